@@ -1,0 +1,51 @@
+"""Step 2 of Algorithm 1 with Algorithm 2: a small η is believed only on a small, certified ball."""
+
+from penaltydfo.solver import geometry
+from penaltydfo.solver.merit import Merit
+from penaltydfo.solver.search import Search
+from penaltydfo.solver.step import Step
+
+
+def published_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
+    settings = search.settings
+    radius = before = search.radius
+    eta = merit.criticality()
+    if eta > settings.criticality_threshold or (
+        geometry.is_fully_linear(search, radius) and radius <= settings.criticality_radius * eta
+    ):
+        return step._replace(criticality=eta)
+    # At a critical point the loop has no end; a radius of order ε is the proof (Lemma 13).
+    smallest = max(settings.min_radius, 0.1 * search.task.tolerance)
+    while True:
+        search.radius = radius
+        geometry.make_fully_linear(search, radius)
+        eta = merit.criticality()
+        if radius <= settings.criticality_radius * eta or radius <= smallest:
+            break
+        radius *= settings.criticality_shrink
+    search.radius = min(max(radius, settings.criticality_floor * eta), before)
+    return merit.step(search.radius)._replace(criticality=eta)
+
+
+def lazy_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
+    """The step's length, about η over the curvature, stands in for η, and the step is computed
+    again after each new point, so that the repair stops as soon as the step is long enough.
+    """
+    settings = search.settings
+    for _ in range(len(search.x) + 1):
+        wanted = settings.criticality_radius * step.length
+        if (
+            search.radius <= wanted
+            or step.criticality > settings.criticality_threshold
+            or merit.looks_critical(step)
+        ):
+            break
+        radius = max(wanted, settings.criticality_shrink * search.radius)
+        if geometry.resolves(search, radius):
+            search.radius = radius
+            break
+        geometry.shrink_as_certified(search, radius)
+        if not geometry.improve(search, 0.1 * radius):
+            break
+        step = merit.step(search.radius)
+    return step

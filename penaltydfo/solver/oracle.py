@@ -1,0 +1,50 @@
+"""The solver's view of the outside: what it is asked, and whom it asks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from penaltydfo.arrays import Array
+
+
+class Sample(NamedTuple):
+    x: Array
+    values: Array | None  # the objective, then the terms; None if the evaluation failed
+
+
+class Status(NamedTuple):
+    """The state of the search at the start of an iteration."""
+
+    iteration: int
+    x: Array
+    values: Array
+    criticality: float
+    sigma: float
+    radius: float
+
+
+class Oracle(Protocol):
+    """Evaluates points. Either method may raise to end the run."""
+
+    @property
+    def width(self) -> int:
+        """How many points can be evaluated at once."""
+
+    def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
+        """The answers in order, then any other points that are known for free."""
+
+    def notify(self, status: Status) -> None: ...
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem in its free variables, in the user's units."""
+
+    x0: Array
+    values: Array  # at x0
+    lower: Array
+    upper: Array
+    scale: Array  # NaN where the user gave none
+    noise: Array  # of each output, as far as the user knows
+    known_jacobian: Array  # of the last outputs, which are linear
+    tolerance: float
