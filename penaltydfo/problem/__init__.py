@@ -1,0 +1,1 @@
+"""Every form of user input becomes one validated Problem."""

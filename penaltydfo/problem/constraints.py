@@ -1,0 +1,119 @@
+"""Constraints in our form and in SciPy's, as limits on the outputs of each source."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
+
+from penaltydfo.arrays import Array
+from penaltydfo.problem.black_box import GROUPS, Source
+from penaltydfo.problem.variables import read_limits, real_array
+
+_GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """lower ≤ outputs ≤ upper, for the outputs of one source."""
+
+    label: str
+    lower: Array
+    upper: Array
+    source: Source | None = None  # None if the objective's function returns them
+    matrix: Array | None = None  # of a linear constraint, which costs no evaluation
+
+
+def read_constraints(
+    functions: Mapping[str, Any], constraints: Any, args: tuple[Any, ...], n: int
+) -> list[Limits]:
+    """In the order in which their multipliers are reported."""
+    found = [_of_group(group, group) for group in GROUPS]
+    for group, function in functions.items():
+        if function is None:
+            continue
+        if not callable(function):
+            raise TypeError(
+                f"{group} must be one function of x, not {type(function).__name__}; "
+                "for several constraints, let it return a list"
+            )
+        source = Source(f"{group}()", function, args if _takes(function, args) else ())
+        found.append(_of_group(group, source.label, source))
+    for index, constraint in enumerate(as_list(constraints)):
+        found.append(_read_scipy(constraint, f"constraints[{index}]", n))
+    return found
+
+
+def as_list(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    single = isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable)
+    return [constraints] if single else list(constraints)
+
+
+def _of_group(group: str, label: str, source: Source | None = None) -> Limits:
+    lower, upper = _GROUP_LIMITS[group]
+    return Limits(label, np.array([lower]), np.array([upper]), source)
+
+
+def _takes(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:
+    try:
+        inspect.signature(function).bind(None, *args)
+    except TypeError:
+        return False
+    except ValueError:  # a built-in without a signature
+        pass
+    return True
+
+
+def _read_scipy(constraint: Any, label: str, n: int) -> Limits:
+    if isinstance(constraint, Mapping):
+        return _read_dictionary(constraint, label)
+    if not isinstance(constraint, LinearConstraint | NonlinearConstraint):
+        raise TypeError(
+            f"{label} must be a dict, a LinearConstraint or a NonlinearConstraint, not "
+            f"{type(constraint).__name__}; pass a plain function as eq, le or ge"
+        )
+    lower = read_limits(constraint.lb, -np.inf, f"the limits of {label}")
+    upper = read_limits(constraint.ub, np.inf, f"the limits of {label}")
+    if 1 not in (lower.size, upper.size) and lower.size != upper.size:
+        raise ValueError(f"{label} has {lower.size} lower limits but {upper.size} upper ones")
+    if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        raise ValueError(f"{label} has a lower limit above its upper limit")
+    if np.any(constraint.keep_feasible & (lower != upper)):
+        raise ValueError(
+            f"{label} has keep_feasible=True, which penaltydfo honours only for bounds. Remove it, "
+            "and raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
+        )
+    if isinstance(constraint, NonlinearConstraint):
+        return Limits(label, lower, upper, _source(label, constraint.fun, ()))
+    given = constraint.A.toarray() if issparse(constraint.A) else constraint.A
+    matrix = np.atleast_2d(real_array(given, f"the matrix of {label}"))
+    if matrix.shape[1] != n:
+        raise ValueError(f"{label} has {matrix.shape[1]} columns, but there are {n} variables")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"the matrix of {label} must be finite")
+    return Limits(label, lower, upper, matrix=matrix)
+
+
+def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limits:
+    if unknown := set(constraint) - {"type", "fun", "jac", "args"}:
+        raise ValueError(
+            f"{label} has the key {unknown.pop()!r}; the keys are 'type', 'fun', 'args' and 'jac'"
+        )
+    kind = constraint.get("type")
+    if str(kind).lower() not in ("eq", "ineq"):
+        raise ValueError(f"the 'type' of {label} must be 'eq' or 'ineq', not {kind!r}")
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
+    group = "eq" if str(kind).lower() == "eq" else "ge"
+    return _of_group(group, label, _source(label, constraint.get("fun"), args))
+
+
+def _source(label: str, function: Any, args: tuple[Any, ...]) -> Source:
+    if not callable(function):
+        raise TypeError(f"the 'fun' of {label} must be a function, not {function!r}")
+    return Source(label, function, args)

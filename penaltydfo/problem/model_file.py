@@ -1,0 +1,74 @@
+"""A model file becomes a Problem, or an error that gives the file, the line and the cause."""
+
+import ast
+import hashlib
+import re
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from penaltydfo.errors import describe
+from penaltydfo.problem.model_source import ModelSource
+from penaltydfo.problem.near_misses import OPTIONAL, REQUIRED, find_near_misses, line_of
+from penaltydfo.problem.problem import Problem, make_problem
+
+
+def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[str]]:
+    """The problem, and notes on names that were passed over."""
+    source = ModelSource.read(path)
+    try:
+        module = source.run()
+    except SyntaxError as error:
+        file = path if error.filename == source.path else error.filename
+        raise ValueError(f"{file}, line {error.lineno}: SyntaxError: {error.msg}") from None
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} could not be loaded: {describe(error)}") from None
+
+    findings = find_near_misses(source.text, vars(module))
+    errors, notes = (
+        [f"{path}, line {each.line}: {each.message}" for each in findings if each.fatal is fatal]
+        for fatal in (True, False)
+    )
+    if missing := [name for name in REQUIRED if not hasattr(module, name)]:
+        errors.append(f"{path} must define {' and '.join(missing)}")
+    if errors:
+        raise ValueError("\n".join(errors))
+    try:
+        problem = problem_of(module, noise)
+    except (TypeError, ValueError) as error:
+        named = re.search(rf"\b({'|'.join(REQUIRED + OPTIONAL)})\b", str(error))
+        line = named and line_of(source.text, named[1])
+        raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+    return replace(problem, model=source, source_digest=_digest(source)), notes
+
+
+def problem_of(module: ModuleType, noise: float | None = None) -> Problem:
+    given: dict[str, Any] = {name: getattr(module, name, None) for name in OPTIONAL}
+    return make_problem(module.objective, module.x0, noise=noise, **given)
+
+
+def _digest(source: ModelSource) -> str:
+    """Of the code in the file and in the modules beside it; comments and layout do not count."""
+    folder = Path(source.path).parent
+    codes: dict[str, str] = {}
+    pending = [("", source)]
+    while pending:
+        name, current = pending.pop()
+        codes[name] = ast.unparse(ast.parse(current.text))
+        for imported in _imports(current.text):
+            base = folder.joinpath(*imported.split("."))
+            for file in (base.with_suffix(".py"), base / "__init__.py"):
+                if imported not in codes and file.is_file():
+                    pending.append((imported, ModelSource.read(file)))
+    return hashlib.sha256(repr(sorted(codes.items())).encode()).hexdigest()
+
+
+def _imports(text: str) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names
