@@ -1,0 +1,149 @@
+"""The Python door."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from penaltydfo.options import Options
+from penaltydfo.problem.problem import Problem, check_outer, make_problem
+from penaltydfo.report.progress import Progress
+from penaltydfo.result import Result
+from penaltydfo.run.driver import run
+from penaltydfo.run.reading import read_result
+from penaltydfo.run.request import Request, make_request
+from penaltydfo.solver.outer import ConvexFunction
+
+Function = Callable[..., Any]
+FilePath = str | os.PathLike[str]
+
+
+def minimize(
+    fun: Function,
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    eq: Function | None = None,
+    le: Function | None = None,
+    ge: Function | None = None,
+    constraints: Any = (),
+    bounds: Any = None,
+    tol: float = 1e-6,
+    max_evals: int | None = None,
+    penalty: str = "l1",
+    preset: str = "default",
+    x_scale: ArrayLike | None = None,
+    noise: float | Mapping[str, ArrayLike] | None = None,
+    on_error: str = "raise",
+    journal: FilePath | None = None,
+    workers: int | Executor = 1,
+    callback: Function | None = None,
+    progress: bool = False,
+    options: Options | None = None,
+    names: Sequence[str] | None = None,
+    accept_changes: bool = False,
+    batch_size: int | None = None,
+) -> Result:
+    """Find a local minimum of a smooth black box under constraints, without derivatives.
+
+    Args:
+        fun: `fun(x, *args)` returns the objective, or a mapping with the keys "objective" and,
+            optionally, "eq", "le" and "ge".
+        x0: the start. It need not be feasible.
+        args: further arguments of `fun`, and of `eq`, `le` and `ge` if they take them.
+        eq, le, ge: functions whose values must be = 0, ≤ 0 and ≥ 0. Each returns a number, a
+            sequence, or a mapping from names to numbers.
+        constraints, bounds: as for `scipy.optimize.minimize`. No evaluation leaves the bounds.
+        tol: the tolerance of the certificate.
+        max_evals: the budget; by default 200 (n + 1).
+        penalty: the penalty's norm, "l1" or "linf".
+        preset: "default", or "paper" for the method as published.
+        x_scale: the size of a large change in each variable; by default it is estimated.
+        noise: a bound on the outputs' absolute error, or a mapping of such bounds with the keys
+            of `fun`; by default it is measured when it shows.
+        on_error: "raise" lets an exception from `fun` through, with the best point so far in its
+            `partial_result`; "skip" counts it as a failed point.
+        journal: a file that records each evaluation, and from which a later call resumes.
+        workers: a number of local processes, or an executor.
+        callback: called in each iteration with an `OptimizeResult` of the current point. It
+            stops the run by returning True or raising `StopIteration`.
+        progress: whether to show progress on standard error.
+        options: constants of the algorithm.
+        names: the variables' names, for reports.
+        accept_changes: whether to trust a journal although the problem has changed.
+        batch_size: how many points to give an executor at once; by default its size.
+
+    Returns:
+        The result. `success` is true only for a certified KKT point.
+    """
+    problem = make_problem(
+        fun, x0, args, eq=eq, le=le, ge=ge, constraints=constraints, bounds=bounds,
+        x_scale=x_scale, names=names, noise=noise,
+    )  # fmt: skip
+    request = make_request(
+        problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
+        on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
+        batch_size=batch_size, callback=callback,
+    )  # fmt: skip
+    return _solve(problem, request, progress)
+
+
+def minimize_composite(
+    fun: Function,
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    h: str | ConvexFunction,
+    bounds: Any = None,
+    tol: float = 1e-6,
+    max_evals: int | None = None,
+    preset: str = "default",
+    x_scale: ArrayLike | None = None,
+    noise: float | Mapping[str, ArrayLike] | None = None,
+    on_error: str = "raise",
+    journal: FilePath | None = None,
+    workers: int | Executor = 1,
+    callback: Function | None = None,
+    progress: bool = False,
+    options: Options | None = None,
+    names: Sequence[str] | None = None,
+    accept_changes: bool = False,
+    batch_size: int | None = None,
+) -> Result:
+    """Find a local minimum of f(x) + h(c(x)), for smooth black boxes f and c and a convex h.
+
+    Args:
+        fun: `fun(x, *args)` returns the terms c, or `{"objective": f, "terms": c}`.
+        h: "max", a norm ("l1", "l2", "linf"), the norm of the positive part ("l1+", "l2+",
+            "linf+"), or an object with the methods `value(z)` and `subgradient(z)`.
+
+    The other arguments are those of `minimize`.
+
+    Returns:
+        The result. `success` is true only for a certified critical point.
+    """
+    check_outer(h)
+    problem = make_problem(
+        fun, x0, args, h=h, bounds=bounds, x_scale=x_scale, names=names, noise=noise
+    )
+    request = make_request(
+        problem, tol=tol, max_evals=max_evals, preset=preset, options=options, on_error=on_error,
+        journal=journal, accept_changes=accept_changes, workers=workers, batch_size=batch_size,
+        callback=callback,
+    )  # fmt: skip
+    return _solve(problem, request, progress)
+
+
+def load_report(path: FilePath) -> Result:
+    """Read a report written by `Result.save` or `--output`, or the best point of a journal."""
+    return read_result(Path(path))
+
+
+def _solve(problem: Problem, request: Request, progress: bool) -> Result:
+    if not progress:
+        return run(problem, request)
+    with Progress() as display:
+        return run(problem, request, display)

@@ -1,0 +1,189 @@
+"""The command-line door."""
+
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, NoReturn, TextIO
+
+import typer
+
+from penaltydfo import __version__, template
+from penaltydfo.evaluation.workers import dask_executor
+from penaltydfo.problem.model_file import load_model
+from penaltydfo.report import csv_file, html, json_file, terminal
+from penaltydfo.report.files import check_writable, write_atomically
+from penaltydfo.report.progress import Progress
+from penaltydfo.result import Result
+from penaltydfo.run.driver import run
+from penaltydfo.run.reading import read_result
+from penaltydfo.run.request import make_request
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_EXIT_CODES = {"kkt": 0, "critical": 0, "infeasible_stationary": 3, "stopped": INTERRUPTED}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+JsonFlag = Annotated[
+    bool, typer.Option("--json", help="Print the report as JSON, and nothing else.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"penaltydfo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Solve constrained black-box problems without derivatives."""
+
+
+@app.command()
+def solve(
+    model: Annotated[Path, typer.Argument(help="A Python file that defines x0 and objective.")],
+    tol: Annotated[float, typer.Option(help="Tolerance of the certificate.")] = 1e-6,
+    max_evals: Annotated[int | None, typer.Option(help="Budget; by default 200 (n + 1).")] = None,
+    penalty: Annotated[str, typer.Option(help="The penalty's norm: l1 or linf.")] = "l1",
+    preset: Annotated[str, typer.Option(help="default, or paper.")] = "default",
+    noise: Annotated[float | None, typer.Option(help="The outputs' absolute error.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the report.")] = None,
+    as_json: JsonFlag = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    journal: Annotated[Path | None, typer.Option(help="Record here, and resume from here.")] = None,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help="Trust the journal of a changed model.")
+    ] = False,
+    workers: Annotated[int | None, typer.Option(help="Evaluations to run at once.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
+) -> None:
+    """Solve the problem in a model file.
+
+    Exit codes: 0 certified, 1 no verdict, 2 bad input, 3 infeasible, 130 stopped.
+    """
+    failure = None
+    with _plain_errors(), ExitStack() as resources:
+        stdout = resources.enter_context(_reserved_stdout()) if as_json else sys.stdout
+        # The model may change the working folder.
+        output, journal = (path and path.absolute() for path in (output, journal))
+        if output:
+            check_writable(output, inputs=(model, journal))
+        problem, notes = load_model(model, noise)
+        for note in notes:
+            terminal.say(f"Note: {note}")
+        pool = resources.enter_context(dask_executor(scheduler)) if scheduler else workers
+        request = make_request(
+            problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, on_error="skip",
+            journal=journal, accept_changes=accept_changes, workers=1 if pool is None else pool,
+            batch_size=workers if scheduler else None,
+        )  # fmt: skip
+        _stop_gently_when_terminated()
+        with Progress(problem.variables, problem.h_name) as display:
+            try:
+                result = run(problem, request, None if quiet else display)
+            except Exception as error:
+                if not hasattr(error, "partial_result"):
+                    raise
+                result, failure = error.partial_result, error
+        try:
+            if output:
+                result.save(output)
+        finally:  # the report is shown even if it cannot be saved
+            _print(result, as_json, stdout)
+        if failure:
+            _fail(str(failure))
+    raise typer.Exit(_EXIT_CODES.get(result.reason, 1))
+
+
+@app.command()
+def inspect(
+    report: Annotated[Path, typer.Argument(help="A saved report, or a journal.")],
+    page: Annotated[Path | None, typer.Option("--html", help="Write a page with plots.")] = None,
+    table: Annotated[Path | None, typer.Option("--csv", help="Write the history.")] = None,
+    as_json: JsonFlag = False,
+    everything: Annotated[bool, typer.Option("--all", help="Do not shorten long tables.")] = False,
+) -> None:
+    """Show a saved report, or the best point so far in a journal."""
+    with _plain_errors():
+        result = read_result(report)
+        for path in filter(None, (page, table)):
+            check_writable(path, inputs=(report,))
+        if page:
+            write_atomically(page, html.page(result, report.stem))
+        if table:
+            csv_file.write(result, table)
+        for path in filter(None, (page, table)):
+            terminal.say(f"Wrote {path}")
+        if as_json or not (page or table):
+            _print(result, as_json, sys.stdout, everything)
+
+
+@app.command()
+def init(
+    model: Annotated[Path, typer.Argument(help="The file to write.")] = Path("model.py"),
+) -> None:
+    """Write a small model file to start from."""
+    with _plain_errors():
+        if model.exists():
+            _fail(f"{model} already exists, and was left untouched")
+        with model.open("x", encoding="utf-8") as file:
+            file.write(template.MODEL)
+        terminal.say(f"Wrote {model}. Next: penaltydfo solve {shlex.quote(str(model))}")
+
+
+def _print(result: Result, as_json: bool, stdout: TextIO, everything: bool = False) -> None:
+    if as_json:
+        print(json_file.dumps(result), end="", file=stdout, flush=True)
+    else:
+        terminal.show(result, stdout, everything)
+
+
+def _fail(message: str) -> NoReturn:
+    for line in message.splitlines():
+        terminal.say(f"Error: {line}")
+    raise typer.Exit(BAD_INPUT)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        terminal.say("Stopped before the first evaluation finished; there is nothing to report.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _reserved_stdout() -> Iterator[TextIO]:
+    """Standard output for us alone: the model's goes to standard error.
+
+    The descriptor is never given back, since compiled code may flush its buffers at exit.
+    """
+    ours = sys.stdout
+    ours.flush()
+    if ours is sys.__stdout__:
+        ours = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
+    with redirect_stdout(sys.stderr):
+        yield ours
+
+
+def _stop_gently_when_terminated() -> None:
+    """Queues send SIGTERM before SIGKILL: answer it, like Ctrl-C, with a report."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)

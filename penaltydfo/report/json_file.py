@@ -1,0 +1,132 @@
+"""The report as strict, versioned JSON. docs/formats.md describes it."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+from penaltydfo.report.files import write_atomically
+from penaltydfo.text import decode
+
+FORMAT = "penaltydfo-report"
+VERSION = 1
+LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
+_MOST_COORDINATES = 2_000_000  # in the history; beyond this its points are left out
+
+_NUMBER, _TEXT, _FLAG, _COUNT = math.nan, "", False, 0
+_ROWS: dict[str, dict[str, Any]] = {
+    "constraints": {
+        "name": _TEXT, "kind": _TEXT, "source": _TEXT, "limit": _NUMBER, "value": _NUMBER,
+        "multiplier": _NUMBER, "active": _FLAG, "violated": _FLAG,
+    },
+    "terms": {"name": _TEXT, "value": _NUMBER, "weight": _NUMBER, "active": _FLAG},
+    "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
+    "history": {
+        "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
+        "violation": _NUMBER, "criticality": _NUMBER, "radius": _NUMBER, "sigma": _NUMBER,
+        "failed": _FLAG, "x": np.zeros(0),
+    },
+}  # fmt: skip
+_FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
+
+
+def dumps(result: Mapping[str, Any]) -> str:
+    """One field to a line, and one row to a line in the tables."""
+    fields = {"format": FORMAT, "format_version": VERSION, **result}
+    if len(result["history"]) * len(result["x"]) > _MOST_COORDINATES:
+        fields["history"] = [row | {"x": []} for row in result["history"]]
+    lines = []
+    for name, value in _plain(fields).items():
+        text = json.dumps(value, allow_nan=False)
+        if name in _ROWS and value:
+            text = "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in value) + "\n  ]"
+        lines.append(f"  {json.dumps(name)}: {text}")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def write(result: Mapping[str, Any], path: Path) -> None:
+    write_atomically(path, dumps(result))
+
+
+def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a report, each checked against its type in a blank result."""
+    size = file.seek(0, 2)
+    if size > LARGEST:
+        raise ValueError(f"{path} is too large for a report: {size / 1e6:,.0f} MB")
+    file.seek(0)
+    if not (opening := decode(file.read(4096)).lstrip()).startswith("{"):
+        what = "it is not a JSON object" if opening else "it is empty"
+        raise ValueError(f"{path} is not a penaltydfo report or journal: {what}")
+    file.seek(0)
+    try:
+        data = json.loads(decode(file.read()).rstrip("\x1a"))
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is truncated or damaged: its JSON is invalid ({error})") from None
+    version = data.get("format_version")
+    if data.get("format", FORMAT) != FORMAT or not isinstance(version, int | float):
+        raise ValueError(f"{path} is not a penaltydfo report: it has no format_version of ours")
+    if version != VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this penaltydfo reads version {VERSION}"
+            + ": a newer release wrote it, so upgrade" * (version > VERSION)
+        )
+    fields = {}
+    for name, example in blank.items():
+        try:
+            fields[name] = _field(name, data[name], example)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            fault = "malformed" if name in data else "missing"
+            raise ValueError(f"{path} is damaged: its field {name!r} is {fault}") from None
+    sized = [fields[name] for name in ("x", "names", "lower", "upper")]
+    sized += [fields["multipliers"][side] for side in ("lower", "upper")]
+    if len(set(map(len, sized))) > 1:
+        raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
+    return fields
+
+
+def numbers(values: Any, missing: float = math.nan) -> Array:
+    return np.array(
+        [missing if v is None else _typed(v, _NUMBER) for v in _typed(values, [])], float
+    )
+
+
+def _field(name: str, value: Any, example: Any) -> Any:
+    if name in _ROWS:
+        return [_typed(row, _ROWS[name]) for row in _typed(value, [])]
+    if name in ("lower", "upper"):
+        return numbers(value, -math.inf if name == "lower" else math.inf)
+    if name == "first_failure":
+        return None if value is None else _typed(value, _FAILURE)
+    if name == "settings":
+        return dict(value)
+    if isinstance(example, list):
+        return [_typed(text, _TEXT) for text in _typed(value, [])]
+    return _typed(value, example)
+
+
+def _typed(value: Any, example: Any) -> Any:
+    if isinstance(example, dict):
+        return {key: _typed(value[key], inner) for key, inner in example.items()}
+    if isinstance(example, np.ndarray):
+        return numbers(value)
+    if isinstance(example, float) and (value is None or type(value) is int):
+        return math.nan if value is None else float(value)
+    if type(example) is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    if type(value) is not type(example):
+        raise TypeError
+    return value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

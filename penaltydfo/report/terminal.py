@@ -1,0 +1,93 @@
+"""The report and messages as terminal text."""
+
+import io
+import sys
+from collections.abc import Iterable
+from typing import TextIO
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report import content
+from penaltydfo.report.content import Row, Section
+from penaltydfo.text import printable
+
+_MOST_ROWS = 40
+_STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
+
+
+def make_console(file: TextIO | None = None) -> Console:
+    """By default on standard error. Nothing printed on it is read as markup."""
+    return Console(file=file, stderr=file is None, markup=False, emoji=False, highlight=False)
+
+
+def as_text(result: OptimizeResult) -> str:
+    plain = Console(file=io.StringIO(), width=80, force_jupyter=False, force_terminal=False)
+    text = _render(plain, result, everything=False)
+    return _encodable(text, getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+def show(result: OptimizeResult, file: TextIO, everything: bool = False) -> None:
+    print(_render(make_console(file), result, everything), file=file, flush=True)
+
+
+def say(message: str, console: Console | None = None) -> None:
+    console = console or make_console()
+    console.print(_text(message, console), soft_wrap=not console.is_terminal)
+
+
+def print_sections(console: Console, sections: Iterable[Section], most: int, more: str) -> None:
+    for section in sections:
+        console.print(_text(section.title, console, "bold"))
+        shown, rest = section.shortened(most)
+        if shown:
+            _print_rows(console, section, shown)
+        for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.notes:
+            console.print(Padding(_text(note, console), (0, 0, 0, 2), expand=False))
+        console.print()
+
+
+def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
+    with console.capture() as captured:
+        style = "bold " + _STYLES[content.tone(result)]
+        console.print(_text(content.headline(result), console, style))
+        console.print(_text(result.message, console))
+        console.print()
+        most = sys.maxsize if everything else _MOST_ROWS
+        print_sections(console, content.sections(result), most, "; `inspect --all` shows every row")
+    return "\n".join(line.rstrip() for line in captured.get().rstrip().splitlines())
+
+
+def _print_rows(console: Console, section: Section, rows: list[Row]) -> None:
+    """A table; where the numbers would have to be broken, a paragraph for each row."""
+    columns = zip(section.header, *(row.cells for row in rows), strict=True)
+    first, *others = (max(map(cell_len, column)) + 2 for column in columns)
+    if min(first, 14) + sum(others) > console.width:
+        for (name, *cells), _, tone in rows:
+            pairs = zip(section.header[1:], cells, strict=True)
+            line = f"{name}: " + ", ".join(
+                f"{title} {cell}".strip() for title, cell in pairs if cell
+            )
+            console.print(Padding(_text(line, console, _STYLES[tone]), (0, 0, 0, 2), expand=False))
+        return
+    table = Table(box=None, padding=(0, 0, 0, 2), header_style="dim")
+    for index, title in enumerate(section.header):
+        right = index in section.numeric
+        table.add_column(
+            title, justify="right" if right else "left", no_wrap=index > 0, overflow="fold"
+        )
+    for cells, _, tone in rows:
+        table.add_row(*(_text(cell, console) for cell in cells), style=_STYLES[tone])
+    console.print(table)
+
+
+def _text(text: str, console: Console, style: str = "") -> Text:
+    return Text(_encodable(printable(text), console.encoding), style, overflow="fold")
+
+
+def _encodable(text: str, encoding: str) -> str:
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -1,0 +1,67 @@
+"""What a solve returns."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report import csv_file, html, json_file, plot, terminal
+
+STATUS = {
+    "kkt": 0,
+    "critical": 0,
+    "budget": 1,
+    "stalled": 2,
+    "infeasible_stationary": 3,
+    "unbounded": 4,
+    "evaluation_failed": 5,
+    "stopped": 6,
+}
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """The verdict, the point and the evidence, in the user's units. Print it for the report.
+
+    docs/python.md lists the fields.
+    """
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as JSON, atomically. `load_report` reads it back."""
+        json_file.write(self, Path(path))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the history, one row for each evaluation."""
+        csv_file.write(self, Path(path))
+
+    def plot(self) -> Any:
+        """Draw the history, and return the matplotlib figure. Needs the `plot` extra."""
+        return plot.draw(self)
+
+    def __repr__(self) -> str:
+        return terminal.as_text(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self)
+
+
+def blank_result(reason: str, names: list[str], x: Any) -> Result:
+    """Every field, with the value that means "not known" or "none"."""
+    n = len(names)
+    return Result(
+        reason=reason, success=STATUS[reason] == 0, status=STATUS[reason], message="",
+        x=np.array(x, dtype=float), fun=np.nan, maxcv=np.nan, names=list(names),
+        lower=np.full(n, -np.inf), upper=np.full(n, np.inf),
+        multipliers={kind: np.zeros(0) for kind in ("eq", "le", "ge")}
+        | {side: np.zeros(n) for side in ("lower", "upper")},
+        constraints=[], terms=[], conflict=[],
+        tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
+        complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
+        sigma=np.nan, sigma_history=[], warnings=[], advice=[],
+        nfev=0, nit=0, nfail=0, first_failure=None, replayed=0, rounds=0,
+        seconds=np.nan, evaluation_seconds=np.nan, settings={}, history=[],
+    )  # fmt: skip

@@ -1,0 +1,97 @@
+"""The sentences of a result: the verdict, what to try next, and warnings."""
+
+import math
+
+from penaltydfo.result import Result
+from penaltydfo.text import listing, plural
+
+_KINK = (
+    "If the model contains abs, max or min, it may have a kink here: return the smooth pieces "
+    "and use minimize_composite, or state them as constraints."
+)
+
+
+def message(result: Result, cause: str) -> str:
+    match result.reason:
+        case "kkt":
+            return f"Found a KKT point, certified to the tolerance {result.tol:g}."
+        case "critical":
+            return f"Found a critical point, certified to the tolerance {result.tol:g}."
+        case "infeasible_stationary":
+            return (
+                f"No feasible point near here: the violation, {result.maxcv:.3g}, cannot be "
+                f"reduced. In conflict: {listing(result.conflict)}."
+            )
+        case "budget":
+            return f"The budget of {plural(result.nfev, 'evaluation')} ran out before a verdict."
+        case "unbounded":
+            return f"The objective seems to have no lower bound: it fell to {result.fun:.3g}."
+        case "stopped":
+            return f"Stopped by {cause} before a verdict."
+        case "evaluation_failed" if cause:
+            return f"Ended by an error: {cause}"
+        case "evaluation_failed":
+            return "Evaluations fail too close to this point to go on or to certify it."
+    return _stall(result, cause)
+
+
+def _stall(result: Result, cause: str) -> str:
+    if cause == "slow":
+        return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
+    obstacle = f"Noise of about {result.noise:.1g}" if cause == "noise" else "Rounding or a kink"
+    text = f"{obstacle} prevents a certificate at the tolerance {result.tol:g}."
+    if math.isfinite(result.stationarity_error):
+        text += (
+            f" Reached: stationarity {result.stationarity:.1g} +/- {result.stationarity_error:.1g}"
+        )
+        text += f", violation {result.maxcv:.1g}." if result.constraints else "."
+    if result.attainable_tol < 1:
+        text += f" A tolerance of {result.attainable_tol:g} is attainable."
+    return text
+
+
+def advice(result: Result, cause: str) -> list[str]:
+    resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
+    match result.reason:
+        case "infeasible_stationary":
+            return [
+                "Check the conflicting constraints' signs (le means <= 0), or relax one of them.",
+                "The problem may be feasible elsewhere: try another x0.",
+            ]
+        case "budget":
+            return [f"Raise max_evals (--max-evals), or loosen tol. {resume}"]
+        case "unbounded":
+            return [
+                "Look for a missing bound or constraint, or a sign: the objective is minimised."
+            ]
+        case "stopped":
+            return [resume]
+        case "evaluation_failed":
+            return [
+                "Mend the cause of the failures, or keep the search out of the failing region "
+                "with bounds or a constraint."
+            ]
+        case "stalled" if cause == "slow":
+            return ["Run without stop_on_slow_progress to go on to a certificate."]
+        case "stalled":
+            steps = []
+            if result.attainable_tol < 1:
+                steps.append(f"If that accuracy will do, run with tol={result.attainable_tol:g}.")
+            sharper = (
+                "For more accuracy, tighten the simulation's tolerances and print more digits."
+            )
+            return [*steps, sharper, _KINK]
+    return []
+
+
+def warnings(doubtful_multipliers: list[str], start_was_outside: bool) -> list[str]:
+    found = []
+    if doubtful_multipliers:
+        found.append(
+            f"The multiplier of {listing(doubtful_multipliers)} is huge or unreliable: the "
+            "constraints' gradients vanish or are nearly dependent here, so true multipliers may "
+            "not exist, and x may be less accurate than the tolerance suggests."
+        )
+    if start_was_outside:
+        found.append("x0 was outside the bounds, and was moved onto them.")
+    return found
