@@ -1,0 +1,26 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint benchmark
+
+demo: .venv-demo/ready
+	.venv-demo/bin/penaltydfo solve examples/column.py
+
+test: .venv-test/ready
+	.venv-test/bin/pytest
+
+lint: .venv-test/ready
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+
+# make benchmark PARTS="scores paper" runs only those parts.
+benchmark: .venv-benchmark/ready
+	.venv-benchmark/bin/python benchmarks/run.py $(PARTS)
+
+EXTRAS_test = [test,lint]
+EXTRAS_benchmark = [benchmark]
+
+.venv-%/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	touch $@

@@ -1,0 +1,59 @@
+"""Problems and small tools that several test files share."""
+
+import time
+
+import numpy as np
+
+HS71_X = [1.0, 4.74299964, 3.82114998, 1.37940829]
+HS71 = {"x0": [1, 5, 5, 1], "bounds": [(1, 5)] * 4}
+
+CIRCLE_MODEL = """
+x0 = [1.0, 0.0]
+def objective(x):
+    return x[0] + x[1]
+def eq(x):
+    return {"circle": x @ x - 2}
+"""
+
+
+def hs71(x):
+    """Problem 71 of Hock and Schittkowski."""
+    return {
+        "objective": x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2],
+        "eq": {"sphere": x @ x - 40},
+        "ge": {"product": np.prod(x) - 25},
+    }
+
+
+def rosenbrock(x):
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+def circle(x):
+    return x @ x - 2
+
+
+class Counted:
+    """A function that records its points, and may raise at a given call."""
+
+    def __init__(self, function, fail_at=-1, error=KeyboardInterrupt):
+        self.function, self.fail_at, self.error = function, fail_at, error
+        self.points = []
+
+    def __call__(self, x):
+        if len(self.points) + 1 == self.fail_at:
+            self.fail_at = -1
+            raise self.error
+        self.points.append(x.copy())
+        return self.function(x)
+
+
+def path_of(result):
+    return [row["x"].tolist() for row in result.history]
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)

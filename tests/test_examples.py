@@ -1,0 +1,78 @@
+"""Each example runs to a sensible end, checked by other means."""
+
+import json
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from numpy.testing import assert_allclose
+from scipy.optimize import brentq, fsolve
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def solve(cli):
+    return lambda name, *flags: json.loads(cli("solve", EXAMPLES / name, "--json", *flags).stdout)
+
+
+def test_column(solve):
+    # With the thinnest wall allowed, D/50, buckling fixes the diameter.
+    inertia = 600e3 * 3**2 / (np.pi**2 * 210e9)
+    diameter = (64 * inertia / np.pi / (1 - 0.96**4)) ** 0.25
+    report = solve("column.py")
+    assert report["reason"] == "kkt"
+    assert_allclose(report["x"], [diameter, diameter / 50], rtol=1e-6)
+
+
+def test_infeasible_tank(solve):
+    report = solve("infeasible_tank.py")
+    assert (report["reason"], report["conflict"]) == ("infeasible_stationary", ["sheet", "volume"])
+    largest_volume = 2 * np.pi * (20 / (6 * np.pi)) ** 1.5
+    assert report["maxcv"] == pytest.approx(10 - largest_volume, rel=1e-5)
+
+
+def test_minimax_approximation_equioscillates(solve):
+    report = solve("minimax_approximation.py")
+    ripples = np.array([term["value"] for term in report["terms"] if term["active"]])
+    assert report["reason"] == "critical"
+    assert_allclose(ripples, report["fun"] * np.array([1, -1, 1, -1, 1]), atol=1e-7)
+
+
+def test_robust_fit_ignores_the_outliers():
+    example = runpy.run_path(EXAMPLES / "robust_fit.py")
+    assert_allclose(example["fit"]("l1").x, example["TRUTH"], atol=0.02)
+    assert np.abs(example["fit"]("l2").x - example["TRUTH"]).max() > 0.1
+
+
+def test_combustor(solve):
+    pytest.importorskip("cantera", reason="needs Cantera: install the cantera extra")
+    report = solve("combustor.py", "--tol", "1e-4")
+    assert report["reason"] == "kkt"
+    burn, (ratio, flame, duct) = runpy.run_path(EXAMPLES / "combustor.py")["burn"], report["x"]
+    temperature, no, co = burn(ratio, flame, duct)
+    assert_allclose([temperature, co, no], [1750, 20, report["fun"]], rtol=2e-4)
+    # A longer flame, with the leanest mixture that is still hot enough, makes more NO.
+    leanest = brentq(lambda r: burn(r, 1.0, duct)[0] - 1750, 0.48, 0.51, xtol=1e-5)
+    assert burn(leanest, 1.0, duct)[1] > no
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
+def test_amplifier(solve):
+    report = solve("amplifier.py")
+    assert report["reason"] == "kkt"
+    assert all(row["active"] and row["multiplier"] > 0 for row in report["constraints"])
+    simulate = runpy.run_path(EXAMPLES / "amplifier.py")["objective"]
+
+    def limits(x):
+        outputs = simulate(x)
+        return [value for kind in ("eq", "le", "ge") for value in outputs[kind].values()]
+
+    assert_allclose(
+        fsolve(limits, 1.02 * np.array(report["x"]), epsfcn=1e-10), report["x"], rtol=1e-4
+    )
+    collector, emitter, _, _ = report["x"]
+    current = 5 / collector  # the output rests at 7 V
+    assert collector / (emitter + 0.026 / current) == pytest.approx(10, rel=0.03)

@@ -1,0 +1,110 @@
+"""penaltydfo.scipy_method."""
+
+import numpy as np
+import pytest
+import scipy
+from helpers import Counted, rosenbrock
+from numpy.testing import assert_allclose
+from scipy.optimize import (
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    basinhopping,
+    minimize,
+)
+from scipy.sparse import csr_array
+
+from penaltydfo import scipy_method
+
+
+def bowl(x, centre=3.0):
+    return np.sum((x - centre * np.array([1, -1, 0.5, 2])) ** 2)
+
+
+def ours(fun=rosenbrock, x0=(-1.2, 1.0), **keywords):
+    return minimize(fun, x0, method=scipy_method, **keywords)
+
+
+@pytest.mark.filterwarnings("ignore:Equality and inequality")
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "ineq", "fun": lambda x, limit: limit - x @ x, "args": (4,)},
+        [{"type": "ineq", "fun": lambda x: [1 - x[0], 9 + x[1]]}, {"type": "eq", "fun": np.sum}],
+        LinearConstraint(csr_array(np.eye(4)[:2]), -1, 1),
+        NonlinearConstraint(lambda x: [x @ x, x[1]], [1, -0.5], [4, np.inf]),
+        [
+            NonlinearConstraint(lambda x: [x[0] ** 3, x[2]], [-np.inf, 0.5], [1, 0.5]),
+            LinearConstraint([0, 1, 0, 0], -2),
+            {"type": "ineq", "fun": lambda x: 1 - x[3]},
+        ],
+    ],
+)
+def test_point_and_multipliers_match_slsqp(constraints):
+    problem = {"fun": bowl, "x0": np.full(4, 0.3), "args": (2.5,), "constraints": constraints}
+    problem["bounds"] = [(None, None)] * 3 + [(0, 4)]
+    expected, result = minimize(**problem, method="SLSQP", tol=1e-11), ours(**problem)
+    assert result.success
+    assert_allclose(result.x, expected.x, atol=1e-4)
+    if "multipliers" not in expected:
+        pytest.skip(f"SLSQP has no multipliers in SciPy {scipy.__version__}")
+    assert_allclose(result.multipliers, expected.multipliers, atol=1e-3)
+
+
+def test_both_callback_signatures_and_stop_iteration():
+    points = []
+    assert ours(callback=points.append).nit == len(points)
+    assert points[-1].shape == (2,)
+
+    def stop(intermediate_result):
+        if intermediate_result.fun < 1:
+            raise StopIteration
+
+    result = ours(callback=stop)
+    assert (result.success, result.reason, 1e-3 < result.fun < 1) == (False, "stopped", True)
+
+
+def test_limits():
+    assert ours(options={"maxfev": 9}).nfev == 9
+    limited = ours(options={"maxiter": 4})
+    assert (limited.nit, limited.reason, limited.success) == (4, "budget", False)
+    reached = ours(options={"f_target": 0.5})
+    assert (1e-6 < reached.fun <= 0.5, "f_target" in reached.message) == (True, True)
+    assert ours(tol=1e-3, options={"catol": 1e-4}).report.tol == 1e-4
+
+
+@pytest.mark.parametrize("name", ["rhobeg", "initial_tr_radius"])
+def test_first_radius_is_in_the_users_units(name):
+    result = ours(np.sum, [100.0, 1.0], options={name: 0.02, "maxfev": 4})
+    assert_allclose(result.report.history[3]["x"], [99.98, 0.98])
+
+
+def test_final_radius_stops_sooner_without_a_false_claim():
+    coarse = ours(options={"final_tr_radius": 0.1})
+    assert coarse.reason == "stalled"
+
+
+def test_disp_prints_the_report(capsys):
+    ours(options={"disp": True})
+    assert "Solved (kkt)" in capsys.readouterr().out
+
+
+def test_warnings_for_what_is_not_used():
+    with pytest.warns(OptimizeWarning, match="ftol, eps"):
+        ours(options={"ftol": 1e-9, "eps": 1e-3, "maxfev": 3})
+    with pytest.warns(RuntimeWarning, match="jac"):
+        assert ours(lambda x: (x @ x, 2 * x), jac=True).success
+
+
+def test_x0_is_not_changed():
+    x0 = np.array([-1.2, 1.0])
+    ours(Counted(rosenbrock), x0)
+    assert list(x0) == [-1.2, 1.0]
+
+
+def test_inside_basinhopping():
+    result = basinhopping(
+        lambda x: np.cos(3 * x[0]) + 0.1 * (x[0] - 3) ** 2, [-1.0], niter=15, stepsize=2, seed=1,
+        minimizer_kwargs={"method": scipy_method, "bounds": [(-5, 5)]},
+    )  # fmt: skip
+    assert result.x[0] == pytest.approx(3.1385, abs=1e-3)
