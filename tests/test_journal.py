@@ -150,6 +150,15 @@ def test_damage_in_mid_file(journal, damage, cause):
     assert journal.read_bytes() == damaged
 
 
+def test_lines_run_together_are_not_taken_for_a_torn_one(journal):
+    solve(journal, max_evals=8)
+    joined = journal.read_bytes().replace(b"\n", b" ")
+    journal.write_bytes(joined)
+    with pytest.raises(ValueError, match="damaged"):
+        solve(journal)
+    assert journal.read_bytes() == joined
+
+
 def test_another_kind_of_file_is_left_alone(journal):
     journal.write_text("my notes")
     with pytest.raises(ValueError, match="not a penaltydfo journal"):
@@ -160,9 +169,10 @@ def test_another_kind_of_file_is_left_alone(journal):
 @pytest.mark.parametrize(
     ("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le")]
 )
-def test_a_journal_saved_by_an_editor_resumes(journal, mark, encoding):
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_journal_saved_by_an_editor_resumes(journal, mark, encoding, newline):
     solve(journal, max_evals=8)
-    journal.write_bytes(mark + journal.read_text().strip().replace("\n", "\r\n").encode(encoding))
+    journal.write_bytes(mark + journal.read_text().strip().replace("\n", newline).encode(encoding))
     result, paid = solve(journal)
     assert (paid, load_report(journal).nfev) == (result.nfev - 8, result.nfev)
 

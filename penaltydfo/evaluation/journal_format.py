@@ -1,6 +1,7 @@
 """Reading and writing the lines of a journal. docs/formats.md describes them."""
 
 import json
+import re
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
 from penaltydfo.evaluation.call import Answer
 from penaltydfo.problem.black_box import Reading
-from penaltydfo.text import sniff
+from penaltydfo.text import decode, sniff
 
 FORMAT = "penaltydfo-journal"
 VERSION = 1
@@ -70,20 +71,24 @@ def read_journal(file: BinaryIO, path: Path) -> Contents:
     if size > LARGEST:
         raise JournalError(f"{path} is too large for a journal: {size / 1e9:.1f} GB")
     data = start + file.read()
-    *lines, last = data[mark:].decode(encoding, "replace").split("\n")
+    *lines, last = re.split(r"\r\n?|\n", decode(data))
     contents = Contents(encoding=encoding, intact=len(data))
     for number, line in enumerate(lines, 1):
         if not _take(line, contents, path):
-            raise JournalError(
-                f"{path} is damaged at line {number}. Delete that line to go on without its "
-                "evaluation; the file was left untouched"
-            )
+            raise _damage(path, number)
     if _take(last, contents, path):
         contents.unterminated = bool(last)
+    elif re.search(r'}\s*{"', last):  # more than a kill can leave behind
+        raise _damage(path, len(lines) + 1)
     else:
-        newline = "\n".encode(encoding)
-        contents.intact = data.rfind(newline) + len(newline) if lines else mark
+        ends = [data.rfind(end.encode(encoding)) + len(end.encode(encoding)) for end in "\r\n"]
+        contents.intact = max(ends) if lines else mark
     return contents
+
+
+def _damage(path: Path, line: int) -> JournalError:
+    remedy = "Delete that line to go on without it" if line > 1 else "That line is its header"
+    return JournalError(f"{path} is damaged at line {line}. {remedy}; the file was left untouched")
 
 
 def _take(line: str, contents: Contents, path: Path) -> bool:

@@ -14,7 +14,10 @@ _KINK = (
 def message(result: Result, cause: str) -> str:
     match result.reason:
         case "kkt":
-            return f"Found a KKT point, certified to the tolerance {result.tol:g}."
+            return (
+                f"Found a KKT point, certified to the tolerance {result.tol:g}: the constraints "
+                "hold, and to first order no allowed move lowers the objective."
+            )
         case "critical":
             return f"Found a critical point, certified to the tolerance {result.tol:g}."
         case "infeasible_stationary":

@@ -45,7 +45,7 @@ def lazy_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
             search.radius = radius
             break
         geometry.shrink_as_certified(search, radius)
-        if not geometry.improve(search, 0.1 * radius):
+        if not geometry.improve(search, 0.01 * radius):
             break
         step = merit.step(search.radius)
     return step
