@@ -50,11 +50,11 @@ class Certificate:
         return self.excess <= 1
 
     @property
-    def blurred(self) -> bool:
+    def is_blurred(self) -> bool:
         """Whether it is the error bar that stands in the way, more than the point."""
         limit = self.limits.stationarity
         clearly_off = (self.residual > 3 * self.error + limit).any()
-        return bool((self.error > 0.7 * limit).any() and not clearly_off)
+        return bool((self.error > 0.7 * limit).any() and not (clearly_off or self.holds))
 
 
 def certify_kkt(search: Search, at: Derivatives, equality: Mask, limits: Limits) -> Certificate:

@@ -12,6 +12,7 @@ from penaltydfo.solver.search import Search
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
 _REOPENED_RADIUS = 1e-3
+_NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
 
 
 class _PointsFail(Exception):
@@ -37,7 +38,7 @@ class Examiner:
             return Ending("evaluation_failed")
         if certificate.holds:
             return Ending(success, certificate)
-        if certificate.blurred:
+        if certificate.is_blurred:
             return self.stall()
         return self._after_failure(certificate, earlier)
 
@@ -90,14 +91,16 @@ class Examiner:
         search = self._search
         certificate = self._merit.certify(self._merit.modelled())
         differences, measured = self._differences(certificate), None
+        noisy = search.noise.beyond_rounding(search.values).any()
         if differences.one_sided_may_do():
             certificate = self._judge(measured := differences.one_sided())
-        elif not search.noise.beyond_rounding(search.values).any():
+        near_miss = certificate.is_blurred and certificate.excess < _NEAR_MISS
+        if not noisy and (measured is None or near_miss):
             certificate = self._judge(measured := differences.second_order())
-        if measured is None or (certificate.blurred and not certificate.holds):
+        if measured is None or certificate.is_blurred:
             if not noise_probe.is_current(search):
                 noise_probe.measure(search)
-            certificate = self._judge(measured := self._differences(certificate).second_order())
+            certificate = self._judge(self._differences(certificate).second_order())
         search.learn(*self._samples)
         return certificate
 

@@ -35,8 +35,8 @@ class KernelFit:
     def fit(self, sample: Neighbourhood) -> Models:
         p, n = sample.steps.shape
         self._fits += p > n
-        # Learning needs the whole inverse. It pays most while the first curvature comes in.
-        learns = p > n and (self._fits <= 8 or self._fits % (2 + p // 100) == 0)
+        # Learning needs the whole inverse, so large systems do it less often.
+        learns = p > n and self._fits % (1 + p // 100) == 0
         system = _System(sample, self._prior, with_evidence=learns)
         models = system.models()
         if learns:

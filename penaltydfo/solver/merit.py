@@ -12,6 +12,8 @@ from penaltydfo.solver.search import Search
 from penaltydfo.solver.step import Step, StepProblem, active_surface
 from penaltydfo.solver.subproblem import Region
 
+_AIM = 0.3  # of the certificate's limits; the error bar needs the rest
+
 
 class Merit:
     objective_weight = 1.0
@@ -65,10 +67,10 @@ class Merit:
         gain = (step.decrease - self.noise()) / (self.settled * search.task.tolerance)
         if gain > 1 + abs(self.value(search.values)) or gain > self._size():
             return False
-        # The step's own multipliers are nearly the best, and spare an LP when they are far off.
+        # The step's own multipliers are nearly the best, so an LP is needed only in a close case.
         at = self.modelled()
-        quick = judge(search, at, search.multipliers, 0.0, self._limits(at)).excess
-        return quick <= 10 and self.certify(at).excess <= 0.3  # the error bar needs the rest
+        quick = judge(search, at, search.multipliers, step.decrease, self._limits(at)).excess
+        return quick <= _AIM or (quick <= 10 * _AIM and self.certify(at).excess <= _AIM)
 
     def has_run_away(self) -> bool:
         search, task = self.search, self.search.task

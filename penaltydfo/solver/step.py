@@ -13,6 +13,7 @@ from penaltydfo.solver.subproblem import Linearisation, Region, Solution
 
 CAUCHY_FRACTION = 0.05  # κ_d in (31)
 _ROUNDS = 4
+_SAME_HESSIAN = 0.03  # the length of step over which H is not worth computing again
 _BACKTRACK = 0.25 ** np.arange(16)[:, None]
 
 
@@ -98,9 +99,12 @@ class StepProblem:
         best = first = None
         decrease, here, criticality = 0.0, self._at_zero, 0.0
         for _ in range(_ROUNDS):
-            surface = active_surface(outer, model, seen, multipliers)
-            hessian, shift = convexify(self._models.hessian(multipliers, move), *surface)
-            shifted = Linearisation(model.gradient + shift, model.terms, model.jacobian)
+            if first is None or _length(move) > _SAME_HESSIAN:
+                surface = active_surface(outer, model, seen, multipliers)
+                hessian, shift = convexify(self._models.hessian(multipliers, move), *surface)
+                shifted = model._replace(gradient=model.gradient + shift)
+            else:
+                shifted = model
             found = outer.minimise_quadratic(shifted, hessian, seen, weights)
             if found is None and (careful or first):  # the active set no longer fits the region
                 weights = outer.guess_from(
