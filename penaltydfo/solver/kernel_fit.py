@@ -106,7 +106,7 @@ class _System:
         extra = p + n if with_evidence else n
         right = np.zeros((self._groups, p + n, k + extra))
         right[:, :p, :k] = (self._data * rows[:, None]).transpose(0, 2, 1)
-        right[:, -extra:, k:] = np.eye(extra)
+        right[:, -extra:, k:] = np.identity(extra)
         solution = np.linalg.solve(matrix, right)
         self._weights = solution[:, :p, :k].transpose(0, 2, 1) * rows[:, None]
         self._gradients = solution[:, p:, :k].transpose(0, 2, 1) * boost
@@ -158,5 +158,5 @@ class _System:
 
 
 def _diagonal(matrices: Array) -> Array:
-    """A view that can be written to."""
-    return np.einsum("gii->gi", matrices)
+    """Of contiguous matrices, this is a view that can be written to."""
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]

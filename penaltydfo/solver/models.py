@@ -42,13 +42,15 @@ class Curvature:
         return coupled.reshape(-1, len(step)) + separate
 
     def hessian(self, multipliers: Array, step: Array) -> Array:
-        t = (self.axes @ step)[:, None]
         two, three, four = self.degrees
-        combined = multipliers.reshape(len(self.axes), 1, -1) @ self.weights
-        bends = combined * (2 * two + t * (6 * three + t * 12 * four))
+        factors, own = 2 * two, 2 * self.squares
+        if step.any():
+            t = (self.axes @ step)[:, None]
+            factors, own = factors + t * (6 * three + t * (12 * four)), own + 6 * step * self.cubes
+        bends = multipliers.reshape(len(self.axes), 1, -1) @ self.weights * factors
         axes = self.axes.reshape(-1, len(step))
         hessian = (axes.T * bends.ravel()) @ axes
-        hessian.flat[:: len(step) + 1] += multipliers @ (2 * self.squares + 6 * step * self.cubes)
+        hessian.flat[:: len(step) + 1] += multipliers @ own
         return hessian
 
     def diagonals(self) -> Array:

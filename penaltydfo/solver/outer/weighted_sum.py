@@ -15,11 +15,11 @@ class WeightedSum(Outer):
     def __init__(self, weights: Array, two_sided: Mask) -> None:
         self._most = weights
         self._least = -weights * two_sided
-        self._two_sided = two_sided
+        self._two_sided, self._mirror = two_sided, -1.0 * two_sided
         self._nearly_most, self._nearly_least = (1 - 1e-9) * weights, (1 - 1e-9) * self._least
 
     def value(self, terms: Array) -> Array:
-        return np.maximum(terms * self._most, terms * self._least).sum(axis=-1)
+        return np.maximum(terms, terms * self._mirror) @ self._most
 
     def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
         kinked = _can_change_sign(model, region)
