@@ -254,6 +254,12 @@ def test_constant_objective(eq, constant, penalty):
     assert result.maxcv <= 1e-6
 
 
+def test_a_huge_constant_constraint(penalty):
+    result = minimize(lambda x: x @ x, [1, 2], le=lambda x: [-1e100, 1 - x[0]], penalty=penalty)
+    assert result.reason == "kkt"
+    assert_allclose(result.x, [1, 0], atol=1e-5)
+
+
 @pytest.mark.parametrize(("y", "reason"), [(1, "kkt"), (2, "infeasible_stationary")])
 def test_all_variables_fixed(y, reason, penalty):
     result = minimize(np.sum, [0, 0], eq=circle, bounds=[(1, 1), (y, y)], penalty=penalty)

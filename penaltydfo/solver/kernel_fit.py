@@ -63,7 +63,9 @@ class _System:
         slopes = np.abs(data) @ (self._r / self._p)
         if not prior.amplitudes.any():  # until curvature shows, expect it to match the slope
             prior.amplitudes = slopes
-        prior.amplitudes = np.maximum(prior.amplitudes, 1e-12 * slopes + 1e-100)
+        # The floor keeps a linear or constant output from overflowing the divisions below.
+        floor = 1e-12 * slopes + 1e-30 * sample.centre_noise.reshape(slopes.shape) + 1e-100
+        prior.amplitudes = np.maximum(prior.amplitudes, floor)
         self._data = data / prior.amplitudes[:, :, None]
         # Within a group, the more nonlinear an output is, the more it has to say.
         say = prior.amplitudes / (prior.amplitudes + slopes)

@@ -76,7 +76,8 @@ class Merit:
         search, task = self.search, self.search.task
         unbounded = np.isinf(np.where(search.x > task.x0, task.upper, task.lower))
         far = np.abs(search.x - task.x0) > 1e13 * search.first_scale
-        return bool((far & unbounded).any() or self.value(search.values) < -1e50)
+        floor = -1e50 * max(1.0, float(np.abs(task.values).max()))
+        return bool((far & unbounded).any() or self.value(search.values) < floor)
 
     def modelled(self) -> Derivatives:
         """The models' derivatives, taken at face value."""

@@ -14,7 +14,7 @@ _IDLE_ROUNDS = 30  # rounds in a row without a new point, after which nothing wi
 
 def solve_constrained(search: Search, penalty: Penalty, parts: Parts) -> Ending:
     examiner = Examiner(search, penalty)
-    idle = 0
+    idle = runaways = 0
     while idle < _IDLE_ROUNDS:
         start, evaluations = Sample(search.x, search.values), search.evaluations
         outcome = trust_region.minimise(search, penalty, parts)
@@ -26,9 +26,9 @@ def solve_constrained(search: Search, penalty: Penalty, parts: Parts) -> Ending:
                 return Ending("unbounded")
             search.restart_from(start)  # σ was too small to hold Φ up
             penalty.raise_sigma()
-            if infeasibility.looks_stationary(penalty) or penalty.runaways > 2:
+            if infeasibility.looks_stationary(penalty) or runaways > 2:
                 ending = infeasibility.restore(search, penalty, parts)
-            penalty.runaways += 1
+            runaways += 1
         elif penalty.is_feasible_within_noise():
             ending = examiner.verdict("kkt")
             if ending and ending.reason == "kkt" and not penalty.is_certainly_feasible():

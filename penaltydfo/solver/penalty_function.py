@@ -20,7 +20,6 @@ class Penalty(Merit):
         self.search, self.norm, self.equality = search, norm, equality
         self.weights = np.ones(len(equality))
         self.set_sigma(search.settings.initial_sigma)
-        self.runaways = 0
         self._runaway_violation = 100 * max(1.0, self.violation(search.values[1:]))
 
     def set_sigma(self, sigma: float) -> None:

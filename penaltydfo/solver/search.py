@@ -35,7 +35,7 @@ class Search:
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
         self.noise = Noise(task.noise)
-        self._active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
+        self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
@@ -113,12 +113,9 @@ class Search:
         self.learn(sample)
         self.forget_models()
 
-    def active_basis(self) -> Array:
-        """An orthonormal basis of the active constraints' gradients."""
-        return self._active_basis()
-
     def set_active_surface(self, surface: Callable[[], tuple[Array, Array]]) -> None:
-        self._active_basis = cache(lambda: row_space(*surface())[0])
+        """`active_basis()` then gives an orthonormal basis of its normals, if anyone asks."""
+        self.active_basis = cache(lambda: row_space(*surface())[0])
 
     def restart_from(self, sample: Sample) -> None:
         """Go back to an earlier point, with a sample and a scale that suit it."""
@@ -152,14 +149,12 @@ class Search:
         self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
 
     def first_slopes(self) -> Array:
-        """The size of each output's scaled gradient at the start: the yardstick for "tiny"."""
-        if (
-            not self._first_slopes.all()
-        ):  # an output that was flat at the start counts from when it moves
-            moved = (self._first_slopes == 0) & self.varies
-            if moved.any():
-                models = self.models
-                self._first_slopes[moved] = np.maximum(models.slopes, 0.1 * models.bends)[moved]
+        """The size of each output's scaled gradient at the start: the yardstick for "tiny".
+
+        An output that was flat at the start counts from when it first moves.
+        """
+        if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
+            self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
         return self._first_slopes
 
     def rescale(self, scale: Array) -> None:
