@@ -156,6 +156,15 @@ def test_models_interpolate_and_their_derivatives_agree(outputs):
     assert_allclose(models.hessian(weights, at), bends, atol=1e-5)
 
 
+@given(seeds)
+def test_a_sample_that_lies_in_a_plane_still_gives_models(seed):
+    rng = np.random.default_rng(seed)
+    steps = rng.integers(1, 4, (6, 1)) * np.array([[1.0, 1.0, 1.0]]) * 2.0 ** -np.arange(6)[:, None]
+    steps[:, 2] = rng.integers(-3, 4, 6)
+    models = fitted(KernelFit(3, 1), lambda x: np.array([x.sum()]), np.zeros(3), steps)
+    assert_allclose(models.change(steps)[:, 0], steps.sum(axis=1), atol=1e-4)
+
+
 def test_nearly_collinear_points_are_not_certified():
     def spread(steps):
         models = fitted(KernelFit(2, 1), lambda x: np.array([x @ x + x.sum()]), np.zeros(2), steps)

@@ -109,7 +109,11 @@ class _System:
         right = np.zeros((self._groups, p + n, k + extra))
         right[:, :p, :k] = (self._data * rows[:, None]).transpose(0, 2, 1)
         right[:, -extra:, k:] = np.identity(extra)
-        solution = np.linalg.solve(matrix, right)
+        try:
+            solution = np.linalg.solve(matrix, right)
+        except np.linalg.LinAlgError:  # rounding has swallowed the small diagonal terms
+            _diagonal(matrix)[:] += np.repeat([1e-8, -1e-8], [p, n])
+            solution = np.linalg.solve(matrix, right)
         self._weights = solution[:, :p, :k].transpose(0, 2, 1) * rows[:, None]
         self._gradients = solution[:, p:, :k].transpose(0, 2, 1) * boost
         self._covariance = solution[:, p:, -n:] * -(boost * boost)
