@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import planted
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from penaltydfo import minimize
@@ -59,7 +59,8 @@ def test_noise_never_buys_a_false_claim(seed, exponent):
 
 
 @pytest.mark.parametrize("rounded", ["input", "output"])
-@given(seeds, st.integers(3, 12))
+@given(seed=seeds, digits=st.integers(3, 12))
+@example(seed=3139, digits=6)  # one rounded input moves and the other does not
 def test_rounding_never_buys_a_false_claim(rounded, seed, digits):
     problem = planted.with_kkt_point(seed, n=1 + seed % 3)
 

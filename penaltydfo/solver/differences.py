@@ -183,7 +183,15 @@ class Differences:
         watched = search.varies & ((self._multipliers != 0) | (search.values == 0))
         frozen = still.all(axis=1) & watched
         suspect = frozen[:, None] | (still.all(axis=0) & watched[:, None])
-        slopes = np.zeros(still.shape)
+        # Each input has its own rounding, so one that moves must not vouch for another.
+        alone = np.flatnonzero(still.all(axis=0) & search.is_felt)
+        groups = np.eye(self._n, dtype=bool)[alone]
+        looks = [self._look_wider(suspect & group, frozen) for group in groups]
+        return np.sum([*looks, self._look_wider(suspect & ~groups.any(axis=0), frozen)], axis=0)
+
+    def _look_wider(self, suspect: Mask, frozen: Mask) -> Array:
+        """Slopes that the suspect entries may hide. `frozen` outputs did not move at all."""
+        search, slopes = self._search, np.zeros(suspect.shape)
         for length in _WIDER_LOOKS:
             if not suspect.any():
                 return slopes
@@ -196,12 +204,12 @@ class Differences:
             unexplained = np.minimum(np.abs(change), np.abs(change - curved))
             slopes = np.where(suspect, unexplained[:, None] / length, slopes)
             # A hundredth of this step did not show, so the rounding is at least that coarse.
-            search.noise.measured = np.maximum(search.noise.measured, frozen * unexplained / 100)
-            frozen &= change == 0
-            suspect &= (change == 0)[:, None]
+            coarseness = frozen * suspect.any(axis=1) * unexplained / 100
+            search.noise.measured = np.maximum(search.noise.measured, coarseness)
+            suspect = suspect & (change == 0)[:, None]
         # An output that stays at zero has a plateau. Any other is rounded more coarsely still.
-        coarse = frozen & (search.values != 0)
-        return np.maximum(slopes, (coarse * search.first_slopes())[:, None])
+        coarse = suspect & (frozen & (search.values != 0))[:, None] & search.is_felt
+        return np.maximum(slopes, coarse * search.first_slopes()[:, None])
 
 
 def _surprise(misses: Array, expected: Array) -> Array:

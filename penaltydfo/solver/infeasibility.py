@@ -56,7 +56,7 @@ def _escape(search: Search, violation: Violation, certificate: Certificate) -> b
     basis = _free_directions(search, violation, certificate)
     if not len(basis):
         return False
-    for distance in (0.1, 1.0):
+    for distance in (0.1, 1.0, 0.01):
         hessian = search.models.hessian(certificate.multipliers, 0 * search.x)
         bending = np.linalg.eigh(basis @ hessian @ basis.T)[1].T @ basis
         mixed = np.random.default_rng(0).normal(size=(min(len(basis) - 1, 4), len(basis))) @ basis

@@ -146,6 +146,8 @@ class Search:
     def remember_start(self) -> None:
         self.first_scale = self.scale
         self._first_slopes = np.abs(self.models.gradients).max(axis=1)
+        moved = (self.sample.values != self.values).any(axis=1)
+        self.is_felt = (self.sample.points[moved] != self.x).any(axis=0)  # by variable
         self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
 
     def first_slopes(self) -> Array:
