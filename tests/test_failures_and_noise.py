@@ -106,6 +106,11 @@ def test_six_printed_digits_are_noticed():
     assert_allclose(result.x, HS71_X, atol=0.02)
 
 
+def test_rounding_so_coarse_that_the_objective_looks_constant():
+    result = minimize(lambda x: round(5 + 0.02 * (x[0] - 3) ** 2, 1), [0.1])
+    assert (result.reason, result.success) == ("stalled", False)
+
+
 def test_composite_problems_share_all_this():
     rng = np.random.default_rng(0)
 

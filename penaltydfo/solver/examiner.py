@@ -90,6 +90,7 @@ class Examiner:
         """
         search = self._search
         certificate = self._merit.certify(self._merit.modelled())
+        noise_probe.check_constant_outputs(search, certificate.multipliers)
         differences, measured = self._differences(certificate), None
         noisy = search.noise.beyond_rounding(search.values).any()
         if differences.one_sided_may_do():

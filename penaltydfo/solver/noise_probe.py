@@ -68,6 +68,17 @@ def _set_level(search: Search, measured: Array) -> None:
     search.forget_models(relearn=bool(raised.any()))
 
 
+def check_constant_outputs(search: Search, multipliers: Array) -> None:
+    """An output that matters and has never changed may be constant, or very coarsely rounded."""
+    for length in (1.0, 5.0):
+        silent = ~search.varies & (multipliers != 0) & (search.values != 0)
+        if not silent.any():
+            return
+        ((_, values),) = search.evaluate([geometry.generic_direction(search, length)], "noise")
+        if values is not None:
+            search.noise.coarseness += silent * np.abs(values - search.values) / (10 * length)
+
+
 def measure(search: Search) -> None:
     """What a parabola cannot explain along a line that is just long enough to see changes."""
     noise, centre = search.noise, Sample(search.x, search.values)
