@@ -16,6 +16,7 @@ from penaltydfo.problem.black_box import Reading
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem, check_size
 from penaltydfo.solver.outer import Outer, composite_outer
+from penaltydfo.solver.penalty_function import constraint_excesses
 
 
 class BudgetSpent(Exception):
@@ -74,11 +75,14 @@ class Evaluator:
             records += self._gather(spare, "journal")
         return records
 
+    def record_at(self, x: Array) -> Record:
+        return self._known[key_of(x)]
+
     def assess(self, values: Array) -> tuple[float, float]:
         """The objective and the violation, as the user counts them."""
         if self.outer is not None:
             return float(values[0] + self.outer.value(values[1:])), 0.0
-        excess = np.where(self.layout.equality, np.abs(values[1:]), values[1:])
+        excess = constraint_excesses(values, self.layout.equality)
         return float(values[0]), float(excess.max(initial=0.0)) + 0.0
 
     def _gather(self, points: Sequence[Array], purpose: str) -> list[Record]:

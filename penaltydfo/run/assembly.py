@@ -7,7 +7,6 @@ import numpy as np
 
 from penaltydfo.arrays import Array
 from penaltydfo.evaluation.evaluator import Evaluator, Record
-from penaltydfo.evaluation.journal import key_of
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run import wording
@@ -16,6 +15,7 @@ from penaltydfo.run.request import Request
 from penaltydfo.solver.certificate import Certificate
 from penaltydfo.solver.ending import Ending
 from penaltydfo.solver.oracle import Sample
+from penaltydfo.solver.penalty_function import constraint_excesses
 from penaltydfo.solver.solver import Solver
 
 _CERTIFIED = ("kkt", "critical", "infeasible_stationary")
@@ -46,7 +46,7 @@ def assemble(
         },
     )  # fmt: skip
     add_history(result, evaluator.records, monitor.statuses)
-    _add_rows(result, evaluator, record.values[1:], certificate, allowed)
+    _add_rows(result, evaluator, record.values, certificate, allowed)
     if certificate:
         _add_certificate(result, certificate, variables.free, measured is not None)
     if ending.reason == "stalled" and measured:
@@ -87,18 +87,15 @@ def _final_point(
     def standing(record: Record) -> tuple[float, float]:
         if evaluator.outer is not None or record.values is None:
             return 0.0, record.objective
-        terms = record.values[1:]
-        feasible = (np.where(evaluator.layout.equality, np.abs(terms), terms) <= allowed).all()
+        feasible = (constraint_excesses(record.values, evaluator.layout.equality) <= allowed).all()
         return 0.0 if feasible else record.violation, record.objective
 
     certificate = ending.certificate
     if certificate is None:
-        where = key_of(monitor.expand(solver.search.x))
         if ending.reason == "unbounded":
-            return next(record for record in usable if key_of(record.x) == where), None
+            return evaluator.record_at(monitor.expand(solver.search.x)), None
         return min(usable, key=standing), None
-    where = key_of(monitor.expand(certificate.derivatives.x))
-    examined = next(record for record in usable if key_of(record.x) == where)
+    examined = evaluator.record_at(monitor.expand(certificate.derivatives.x))
     if ending.reason in _CERTIFIED:
         return examined, certificate
     # A point that is better only by noise, or by leaning on the tolerance, is not better.
@@ -115,11 +112,12 @@ def _final_point(
 def _add_rows(
     result: Result,
     evaluator: Evaluator,
-    terms: Array,
+    values: Array,
     certificate: Certificate | None,
     allowed: Array,
 ) -> None:
-    layout = evaluator.layout
+    layout, terms = evaluator.layout, values[1:]
+    excesses = constraint_excesses(values, layout.equality)
     weights = certificate.multipliers[1:] + 0.0 if certificate else np.full(len(terms), np.nan)
     rows: list[dict[str, Any]] = []
     for index in sorted(range(len(terms)), key=lambda index: layout.rows[index].rank):
@@ -129,7 +127,7 @@ def _add_rows(
                 {"name": row.name, "value": term, "weight": weight, "active": abs(weight) > 0}
             )
             continue
-        excess = abs(term) if row.kind == "eq" else term
+        excess = excesses[index]
         rows.append({
             "name": row.name, "kind": row.kind, "source": row.source, "limit": row.limit,
             "value": float(layout.signs[index]) * term + row.limit, "multiplier": weight,

@@ -11,6 +11,11 @@ from penaltydfo.solver.search import Search
 from penaltydfo.solver.step import Step
 
 
+def constraint_excesses(values: Array, equality: Mask) -> Array:
+    """By how much each constraint misses its limit; negative where an inequality has slack."""
+    return np.where(equality, np.abs(values[1:]), values[1:])
+
+
 class Penalty(Merit):
     """As published: unit weights, and a σ that only Algorithm 4 changes."""
 
@@ -41,7 +46,7 @@ class Penalty(Merit):
         return self.search.task.tolerance * np.where(size > 0, np.minimum(1.0, size), 1.0)
 
     def excesses(self, values: Array) -> Array:
-        return np.where(self.equality, np.abs(values[..., 1:]), values[..., 1:])
+        return constraint_excesses(values, self.equality)
 
     def is_feasible(self, share: float = 1.0) -> bool:
         return bool((self.excesses(self.search.values) <= share * self.allowed_violation()).all())

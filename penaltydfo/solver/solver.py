@@ -15,7 +15,7 @@ from penaltydfo.solver.oracle import Oracle, Sample, Task
 from penaltydfo.solver.outer import Outer
 from penaltydfo.solver.parts import PARTS
 from penaltydfo.solver.penalty import solve_constrained
-from penaltydfo.solver.penalty_function import Penalty
+from penaltydfo.solver.penalty_function import Penalty, constraint_excesses
 from penaltydfo.solver.search import Search
 
 _HUGE = 100.0
@@ -87,11 +87,11 @@ class Solver:
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""
         task, goal = self.search.task, self._goal
-        terms, empty = task.values[1:], np.zeros(0)
+        empty = np.zeros(0)
         if isinstance(goal, Outer):
             reason = "critical"
         else:
-            feasible = (np.where(goal.equality, np.abs(terms), terms) <= task.tolerance).all()
+            feasible = (constraint_excesses(task.values, goal.equality) <= task.tolerance).all()
             reason = "kkt" if feasible else "infeasible_stationary"
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)
