@@ -1,23 +1,57 @@
-"""A digest of a Python function, to tell whether a journal was written for it."""
+"""A digest of a problem's code, to tell whether a journal was written for it."""
 
+import ast
 import dis
 import functools
 import hashlib
 import inspect
 from collections.abc import Iterator
+from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
 from penaltydfo.problem.black_box import BlackBox
+from penaltydfo.problem.model_source import ModelSource
+from penaltydfo.problem.problem import Problem
 
 _DEPTH = 8
 _STORES = {"STORE_DEREF", "STORE_GLOBAL", "STORE_SUBSCR", "STORE_ATTR"}
 _GROWERS = {"append", "extend", "add", "update"}
 
 
-def fingerprint(box: BlackBox) -> str:
+def fingerprint(problem: Problem) -> str:
+    return _model_digest(problem.model) if problem.model else _function_digest(problem.box)
+
+
+def _model_digest(source: ModelSource) -> str:
+    """Of the code in the file and in the modules beside it; comments and layout do not count."""
+    folder = Path(source.path).parent
+    codes: dict[str, str] = {}
+    pending = [("", source)]
+    while pending:
+        name, current = pending.pop()
+        codes[name] = ast.unparse(ast.parse(current.text))
+        for imported in _imports(current.text):
+            base = folder.joinpath(*imported.split("."))
+            for file in (base.with_suffix(".py"), base / "__init__.py"):
+                if imported not in codes and file.is_file():
+                    pending.append((imported, ModelSource.read(file)))
+    return hashlib.sha256(repr(sorted(codes.items())).encode()).hexdigest()
+
+
+def _imports(text: str) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names
+
+
+def _function_digest(box: BlackBox) -> str:
     """Covers code, constants, arguments, and the data and functions that the code names."""
     roots = [(box.function, box.args), *((each.function, each.args) for each in box.sources)]
     return hashlib.sha256(repr(list(_traits(roots, _DEPTH, set()))).encode()).hexdigest()

@@ -125,7 +125,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "lower": [float(limit) if np.isfinite(limit) else None for limit in variables.lower],
         "upper": [float(limit) if np.isfinite(limit) else None for limit in variables.upper],
         "h": problem.h_name,
-        "fingerprint": problem.source_digest or fingerprint(problem.box),
+        "fingerprint": fingerprint(problem),
     }
 
 

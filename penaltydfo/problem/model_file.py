@@ -1,7 +1,5 @@
 """A model file becomes a Problem, or an error that gives the file, the line and the cause."""
 
-import ast
-import hashlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -40,35 +38,9 @@ def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[st
         named = re.search(rf"\b({'|'.join(REQUIRED + OPTIONAL)})\b", str(error))
         line = named and line_of(source.text, named[1])
         raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
-    return replace(problem, model=source, source_digest=_digest(source)), notes
+    return replace(problem, model=source), notes
 
 
 def problem_of(module: ModuleType, noise: float | None = None) -> Problem:
     given: dict[str, Any] = {name: getattr(module, name, None) for name in OPTIONAL}
     return make_problem(module.objective, module.x0, noise=noise, **given)
-
-
-def _digest(source: ModelSource) -> str:
-    """Of the code in the file and in the modules beside it; comments and layout do not count."""
-    folder = Path(source.path).parent
-    codes: dict[str, str] = {}
-    pending = [("", source)]
-    while pending:
-        name, current = pending.pop()
-        codes[name] = ast.unparse(ast.parse(current.text))
-        for imported in _imports(current.text):
-            base = folder.joinpath(*imported.split("."))
-            for file in (base.with_suffix(".py"), base / "__init__.py"):
-                if imported not in codes and file.is_file():
-                    pending.append((imported, ModelSource.read(file)))
-    return hashlib.sha256(repr(sorted(codes.items())).encode()).hexdigest()
-
-
-def _imports(text: str) -> list[str]:
-    names = []
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return names

@@ -28,7 +28,6 @@ class Problem:
     h: Any  # None for a constrained problem
     noise: dict[str, Array]  # by kind of output
     model: ModelSource | None = None  # if it came from a model file
-    source_digest: str | None = None  # of that file's code
 
     @property
     def h_name(self) -> str | None:
