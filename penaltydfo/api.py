@@ -73,7 +73,7 @@ def minimize(
         progress: whether to show progress on standard error.
         options: constants of the algorithm.
         names: the variables' names, for reports.
-        accept_changes: whether to trust a journal although the problem has changed.
+        accept_changes: whether to use a journal although the problem has changed.
         batch_size: how many points to give an executor at once; by default its size.
 
     Returns:

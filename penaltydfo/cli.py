@@ -2,9 +2,7 @@
 
 import os
 import shlex
-import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
@@ -13,17 +11,22 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from penaltydfo import __version__, template
-from penaltydfo.evaluation.workers import dask_executor
+from penaltydfo.errors import WorkersLost
+from penaltydfo.evaluation import cluster
+from penaltydfo.evaluation.programs import find_programs
+from penaltydfo.files import check_writable, duplicate_stdout, write_atomically
+from penaltydfo.notices import Notices
 from penaltydfo.problem.model_file import load_model
 from penaltydfo.report import csv_file, html, json_file, terminal
-from penaltydfo.report.files import check_writable, write_atomically
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run
 from penaltydfo.run.reading import read_result
 from penaltydfo.run.request import make_request
+from penaltydfo.shutdown import GentleShutdown
+from penaltydfo.streams import forgiving, outlive_readers
 
-BAD_INPUT, INTERRUPTED = 2, 130
+NO_VERDICT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _EXIT_CODES = {"kkt": 0, "critical": 0, "infeasible_stationary": 3, "stopped": INTERRUPTED}
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -46,6 +49,7 @@ def main(
     ] = False,
 ) -> None:
     """Solve constrained black-box problems without derivatives."""
+    outlive_readers()
 
 
 @app.command()
@@ -61,7 +65,7 @@ def solve(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
     journal: Annotated[Path | None, typer.Option(help="Record here, and resume from here.")] = None,
     accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Trust the journal of a changed model.")
+        bool, typer.Option("--accept-changes", help="Use the journal of a changed model.")
     ] = False,
     workers: Annotated[int | None, typer.Option(help="Evaluations to run at once.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
@@ -78,30 +82,36 @@ def solve(
         if output:
             check_writable(output, inputs=(model, journal))
         problem, notes = load_model(model, noise)
+        if output:
+            programs = find_programs(problem.box)
+            check_writable(output, [path for each in programs for path in each.sources()])
+        display = Progress(problem.variables, problem.h_name)
+        notices = Notices(display.say)
         for note in notes:
-            terminal.say(f"Note: {note}")
-        pool = resources.enter_context(dask_executor(scheduler)) if scheduler else workers
+            notices.warn(note)
+        pool = resources.enter_context(cluster.connect(scheduler)) if scheduler else workers
         request = make_request(
             problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, on_error="skip",
             journal=journal, accept_changes=accept_changes, workers=1 if pool is None else pool,
             batch_size=workers if scheduler else None,
         )  # fmt: skip
-        _stop_gently_when_terminated()
-        with Progress(problem.variables, problem.h_name) as display:
+        shutdown = resources.enter_context(GentleShutdown())
+        with display:
             try:
-                result = run(problem, request, None if quiet else display)
+                result = run(problem, request, None if quiet else display, notices)
             except Exception as error:
                 if not hasattr(error, "partial_result"):
                     raise
                 result, failure = error.partial_result, error
+            shutdown.wait_for_the_report()
         try:
             if output:
                 result.save(output)
         finally:  # the report is shown even if it cannot be saved
             _print(result, as_json, stdout)
         if failure:
-            _fail(str(failure))
-    raise typer.Exit(_EXIT_CODES.get(result.reason, 1))
+            _fail(str(failure) or type(failure).__name__, _exit_code(failure))
+    raise typer.Exit(_EXIT_CODES.get(result.reason, NO_VERDICT))
 
 
 @app.command()
@@ -115,8 +125,9 @@ def inspect(
     """Show a saved report, or the best point so far in a journal."""
     with _plain_errors():
         result = read_result(report)
-        for path in filter(None, (page, table)):
-            check_writable(path, inputs=(report,))
+        for path, other in ((page, table), (table, None)):
+            if path:
+                check_writable(path, inputs=(report, other))
         if page:
             write_atomically(page, html.page(result, report.stem))
         if table:
@@ -147,18 +158,22 @@ def _print(result: Result, as_json: bool, stdout: TextIO, everything: bool = Fal
         terminal.show(result, stdout, everything)
 
 
-def _fail(message: str) -> NoReturn:
+def _exit_code(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, ValueError | TypeError) else NO_VERDICT
+
+
+def _fail(message: str, code: int = BAD_INPUT) -> NoReturn:
     for line in message.splitlines():
         terminal.say(f"Error: {line}")
-    raise typer.Exit(BAD_INPUT)
+    raise typer.Exit(code)
 
 
 @contextmanager
 def _plain_errors() -> Iterator[None]:
     try:
         yield
-    except (ValueError, TypeError) as error:
-        _fail(str(error))
+    except (ValueError, TypeError, WorkersLost) as error:
+        _fail(str(error), _exit_code(error))
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -176,14 +191,15 @@ def _reserved_stdout() -> Iterator[TextIO]:
     """
     ours = sys.stdout
     ours.flush()
-    if ours is sys.__stdout__:
-        ours = os.fdopen(os.dup(1), "w")
+    if _is_descriptor(ours, 1):
+        ours = forgiving(os.fdopen(duplicate_stdout(), "w"), any_error=False)
         os.dup2(2, 1)
     with redirect_stdout(sys.stderr):
         yield ours
 
 
-def _stop_gently_when_terminated() -> None:
-    """Queues send SIGTERM before SIGKILL: answer it, like Ctrl-C, with a report."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _is_descriptor(stream: TextIO, descriptor: int) -> bool:
+    try:
+        return stream.fileno() == descriptor
+    except (AttributeError, OSError):  # it is closed, or in memory
+        return False

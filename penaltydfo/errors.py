@@ -3,6 +3,7 @@
 import os
 import sysconfig
 import traceback
+from functools import cache
 from pathlib import Path
 
 _LIBRARIES = ("stdlib", "purelib", "platlib")
@@ -24,11 +25,21 @@ class JournalError(ValueError):
     """The journal cannot be read, locked or extended. The file is left as it was."""
 
 
+class WorkersLost(RuntimeError):
+    """The executor or cluster that ran the evaluations has gone."""
+
+
+@cache
+def is_library(filename: str) -> bool:
+    """Whether this is Python's code, an installed package's or ours, and not the user's."""
+    folders = (f"{Path(__file__).parent}{os.sep}", *map(sysconfig.get_path, _LIBRARIES))
+    return filename.startswith(folders)
+
+
 def describe(error: BaseException) -> str:
     """The cause, and the last place in the user's own code that it passed through."""
-    libraries = (f"{Path(__file__).parent}{os.sep}", *map(sysconfig.get_path, _LIBRARIES))
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.line and not frame.filename.startswith(libraries)]
+    own = [frame for frame in frames if frame.line and not is_library(frame.filename)]
     cause = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
     if isinstance(error, EvaluationFailed) and str(error):
         cause = str(error)

@@ -49,20 +49,21 @@ def scipy_method(
 
     The result has `multipliers` as SLSQP lays them out, and the full `Result` as `report`.
     """
-    for name, given in (("jac", jac), ("hess", hess), ("hessp", hessp)):
-        if callable(given):
+    for name, derivative in (("jac", jac), ("hess", hess), ("hessp", hessp)):
+        if callable(derivative):
             warnings.warn(f"penaltydfo does not use {name}", RuntimeWarning, stacklevel=3)
     options = {name: value for name, value in options.items() if value is not None}
     keywords = {name: options.pop(name) for name in _OUR_OWN if name in options}
     if "maxfev" in options:
         keywords["max_evals"] = positive_count(options.pop("maxfev"), "maxfev")
-    tolerances = [
-        positive_number(options.pop(name), name)
+    given = {
+        name: positive_number(options.pop(name), name)
         for name in ("tol", "catol", "feasibility_tol")
         if name in options
-    ]
-    tol = min(tolerances, default=1e-6)
-    watcher = _Watcher(callback, options, tol)
+    }
+    # One tolerance serves both tests, so a limit on the violation may only tighten it.
+    tol = min(({"tol": 1e-6} | given).values())
+    watcher = _Watcher(callback, options, min(given.values(), default=tol))
     display = options.pop("disp", False)
     keywords |= _radii(options, keywords, x0)
     if options:

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ os.environ["MPLBACKEND"] = "Agg"
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "penaltydfo"]
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or terminals")
 
 
 @pytest.fixture
@@ -37,3 +39,31 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a command in the background, in a session of its own, and ends it after the test."""
+    jobs = []
+
+    def launch(*command, **keywords):
+        quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        jobs.append(
+            subprocess.Popen(
+                list(map(str, command)), cwd=tmp_path, start_new_session=True, **(quiet | keywords)
+            )
+        )
+        return jobs[-1]
+
+    yield launch
+    for job in jobs:
+        with job:
+            job.kill()
+
+
+@pytest.fixture
+def solve_file(cli):
+    """The report of `penaltydfo solve`."""
+    return lambda *arguments, **keywords: json.loads(
+        cli("solve", *arguments, "--json", **keywords).stdout
+    )

@@ -3,6 +3,9 @@
 import time
 
 import numpy as np
+import psutil
+
+from penaltydfo import minimize
 
 HS71_X = [1.0, 4.74299964, 3.82114998, 1.37940829]
 HS71 = {"x0": [1, 5, 5, 1], "bounds": [(1, 5)] * 4}
@@ -33,6 +36,10 @@ def circle(x):
     return x @ x - 2
 
 
+def on_circle(workers, fun=lambda x: x[0] + x[1], **keywords):
+    return minimize(fun, [1, 0], eq=lambda x: x @ x - 2, workers=workers, **keywords)
+
+
 class Counted:
     """A function that records its points, and may raise at a given call."""
 
@@ -57,3 +64,10 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -2,17 +2,16 @@
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
 
 import pytest
-from conftest import COMMAND
+from conftest import COMMAND, posix
 from helpers import CIRCLE_MODEL, wait_until
 
 import penaltydfo
-
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or terminals")
 
 
 def test_init_solve_inspect(cli, tmp_path):
@@ -139,3 +138,101 @@ def test_progress_is_live_on_a_terminal(write):
         except OSError:  # Linux reports the end of a terminal this way
             os.close(ours)
     assert all(part in seen for part in (b"\x1b[?25l", b"/600 evaluations", b"criticality"))
+
+
+def test_no_output_flag_replaces_a_journal_or_a_model(cli, write, tmp_path):
+    write(CIRCLE_MODEL)
+    write("RADIUS = 2", "helper.py")
+    cli("solve", "model.py", "--journal", "run.jsonl", "-o", "report.json")
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+    for command in (
+        "solve model.py -o run.jsonl",
+        "solve model.py -o helper.py",
+        "inspect report.json --html run.jsonl",
+        "inspect report.json --csv model.py",
+    ):
+        done = cli(*command.split())
+        assert (done.returncode, "overwrite" in done.stderr) == (2, True)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def in_shell(tail, folder):
+    command = f"{shlex.join(COMMAND)} solve model.py {tail}"
+    return subprocess.run(["bash", "-o", "pipefail", "-c", command], cwd=folder, timeout=60)
+
+
+@posix
+@pytest.mark.parametrize(
+    "tail", ["-o /dev/stdout >> log", "--json -o log >> log", "-o /dev/fd/7 7>> log"]
+)
+def test_a_redirected_stream_is_appended_to(write, tmp_path, tail):
+    write(CIRCLE_MODEL)
+    log = write("earlier lines\n", "log")
+    assert in_shell(tail, tmp_path).returncode == 0
+    assert log.read_text().startswith('earlier lines\n{\n  "format": "penaltydfo-report"')
+
+
+@posix
+@pytest.mark.parametrize(
+    "tail", ["2>&-", "2>&1 | true", "--workers 2 2>&1 | true", "--json >&- 2>&-"]
+)
+def test_output_that_nobody_reads(write, tmp_path, tail):
+    chatter = "    print('a', flush=True); os.system('echo b >&2')\n    return x[0]"
+    write("import os" + CIRCLE_MODEL.replace("    return x[0]", chatter))
+    assert in_shell(f"-o report.json --journal run.jsonl {tail}", tmp_path).returncode == 0
+    report, journal = (penaltydfo.load_report(tmp_path / n) for n in ("report.json", "run.jsonl"))
+    assert (report.reason, report.nfail, journal.nfev) == ("kkt", 0, report.nfev)
+
+
+@posix
+def test_a_terminal_that_goes_away(write, start, tmp_path):
+    pause = "    while x[0] < 0 and not os.path.exists('gone'): pass\n    return x[0]"
+    write("import os" + CIRCLE_MODEL.replace("    return x[0]", pause))
+    ours, theirs = os.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    job = start(*COMMAND, "solve", "model.py", stderr=theirs, env=environment)
+    os.close(theirs)
+    os.read(ours, 10)
+    os.close(ours)
+    (tmp_path / "gone").touch()
+    assert job.communicate(timeout=30)[0].startswith("Solved")
+    assert job.returncode == 0
+
+
+def test_a_wish_to_maximise_is_warned_of_in_the_report_too(cli, write):
+    done = cli("solve", write("maximize = True" + CIRCLE_MODEL), "--quiet")
+    assert all("always minimised" in " ".join(text.split()) for text in (done.stderr, done.stdout))
+
+
+@posix
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_model_that_uses_multiprocessing_and_changes_folder(cli, write, workers):
+    write("1", "data/centre.txt")
+    model = """
+        import multiprocessing, os, time
+        os.chdir("data")
+        x0 = [0.0]
+        def objective(x):
+            child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(50,))
+            child.start(), child.terminate(), child.join()
+            assert child.exitcode == -15
+            return (x[0] - float(open("centre.txt").read())) ** 2
+    """
+    done = cli("solve", write(model), "--json", "--quiet", "--workers", workers)
+    report = json.loads(done.stdout)
+    assert (report["reason"], report["nfail"], done.stderr) == ("kkt", 0, "")
+
+
+@posix
+@pytest.mark.parametrize("kind", ["report", "journal"])
+def test_a_huge_file_of_empty_lists_is_refused_in_little_memory(write, tmp_path, kind):
+    opening = f'{{"format": "penaltydfo-{kind}", "format_version": 1, "history": ['
+    (tmp_path / "huge").write_text(opening + "[]," * 40_000_000 + "[]]}\n")
+    cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))\n"
+    command = [sys.executable, "-c", cap + "from penaltydfo.cli import app; app()"]
+    done = subprocess.run([*command, "inspect", tmp_path / "huge"], capture_output=True, text=True)
+    (tmp_path / "huge").unlink()
+    assert (done.returncode, "memory" in done.stderr.lower().replace(str(tmp_path), "")) == (
+        2,
+        False,
+    )

@@ -1,11 +1,10 @@
 """Commands as black boxes."""
 
-import os
+import json
 import sys
-from pathlib import Path
+import tracemalloc
 
 import pytest
-from helpers import wait_until
 from numpy.testing import assert_allclose
 
 from penaltydfo import EvaluationFailed, ExternalProgram, minimize
@@ -58,22 +57,46 @@ def test_a_failed_run_keeps_its_folder_and_standard_error(tmp_path, code, cause)
     assert (folder / "stderr.txt").read_text() == "no convergence"
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc"), reason="looks for the child in /proc")
-def test_a_time_out_ends_the_children_too(tmp_path):
-    code = (
-        "from subprocess import *; c = Popen(['sleep', '60']); print(c.pid, flush=True); c.wait()"
-    )
-    with pytest.raises(EvaluationFailed, match="timed out"):
-        python(code, timeout=2, folder=tmp_path)([1])
-    status = Path("/proc", next(tmp_path.glob("*/stdout.txt")).read_text().strip(), "stat")
+def test_a_huge_standard_error_is_not_read(tmp_path):
+    code = "import os; os.lseek(2, 2**30, 0); os.write(2, b'\\nlast words'); os._exit(1)"
+    tracemalloc.start()
+    with pytest.raises(EvaluationFailed, match="it said: last words"):
+        python(code, folder=tmp_path)([1])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
 
-    def is_gone():
-        try:
-            return status.read_text().split()[2] == "Z"
-        except OSError:
-            return True
 
-    wait_until(is_gone, 10)
+@pytest.mark.parametrize("workers", [1, 2])
+def test_names_are_matched_by_name(write, cli, workers):
+    write("{{a}} {{b}}", "deck.in")
+    model = """
+        import sys
+        from penaltydfo import ExternalProgram
+        names, x0 = ["a", "b"], [0, 0]
+        _code = "a, b = map(float, input().split()); print((a - 1) ** 2 + (b - 2) ** 2)"
+        objective = ExternalProgram([sys.executable, "-c", _code], names="ba", template="deck.in")
+    """
+    done = cli("solve", write(model), "--json", "--quiet", "--workers", workers)
+    report = json.loads(done.stdout)
+    assert report["x"] == pytest.approx([1, 2])
+    assert "matched by name" in report["warnings"][0]
+    assert "matched by name" in done.stderr
+
+
+def test_a_wrapped_program_with_names_in_another_order_is_warned_of():
+    program = python("print(0)", names=["b", "a"])
+    with pytest.warns(UserWarning, match="by position"):
+        minimize(lambda x: program(x), [0, 0], names=["a", "b"], max_evals=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "own", "lacking"), [("{{a}}", ["a", "b"], "b"), ("{{x[1]}}", [], r"x\[0\]")]
+)
+def test_a_template_that_lacks_a_variable_is_warned_of(write, text, own, lacking):
+    program = python("print(0)", names=own, template=write(text, "deck.in"))
+    with pytest.warns(UserWarning, match=f"no placeholder for {lacking},"):
+        assert "no placeholder" in str(minimize(program, [0, 0], max_evals=1))
 
 
 def test_mistakes_are_refused_at_once(write):

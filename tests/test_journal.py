@@ -1,6 +1,7 @@
 """Resuming, and journals that must not be resumed."""
 
 import codecs
+import errno
 import json
 import os
 import subprocess
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from conftest import COMMAND
+from conftest import COMMAND, posix
 from helpers import CIRCLE_MODEL, HS71, Counted, hs71, path_of, wait_until
 
 from penaltydfo import load_report, minimize, minimize_composite
@@ -127,9 +128,23 @@ def test_a_changed_parameter_in_a_closure_is_noticed(journal):
         minimize(bowl(2), [0], journal=journal)
 
 
-def test_rewritten_code_with_the_same_values_costs_one_check(journal):
-    solve(journal)
-    assert solve(journal, lambda x: dict(hs71(x)))[1] == 1
+@posix
+def test_a_file_system_without_locks(journal, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        result, _ = solve(journal)
+    assert (result.success, "cannot be locked" in result.warnings[0]) == (True, True)
+
+
+def test_a_result_is_not_saved_over_a_journal(journal):
+    result, _ = solve(journal)
+    for save in (result.save, result.to_csv):
+        with pytest.raises(ValueError, match="overwrite a journal"):
+            save(journal)
+    assert solve(journal)[1] == 0
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_dataclass_main_block_and_neighbours_from_another_folder(write, cli):
             raise SystemExit("not to be run")
     """
     done = cli("solve", write(model, "my étude/model.py"), cwd="/")
-    assert (done.returncode, "Note" in done.stderr) == (0, False)
+    assert (done.returncode, "Warning" in done.stderr) == (0, False)
 
 
 @pytest.mark.parametrize(
@@ -78,3 +78,21 @@ def test_helpers_that_look_like_our_names_get_a_note(write):
         "`Bounds` is taken as a helper, not as `bounds`",
         "`tol` has no effect here; use --tol",
     ]
+
+
+@pytest.mark.parametrize(
+    ("line", "warned"),
+    [
+        ("maximise = True", True),
+        ("sense = 'max'", True),
+        ("minimize = False", True),
+        ("integrality = [1, 0]", True),
+        ("maximize = False", False),
+        ("sense = 'minimize'", False),
+        ("from scipy.optimize import minimize", False),
+        ("maximize = True; _sign = -1 if maximize else 1", False),
+    ],
+)
+def test_wishes_that_a_model_file_cannot_state(write, line, warned):
+    _, notes = load_model(write(line + CIRCLE_MODEL))
+    assert ["has no effect" in note for note in notes] == [True] * warned

@@ -108,3 +108,9 @@ def test_inside_basinhopping():
         minimizer_kwargs={"method": scipy_method, "bounds": [(-5, 5)]},
     )  # fmt: skip
     assert result.x[0] == pytest.approx(3.1385, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["catol", "feasibility_tol"])
+def test_a_loose_limit_on_the_violation_does_not_loosen_optimality(name):
+    result = minimize(rosenbrock, [-1.2, 1], method=scipy_method, options={name: 0.1})
+    assert (result.success, result.report.tol) == (True, 1e-6)

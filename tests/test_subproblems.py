@@ -1,13 +1,18 @@
 """The LP, the QP and the step, against independent solves and the paper's inequalities."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
 import numpy as np
 import planted
 import pytest
+from helpers import HS71, hs71, path_of
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize as scipy_minimize
 
+from penaltydfo import minimize
 from penaltydfo.solver.kernel_fit import KernelFit
 from penaltydfo.solver.linear_fit import LinearFit
 from penaltydfo.solver.linear_program import LinearSolver
@@ -172,3 +177,20 @@ def test_nearly_collinear_points_are_not_certified():
 
     assert spread(0.1 * np.eye(2)) < 0.1
     assert spread(0.1 * np.array([[1, 0], [0.5, 1e-3]])) > 1
+
+
+def test_the_users_own_highs_solves_keep_their_threads():
+    def own_solve():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 3)
+        highs.addVariable(0, 1)
+        return highs.run()
+
+    def alternate():
+        return [(path_of(minimize(hs71, **HS71)), own_solve()) for _ in range(2)]
+
+    with ThreadPoolExecutor(1) as fresh_thread:
+        first, second = fresh_thread.submit(alternate).result()
+    assert first == second
+    assert first[1] == highspy.HighsStatus.kOk

@@ -1,4 +1,4 @@
-"""Local processes, executors and a Dask cluster on loopback."""
+"""Local processes and executors."""
 
 import json
 import os
@@ -10,8 +10,9 @@ from multiprocessing import get_context
 
 import numpy as np
 import planted
+import psutil
 import pytest
-from helpers import CIRCLE_MODEL, HS71, hs71, path_of
+from helpers import HS71, hs71, is_running, on_circle, path_of, wait_until
 from numpy.testing import assert_allclose
 
 from penaltydfo import minimize
@@ -26,10 +27,6 @@ def objective(x):
         print("chatter")
         return {"objective": x[0] + x[1], "eq": x @ x - RADIUS}
 """
-
-
-def on_circle(workers, fun=lambda x: x[0] + x[1], **keywords):
-    return minimize(fun, [1, 0], eq=lambda x: x @ x - 2, workers=workers, **keywords)
 
 
 def test_the_order_of_completion_does_not_matter():
@@ -101,41 +98,46 @@ def test_model_files_run_on_workers(write, cli):
     assert json.loads(done.stdout)["x"] == pytest.approx([-1, -1], abs=1e-5)
 
 
-@pytest.fixture(scope="module")
-def dask():
-    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+def test_the_death_of_an_idle_worker_costs_nothing(tmp_path):
+    def kill_them_all(state):
+        for file in tmp_path.iterdir() if state.nit == 2 else []:
+            psutil.Process(int(file.name)).kill()
+            wait_until(lambda file=file: not is_running(file.name))
 
-
-def test_dask_gives_the_same_run_as_threads(dask):
-    with ThreadPoolExecutor(2) as pool:
-        expected = path_of(on_circle(pool))
-    assert path_of(on_circle(dask)) == path_of(on_circle(dask.get_executor())) == expected
-
-
-def test_dask_from_the_command_line(dask, write, cli):
-    done = cli("solve", write(CIRCLE_MODEL), "--scheduler", dask.scheduler.address, "--json")
-    report = json.loads(done.stdout)
-    assert (report["reason"], report["settings"]["workers"]) == ("kkt", 2)
-
-
-def test_a_dask_worker_that_dies_once_costs_nothing(dask, tmp_path):
-    def dies_once(x):
-        if x[0] < 0 and not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
-            os._exit(1)
+    def objective(x):
+        (tmp_path / str(os.getpid())).touch()
         return x[0] + x[1]
 
-    result = on_circle(dask, dies_once)
-    assert (result.reason, result.nfail, (tmp_path / "died").exists()) == ("kkt", 0, True)
+    result = on_circle(2, objective, callback=kill_them_all)
+    assert (result.reason, result.nfail) == ("kkt", 0)
+    assert len(list(tmp_path.iterdir())) > 2
 
 
-def test_a_point_that_kills_every_dask_worker_is_a_failed_point(dask):
-    dask.wait_for_workers(2)
-    result = on_circle(dask, lambda x: os._exit(1) if x[0] > 1.05 and x[1] == 0 else x[0] + x[1])
-    assert (result.reason, result.nfail) == ("kkt", 1)
+@pytest.mark.parametrize("own_pool", [False, True])
+def test_an_exception_that_cannot_be_unpickled_keeps_its_message(own_pool):
+    class Diverged(Exception):
+        def __init__(self, step, residual):
+            super().__init__(f"step {step}, residual {residual}")
+            self.lock = threading.Lock()
+
+    def diverge(x):
+        raise Diverged(3, 1e9)
+
+    with (
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        pytest.raises(Diverged, match="step 3, residual"),
+    ):
+        on_circle(pool if own_pool else 2, diverge)
+
+
+@pytest.mark.parametrize("chosen", [None, "3"])
+def test_workers_share_the_cores_unless_the_user_has_chosen(monkeypatch, chosen):
+    for name in [name for name in os.environ if name.endswith("_THREADS")]:
+        monkeypatch.delenv(name)
+    if chosen:
+        monkeypatch.setenv("OMP_NUM_THREADS", chosen)
+    result = minimize(
+        lambda x: float(os.environ.get("OPENBLAS_NUM_THREADS", -1)), [0], workers=2, max_evals=1
+    )
+    assert result.fun == -1 if chosen else 1 <= result.fun <= max(1, os.cpu_count() // 2)
+    assert "OPENBLAS_NUM_THREADS" not in os.environ

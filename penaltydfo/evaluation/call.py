@@ -2,11 +2,11 @@
 
 import os
 import pickle
-import signal
-import threading
-import time
+import re
+import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,18 +14,37 @@ import cloudpickle
 
 from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputError, describe
+from penaltydfo.evaluation.offspring import new_tag, solve_tag
 from penaltydfo.problem.black_box import Reading
 
 Answer = Reading | str  # the outputs, or the cause of a failure
+
+# SIGHUP, SIGINT, SIGKILL and SIGTERM, as we, a shell and the subprocess module report them.
+_KILLED = re.compile(
+    r"died of signal (1|2|9|15)\b|status (129|130|137|143)\b|Signals\.SIG(HUP|INT|KILL|TERM)"
+)
+
+
+def was_killed(answer: Answer) -> bool:
+    """Whether the cause is a signal from outside, which says nothing about the point.
+
+    It is read from the text because that is all that a journal or a user's wrapper keeps.
+    """
+    return isinstance(answer, str) and _KILLED.search(answer) is not None
+
+
+def how_it_ended(status: int) -> str:
+    return f"died of signal {-status}" if status < 0 else f"exited with status {status}"
 
 
 @dataclass
 class Call:
     box: Callable[[Array], Reading]
     skip_errors: bool
+    tag: str = field(default_factory=new_tag)  # of this solve
 
-    def __call__(self, x: Array, ticket: str = "") -> Answer:
-        """A unique `ticket` keeps Dask from answering with the result of an earlier call."""
+    def __call__(self, x: Array) -> Answer:
+        outer_solve = solve_tag.set(self.tag)
         try:
             return self.box(x)
         except EvaluationFailed as error:
@@ -34,15 +53,17 @@ class Call:
             if isinstance(error, OutputError) or not self.skip_errors:
                 raise
             return describe(error)
+        finally:
+            solve_tag.reset(outer_solve)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Plain pickle, which process pools use, cannot carry lambdas; cloudpickle can."""
-        return _unpack, (self.packed, self.skip_errors)
+        return PackedCall, (self.packed.box, self.skip_errors, self.tag)
 
     @cached_property
-    def packed(self) -> bytes:
+    def packed(self) -> "PackedCall":
         try:
-            return bytes(cloudpickle.dumps(self.box))
+            return PackedCall(cloudpickle.dumps(self.box), self.skip_errors, self.tag)
         except Exception as error:
             raise TypeError(
                 f"the function cannot be sent to a worker process ({error}). Create such objects "
@@ -50,19 +71,46 @@ class Call:
             ) from error
 
 
+@dataclass(frozen=True)
+class PackedCall:
+    """A call on its way to another process. Only the one that evaluates it loads its modules."""
+
+    box: bytes
+    skip_errors: bool
+    tag: str
+
+    def __call__(self, x: Array) -> "Answer | PackedError":
+        try:
+            return _unpack(self)(x)
+        except (Exception, SystemExit) as error:
+            return PackedError(error)
+
+
 @lru_cache(maxsize=4)
-def _unpack(packed: bytes, skip_errors: bool) -> Call:
-    return Call(pickle.loads(packed), skip_errors)
+def _unpack(call: PackedCall) -> Call:
+    return Call(pickle.loads(call.box), call.skip_errors, call.tag)
 
 
-def prepare_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, lambda *_: None)
+class PackedError:
+    """An exception on its way back. Its message arrives even if the exception cannot."""
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+    def __init__(self, error: BaseException) -> None:
+        self._message, self._description = str(error), describe(error)
+        self._trace = f"In process {os.getpid()}:\n{''.join(traceback.format_exception(error))}"
+        self._forms = []
+        for form in (error, (type(error), self._message)):
+            with suppress(Exception):
+                self._forms.append(cloudpickle.dumps(form))
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    def unpack(self) -> BaseException:
+        error: BaseException = RuntimeError(self._description)
+        for form in self._forms:
+            with suppress(Exception):
+                found = pickle.loads(form)
+                if isinstance(found, tuple):  # its constructor, or an attribute, is in the way
+                    found = found[0].__new__(*found)
+                if str(found) == self._message:
+                    error = found
+                    break
+        error.__cause__ = RuntimeError(self._trace)
+        return error

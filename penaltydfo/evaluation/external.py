@@ -1,15 +1,14 @@
 """A command-line program as a black box."""
 
+import copy
+import hashlib
 import json
 import os
 import re
 import shutil
-import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from penaltydfo.errors import EvaluationFailed
+from penaltydfo.evaluation import watchdog
+from penaltydfo.evaluation.call import how_it_ended
+from penaltydfo.evaluation.offspring import ended_with_us, new_tag, tagged
 from penaltydfo.text import decode
 
 _PLACEHOLDER = re.compile(r"\{\{\s*(.+?)\s*\}\}")
+_SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
+_LAST_WORDS = 2000  # bytes of standard error that are read for a failure's cause
 PathLike = str | os.PathLike[str]
 
 
@@ -71,6 +75,7 @@ class ExternalProgram:
         for file in [*self._files, *([Path(template)] if template else [])]:
             if not file.is_file():
                 raise ValueError(f"the file {file} does not exist")
+        self._template_path = Path(template).absolute() if template else None
         self._template = decode(Path(template).read_bytes()) if template else None
         self._input = input_file or (Path(template).name if template else "input.json")
         self._output = output_file or "stdout.txt"
@@ -90,13 +95,63 @@ class ExternalProgram:
             self._run(folder)
             output = self._read(folder)
         except EvaluationFailed as failure:
-            said = decode((folder / "stderr.txt").read_bytes()[-2000:]).strip().splitlines()
-            last = f"; it said: {said[-1][:200]}" if said else ""
-            program = Path(self._command[0]).name
-            raise EvaluationFailed(f"{program} {failure}{last}; see {folder}") from None
+            said = _last_line(folder / "stderr.txt")
+            last = f"; it said: {said}" if said else ""
+            raise EvaluationFailed(f"{self.title} {failure}{last}; see {folder}") from None
         if not self._keep:
             shutil.rmtree(folder, ignore_errors=True)
         return output
+
+    # The rest serves the solver, and is not public.
+
+    @property
+    def title(self) -> str:
+        return Path(self._command[0]).name
+
+    @property
+    def names(self) -> list[str]:
+        return self._names
+
+    @property
+    def parser(self) -> Callable[[str], Any]:
+        return self._parser
+
+    def renamed(self, names: Sequence[str]) -> "ExternalProgram":
+        program = copy.copy(self)
+        program._names = list(names)
+        return program
+
+    def unused_places(self, count: int) -> list[int]:
+        """The entries of x that the template has no placeholder for."""
+        if self._template is None:
+            return []
+        wanted = set(_PLACEHOLDER.findall(self._template))
+        return [i for i in range(count) if not wanted & {f"x[{i}]", *self._names[i : i + 1]}]
+
+    def ingredients(self) -> dict[str, str]:
+        """A digest of each thing that decides the program's answers, under a name for people.
+
+        Files count by their contents, so that a project may be moved.
+        """
+        program, *arguments = self._command
+        scripts = [program, *filter(_is_script, arguments)]
+        words = [Path(word).name if word in scripts else word for word in self._command]
+        setup = json.dumps([words, self._names, self._input, self._output])
+        found = {f"the command {self.title}": hashlib.sha256(setup.encode()).hexdigest()}
+        if self._template is not None:
+            text = "\n".join(self._template.splitlines())
+            found[f"the template {self._input}"] = hashlib.sha256(text.encode()).hexdigest()
+        for path in [*map(Path, scripts), *self._files]:
+            if os.access(path, os.R_OK):
+                with path.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+                found[f"the file {path.name}"] = digest
+        return found
+
+    def sources(self) -> list[Path]:
+        """The files that it is made of, which no output may replace."""
+        named = [Path(word) for word in self._command if os.path.isabs(word)]
+        return [*named, *self._files, *filter(None, [self._template_path])]
 
     def _check_placeholders(self) -> None:
         if self._template is None:
@@ -118,6 +173,7 @@ class ExternalProgram:
         return _PLACEHOLDER.sub(lambda found: repr(named[found[1]]), self._template)
 
     def _run(self, folder: Path) -> None:
+        tag = new_tag()
         with (
             (folder / self._input).open("rb") as stdin,
             (folder / "stdout.txt").open("wb") as stdout,
@@ -125,17 +181,20 @@ class ExternalProgram:
         ):
             process = subprocess.Popen(
                 self._command, cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr,
-                start_new_session=True,
+                start_new_session=True, env=os.environ | tagged(tag),
             )  # fmt: skip
+        status = None
         try:
-            status = process.wait(self._timeout)
+            with ended_with_us(process.pid):
+                status = process.wait(self._timeout)
         except subprocess.TimeoutExpired:
             raise EvaluationFailed(f"timed out after {self._timeout:g} s") from None
         finally:
-            _end_with_children(process)
+            # A server that a good run detached may be serving other runs. It ends when we do.
+            watchdog.end(process.pid, *([] if status == 0 else [tag]))
+            process.wait()
         if status:
-            how = f"exited with status {status}" if status > 0 else f"died of signal {-status}"
-            raise EvaluationFailed(how)
+            raise EvaluationFailed(how_it_ended(status))
 
     def _read(self, folder: Path) -> Any:
         try:
@@ -148,14 +207,20 @@ class ExternalProgram:
         return output
 
 
-def _end_with_children(process: "subprocess.Popen[bytes]") -> None:
-    if sys.platform == "win32":
-        if process.poll() is None:
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    else:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+def _is_script(word: str) -> bool:
+    """Other files on the command line may be logs, which change by themselves."""
+    exists = os.path.isabs(word) and os.path.isfile(word)
+    return exists and (word.lower().endswith(_SCRIPTS) or os.access(word, os.X_OK))
+
+
+def _last_line(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _LAST_WORDS))
+            lines = decode(file.read(_LAST_WORDS)).strip().splitlines()
+    except OSError:  # the program has cleared its folder
+        return ""
+    return lines[-1][:200] if lines else ""
 
 
 def _is_finite(output: Any) -> bool:

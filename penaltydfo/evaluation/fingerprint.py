@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from penaltydfo.evaluation.external import ExternalProgram
 from penaltydfo.problem.black_box import BlackBox
 from penaltydfo.problem.model_source import ModelSource
 from penaltydfo.problem.problem import Problem
@@ -23,6 +24,15 @@ _GROWERS = {"append", "extend", "add", "update"}
 
 def fingerprint(problem: Problem) -> str:
     return _model_digest(problem.model) if problem.model else _function_digest(problem.box)
+
+
+def ingredients(programs: list[ExternalProgram]) -> dict[str, str]:
+    """Of all the programs together."""
+    found: dict[str, str] = {}
+    for program in programs:
+        for name, digest in program.ingredients().items():
+            found[name] = found.get(name, "") + digest
+    return found
 
 
 def _model_digest(source: ModelSource) -> str:
@@ -78,11 +88,13 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, dict):
         return list(thing.items())
     if isinstance(thing, FunctionType):
-        named = [thing.__globals__.get(name) for name in _names(thing.__code__)]
-        named += [_contents(cell) for cell in thing.__closure__ or ()]
+        named = [thing.__globals__.get(name) for name in names_in(thing.__code__)]
+        named += [cell_contents(cell) for cell in thing.__closure__ or ()]
         if _keeps_state(thing.__code__):
             named = _parameters(named)
         return [thing.__code__, thing.__defaults__, *named]
+    if isinstance(thing, ExternalProgram):  # its other parts have digests of their own
+        return [thing.parser]
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if inspect.ismethod(thing):
@@ -105,12 +117,12 @@ def _parameters(values: list[Any]) -> list[Any]:
     return [value for value in values if not isinstance(value, int | list | dict)]
 
 
-def _names(code: CodeType) -> list[str]:
+def names_in(code: CodeType) -> list[str]:
     inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return [*code.co_names, *(name for each in inner for name in _names(each))]
+    return [*code.co_names, *(name for each in inner for name in names_in(each))]
 
 
-def _contents(cell: Any) -> Any:
+def cell_contents(cell: Any) -> Any:
     try:
         return cell.cell_contents
     except ValueError:  # not assigned yet

@@ -1,9 +1,8 @@
 """The journal of a run: locked, appended to durably, and replayed."""
 
 import os
-import sys
-import weakref
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,15 +11,20 @@ import numpy as np
 
 from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
+from penaltydfo.evaluation.call import was_killed
 from penaltydfo.evaluation.fingerprint import fingerprint
 from penaltydfo.evaluation.journal_format import Entry, entry_line, header_line, read_journal
+from penaltydfo.evaluation.journal_lock import lock
+from penaltydfo.evaluation.outage import Streak
+from penaltydfo.notices import Notices
 from penaltydfo.problem.problem import Problem
+from penaltydfo.text import listing
 
 ACCEPT = (
-    "If its recorded values still hold, pass --accept-changes (accept_changes=True in Python); "
-    "otherwise give another journal path"
+    "To go on, pass --accept-changes (accept_changes=True in Python), and its values are used as "
+    "long as fresh ones agree with them; or give another journal path"
 )
-_open_files: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
+_SHUTDOWN_SECONDS = 10.0  # a shutdown's signal may reach a simulation this long before us
 
 
 def key_of(x: Array) -> bytes:
@@ -28,44 +32,99 @@ def key_of(x: Array) -> bytes:
 
 
 class Journal:
-    def __init__(self, path: Path, problem: Problem, accept_changes: bool) -> None:
+    """`ingredients` are the digests of the problem's external programs."""
+
+    def __init__(
+        self,
+        path: Path,
+        problem: Problem,
+        ingredients: dict[str, str],
+        accept_changes: bool,
+        notices: Notices,
+    ) -> None:
         self.path = path
-        self.needs_spot_check = False
+        self.unaccepted = ""  # what may have changed without the user's leave
         try:
             self._file: BinaryIO = path.open("a+b", buffering=0)
         except OSError as error:
             raise JournalError(f"cannot open the journal {path}: {error.strerror}") from None
         try:
-            _lock(self._file, path)
+            lock(self._file, path, notices)
             self._contents = contents = read_journal(self._file, path)
-            self._description = _describe(problem)
-            if contents.entries and contents.header:
-                self._compare(contents.header, problem, accept_changes)
+            self._description = now = _describe(problem, ingredients)
+            header = contents.header or {}
+            self.has_changed = any(header.get(key) != value for key, value in now.items())
+            if contents.entries:
+                self.has_changed |= accept_changes  # perhaps of something that we cannot see
+                self._compare(header, problem, accept_changes)
         except BaseException:
             self._file.close()
             raise
-        self.entries = contents.entries
-        self._places = {key_of(entry.x): place for place, entry in enumerate(self.entries)}
-        self._passed = 0
+        self._failed_at = -np.inf
+        self.rewind()
 
     def close(self) -> None:
         self._file.close()
 
     def begin(self) -> None:
-        """Drop a torn last line, and record the problem unless the journal already has it."""
-        contents = self._contents
-        header = contents.header or {}
-        current = all(header.get(key) == value for key, value in self._description.items())
-        self._write(
-            "\n" * contents.unterminated + ("" if current else header_line(self._description))
-        )
+        """Drop a torn last line, record a change of the problem, and void doubtful failures."""
+        self._write("\n" * self._contents.unterminated)
+        if self.has_changed:
+            self._write_header()
+        cut_short = self.streak.is_suspicious()  # before anything could tell it from an outage
+        self.withdraw([x for x, cause in self.streak.failures if cut_short or was_killed(cause)])
+
+    def rewind(self) -> None:
+        """Prepare to be replayed from the start. A point has its first place and latest answer."""
+        self.streak = Streak()
+        self._latest: dict[bytes, tuple[int, Entry]] = {}
+        self._repeats: dict[bytes, list[Entry]] = {}
+        for place, entry in self._contents.serving():
+            self.streak.add(entry.x, entry.failure)
+            if entry.repeat:
+                self._repeats.setdefault(key_of(entry.x), []).append(entry)
+            else:
+                self._latest[key_of(entry.x)] = place, entry
+        self.entries = [entry for _, entry in self._latest.values()]
+        self._places = {key: place for place, key in enumerate(self._latest)}
+        self._passed = 0
 
     def recall(self, x: Array) -> Entry | None:
-        place = self._places.get(key_of(x))
-        return None if place is None else self.entries[place]
+        return self._latest.get(key_of(x), (0, None))[1]
 
-    def append(self, entry: Entry) -> None:
-        self._write(entry_line(entry))
+    def recall_repeat(self, x: Array) -> Entry | None:
+        repeats = self._repeats.get(key_of(x))
+        return repeats.pop(0) if repeats else None
+
+    def is_inherited(self, x: Array) -> bool:
+        """Whether its answer dates from before the latest change of the problem."""
+        return self._latest.get(key_of(x), (np.inf, None))[0] < self._contents.inherited
+
+    def append(self, *entries: Entry) -> None:
+        """They are replayed after the next `rewind`."""
+        self._write("".join(map(entry_line, entries)))
+        self._contents.entries += entries
+        for entry in entries:
+            self.streak.add(entry.x, entry.failure)
+            self._failed_at = time.monotonic() if entry.failure else self._failed_at
+
+    def withdraw(self, failed: Sequence[Array]) -> None:
+        """These failures may not belong to their points, so later runs try them again."""
+        if points := {key_of(x): x.tolist() for x in failed}:
+            self._write_header(retry=list(points.values()))
+
+    def withdraw_shutdown_failures(self) -> None:
+        """A program that catches the signal may report it as any other error."""
+        if time.monotonic() - self._failed_at < _SHUTDOWN_SECONDS:
+            self.withdraw(self.streak.unfamiliar())
+
+    def withdraw_inherited_failures(self) -> bool:
+        failed = [entry.x for entry in self.entries if entry.failure and self.is_inherited(entry.x)]
+        self.withdraw(failed)
+        return bool(failed)
+
+    def discard_inherited(self) -> None:
+        self._write_header(discard=True)
 
     def skipped_by(self, points: Iterable[Array]) -> list[Entry]:
         """The entries that lie before these points in the file, each given out once.
@@ -91,12 +150,30 @@ class Journal:
         for key, what in (("x0", "x0"), ("lower", "bounds"), ("upper", "bounds"), ("h", "h")):
             if header.get(key) != now[key]:
                 raise self.mismatch(f"its {what} differed. {ACCEPT}")
+        labels = {source.label for source in problem.box.sources}
+        usable = (entry.answer for entry in reversed(self._contents.entries) if not entry.failure)
+        latest = next(usable, "")
+        if any(label.endswith((")", "]")) and label not in labels for label in latest):
+            raise self.mismatch(f"its constraints differed. {ACCEPT}")
+        changed = []
         if header.get("fingerprint") != now["fingerprint"]:
-            if problem.model is not None:
-                raise JournalError(
-                    f"the model file has changed since {self.path} was written. {ACCEPT}"
-                )
-            self.needs_spot_check = True
+            changed.append("the model file" if problem.model else "the function")
+        if isinstance(then := header.get("ingredients"), dict):
+            digests = now.get("ingredients", {})
+            changed += [name for name in then | digests if then.get(name) != digests.get(name)]
+        if changed and problem.model:
+            raise JournalError(
+                f"{listing(changed)} {'have' if changed[1:] else 'has'} changed since "
+                f"{self.path} was written. {ACCEPT}"
+            )
+        if self.has_changed:  # release 0.1.0 did not record the ingredients
+            self.unaccepted = changed[-1] if changed else "the model"
+
+    def _write_header(self, **note: Any) -> None:
+        header = self._description | note
+        self._write(header_line(header))
+        self._contents.take_header(header)
+        self.rewind()
 
     def _write(self, text: str) -> None:
         data = memoryview(text.encode(self._contents.encoding))
@@ -117,7 +194,7 @@ class Journal:
         self._contents.intact = end
 
 
-def _describe(problem: Problem) -> dict[str, Any]:
+def _describe(problem: Problem, ingredients: dict[str, str]) -> dict[str, Any]:
     variables = problem.variables
     return {
         "names": variables.names,
@@ -126,35 +203,4 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "upper": [float(limit) if np.isfinite(limit) else None for limit in variables.upper],
         "h": problem.h_name,
         "fingerprint": fingerprint(problem),
-    }
-
-
-def _lock(file: BinaryIO, path: Path) -> None:
-    """The system drops the lock when its holder dies, so a killed job leaves none behind."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(2**31 - 2)  # past the data, which readers must still reach
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise JournalError(
-            f"another run is writing to the journal {path}; wait for it, or give another path"
-        ) from None
-    except OSError as error:
-        raise JournalError(f"cannot lock the journal {path}: {error.strerror}") from None
-    _open_files.add(file)
-
-
-def _close_in_child() -> None:
-    """A forked worker that outlived a killed run would otherwise keep its lock."""
-    for file in _open_files:
-        file.close()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_close_in_child)
+    } | ({"ingredients": ingredients} if ingredients else {})

@@ -12,13 +12,14 @@ import numpy as np
 from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
 from penaltydfo.evaluation.call import Answer
+from penaltydfo.files import JOURNAL_FORMAT, is_journal
 from penaltydfo.problem.black_box import Reading
 from penaltydfo.text import decode, sniff
 
-FORMAT = "penaltydfo-journal"
 VERSION = 1
 LARGEST = 2_000_000_000  # bytes
-_OPENING = json.dumps({"format": FORMAT})[:-1]
+_MOST_BRACKETS, _SHORTEST_OUTPUT = 100_000, len('"a[0]":0,')
+_OPENING = json.dumps({"format": JOURNAL_FORMAT})[:-1]
 
 
 class Entry(NamedTuple):
@@ -26,19 +27,47 @@ class Entry(NamedTuple):
     answer: Answer
     objective: float = np.nan
     violation: float = np.nan
+    repeat: bool = False  # of a point that once worked, to rule out an outage
+
+    @property
+    def failure(self) -> str:
+        return (self.answer or "failed") if isinstance(self.answer, str) else ""
 
 
 @dataclass
 class Contents:
     header: dict[str, Any] | None = None  # the latest one
     entries: list[Entry] = field(default_factory=list)
+    inherited: int = 0  # how many of them precede the latest change of the problem
+    discarded: int = 0  # how many of those were found not to hold any more
+    withdrawn: set[int] = field(default_factory=set)  # the places of failures to be tried again
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
     unterminated: bool = False  # the last line is whole but lacks its newline
 
+    def take_header(self, header: dict[str, Any]) -> None:
+        """One that carries a note marks no change of the problem."""
+        self.header = header
+        if "discard" in header:
+            self.discarded = self.inherited
+        elif "retry" in header:
+            points = set(map(tuple, header["retry"]))
+            self.withdrawn |= {
+                place
+                for place, entry in enumerate(self.entries)
+                if entry.failure and tuple(entry.x) in points
+            }
+        else:
+            self.inherited = len(self.entries)
+
+    def serving(self) -> list[tuple[int, Entry]]:
+        """The entries that still count, with their places."""
+        kept = list(enumerate(self.entries))[self.discarded :]
+        return [(place, entry) for place, entry in kept if place not in self.withdrawn]
+
 
 def header_line(description: dict[str, Any]) -> str:
-    return json.dumps({"format": FORMAT, "format_version": VERSION, **description}) + "\n"
+    return json.dumps({"format": JOURNAL_FORMAT, "format_version": VERSION, **description}) + "\n"
 
 
 def entry_line(entry: Entry) -> str:
@@ -51,12 +80,9 @@ def entry_line(entry: Entry) -> str:
             label: block if isinstance(block, dict) else block.tolist()
             for label, block in entry.answer.items()
         }
+    if entry.repeat:
+        record["repeat"] = True
     return json.dumps(record | {"check": _checksum(entry)}) + "\n"
-
-
-def is_journal(start: bytes) -> bool:
-    encoding, mark = sniff(start)
-    return f'"{FORMAT}"' in start[mark:].decode(encoding, "ignore").lstrip().partition("\n")[0]
 
 
 def read_journal(file: BinaryIO, path: Path) -> Contents:
@@ -95,6 +121,8 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
     """Add a line to the contents, unless it is damaged."""
     if not line.strip(" \t\r\x1a"):
         return True
+    if line.count("[") + line.count("{") > _MOST_BRACKETS + len(line) // _SHORTEST_OUTPUT:
+        return False  # parsing it would take many times its size in memory
     try:
         record = json.loads(line)
         if "format" not in record:
@@ -103,7 +131,7 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
         version, names = record["format_version"], record.get("names")
         if version <= VERSION:
             lengths = {len(record[key]) for key in ("x0", "lower", "upper")}
-            contents.header = record
+            contents.take_header(record)
             return lengths == {len(names)}
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         return False
@@ -129,7 +157,7 @@ def _entry(record: dict[str, Any], contents: Contents) -> Entry:
         raise ValueError("no header fits this entry")
     if record["check"] != _checksum(entry):
         raise ValueError("wrong checksum")
-    return entry
+    return entry._replace(repeat=record.get("repeat") is True)
 
 
 def _checksum(entry: Entry) -> int:

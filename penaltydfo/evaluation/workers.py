@@ -1,17 +1,20 @@
 """Where a batch of points is evaluated: in this process, in local ones, or on an executor."""
 
 import os
-import uuid
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from typing import Any
 
 from penaltydfo.arrays import Array
-from penaltydfo.evaluation.call import Answer, Call, prepare_worker
-from penaltydfo.problem.problem import positive_count
+from penaltydfo.errors import WorkersLost
+from penaltydfo.evaluation import watchdog
+from penaltydfo.evaluation.call import Answer, Call, PackedError, was_killed
+from penaltydfo.evaluation.offspring import ended_with_us
+from penaltydfo.evaluation.worker_process import ProcessPool
 
-_DIED = "the worker process died"
+_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_TO_STOP = 2.0
 
 
 class Workers:
@@ -23,121 +26,89 @@ class Workers:
         self._call = call
 
     def run(self, points: Sequence[Array]) -> Iterator[tuple[int, Answer]]:
-        """Each point's index and answer, as it finishes."""
+        """Each point's index and answer, as it finishes. One that was killed gets a second try."""
         for index, x in enumerate(points):
-            yield index, self._call(x)
+            answer = self._call(x)
+            yield index, self._call(x) if was_killed(answer) else answer
 
     def close(self) -> None:
-        """Abandon the evaluations in flight."""
+        """Abandon the evaluations in flight, and end the programs that they started."""
 
 
 class ExecutorWorkers(Workers):
     """Keeps `width` evaluations in flight on an executor that stays the user's."""
 
-    def __init__(self, call: Call, executor: Executor | None, width: int) -> None:
+    def __init__(self, call: Call, executor: Executor, width: int | None) -> None:
         super().__init__(call)
-        self._executor, self.width = executor, width
-        self._flying: dict[Future[Answer], tuple[int, int]] = {}  # the point's index, and its slot
+        self._executor = executor
+        self._task: Callable[[Array], Any] = call
+        # The Executor interface does not tell its size, so look where the known ones keep it.
+        self.width = width or int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+        self._unfinished: set[Future[Any]] = set()
+        self._resources = ExitStack()
+
+    def guard_programs(self) -> None:
+        """The executor's processes may outlive this one, but the programs in them must not."""
+        self._resources.enter_context(ended_with_us(self._call.tag))
 
     def run(self, points: Sequence[Array]) -> Iterator[tuple[int, Answer]]:
-        waiting, free = list(enumerate(points))[::-1], list(range(self.width))[::-1]
+        waiting, retried = list(range(len(points)))[::-1], set()
+        flying: dict[Future[Any], int] = {}
         errors: dict[int, BaseException] = {}
-        while self._flying or (waiting and not errors):
-            while waiting and free and not errors:
-                (index, x), slot = waiting.pop(), free.pop()
-                self._flying[self._pool(slot).submit(self._call, x, uuid.uuid4().hex)] = index, slot
-            for future in wait(self._flying, return_when=FIRST_COMPLETED).done:
-                index, slot = self._flying.pop(future)
-                free.append(slot)
-                if (error := future.exception()) is None:
-                    yield index, future.result()
-                elif self._lost_worker(error, slot):
-                    yield index, _DIED
+        while flying or (waiting and not errors):
+            self._look_at_workers()
+            while waiting and len(flying) < self.width and not errors:
+                future = self._submit(points[waiting[-1]])
+                flying[future] = waiting.pop()
+                self._unfinished.add(future)
+            done = wait(flying, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done
+            for future in sorted(done, key=flying.__getitem__):
+                self._unfinished.discard(future)
+                index, answer = flying.pop(future), self._outcome(future)
+                if isinstance(answer, BaseException):
+                    errors[index] = answer  # the others are paid for: let them finish
+                elif self._deserves_another_try(answer) and index not in retried:
+                    retried.add(index)
+                    waiting.append(index)
                 else:
-                    errors[index] = error  # the others are paid for: let them finish
+                    yield index, answer
         if errors:
             raise errors[min(errors)]
 
     def close(self) -> None:
-        for future in self._flying:
-            future.cancel()
+        running = {future for future in self._unfinished if not future.cancel()}
+        for _ in range(10):  # a thread may be just about to start its program
+            if running:
+                watchdog.end(self._call.tag)
+                running = wait(running, _SECONDS_TO_STOP / 10).not_done
+        self._resources.close()
 
-    def _pool(self, slot: int) -> Executor:
-        assert self._executor is not None
-        return self._executor
+    def _look_at_workers(self) -> None:
+        """Notice workers that have come or gone."""
 
-    def _lost_worker(self, error: BaseException, slot: int) -> bool:
-        """Dask reruns a task whose worker died, and gives up with this error."""
-        return type(error).__name__ == "KilledWorker"
+    def _submit(self, x: Array) -> Future[Any]:
+        return self._executor.submit(self._task, x)
+
+    def _outcome(self, future: Future[Any]) -> Answer | BaseException:
+        if future.cancelled():
+            return WorkersLost("the executor cancelled an evaluation; was it shut down?")
+        outcome = future.exception() or future.result()
+        return outcome.unpack() if isinstance(outcome, PackedError) else outcome
+
+    def _deserves_another_try(self, answer: Answer) -> bool:
+        return was_killed(answer)
 
 
 class LocalWorkers(ExecutorWorkers):
-    """One pool per process, so that a crash costs only the evaluation that caused it."""
+    """Processes of our own, each attended by a thread."""
 
     def __init__(self, call: Call, width: int) -> None:
-        super().__init__(call, None, width)
-        _ = call.packed  # refuse an unpicklable function before anything is paid for
-        self._pools: dict[int, Any] = {}
-        for slot in range(width):
-            self._pool(slot).submit(int)  # start them all while x0 is evaluated
+        # Packing refuses an unpicklable function before anything is paid for.
+        pool = ProcessPool(call.packed, width)
+        super().__init__(call, ThreadPoolExecutor(width), width)
+        self._task = self._pool = pool
+        pool.start(width)  # while x0 is evaluated
 
     def close(self) -> None:
-        busy = {slot for _, slot in self._flying.values()}
-        for slot, pool in self._pools.items():
-            pool.shutdown(wait=slot in busy, kill_workers=slot in busy)
-
-    def _pool(self, slot: int) -> Executor:
-        from loky import ProcessPoolExecutor
-
-        if slot not in self._pools:
-            self._pools[slot] = ProcessPoolExecutor(
-                1, initializer=prepare_worker, initargs=(os.getpid(),)
-            )
-        pool: Executor = self._pools[slot]
-        return pool
-
-    def _lost_worker(self, error: BaseException, slot: int) -> bool:
-        from loky.process_executor import TerminatedWorkerError
-
-        if isinstance(error, TerminatedWorkerError):
-            self._pools.pop(slot).shutdown(wait=False)
-        return isinstance(error, TerminatedWorkerError)
-
-
-@contextmanager
-def open_workers(call: Call, workers: Any, batch_size: int | None) -> Iterator[Workers]:
-    if hasattr(workers, "get_executor"):  # a Dask client
-        workers = workers.get_executor(pure=False)
-    if hasattr(workers, "submit"):
-        opened: Workers = ExecutorWorkers(call, workers, batch_size or _capacity(workers))
-    elif batch_size is not None:
-        raise ValueError("batch_size goes with an executor; a number of workers is its own")
-    elif (count := positive_count(workers, "workers (a count or an executor)")) > 1:
-        opened = LocalWorkers(call, count)
-    else:
-        opened = Workers(call)
-    try:
-        yield opened
-    finally:
-        opened.close()
-
-
-def _capacity(executor: Any) -> int:
-    """The Executor interface does not tell its size, so look where the known ones keep it."""
-    if (client := getattr(executor, "_client", None)) is not None:
-        return max(1, sum(client.nthreads().values()))
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: install penaltydfo's `dask` extra") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
+        self._pool.close()
+        self._executor.shutdown(cancel_futures=True)

@@ -3,13 +3,13 @@
 import hashlib
 import io
 import linecache
+import os
 import sys
 import tokenize
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from penaltydfo.text import decode, sniff
 
@@ -20,6 +20,7 @@ _LARGEST = 20_000_000  # bytes
 class ModelSource:
     path: str
     text: str
+    working_folder: str
 
     @classmethod
     def read(cls, path: Path) -> "ModelSource":
@@ -30,10 +31,22 @@ class ModelSource:
         text = _decode_python(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
         if "\0" in text:
             raise ValueError(f"{path} is a binary file, not a Python model file")
-        return cls(str(path.resolve()), text)
+        return cls(str(path.resolve()), text, os.getcwd())
 
     def run(self) -> ModuleType:
-        return _run(self)
+        """From the same working folder each time, since the model may change it."""
+        with suppress(OSError):  # another machine may not have it
+            os.chdir(self.working_folder)
+        digest = hashlib.sha256(self.text.encode()).hexdigest()
+        module = ModuleType(f"penaltydfo_model_{digest[:12]}")
+        module.__file__ = self.path
+        sys.modules[module.__name__] = module  # dataclasses look their module up
+        folder = str(Path(self.path).parent)
+        if sys.path[:1] != [folder]:
+            sys.path.insert(0, folder)
+        linecache.cache[self.path] = (0, None, self.text.splitlines(keepends=True), self.path)
+        exec(compile(self.text, self.path, "exec", dont_inherit=True), module.__dict__)
+        return module
 
 
 def _decode_python(data: bytes) -> str:
@@ -44,34 +57,3 @@ def _decode_python(data: bytes) -> str:
         except (SyntaxError, UnicodeDecodeError):
             pass
     return decode(data)
-
-
-@cache
-def _run(source: ModelSource) -> ModuleType:
-    digest = hashlib.sha256(source.text.encode()).hexdigest()
-    module = ModuleType(f"penaltydfo_model_{digest[:12]}")
-    module.__file__ = source.path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    folder = str(Path(source.path).parent)
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
-    linecache.cache[source.path] = (0, None, source.text.splitlines(keepends=True), source.path)
-    exec(compile(source.text, source.path, "exec", dont_inherit=True), module.__dict__)
-    return module
-
-
-@dataclass(frozen=True)
-class ModelBox:
-    """A model file's black box. It travels as source text, since its objects may not pickle."""
-
-    source: ModelSource
-
-    def __call__(self, x: Any) -> Any:
-        return _box(self.source)(x)
-
-
-@cache
-def _box(source: ModelSource) -> Any:
-    from penaltydfo.problem.model_file import problem_of  # SciPy is slow to import on a worker
-
-    return problem_of(source.run()).box

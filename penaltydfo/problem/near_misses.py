@@ -28,6 +28,14 @@ _SYNONYMS = {
 }
 _MEANT = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _MEANT |= {name.replace("_", ""): name for name in REQUIRED + OPTIONAL}
+# Wishes that a model file cannot state, and what happens instead.
+_UNHEARD = {
+    "the objective is always minimised; to maximise, return its negative": "maximize maximise "
+    "maximization maximisation ismaximize maximum max minimize minimise sense direction goal "
+    "objectivesense",
+    "every variable is continuous": "integer integers integrality discrete binary vartypes",
+}
+_INSTEAD = {word: outcome for outcome, words in _UNHEARD.items() for word in words.split()}
 _FLAGS = ("tol", "max_evals", "penalty", "preset", "noise", "workers", "journal")
 
 
@@ -56,6 +64,9 @@ def find_near_misses(text: str, defined: Mapping[str, Any]) -> list[Finding]:
         if name in _FLAGS and name not in used:
             flag = "--" + name.replace("_", "-")
             findings.append(Finding(line, f"`{name}` has no effect here; use {flag}", False))
+        elif (instead := _INSTEAD.get(name.lower().replace("_", ""))) and name not in used:
+            if not (_is_imported(name, running) or _asks_to_minimise(name, value)):
+                findings.append(Finding(line, f"`{name}` has no effect: {instead}", False))
         elif (meant := _meaning(name)) and (finding := _judge(name, line, meant, defined, used)):
             findings.append(finding)
     for name, line in _bindings([each for each in body if _is_main_block(each)]):
@@ -63,6 +74,17 @@ def find_near_misses(text: str, defined: Mapping[str, Any]) -> list[Finding]:
             message = f"`{name}` is set only in the __main__ block, which penaltydfo does not run"
             findings.append(Finding(line, message + "; move it above the block", True))
     return findings
+
+
+def _is_imported(name: str, statements: list[ast.stmt]) -> bool:
+    imports = [each for each in statements if isinstance(each, ast.Import | ast.ImportFrom)]
+    return name in dict(_bindings(imports))
+
+
+def _asks_to_minimise(name: str, value: Any) -> bool:
+    if isinstance(value, bool):
+        return value == name.lower().startswith("min")
+    return isinstance(value, str) and value.lower().startswith("min")
 
 
 def _judge(

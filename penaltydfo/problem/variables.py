@@ -26,6 +26,9 @@ class Variables:
     def free(self) -> Mask:
         return self.lower < self.upper
 
+    def contains(self, x: Array) -> bool:
+        return bool(((self.lower <= x) & (x <= self.upper)).all())
+
 
 def read_variables(x0: Any, bounds: Any, x_scale: Any, names: Any) -> Variables:
     start = np.atleast_1d(real_array(x0, "x0"))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.files import write_atomically
+from penaltydfo.files import write_atomically
 from penaltydfo.text import printable
 
 _COLUMNS = (

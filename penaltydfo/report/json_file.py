@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from penaltydfo.arrays import Array
-from penaltydfo.report.files import write_atomically
+from penaltydfo.files import write_atomically
 from penaltydfo.text import decode
 
 FORMAT = "penaltydfo-report"
@@ -62,8 +62,11 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         what = "it is not a JSON object" if opening else "it is empty"
         raise ValueError(f"{path} is not a penaltydfo report or journal: {what}")
     file.seek(0)
+    text = decode(file.read()).rstrip("\x1a")
+    if _is_too_dense(text):
+        raise ValueError(f"{path} is not a penaltydfo report: it has too many items for its size")
     try:
-        data = json.loads(decode(file.read()).rstrip("\x1a"))
+        data = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is truncated or damaged: its JSON is invalid ({error})") from None
     version = data.get("format_version")
@@ -86,6 +89,13 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
     return fields
+
+
+def _is_too_dense(text: str) -> bool:
+    """Tiny items take 20 times their size in memory. Beyond its points, a report has few."""
+    lists = text.count("[") + text.count("{")
+    items = lists + text.count(",") - _MOST_COORDINATES
+    return lists > 100_000 + len(text) / 30 or items > 100_000 + len(text) / 10
 
 
 def numbers(values: Any, missing: float = math.nan) -> Array:

@@ -58,6 +58,8 @@ class Progress:
 
     def begin(self, layout: Layout) -> None:
         console = self._console
+        if self._snapshot.evaluations:  # the run is being replayed with fresh values
+            return
         if self._variables:
             sections = content.recognised(self._variables, self._h, layout)
             terminal.print_sections(console, sections, 12, "")
@@ -77,9 +79,10 @@ class Progress:
             self._print_line()
 
     def failed(self, cause: str) -> None:
-        terminal.say(
-            f"An evaluation failed; this and later failures are skipped: {cause}", self._console
-        )
+        self.say(f"An evaluation failed; this and later failures are skipped: {cause}")
+
+    def say(self, message: str) -> None:
+        terminal.say(message, self._console)
 
     def _cells(self) -> list[str]:
         now = self._snapshot

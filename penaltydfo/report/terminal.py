@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import content
 from penaltydfo.report.content import Row, Section
+from penaltydfo.streams import forgiving
 from penaltydfo.text import printable
 
 _MOST_ROWS = 40
@@ -22,7 +23,11 @@ _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", 
 
 def make_console(file: TextIO | None = None) -> Console:
     """By default on standard error. Nothing printed on it is read as markup."""
-    return Console(file=file, stderr=file is None, markup=False, emoji=False, highlight=False)
+    # Given no file, Rich follows sys.stderr, and shows its output in a notebook.
+    console = Console(file=file, stderr=file is None, markup=False, emoji=False, highlight=False)
+    if file is None and not console.is_jupyter:
+        console.file = forgiving(console.file)
+    return console
 
 
 def as_text(result: OptimizeResult) -> str:

@@ -54,7 +54,7 @@ def assemble(
     result.message = wording.message(result, ending.cause)
     result.advice = wording.advice(result, ending.cause)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
-    names = [evaluator.layout.rows[index].name for index in doubtful]
+    names = [evaluator.scoring.layout.rows[index].name for index in doubtful]
     result.warnings = wording.warnings(names, variables.start_was_outside)
     return result
 
@@ -85,9 +85,11 @@ def _final_point(
     usable = [record for record in evaluator.records if record.values is not None]
 
     def standing(record: Record) -> tuple[float, float]:
-        if evaluator.outer is not None or record.values is None:
+        if evaluator.scoring.outer is not None or record.values is None:
             return 0.0, record.objective
-        feasible = (constraint_excesses(record.values, evaluator.layout.equality) <= allowed).all()
+        feasible = (
+            constraint_excesses(record.values, evaluator.scoring.layout.equality) <= allowed
+        ).all()
         return 0.0 if feasible else record.violation, record.objective
 
     certificate = ending.certificate
@@ -116,7 +118,7 @@ def _add_rows(
     certificate: Certificate | None,
     allowed: Array,
 ) -> None:
-    layout, terms = evaluator.layout, values[1:]
+    layout, terms = evaluator.scoring.layout, values[1:]
     excesses = constraint_excesses(values, layout.equality)
     weights = certificate.multipliers[1:] + 0.0 if certificate else np.full(len(terms), np.nan)
     rows: list[dict[str, Any]] = []
@@ -134,7 +136,7 @@ def _add_rows(
             "active": bool(excess >= -10 * allowed[index] or (result.success and weight > 0)),
             "violated": bool(excess > allowed[index]),
         })  # fmt: skip
-    result["constraints" if evaluator.outer is None else "terms"] = rows
+    result["constraints" if evaluator.scoring.outer is None else "terms"] = rows
     for kind in ("eq", "le", "ge"):
         chosen = [row["multiplier"] for row in rows if row.get("kind") == kind]
         result.multipliers[kind] = np.array(chosen, dtype=float)

@@ -5,13 +5,19 @@ from contextlib import ExitStack, closing, suppress
 
 import numpy as np
 
+from penaltydfo.evaluation import cluster, programs
+from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator, Record
+from penaltydfo.evaluation.fingerprint import ingredients
 from penaltydfo.evaluation.journal import Journal
-from penaltydfo.evaluation.workers import open_workers
-from penaltydfo.problem.model_source import ModelBox
-from penaltydfo.problem.problem import Problem
+from penaltydfo.evaluation.model_box import ModelBox
+from penaltydfo.evaluation.outage import Outage
+from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, Workers
+from penaltydfo.notices import Notices
+from penaltydfo.problem.problem import Problem, positive_count
 from penaltydfo.result import Result
+from penaltydfo.run import wording
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.monitor import Monitor, Observer, Stopped
 from penaltydfo.run.request import Request
@@ -20,46 +26,128 @@ from penaltydfo.solver.oracle import Task
 from penaltydfo.solver.solver import Constraints, Solver
 
 
-def run(problem: Problem, request: Request, observer: Observer | None = None) -> Result:
-    started = time.perf_counter()
-    call = Call(ModelBox(problem.model) if problem.model else problem.box, request.skip_errors)
+def run(
+    problem: Problem,
+    request: Request,
+    observer: Observer | None = None,
+    notices: Notices | None = None,
+) -> Result:
+    notices = notices or Notices()
+    found = programs.find_programs(problem.box)
+    for doubt in programs.doubts(problem, found):
+        notices.warn(doubt)
     with ExitStack() as resources:
         journal = None
         if request.journal:
-            journal = Journal(request.journal, problem, request.accept_changes)
+            digests = ingredients(found)
+            journal = Journal(request.journal, problem, digests, request.accept_changes, notices)
             resources.enter_context(closing(journal))
-        workers = resources.enter_context(open_workers(call, request.workers, request.batch_size))
-        evaluator = Evaluator(problem, workers, journal, request.budget)
-        monitor = Monitor(evaluator, request, observer)
-        solver = _make_solver(evaluator.start(), evaluator, monitor, request)
+        workers = resources.enter_context(closing(_open_workers(problem, request, notices)))
+        if found and isinstance(workers, ExecutorWorkers):
+            workers.guard_programs()
+        return _Run(problem, request, workers, journal, observer, notices).result()
 
-        def finish(ending: Ending) -> Result:
-            result = assemble(ending, solver, evaluator, monitor, request)
-            result.seconds = time.perf_counter() - started
-            return result
 
-        # The solver tests for overflow itself, and must not print NumPy's warnings.
+def _open_workers(problem: Problem, request: Request, notices: Notices) -> Workers:
+    box, workers = programs.match_names(problem), request.workers
+    call = Call(ModelBox(problem.model, box) if problem.model else box, request.skip_errors)
+    if cluster.is_dask(workers):
+        return cluster.DaskWorkers(call, workers, request.batch_size, notices.say)
+    if hasattr(workers, "submit"):
+        return ExecutorWorkers(call, workers, request.batch_size)
+    if request.batch_size is not None:
+        raise ValueError("batch_size goes with an executor; a number of workers is its own")
+    count = positive_count(workers, "workers (a count or an executor)")
+    return LocalWorkers(call, count) if count > 1 else Workers(call)
+
+
+class _Run:
+    """Usually one solve. It is replayed when its ending rested on values that have changed."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        request: Request,
+        workers: Workers,
+        journal: Journal | None,
+        observer: Observer | None,
+        notices: Notices,
+    ) -> None:
+        self._problem, self._request, self._workers = problem, request, workers
+        self._journal, self._observer, self._notices = journal, observer, notices
+        self._audit = Audit(problem, journal, workers, notices) if journal else None
+        self._started = time.perf_counter()
+
+    def result(self) -> Result:
+        try:
+            if self._audit:
+                self._audit.begin()
+        except Outage as outage:
+            raise ValueError(f"the evaluation at x0 failed: {outage}") from None
+        while (result := self._attempt()) is None:
+            pass
+        return self._timed(result)
+
+    def _attempt(self) -> Result | None:
+        request = self._request
+        if self._journal:
+            self._journal.rewind()
+        self._evaluator = Evaluator(self._problem, self._workers, self._journal, request.budget)
+        self._monitor = Monitor(self._evaluator, request, self._observer)
+        self._solver = _make_solver(
+            self._evaluator.start(), self._evaluator, self._monitor, request
+        )
+        try:
+            ending = self._solve()
+            if ending.reason not in ("kkt", "critical", "budget"):
+                self._evaluator.rule_out_outage()
+            result = self._finish(ending)
+            return result if self._is_fresh(result) else None
+        except Outage as outage:
+            return self._finish(Ending("evaluation_failed", cause=wording.outage(str(outage))))
+        except Stopped:
+            return self._finish(Ending("stopped", cause="the callback"))
+        except KeyboardInterrupt:
+            if self._journal:
+                self._journal.withdraw_shutdown_failures()
+            return self._finish(Ending("stopped", cause="an interrupt"))
+        except Exception as error:
+            with suppress(Exception):  # nothing may hide the user's own error
+                cause = f"Ended by an error: {type(error).__name__}: {error}"
+                partial = self._finish(Ending("evaluation_failed", cause=cause))
+                error.partial_result = partial  # type: ignore[attr-defined]
+                error.add_note("The best point so far is in this error's `partial_result`.")
+            raise
+
+    def _solve(self) -> Ending:
+        try:
+            with np.errstate(all="ignore"):  # the solver tests for overflow itself
+                return self._solver.run()
+        except BudgetSpent:
+            return Ending("budget")
+
+    def _is_fresh(self, result: Result) -> bool:
+        if self._journal is None or self._audit is None:
+            return True
+        if result.reason == "evaluation_failed" and self._journal.withdraw_inherited_failures():
+            return False
+        evidence = [] if result.reason == "budget" else self._evaluator.evidence
+        return self._audit.confirms([result.x, *evidence])
+
+    def _finish(self, ending: Ending) -> Result:
         with np.errstate(all="ignore"):
-            try:
-                return finish(solver.run())
-            except BudgetSpent:
-                return finish(Ending("budget"))
-            except Stopped:
-                return finish(Ending("stopped", cause="the callback"))
-            except KeyboardInterrupt:
-                return finish(Ending("stopped", cause="an interrupt"))
-            except Exception as error:
-                with suppress(Exception):  # nothing may hide the user's own error
-                    cause = f"{type(error).__name__}: {error}"
-                    partial = finish(Ending("evaluation_failed", cause=cause))
-                    error.partial_result = partial  # type: ignore[attr-defined]
-                    error.add_note("The best point so far is in this error's `partial_result`.")
-                raise
+            result = assemble(ending, self._solver, self._evaluator, self._monitor, self._request)
+        result.warnings = self._notices.warnings + result.warnings
+        return self._timed(result)
+
+    def _timed(self, result: Result) -> Result:
+        result.seconds = time.perf_counter() - self._started
+        return result
 
 
 def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request: Request) -> Solver:
     assert first.values is not None
-    problem, layout = evaluator.problem, evaluator.layout
+    problem, layout = evaluator.problem, evaluator.scoring.layout
     variables, free = problem.variables, problem.variables.free
     task = Task(
         x0=variables.x0[free],
@@ -71,5 +159,5 @@ def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request:
         known_jacobian=layout.known_jacobian[:, free],
         tolerance=request.tolerance,
     )
-    goal = evaluator.outer or Constraints(layout.equality, request.norm)
+    goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
     return Solver(task, goal, monitor, request.settings)

@@ -46,7 +46,7 @@ class Monitor:
         return [Sample(record.x[self._free], record.values) for record in records]
 
     def notify(self, status: Status) -> None:
-        objective, violation = self._evaluator.assess(status.values)
+        objective, violation = self._evaluator.scoring.assess(status.values)
         self._snapshot = self._snapshot._replace(
             iteration=status.iteration, objective=objective, violation=violation,
             criticality=status.criticality, sigma=status.sigma, radius=status.radius,
@@ -81,7 +81,7 @@ class Monitor:
         if not snapshot.evaluations:
             if record.values is None:
                 return
-            self._observer.begin(self._evaluator.layout)
+            self._observer.begin(self._evaluator.scoring.layout)
             snapshot = snapshot._replace(objective=record.objective, violation=record.violation)
         elif record.values is None and not snapshot.failures:
             self._observer.failed(record.failure)

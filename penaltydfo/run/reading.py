@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from penaltydfo.evaluation.evaluator import Record
-from penaltydfo.evaluation.journal_format import is_journal, read_journal
+from penaltydfo.evaluation.journal_format import read_journal
+from penaltydfo.files import is_journal
 from penaltydfo.report import json_file
 from penaltydfo.result import STATUS, Result, blank_result
 from penaltydfo.run.assembly import add_history
@@ -14,6 +15,13 @@ _FEASIBLE = 1e-6  # a journal does not depend on a tolerance, so the default one
 
 
 def read_result(path: Path) -> Result:
+    try:
+        return _read(path)
+    except MemoryError:
+        raise ValueError(f"{path} is too large to read in the memory that is available") from None
+
+
+def _read(path: Path) -> Result:
     with path.open("rb") as file:
         if not is_journal(file.read(4096)):
             fields = json_file.read(file, path, blank_result("stopped", [], []))
@@ -27,7 +35,7 @@ def read_result(path: Path) -> Result:
         else Record(entry.x, "journal", None, entry.objective, entry.violation)
         for entry in contents.entries
     ]
-    usable = [record for record in records if not record.failure]
+    usable = [record for record in records[contents.discarded :] if not record.failure]
     if contents.header is None or not usable:
         raise ValueError(f"the journal {path} holds no finished evaluation yet")
     best = min(usable, key=lambda record: (max(record.violation, _FEASIBLE), record.objective))

@@ -32,10 +32,14 @@ def message(result: Result, cause: str) -> str:
         case "stopped":
             return f"Stopped by {cause} before a verdict."
         case "evaluation_failed" if cause:
-            return f"Ended by an error: {cause}"
+            return cause
         case "evaluation_failed":
             return "Evaluations fail too close to this point to go on or to certify it."
     return _stall(result, cause)
+
+
+def outage(cause: str) -> str:
+    return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 
 
 def _stall(result: Result, cause: str) -> str:
@@ -69,6 +73,8 @@ def advice(result: Result, cause: str) -> list[str]:
             ]
         case "stopped":
             return [resume]
+        case "evaluation_failed" if cause:
+            return [f"Mend the cause, and run again. {resume}"]
         case "evaluation_failed":
             return [
                 "Mend the cause of the failures, or keep the search out of the failing region "

@@ -22,6 +22,7 @@ _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
     "parallel": "off",
+    "threads": 1,
     "small_matrix_value": 1e-12,
     "simplex_iteration_limit": 50_000,
 }
@@ -122,8 +123,18 @@ class LinearSolver:
         return np.array(solution.col_value), np.array(solution.row_dual)
 
     def _run(self) -> bool:
-        self._highs.run()
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        """HiGHS keeps one pool of threads for each calling thread, and refuses a solve that asks
+        for another size. So leave none behind, and put up with one that the user has made.
+        """
+        highs = self._highs
+        refused = highs.run() == highspy.HighsStatus.kError
+        if refused and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            self._configure({"threads": 0})
+            highs.run()
+            self._configure({"threads": 1})
+        else:
+            highspy.Highs.resetGlobalScheduler(True)
+        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
