@@ -15,7 +15,7 @@ from penaltydfo.result import Result
 from penaltydfo.run.driver import run
 from penaltydfo.run.reading import read_result
 from penaltydfo.run.request import Request, make_request
-from penaltydfo.solver.outer import ConvexFunction
+from penaltydfo.solver.subproblems.outer import ConvexFunction
 
 Function = Callable[..., Any]
 FilePath = str | os.PathLike[str]

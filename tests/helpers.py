@@ -1,6 +1,7 @@
 """Problems and small tools that several test files share."""
 
 import time
+import zlib
 
 import numpy as np
 import psutil
@@ -38,6 +39,11 @@ def circle(x):
 
 def on_circle(workers, fun=lambda x: x[0] + x[1], **keywords):
     return minimize(fun, [1, 0], eq=lambda x: x @ x - 2, workers=workers, **keywords)
+
+
+def scatter(x, count):
+    """Noise in [-1, 1] that depends on the point alone."""
+    return np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, count)
 
 
 class Counted:

@@ -39,7 +39,7 @@ def test_every_field_and_option_is_documented():
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
-def test_the_map_of_the_code_names_every_module():
+def test_the_map_of_the_code_names_every_folder_of_the_solver():
     text = (ROOT / "docs" / "code.md").read_text(encoding="utf-8")
-    modules = [path.stem for path in (ROOT / "penaltydfo").rglob("[a-z]*.py")]
-    assert [name for name in modules if f"`{name}`" not in text] == []
+    folders = [path.parent.name for path in ROOT.glob("penaltydfo/solver/*/__init__.py")]
+    assert [name for name in folders if f"`{name}/`" not in text] == []

@@ -8,8 +8,8 @@ from penaltydfo.evaluation.journal_format import Entry
 from penaltydfo.problem.black_box import Reading
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem, check_size
-from penaltydfo.solver.outer import Outer, composite_outer
-from penaltydfo.solver.penalty_function import constraint_excesses
+from penaltydfo.solver.merit.feasibility import constraint_excesses
+from penaltydfo.solver.subproblems.outer import Outer, composite_outer
 
 
 class Scoring:

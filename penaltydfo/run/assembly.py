@@ -12,11 +12,11 @@ from penaltydfo.result import Result, blank_result
 from penaltydfo.run import wording
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.request import Request
-from penaltydfo.solver.certificate import Certificate
-from penaltydfo.solver.ending import Ending
-from penaltydfo.solver.oracle import Sample
-from penaltydfo.solver.penalty_function import constraint_excesses
+from penaltydfo.solver.merit.feasibility import constraint_excesses
+from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
+from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.solver.verdict.ending import Ending
 
 _CERTIFIED = ("kkt", "critical", "infeasible_stationary")
 
@@ -36,7 +36,7 @@ def assemble(
         lower=variables.lower.copy(), upper=variables.upper.copy(),
         nit=solver.search.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
         evaluation_seconds=evaluator.seconds,
-        sigma=solver.merit.sigma if solver.merit else np.nan,
+        sigma=solver.sigma,
         sigma_history=_sigma_history(monitor.statuses),
         noise=float(solver.search.noise.beyond_rounding(record.values).max()),
         settings={

@@ -21,9 +21,9 @@ from penaltydfo.run import wording
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.monitor import Monitor, Observer, Stopped
 from penaltydfo.run.request import Request
-from penaltydfo.solver.ending import Ending
-from penaltydfo.solver.oracle import Task
+from penaltydfo.solver.search.oracle import Task
 from penaltydfo.solver.solver import Constraints, Solver
+from penaltydfo.solver.verdict.ending import Ending
 
 
 def run(

@@ -11,7 +11,7 @@ from penaltydfo.evaluation.evaluator import Evaluator, Record
 from penaltydfo.problem.layout import Layout
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.run.request import Request
-from penaltydfo.solver.oracle import Sample, Status
+from penaltydfo.solver.search.oracle import Sample, Status
 
 
 class Stopped(Exception):

@@ -1,15 +1,15 @@
 """Step 2 of Algorithm 1 with Algorithm 2: a small η is believed only on a small, certified ball."""
 
-from penaltydfo.solver import geometry
-from penaltydfo.solver.merit import Merit
-from penaltydfo.solver.search import Search
-from penaltydfo.solver.step import Step
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.search import Search
 
 
-def published_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
+def published_criticality_step(search: Search, goal: Goal, step: Step) -> Step:
     settings = search.settings
     radius = before = search.radius
-    eta = merit.criticality()
+    eta = goal.merit.criticality()
     if eta > settings.criticality_threshold or (
         geometry.is_fully_linear(search, radius) and radius <= settings.criticality_radius * eta
     ):
@@ -17,17 +17,17 @@ def published_criticality_step(search: Search, merit: Merit, step: Step) -> Step
     # At a critical point the loop has no end; a radius of order ε is the proof (Lemma 13).
     smallest = max(settings.min_radius, 0.1 * search.task.tolerance)
     while True:
-        search.radius = radius
+        search.trust_region.shrink_to(radius)
         geometry.make_fully_linear(search, radius)
-        eta = merit.criticality()
+        eta = goal.merit.criticality()
         if radius <= settings.criticality_radius * eta or radius <= smallest:
             break
         radius *= settings.criticality_shrink
-    search.radius = min(max(radius, settings.criticality_floor * eta), before)
-    return merit.step(search.radius)._replace(criticality=eta)
+    search.trust_region.reopen_to(min(settings.criticality_floor * eta, before))
+    return goal.stepper.step()._replace(criticality=eta)
 
 
-def lazy_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
+def lazy_criticality_step(search: Search, goal: Goal, step: Step) -> Step:
     """The step's length, about η over the curvature, stands in for η, and the step is computed
     again after each new point, so that the repair stops as soon as the step is long enough.
     """
@@ -37,15 +37,15 @@ def lazy_criticality_step(search: Search, merit: Merit, step: Step) -> Step:
         if (
             search.radius <= wanted
             or step.criticality > settings.criticality_threshold
-            or merit.looks_critical(step)
+            or goal.criterion.looks_met(step.decrease)
         ):
             break
         radius = max(wanted, settings.criticality_shrink * search.radius)
         if geometry.resolves(search, radius):
-            search.radius = radius
+            search.trust_region.shrink_to(radius)
             break
         geometry.shrink_as_certified(search, radius)
         if not geometry.improve(search, 0.01 * radius):
             break
-        step = merit.step(search.radius)
+        step = goal.stepper.step()
     return step

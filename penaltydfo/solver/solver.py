@@ -6,17 +6,18 @@ import numpy as np
 
 from penaltydfo.arrays import Array, Mask
 from penaltydfo.options import Settings
-from penaltydfo.solver.certificate import Certificate, Limits
-from penaltydfo.solver.composite import solve_composite
-from penaltydfo.solver.differences import Derivatives
-from penaltydfo.solver.ending import Ending
-from penaltydfo.solver.merit import Merit
-from penaltydfo.solver.oracle import Oracle, Sample, Task
-from penaltydfo.solver.outer import Outer
-from penaltydfo.solver.parts import PARTS
-from penaltydfo.solver.penalty import solve_constrained
-from penaltydfo.solver.penalty_function import Penalty, constraint_excesses
-from penaltydfo.solver.search import Search
+from penaltydfo.solver.composite_method import solve_composite
+from penaltydfo.solver.exact_penalty_method import solve_constrained
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.feasibility import Feasibility, constraint_excesses
+from penaltydfo.solver.presets import PRESETS
+from penaltydfo.solver.search.oracle import Oracle, Sample, Task
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.solver.verdict.certificate import Certificate, Limits
+from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
+from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.solver.verdict.ending import Ending
 
 _HUGE = 100.0
 
@@ -31,52 +32,58 @@ class Constraints:
 
 class Solver:
     def __init__(
-        self, task: Task, goal: Constraints | Outer, oracle: Oracle, settings: Settings
+        self, task: Task, terms: Constraints | Outer, oracle: Oracle, settings: Settings
     ) -> None:
-        self._goal, self._parts = goal, PARTS[settings.preset]
-        self.search = Search(task, oracle, settings, self._parts.fitter)
-        self.merit: Merit | None = None
+        self._terms, self._preset = terms, PRESETS[settings.preset]
+        self.search = Search(task, oracle, settings, self._preset.fitter)
+        self._criterion: Criterion | None = None
+        self._feasibility: Feasibility | None = None
+
+    @property
+    def sigma(self) -> float:
+        return self._criterion.merit.sigma if self._criterion else np.nan
 
     def run(self) -> Ending:
-        search, goal, parts = self.search, self._goal, self._parts
+        search, terms, preset = self.search, self._terms, self._preset
         if not len(search.x):
             return self._judge_fixed_point()
-        parts.start(search)
+        preset.start(search)
         if len(search.sample) <= len(search.x):
             return Ending("evaluation_failed")
         search.remember_start()
-        if isinstance(goal, Outer):
-            self.merit = Merit(search, goal)
-            return solve_composite(search, self.merit, parts)
-        self.merit = penalty = parts.penalty(search, goal.norm, goal.equality)
-        return solve_constrained(search, penalty, parts)
+        if isinstance(terms, Outer):
+            self._criterion = Criterion(CompositeFunction(search, terms))
+            return solve_composite(search, self._criterion, preset)
+        penalty = preset.penalty_function(search, terms.norm, terms.equality)
+        self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
+        return solve_constrained(search, self._criterion, preset)
 
     def estimate(self, sample: Sample) -> Certificate | None:
         """Multipliers and residuals at this point from the models alone, with no error bar."""
-        if self.merit is None:
+        if self._criterion is None:
             return None
         self.search.move_to(sample)
-        return self.merit.certify(self.merit.modelled())
+        return self._criterion.certify(self._criterion.modelled())
 
     def attainable_violation(self) -> Array:
         """What counts as feasible, for each term."""
-        if isinstance(self.merit, Penalty):
-            return self.merit.attainable_violation()
+        if self._feasibility:
+            return self._feasibility.attainable()
         return np.full(len(self.search.values) - 1, self.search.task.tolerance)
 
     def attainable_tolerance(self, failed: Certificate) -> float:
         """A power of ten at which this certificate would hold with room to spare."""
         excess = failed.excess
-        if isinstance(penalty := self.merit, Penalty):
+        if feasibility := self._feasibility:
             values = failed.derivatives.values
-            worst = penalty.excesses(values) + 4 * self.search.noise.beyond_rounding(values)[1:]
-            excess = float(np.max(worst / penalty.allowed_violation(), initial=excess))
+            worst = feasibility.excesses(values) + 4 * self.search.noise.beyond_rounding(values)[1:]
+            excess = float(np.max(worst / feasibility.allowed(), initial=excess))
         needed = 2 * max(excess, 1.0) * self.search.task.tolerance
         return float(f"1e{np.ceil(np.log10(needed)):.0f}") if np.isfinite(needed) else np.nan
 
     def doubtful_multipliers(self, certificate: Certificate) -> list[int]:
         """The constraints whose multipliers are huge next to the objective's gradient."""
-        if not isinstance(self.merit, Penalty):
+        if not self._feasibility:
             return []
         slopes = self.search.first_slopes()
         now = np.abs(certificate.derivatives.gradients).max(axis=1)
@@ -86,12 +93,12 @@ class Solver:
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""
-        task, goal = self.search.task, self._goal
+        task, terms = self.search.task, self._terms
         empty = np.zeros(0)
-        if isinstance(goal, Outer):
+        if isinstance(terms, Outer):
             reason = "critical"
         else:
-            feasible = (constraint_excesses(task.values, goal.equality) <= task.tolerance).all()
+            feasible = (constraint_excesses(task.values, terms.equality) <= task.tolerance).all()
             reason = "kkt" if feasible else "infeasible_stationary"
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)

@@ -1,0 +1,62 @@
+"""Steps 5 and 6 of Algorithm 1: what becomes of the radius and the models after a trial step."""
+
+from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.roughness import noise_probe
+from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.search import Search
+
+_VERY_SUCCESSFUL = 0.7  # ρ
+_EXACT = 0.02  # |ρ − 1|, at which the radius expands twice over
+_KEPT = 0.1  # of the radius, however short the poor step was
+_REPAIR_DISTANCE, _ROOM = 0.3, 1.5  # times the poor step
+
+
+class PublishedRule:
+    """Rule (28), or rule (48) when γ₀ < 1."""
+
+    accepts_any_decrease = False
+
+    def is_certified(self, search: Search, step: Step) -> bool:
+        return geometry.is_fully_linear(search, search.radius)
+
+    def after_success(self, search: Search, step: Step, ratio: float) -> None:
+        search.trust_region.expand_to(search.settings.expand * search.radius)
+
+    def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
+        if certified or not geometry.make_fully_linear(search, search.radius):
+            search.trust_region.shrink_by(search.settings.shrink)
+        else:
+            search.trust_region.shrink_by(search.settings.uncertified_shrink)
+
+
+class StepLengthRule:
+    """The radius follows the length of the steps, as in Powell's solvers."""
+
+    accepts_any_decrease = True
+
+    def is_certified(self, search: Search, step: Step) -> bool:
+        return geometry.resolves(search, step.length)
+
+    def after_success(self, search: Search, step: Step, ratio: float) -> None:
+        settings = search.settings
+        if ratio >= _VERY_SUCCESSFUL:
+            expand = settings.expand**2 if abs(ratio - 1) < _EXACT else settings.expand
+            search.trust_region.expand_to(expand * step.length)
+        else:
+            geometry.shrink_as_certified(search, max(settings.shrink * search.radius, step.length))
+
+    def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
+        settings = search.settings
+        if noise_probe.explains_poor_step(search, step.length, step.decrease):
+            return
+        if certified:
+            search.trust_region.retreat_from(step.length, settings.shrink, kept=_KEPT)
+            return
+        mended = self.is_certified(search, step)  # by the trial point itself
+        if not mended and not geometry.improve(search, _REPAIR_DISTANCE * step.length):
+            search.trust_region.shrink_by(settings.shrink)
+        wanted = min(settings.uncertified_shrink * search.radius, _ROOM * step.length)
+        geometry.shrink_as_certified(search, wanted)
+
+
+RadiusRule = PublishedRule | StepLengthRule

@@ -1,0 +1,40 @@
+"""Takes the steps on one Φ, and keeps the search's multipliers up to date with them."""
+
+from functools import partial
+
+from penaltydfo.solver.iteration.step import Step, StepProblem, active_surface
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.subproblems.data import Region
+
+
+class Stepper:
+    def __init__(self, merit: CompositeFunction) -> None:
+        self._merit, self._search = merit, merit.search
+        self._warm = False  # whether the multipliers come from a step on this function
+
+    def step(self) -> Step:
+        search, merit = self._search, self._merit
+        search.set_multipliers(merit.objective_weight, search.multipliers[1:])
+        region = search.clear_region(search.radius)
+        step = self._steered_step(region)
+        search.set_multipliers(merit.objective_weight, step.weights)
+        self._warm = True
+        model = search.models.linearisation
+        if search.models.curvature is not None:
+            search.set_active_surface(
+                partial(active_surface, merit.outer, model, region, search.multipliers)
+            )
+        return step
+
+    def step_aside(self, radius: float) -> Step:
+        """A step for another radius, which leaves σ and the multipliers as they are."""
+        return self._plain_step(self._search.clear_region(radius))
+
+    def _steered_step(self, region: Region) -> Step:
+        """A step for which Φ may be adjusted."""
+        return self._plain_step(region)
+
+    def _plain_step(self, region: Region) -> Step:
+        search = self._search
+        problem = StepProblem(search.models, self._merit.outer, search.lp, search.multipliers)
+        return problem.solve(region, self._warm)

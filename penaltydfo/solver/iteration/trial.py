@@ -1,0 +1,79 @@
+"""Evaluating a step: with company for idle workers, and a way around failed points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.search import Search
+
+_WILD = 1e3  # a rise of Φ this far beyond anything in the sample would only ruin the models
+_SHRINK_AFTER_WILD = 0.3
+_SHRINK_AFTER_FAILURE = 0.85  # gently: the cut already turns the next step away
+
+
+class Trial(NamedTuple):
+    step: Step
+    sample: Sample
+    ratio: float  # ρ
+
+
+def try_step(search: Search, goal: Goal, step: Step) -> Trial | None:
+    """The best of the steps tried; the other points join the sample. If none gave a usable
+    value, the radius shrinks and the answer is None.
+    """
+    merit = goal.merit
+    before, noise = merit.value(search.values), merit.noise()
+    steps = [step, *_other_radii(search, goal, step)]
+    moves = [each.move for each in steps] + _around(search, step, search.oracle.width - len(steps))
+    samples = search.evaluate(moves, "step")
+    if all(sample.values is None for sample in samples[: len(steps)]):
+        samples[0] = _retry(search, step, samples[0])
+    search.failures.record(samples[0])
+
+    rises = [np.inf if values is None else merit.value(values) - before for _, values in samples]
+    tame = _WILD * (abs(step.decrease) + noise)
+    if max(rises) > tame:
+        tame += _WILD * max(abs(merit.value(values) - before) for values in search.sample.values)
+    best = min(range(len(steps)), key=rises.__getitem__)
+    search.learn(*(sample for i, sample in enumerate(samples) if i != best and rises[i] <= tame))
+    if rises[best] > tame:
+        failed = rises[best] == np.inf
+        factor = _SHRINK_AFTER_FAILURE if failed else _SHRINK_AFTER_WILD
+        search.trust_region.retreat_from(step.length, factor)
+        return None
+    # With the noise on both sides, a step too small to measure counts as a success.
+    ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + 1e-300)
+    return Trial(steps[best], samples[best], ratio)
+
+
+def _retry(search: Search, step: Step, failed: Sample) -> Sample:
+    """A lone failure is often bad luck, and a point just beside it serves as well."""
+    if len(search.failures.near(search.x, search.scale, 4 * search.radius)):
+        return failed
+    return search.evaluate([0.995 * step.move], "step")[0]
+
+
+def _other_radii(search: Search, goal: Goal, step: Step) -> list[Step]:
+    width, n = search.oracle.width, len(search.x)
+    if width < 3:
+        return []
+    count = max(1, width - 1 - 2 * n)
+    limited = step.length > 0.99 * search.radius
+    factors = (3.0, 0.4, 8.0, 0.15, 1.7, 0.7) if limited else (0.4, 0.15, 0.7)
+    radii = [min(factor * step.length, search.settings.max_radius) for factor in factors[:count]]
+    return [goal.stepper.step_aside(radius) for radius in radii]
+
+
+def _around(search: Search, step: Step, count: int) -> list[Array]:
+    """Points beside the trial point, where the next iteration will need the gradients."""
+    if count <= 0:
+        return []
+    distance = max(0.1 * step.length, geometry.noise_distance(search))
+    directions = geometry.least_known_directions(search)
+    offsets = np.vstack([distance * directions, -2 * distance * directions])[:count]
+    return [geometry.within_bounds(search, offset, step.move) for offset in offsets]

@@ -1,0 +1,1 @@
+"""The functions Φ that Algorithm 1 minimises, and what counts as feasible."""

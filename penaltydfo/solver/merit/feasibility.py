@@ -1,0 +1,50 @@
+"""What counts as feasible. Each test is of the search's current point."""
+
+import numpy as np
+
+from penaltydfo.arrays import Array, Mask
+from penaltydfo.solver.search.search import Search
+
+_NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level measured too low
+
+
+def constraint_excesses(values: Array, equality: Mask) -> Array:
+    """By how much each constraint misses its limit; negative where an inequality has slack."""
+    return np.where(equality, np.abs(values[1:]), values[1:])
+
+
+class Feasibility:
+    def __init__(self, search: Search, equality: Mask) -> None:
+        self._search, self.equality = search, equality
+
+    def excesses(self, values: Array) -> Array:
+        return constraint_excesses(values, self.equality)
+
+    def allowed(self) -> Array:
+        """The tolerance, tightened for a constraint whose units make it tiny."""
+        size = self._search.first_slopes()[1:]
+        return self._search.task.tolerance * np.where(size > 0, np.minimum(1.0, size), 1.0)
+
+    def attainable(self) -> Array:
+        noise = self._search.noise.level(self._search.values)[1:]
+        return np.maximum(self.allowed(), _NOISE_MARGIN * noise)
+
+    def holds(self, share: float = 1.0) -> bool:
+        return self._is_within(share * self.allowed())
+
+    def holds_within_noise(self) -> bool:
+        return self._is_within(self.attainable())
+
+    def holds_for_certain(self) -> bool:
+        """Within the tolerance even if the noise is against it."""
+        search = self._search
+        noise = search.noise.beyond_rounding(search.values)[1:]
+        return bool((self.excesses(search.values) + noise <= self.allowed()).all())
+
+    def holds_for_its_size(self) -> bool:
+        """Far out, a constraint can only hold relative to the size of the numbers in it."""
+        relative = self._search.task.tolerance * self._search.noise.sums[1:]
+        return self._is_within(np.maximum(self.attainable(), relative))
+
+    def _is_within(self, limits: Array) -> bool:
+        return bool((self.excesses(self._search.values) <= limits).all())

@@ -1,0 +1,61 @@
+"""The exact penalty function Φ = f + σ‖w·c‖, and the violation ‖w·c‖ alone."""
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.feasibility import Feasibility
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.outer import polyhedral_norm
+
+_RUNAWAY = 100.0  # times the first violation: σ is not holding Φ up
+_FAR_APART = 10.0  # times σ, which is only known to be large enough near the current point
+
+
+class PenaltyFunction(CompositeFunction):
+    """As published: unit weights, and a σ that only Algorithm 4 changes."""
+
+    def __init__(self, search: Search, norm: str, equality: Mask) -> None:
+        self.search, self.norm = search, norm
+        self.feasibility = Feasibility(search, equality)
+        self.weights = np.ones(len(equality))
+        self.set_sigma(search.settings.initial_sigma)
+        self._runaway_violation = _RUNAWAY * max(1.0, self.violation(search.values[1:]))
+
+    def set_sigma(self, sigma: float) -> None:
+        self.sigma = sigma
+        self.outer = polyhedral_norm(self.norm, sigma * self.weights, self.feasibility.equality)
+
+    def raise_sigma(self) -> None:
+        self.set_sigma(self.sigma + self.search.settings.sigma_increment)
+
+    def violation(self, terms: Array) -> float:
+        return float(self.outer.value(terms)) / self.sigma
+
+    def rank(self, values: Array) -> float:
+        return float(values[0] + _FAR_APART * self.outer.value(values[1:]))
+
+    def has_run_away(self) -> bool:
+        growing = self.violation(self.search.values[1:]) > self._runaway_violation
+        return growing or super().has_run_away()
+
+
+class Violation(CompositeFunction):
+    """‖w·c‖ without the objective. Its criticality is θ."""
+
+    objective_weight = 0.0
+
+    def __init__(self, penalty: PenaltyFunction, weights: Array) -> None:
+        self.feasibility, self.weights, self.sigma = penalty.feasibility, weights, penalty.sigma
+        outer = polyhedral_norm(penalty.norm, weights, self.feasibility.equality)
+        super().__init__(penalty.search, outer)
+
+    def scale(self) -> float:
+        """θ never exceeds the violation, nor the violated constraints' slopes: it is judged
+        against the smaller, so that neither a small violation nor a distant one looks stationary.
+        """
+        search = self.search
+        violated = self.feasibility.excesses(search.values) > self.feasibility.allowed()
+        slopes = np.maximum(search.first_slopes(), search.models.slopes)[1:] * self.weights
+        slopes = slopes[violated & (slopes > 0)]
+        return min(self.value(search.values), float(slopes.min(initial=np.inf))) + TINY

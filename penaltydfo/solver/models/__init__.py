@@ -1,0 +1,1 @@
+"""The sample, and the models that are fitted to it."""

@@ -1,0 +1,120 @@
+"""Polynomial models of every output around the current point, in scaled variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.subproblems.data import Linearisation
+
+
+@dataclass
+class Curvature:
+    """The nonlinear part of the models, kept implicit: no Hessian is stored.
+
+    Outputs come in G groups of K that share their `axes`. With tⱼ = axesⱼᵀs, an output's part is
+
+        Σⱼ weightⱼ (θ₂tⱼ² + θ₃tⱼ³ + θ₄tⱼ⁴) + Σᵢ (squareᵢ sᵢ² + cubeᵢ sᵢ³).
+    """
+
+    axes: Array  # (G, points, n)
+    weights: Array  # (G, K, points)
+    degrees: Array  # θ₂, θ₃, θ₄ as (3, G, 1, 1)
+    squares: Array  # (outputs, n)
+    cubes: Array  # (outputs, n)
+
+    def value(self, steps: Array) -> Array:
+        t = self.axes @ steps.T
+        two, three, four = self.degrees
+        coupled = self.weights @ (t * t * (two + t * (three + t * four)))
+        squared = (steps * steps).T
+        return (
+            coupled.reshape(-1, len(steps)) + self.squares @ squared
+            + self.cubes @ (squared * steps.T)
+        ).T  # fmt: skip
+
+    def gradients(self, step: Array) -> Array:
+        t = (self.axes @ step)[:, None]
+        two, three, four = self.degrees
+        coupled = (self.weights * (t * (2 * two + t * (3 * three + t * 4 * four)))) @ self.axes
+        separate = (2 * self.squares + 3 * step * self.cubes) * step
+        return coupled.reshape(-1, len(step)) + separate
+
+    def hessian(self, multipliers: Array, step: Array) -> Array:
+        two, three, four = self.degrees
+        factors, own = 2 * two, 2 * self.squares
+        if step.any():
+            t = (self.axes @ step)[:, None]
+            factors, own = factors + t * (6 * three + t * (12 * four)), own + 6 * step * self.cubes
+        bends = multipliers.reshape(len(self.axes), 1, -1) @ self.weights * factors
+        axes = self.axes.reshape(-1, len(step))
+        hessian = (axes.T * bends.ravel()) @ axes
+        hessian.flat[:: len(step) + 1] += multipliers @ own
+        return hessian
+
+    def diagonals(self) -> Array:
+        """The second derivative of each output along each variable, at the centre."""
+        coupled = self.degrees[0] * self.weights @ self.axes**2
+        return 2 * (coupled.reshape(self.squares.shape) + self.squares)
+
+
+@dataclass
+class Models:
+    """Row 0 is the objective; the other rows are the terms c."""
+
+    values: Array
+    gradients: Array
+    bends: Array  # the expected size of each output's second derivatives
+    spread: Array  # (G, n, n): covariance of a gradient in each group, over its bend²
+    curvature: Curvature | None = None
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation.of(self.values, self.gradients)
+
+    @cached_property
+    def slopes(self) -> Array:
+        return np.sqrt((self.gradients * self.gradients).sum(axis=1))
+
+    def make_exact(self, rows: slice, gradients: Array) -> None:
+        """Replace the models of outputs that are known to be linear."""
+        self.gradients[rows] = gradients
+        self.bends[rows] = 0.0
+        if (curvature := self.curvature) is not None:
+            weights = curvature.weights.reshape(len(self.values), -1)
+            weights[rows] = curvature.squares[rows] = curvature.cubes[rows] = 0.0
+            curvature.weights = weights.reshape(curvature.weights.shape)
+
+    def change(self, steps: Array) -> Array:
+        """The predicted change of every output, one row for each step."""
+        return steps @ self.gradients.T + self.curved_part(steps)
+
+    def curved_part(self, steps: Array) -> Array:
+        if self.curvature is None:
+            return np.zeros((len(steps), len(self.values)))
+        return self.curvature.value(steps)
+
+    def gradients_at(self, step: Array) -> Array:
+        if self.curvature is None:
+            return self.gradients
+        return self.gradients + self.curvature.gradients(step)
+
+    def hessian(self, multipliers: Array, step: Array) -> Array:
+        if self.curvature is None:
+            return np.zeros((len(step), len(step)))
+        return self.curvature.hessian(multipliers, step)
+
+    def diagonals(self) -> Array:
+        if self.curvature is None:
+            return np.zeros_like(self.gradients)
+        return self.curvature.diagonals()
+
+    def uncertainty(self, multipliers: Array) -> Array:
+        """The covariance of the Lagrangian's gradient over its squared curvature: a length²."""
+        weights = np.abs(multipliers)
+        importance = weights * self.bends
+        shares = importance / (importance.sum() + 1e-6 * (weights @ self.slopes) + TINY)
+        groups, n, _ = self.spread.shape
+        by_group = (shares * shares).reshape(groups, -1).sum(axis=1)
+        return (by_group @ self.spread.reshape(groups, -1)).reshape(n, n)

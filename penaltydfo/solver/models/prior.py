@@ -1,0 +1,80 @@
+"""How large each kind of nonlinearity is expected to be, learnt from the sample.
+
+The updates are MacKay's fixed-point steps for the marginal likelihood: a variance grows when
+its part of the fit is larger than its share of the degrees of freedom.
+"""
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+
+# For each kind of term: its first variance; its floor, which keeps it possible and so keeps the
+# models fully linear; the damping of its updates; and its share in the outputs' amplitude.
+_KINDS = np.array([
+    [1.0, 1e-4, 0.2, 1.0],  # all products of two variables
+    [0.03, 1e-6, 0.2, 0.01],  # of three
+    [0.003, 1e-7, 0.2, 0.01],  # of four
+    [1e-3, 1e-10, 0.2, 0.0],  # the remainder that no polynomial explains
+    [3.0, 1e-5, 0.15, 1.0],  # each variable's own square
+    [0.1, 1e-7, 0.15, 0.01],  # each variable's own cube
+])  # fmt: skip
+_METRIC_DAMPING = 0.4
+
+
+class Prior:
+    """Outputs come in G groups of K. A group shares all but its outputs' amplitudes.
+
+    `variances` holds those of the kinds of term, with n entries for each of the last two.
+    `metric` is how much each variable takes part in the products.
+    """
+
+    def __init__(self, groups: int, members: int, n: int) -> None:
+        self.amplitudes = np.zeros((groups, members))
+        self.metric = np.ones((groups, n))
+        start, self._floors, self._damping, level = np.repeat(_KINDS, [1, 1, 1, 1, n, n], axis=0).T
+        self.variances = np.tile(start, (groups, 1))
+        self._level = level / np.repeat([1, n], [4, 2 * n])
+        self._n = n
+
+    @property
+    def of_degrees(self) -> Array:
+        """θ₂, θ₃ and θ₄."""
+        return self.variances[:, :3]
+
+    @property
+    def of_remainder(self) -> Array:
+        return self.variances[:, 3:4]
+
+    @property
+    def of_own_terms(self) -> Array:
+        """Of each variable's square, and then of each one's cube."""
+        return self.variances[:, 4:]
+
+    def guard_amplitudes(self, slopes: Array, noise: Array) -> None:
+        """Until curvature shows, expect it to match the slope. The floor keeps a linear or
+        constant output from overflowing a division.
+        """
+        known = self.amplitudes if self.amplitudes.any() else slopes
+        self.amplitudes = np.maximum(known, 1e-12 * slopes + 1e-30 * noise + 1e-100)
+
+    def quadratic_variance(self) -> Array:
+        """Of the coefficient of a typical variable's square, in each group."""
+        along = self.variances[:, :1] * self.metric**2 + self.variances[:, 4 : 4 + self._n]
+        return along.sum(axis=1) / self._n
+
+    def update(self, growth: Array, by_kind: Array, by_variable: Array) -> None:
+        """`growth` multiplies the amplitudes' squares. In the others, [:, 0] is the size of the
+        fit and [:, 1] the degrees of freedom.
+        """
+        variances = self.variances * _ratio(by_kind, self._damping)
+        metric = self.metric * _ratio(by_variable, _METRIC_DAMPING)
+        mean = metric.sum(axis=1, keepdims=True) / self._n
+        self.metric = np.maximum(metric / mean, 1e-3)
+        level = (variances @ self._level)[:, None]
+        self.variances = np.maximum(variances / level, self._floors)
+        self.amplitudes = self.amplitudes * np.sqrt(growth * level)
+
+
+def _ratio(evidence: Array, damping: Array | float) -> Array:
+    evidence = np.maximum(evidence, 0.0) + damping
+    return np.minimum(np.maximum(evidence[:, 0] / evidence[:, 1], 0.1), 10.0)

@@ -1,0 +1,93 @@
+"""Minimising the violation alone, to regain feasibility or to certify that it cannot be had."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from penaltydfo.arrays import Array
+from penaltydfo.solver import trust_region_method
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.stepper import Stepper
+from penaltydfo.solver.iteration.stopping import Outcome
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
+from penaltydfo.solver.presets import Preset
+from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
+from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.examiner import Examiner
+
+_COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
+
+
+def looks_stationary(penalty: PenaltyFunction) -> bool:
+    violation = Violation(penalty, penalty.weights)
+    return violation.criticality() <= 0.1 * violation.scale()
+
+
+def restore(search: Search, penalty: PenaltyFunction, preset: Preset) -> Ending | None:
+    """An ending, or None at a feasible point."""
+    ending = _descend(search, Violation(penalty, penalty.weights), preset)
+    if ending is None or ending.reason != "infeasible_stationary":
+        return ending
+    spread = np.ptp(np.log(penalty.weights))
+    if 0 < spread < np.log(_COMPARABLE):
+        search.trust_region.reopen_to(0.1)
+        return _descend(search, Violation(penalty, np.ones_like(penalty.weights)), preset)
+    return ending
+
+
+def _descend(search: Search, violation: Violation, preset: Preset) -> Ending | None:
+    goal = Goal(violation, Stepper(violation), InfeasibilityCriterion(violation))
+    examiner = Examiner(search, goal.criterion)
+    while True:
+        outcome = trust_region_method.minimise(search, goal, preset)
+        if violation.feasibility.holds_within_noise():
+            return None
+        if outcome in (Outcome.SLOW, Outcome.RAN_AWAY):
+            return Ending("stalled", cause="slow")
+        ending = examiner.verdict()
+        if ending is None or (
+            ending.certificate and _escape(search, violation, ending.certificate)
+        ):
+            continue
+        return ending
+
+
+def _escape(search: Search, violation: Violation, certificate: Certificate) -> bool:
+    """θ also vanishes at a maximum or saddle of the violation, and on a plateau: look around."""
+    level = violation.value(search.values)
+    enough = level * (1 - 10 * search.task.tolerance) - 10 * violation.noise()
+    basis = _free_directions(search, violation, certificate)
+    if not len(basis):
+        return False
+    for distance in (0.1, 1.0, 0.01):
+        hessian = search.models.hessian(certificate.multipliers, 0 * search.x)
+        bending = np.linalg.eigh(basis @ hessian @ basis.T)[1].T @ basis
+        mixed = np.random.default_rng(0).normal(size=(min(len(basis) - 1, 4), len(basis))) @ basis
+        rays = np.vstack([bending[:1], basis.sum(axis=0), mixed])
+        rays *= distance / np.abs(rays).max(axis=1, keepdims=True)
+        steps = [geometry.within_bounds(search, ray) for ray in np.vstack([rays, -rays])]
+        samples = search.evaluate(steps, "probe")
+        search.learn(*samples)
+        reached = [np.inf if s.values is None else violation.value(s.values) for s in samples]
+        if min(reached) < enough:
+            search.move_to(samples[int(np.argmin(reached))])
+            search.trust_region.restart_at(distance)
+            return True
+    return False
+
+
+def _free_directions(search: Search, violation: Violation, certificate: Certificate) -> Array:
+    """Directions that keep the constraints and bounds that are holding the point."""
+    at = certificate.derivatives
+    on_edge = np.abs(at.values[1:]) <= 10 * violation.feasibility.attainable()
+    held = at.gradients[1:][on_edge & (certificate.multipliers[1:] != 0)]
+    pressed = np.abs(certificate.bound_multipliers) > certificate.limits.stationarity
+    normals = np.vstack([held, np.eye(len(search.x))[pressed]])
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return (
+        null_space(normals / np.where(lengths > 0, lengths, 1.0)).T
+        if len(normals)
+        else np.eye(len(search.x))
+    )

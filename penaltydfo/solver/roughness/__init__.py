@@ -1,0 +1,1 @@
+"""What keeps an output from being smooth here."""

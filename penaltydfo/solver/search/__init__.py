@@ -1,0 +1,1 @@
+"""Where the search stands: the point, the scale, the trust region, the noise, the failures."""

@@ -1,0 +1,56 @@
+"""Points where the black box failed, and a half-space that keeps steps away from them."""
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.subproblems.data import HalfSpace, Region
+from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+
+_REMEMBERED = 40
+_CLEAR_STEPS = 3
+_NONE = np.zeros((0, 0))
+
+
+class FailedPoints:
+    """A lone failure is taken for bad luck, and two together for the edge of a region."""
+
+    def __init__(self) -> None:
+        self._wall: list[Array] = []
+        self._clear_steps = 0
+
+    def record(self, trial: Sample) -> None:
+        if trial.values is None:
+            self._wall, self._clear_steps = [*self._wall[-_REMEMBERED:], trial.x], 0
+        else:
+            self._clear_steps += 1
+
+    def near(self, x: Array, scale: Array, distance: float) -> Array:
+        """The scaled steps from x to the failed points within this distance.
+
+        After a few clear steps there are none: the wall may have been chance, so it is tried again.
+        """
+        if not self._wall or self._clear_steps >= _CLEAR_STEPS:
+            return _NONE
+        steps = (np.array(self._wall) - x) / scale
+        return steps[np.abs(steps).max(axis=1) <= distance]
+
+
+def separate(good: Array, failed: Array) -> HalfSpace | None:
+    """The widest-margin plane between the good steps and the failed ones, if there is one."""
+    n = good.shape[1]
+    size = np.abs(failed).max()
+    sides = np.repeat([-1.0, 1.0], [len(good), len(failed)])
+    rows = sides[:, None] * np.column_stack(
+        [np.vstack([good, failed]) / size, -np.ones(len(sides))]
+    )
+    box = np.ones(n + 1)
+    found = minimise_quadratic(
+        np.zeros(n + 1), np.diag(np.append(np.ones(n), 1e-3)), rows,
+        np.full(len(rows), 1e-4), np.full(len(rows), np.inf), Region(-box, box),
+    )  # fmt: skip
+    if found is None:
+        return None
+    normal, offset = found.step[:n], found.step[n] * size
+    length = np.linalg.norm(normal)
+    return HalfSpace(normal / length, float(offset / length))

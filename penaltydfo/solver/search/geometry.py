@@ -1,0 +1,102 @@
+"""Whether the models are fully linear, and the points that make them so."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from penaltydfo.arrays import Array
+from penaltydfo.solver.search.search import Search
+
+_LOOSEST = 10.0  # the most blur, in radii, at which the default models count as fully linear
+_ACROSS = 0.2  # errors across an active constraint matter less than errors along it
+
+
+def blur(search: Search) -> float:
+    """The gradients' expected error over the curvature: the radius the models can resolve."""
+    return float(np.sqrt(max(lapack.dsyevd(_uncertainty(search), compute_v=0)[0][-1], 0.0)))
+
+
+def resolves(search: Search, length: float) -> bool:
+    """Whether the blur is at most this length. Cheap bounds on it usually settle that."""
+    total = search.models.uncertainty(search.multipliers).trace()
+    if total <= length**2 or total * _ACROSS**2 > len(search.x) * length**2:
+        return bool(total <= length**2)
+    return blur(search) <= length
+
+
+def is_fully_linear(search: Search, radius: float) -> bool:
+    """For linear models. Points at this distance along the axes have a blur of half of it."""
+    return resolves(search, 2 * radius)
+
+
+def make_fully_linear(search: Search, radius: float) -> bool:
+    """The model-improvement routine, of at most n + 1 evaluations. False if the points fail."""
+    for _ in range(len(search.x) + 1):
+        if is_fully_linear(search, radius):
+            break
+        if not improve(search, radius):
+            return False
+    return True
+
+
+def shrink_as_certified(search: Search, radius: float) -> None:
+    """Shrink towards this radius, but never to one on which the models are not fully linear."""
+    if radius < search.radius and not resolves(search, _LOOSEST * radius):
+        radius = blur(search) / _LOOSEST
+    search.trust_region.shrink_to(radius)
+
+
+def least_known_directions(search: Search) -> Array:
+    """An orthonormal basis, in rows, from the worst-known direction to the best."""
+    return lapack.dsyevd(_uncertainty(search))[1].T[::-1]
+
+
+def _uncertainty(search: Search) -> Array:
+    covariance = search.models.uncertainty(search.multipliers)
+    basis = search.active_basis()
+    if not len(basis):
+        return covariance
+    damping = np.eye(len(covariance)) - (1 - _ACROSS) * (basis.T @ basis)
+    return damping @ covariance @ damping
+
+
+def improve(search: Search, distance: float) -> bool:
+    """One model-improvement step: sample where the gradients are least known."""
+    directions = least_known_directions(search)
+    for factor in (1.0, -0.7, 0.2):  # the later ones stand in for failed points
+        length = factor * max(distance, noise_distance(search))
+        steps = [within_bounds(search, length * d) for d in directions[: search.oracle.width]]
+        if search.learn(*search.evaluate(steps, "geometry")):
+            return True
+    return False
+
+
+def noise_distance(search: Search) -> float:
+    """Points closer together than this differ more by noise than by curvature."""
+    weights, models = np.abs(search.multipliers), search.models
+    noise = weights @ search.noise.level(search.values)
+    bend = weights @ (models.bends + 1e-2 * models.slopes)
+    return min(0.1, float(np.sqrt(2 * noise / bend))) if bend else 0.0
+
+
+def radius_above_noise(search: Search) -> float:
+    """A radius at which curvature shows a hundred times above the noise."""
+    return 10 * noise_distance(search)
+
+
+def within_bounds(search: Search, step: Array, origin: Array | float = 0.0) -> Array:
+    """origin ± step, cut at the bounds, with the sign that keeps more of the direction."""
+    region = search.region()
+    forward, backward = region.clip(origin + step), region.clip(origin - step)
+    return forward if (forward - origin) @ step >= 0.9 * ((origin - backward) @ step) else backward
+
+
+def uneven(count: int) -> Array:
+    """Numbers in (0, 1) with no simple ratio between them."""
+    return np.modf(np.arange(1, count + 1) * (np.sqrt(5) - 1) / 2)[0]
+
+
+def generic_direction(search: Search, length: Array | float) -> Array:
+    """A step within the bounds that moves every variable, each by a different amount."""
+    region = search.region()
+    sizes = length * (0.5 + 0.5 * uneven(len(search.x)))
+    return region.clip(np.where(region.upper >= np.minimum(sizes, -region.lower), sizes, -sizes))

@@ -1,0 +1,201 @@
+"""The state that outlives every change of σ: the point, the radius, the sample and its models."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from penaltydfo.arrays import Array, Mask
+from penaltydfo.options import Settings
+from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.sample import MakeFitter, Neighbourhood, SampleSet
+from penaltydfo.solver.search.failures import FailedPoints, separate
+from penaltydfo.solver.search.noise import Noise
+from penaltydfo.solver.search.oracle import Oracle, Sample, Status, Task
+from penaltydfo.solver.search.trust_region import TrustRegion
+from penaltydfo.solver.subproblems.data import Region
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
+from penaltydfo.solver.subproblems.quadratic_program import row_space
+
+
+class Search:
+    """Steps are scaled: the step s leads to x + scale·s."""
+
+    def __init__(
+        self, task: Task, oracle: Oracle, settings: Settings, make_fitter: MakeFitter
+    ) -> None:
+        self.task, self.oracle, self.settings = task, oracle, settings
+        self.x, self.values = task.x0, task.values
+        self.scale = np.ones_like(task.x0)
+        self.may_widen = np.isnan(task.scale)
+        self.trust_region = TrustRegion(settings)
+        self.iterations = 0
+        self._visited: set[int] = set()
+        self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
+        self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed
+        self.sample = SampleSet(self.x, self.values)
+        self.failures = FailedPoints()
+        self.noise = Noise(task.noise)
+        self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
+        self.lp = LinearSolver()
+        self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
+        self._make_fitter = make_fitter
+        self._fitter = make_fitter(max(len(self.x), 1), len(self.values))
+        self._models: Models | None = None
+
+    @property
+    def models(self) -> Models:
+        if self._models is None:
+            self._models = self._fit()
+        return self._models
+
+    @property
+    def radius(self) -> float:
+        return self.trust_region.radius
+
+    @property
+    def evaluations(self) -> int:
+        """The distinct points so far. Loops watch it, since known points cost no budget."""
+        return len(self._visited)
+
+    def begin_iteration(self, criticality: float, sigma: float) -> None:
+        self.iterations += 1
+        status = Status(self.iterations, self.x, self.values, criticality, sigma, self.radius)
+        self.oracle.notify(status)
+
+    def region(self, radius: float = np.inf) -> Region:
+        lower = np.maximum((self.task.lower - self.x) / self.scale, -radius)
+        return Region(lower, np.minimum((self.task.upper - self.x) / self.scale, radius))
+
+    def clear_region(self, radius: float) -> Region:
+        """The region, on the near side of the failed points."""
+        region = self.region(radius)
+        if len(failed := self.failures.near(self.x, self.scale, 8 * radius)):
+            good = self.step_to(self.sample.points)
+            region.cut = separate(good[np.abs(good).max(axis=1) <= 8 * radius], failed)
+        return region
+
+    def is_walled_in(self) -> bool:
+        """Whether failed points lie as close as the tolerance lets the search come to them."""
+        return len(self.failures.near(self.x, self.scale, 100 * self.task.tolerance)) >= 3
+
+    def point(self, step: Array) -> Array:
+        """Where a step leads. One that all but reaches a bound lands exactly on it."""
+        x, near = self.x + self.scale * step, 1e-10 * np.abs(step).max() * self.scale
+        x = np.where(x - self.task.lower <= near, self.task.lower, x)
+        return np.where(self.task.upper - x <= near, self.task.upper, x)
+
+    def fineness(self) -> Array:
+        """How much of its scale a variable still deserves for tiny steps, after nearing zero."""
+        return np.minimum(1.0, np.maximum(np.abs(self.x), 1.0) / self.scale)
+
+    def step_to(self, x: Array) -> Array:
+        return (x - self.x) / self.scale
+
+    def evaluate(self, steps: Sequence[Array] | Array, purpose: str) -> list[Sample]:
+        samples = self.oracle.evaluate([self.point(step) for step in steps], purpose)
+        self._recalled += [s for s in samples[len(steps) :] if _usable(s).values is not None]
+        self._visited.update(hash(sample.x.tobytes()) for sample in samples)
+        if not self.varies.all():
+            for _, values in samples:
+                self.varies |= values is not None and values != self.task.values
+        return [_usable(sample) for sample in samples[: len(steps)]]
+
+    def learn(self, *samples: Sample) -> bool:
+        """Let these points serve the models. False if none of them was new and usable."""
+        added = False
+        for x, values in samples:
+            if values is not None and self.sample.add(x, values):
+                added = True
+                if len(self.sample) > self._fitter.capacity:
+                    steps = self.step_to(self.sample.points)
+                    self.sample.remove(self._fitter.least_useful(steps, self.radius))
+                self.forget_models()
+        return added
+
+    def move_to(self, sample: Sample) -> None:
+        assert sample.values is not None
+        self.x, self.values = sample.x, sample.values
+        self.learn(sample)
+        self.forget_models()
+
+    def set_multipliers(self, objective: float, terms: Array) -> None:
+        self.multipliers = np.concatenate([[objective], terms])
+
+    def set_active_surface(self, surface: Callable[[], tuple[Array, Array]]) -> None:
+        """`active_basis()` then gives an orthonormal basis of its normals, if anyone asks."""
+        self.active_basis = cache(lambda: row_space(*surface())[0])
+
+    def restart_from(self, sample: Sample) -> None:
+        """Go back to an earlier point, with a sample and a scale that suit it."""
+        assert sample.values is not None
+        self.x, self.values = sample.x, sample.values
+        self.scale = self.first_scale
+        self.trust_region.restart_at(self.settings.initial_radius)
+        self.start_afresh(self._first_sample)
+
+    def start_afresh(self, samples: Sequence[Sample]) -> None:
+        """Forget the curvature, and all points but these."""
+        self.sample = SampleSet(self.x, self.values)
+        self.forget_models(relearn=True)
+        self.learn(*samples)
+
+    def adopt_recalled(self, rank: Callable[[Array], float]) -> None:
+        """Carry on from the best point of an earlier run, with its neighbours in the sample."""
+        if not self._recalled:
+            return
+        samples, self._recalled = [Sample(self.x, self.values), *self._recalled], []
+        self.move_to(min(samples, key=lambda s: np.inf if s.values is None else rank(s.values)))
+        samples.sort(key=lambda sample: -np.linalg.norm(self.step_to(sample.x)))
+        self.learn(*samples[-self._fitter.capacity :])
+
+    def remember_start(self) -> None:
+        self.first_scale = self.scale
+        self._first_slopes = np.abs(self.models.gradients).max(axis=1)
+        moved = (self.sample.values != self.values).any(axis=1)
+        self.is_felt = (self.sample.points[moved] != self.x).any(axis=0)  # by variable
+        self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
+
+    def first_slopes(self) -> Array:
+        """The size of each output's scaled gradient at the start: the yardstick for "tiny".
+
+        An output that was flat at the start counts from when it first moves.
+        """
+        if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
+            self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
+        return self._first_slopes
+
+    def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
+        """The variables marked `for_good` are never widened again."""
+        self.scale = scale
+        if for_good is not None:
+            self.may_widen &= ~for_good
+        self.forget_models()
+
+    def forget_models(self, relearn: bool = False) -> None:
+        """`relearn` also drops what was learnt about curvature, as when it was really noise."""
+        if relearn:
+            self._fitter = self._make_fitter(len(self.x), len(self.values))
+        self._models = None
+
+    def _fit(self) -> Models:
+        steps = self.step_to(self.sample.points)
+        others = np.abs(steps).max(axis=1) > 1e-30
+        values = self.sample.values[others]
+        models = self._fitter.fit(
+            Neighbourhood(
+                self.values, steps[others], values - self.values,
+                self.noise.level(values), self.noise.level(self.values),
+            )
+        )  # fmt: skip
+        if known := len(self.task.known_jacobian):
+            models.make_exact(slice(-known, None), self.task.known_jacobian * self.scale)
+        self.noise.follow_gradients(models.gradients, self.x / self.scale)
+        return models
+
+
+def _usable(sample: Sample) -> Sample:
+    """Values whose squares would overflow are as useless to a model as infinite ones."""
+    if sample.values is None or np.abs(sample.values).max() < 1e120:
+        return sample
+    return Sample(sample.x, None)

@@ -1,0 +1,1 @@
+"""Minimising gᵀs + h(c + As) + ½sᵀHs over a region, with HiGHS and DAQP."""

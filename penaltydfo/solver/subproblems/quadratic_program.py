@@ -1,0 +1,72 @@
+"""Convex quadratic programs, solved by DAQP, and the convexification that precedes them."""
+
+import math
+
+import daqp
+import numpy as np
+from scipy.linalg import lapack
+
+from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.subproblems.data import Region, Solution
+
+_NO_LIMIT = 1e30
+_MIRRORED = 0.1  # of a negative curvature becomes positive
+
+
+def minimise_quadratic(
+    gradient: Array, hessian: Array, rows: Array, lower: Array, upper: Array, region: Region
+) -> Solution | None:
+    """Minimise gᵀs + ½sᵀHs with lower ≤ rows·s ≤ upper; the weights are the rows' multipliers."""
+    k, n = rows.shape
+    if region.cut is not None:
+        rows = np.vstack([rows, region.cut.normal])
+        lower, upper = np.append(lower, -np.inf), np.append(upper, region.cut.offset)
+    radius = region.radius
+    size = max(np.abs(gradient).max() * radius, hessian.diagonal().max() * radius**2, TINY)
+    scaled = hessian * (radius**2 / size)
+    scaled.flat[:: n + 1] += 1e-9  # DAQP factorises H
+    norms = np.abs(rows).max(axis=1, initial=TINY)
+    lengths = np.concatenate([np.ones(n), norms]) * radius
+    step, _, status, info = daqp.solve(
+        scaled,
+        gradient * (radius / size),
+        rows / norms[:, None],
+        np.minimum(np.concatenate([region.upper, upper]) / lengths, _NO_LIMIT),
+        np.maximum(np.concatenate([region.lower, lower]) / lengths, -_NO_LIMIT),
+        np.zeros(len(lengths), np.intc),
+        primal_tol=1e-9,
+        iter_limit=200 + 20 * n,
+    )
+    if status < 1 or not math.isfinite(step @ step):
+        return None
+    multipliers = info["lam"] * size / lengths
+    # Bounds that hold are met exactly, not to the solver's tolerance.
+    step = np.where(multipliers[:n], np.copysign(np.inf, multipliers[:n]), step * radius)
+    return Solution(region.clip(step), multipliers[n : n + k])
+
+
+def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, Array]:
+    """A convex H′ and a shift of g that keep H's step on {s: residuals + normals·s = 0}.
+
+    Positive curvature on that surface is left as it is.
+    """
+    n = len(hessian)
+    if lapack.dpotrf(hessian)[1] == 0 or not hessian.any():
+        return hessian, np.zeros(n)
+    basis, nearest = row_space(normals, residuals)
+    across = basis.T @ (basis @ hessian)
+    coupling = across - (across @ basis.T) @ basis
+    curvatures, directions, _ = lapack.dsyevd(hessian - coupling - coupling.T)
+    convex = (directions * np.maximum(curvatures, -_MIRRORED * curvatures)) @ directions.T
+    return convex, (hessian - convex) @ nearest
+
+
+def row_space(normals: Array, residuals: Array) -> tuple[Array, Array]:
+    """An orthonormal basis of the normals, and the shortest s with residuals + normals·s = 0."""
+    if not len(normals):
+        return normals, np.zeros(normals.shape[1])
+    lengths = np.sqrt((normals * normals).sum(axis=1)) + TINY
+    left, singular, right, _ = lapack.dgesdd(normals / lengths[:, None], full_matrices=0)
+    rank = np.count_nonzero(singular > 1e-6)
+    basis = right[:rank]
+    return basis, ((residuals / lengths) @ left[:, :rank] / -singular[:rank]) @ basis

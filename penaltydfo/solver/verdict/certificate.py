@@ -1,0 +1,111 @@
+"""First-order optimality at a point, judged with the error bars of its derivatives."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.data import Linearisation, Region
+from penaltydfo.solver.subproblems.outer import Outer, WeightedSum
+from penaltydfo.solver.verdict.differences import Derivatives
+
+_NEAR = 1e-2  # scaled distance within which a bound or a kink may carry a multiplier
+
+
+class Limits(NamedTuple):
+    """What the Lagrangian's gradient and the complementarity must not exceed."""
+
+    promised: float  # in the user's units
+    stationarity: Array  # by scaled variable; stricter than promised for a tiny objective
+    complementarity: float
+
+    @classmethod
+    def of(cls, tolerance: float, gradient: Array, scale: Array, typical: float) -> "Limits":
+        """`gradient` sets the size now; `typical` is the size it had when it was not vanishing."""
+        promised = tolerance * max(1.0, float(np.max(gradient / scale)))
+        scale_free = tolerance * max(typical, float(gradient.max())) + TINY
+        return cls(promised, np.minimum(promised * scale, scale_free), min(promised, scale_free))
+
+
+@dataclass
+class Certificate:
+    derivatives: Derivatives
+    multipliers: Array  # of the outputs, the objective's first
+    bound_multipliers: Array  # scaled; positive at a lower bound, negative at an upper one
+    residual: Array  # |∇L| by scaled variable
+    error: Array  # its error bar
+    complementarity: float
+    limits: Limits
+
+    @property
+    def excess(self) -> float:
+        """The worst ratio of a quantity, error bar included, to its limit."""
+        stationarity = float(np.max((self.residual + self.error) / self.limits.stationarity))
+        return max(stationarity, self.complementarity / self.limits.complementarity)
+
+    @property
+    def holds(self) -> bool:
+        return self.excess <= 1
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether it is the error bar that stands in the way, more than the point."""
+        limit = self.limits.stationarity
+        clearly_off = (self.residual > 3 * self.error + limit).any()
+        return bool((self.error > 0.7 * limit).any() and not (clearly_off or self.holds))
+
+
+def certify_kkt(search: Search, at: Derivatives, equality: Mask, limits: Limits) -> Certificate:
+    """Choose the multipliers that do best once errors and slacks count against them."""
+    terms, jacobian = at.values[1:], at.gradients[1:]
+    region = _neighbourhood(search, at, limits)
+    slack = np.where(equality, 0.0, np.maximum(-terms, 0.0))
+    slopes = np.abs(jacobian) @ region.reach + TINY
+    # The small extra cost picks the smallest of equally good multipliers.
+    cost = slack + at.errors[1:] @ region.reach + 1e-9 * slopes
+    rows = np.concatenate([np.arange(len(terms)), np.flatnonzero(equality)])
+    signs = np.where(np.arange(len(rows)) < len(terms), 1.0, -1.0)
+    largest = 1e8 * (np.abs(at.gradients[0]) @ region.reach) / slopes[rows]
+    found = WeightedSum(largest, np.zeros(len(rows), bool)).minimise_linear(
+        Linearisation(at.gradients[0], -cost[rows], jacobian[rows] * signs[:, None]),
+        region, search.lp,
+    )  # fmt: skip
+    weights = np.bincount(rows, found.weights * signs, len(terms)).astype(float)
+    complementarity = float(np.max(weights * slack, initial=0.0))
+    return judge(search, at, np.append(1.0, weights), complementarity, limits)
+
+
+def certify_critical(
+    search: Search, at: Derivatives, outer: Outer, limits: Limits, objective: float = 1.0
+) -> Certificate:
+    """By duality, any weights y bound the criticality ψ by ‖g + Aᵀy‖₁ plus their gap."""
+    model = Linearisation(objective * at.gradients[0], at.values[1:], at.gradients[1:])
+    weights = outer.minimise_linear(model, _neighbourhood(search, at, limits), search.lp).weights
+    gap = outer.gap(model.terms, weights)
+    return judge(search, at, np.append(objective, weights), gap, limits)
+
+
+def _neighbourhood(search: Search, at: Derivatives, limits: Limits) -> Region:
+    """A box whose LP weighs each variable's residual against that variable's limit."""
+    widths = _NEAR * np.maximum(limits.stationarity.min() / limits.stationarity, 1e-6)
+    below, above = _slacks(search, at)
+    return Region(-np.minimum(below, widths), np.minimum(above, widths))
+
+
+def _slacks(search: Search, at: Derivatives) -> tuple[Array, Array]:
+    return (at.x - search.task.lower) / at.scale, (search.task.upper - at.x) / at.scale
+
+
+def judge(
+    search: Search, at: Derivatives, multipliers: Array, complementarity: float, limits: Limits
+) -> Certificate:
+    gradient = multipliers @ at.gradients
+    slack = np.where(gradient > 0, *_slacks(search, at))
+    held = np.where(slack <= _NEAR, gradient, 0.0)
+    products = np.abs(held) * np.minimum(slack, _NEAR)
+    return Certificate(
+        at, multipliers, held, np.abs(gradient - held), np.abs(multipliers) @ at.errors,
+        max(complementarity, float(products.max())), limits,
+    )  # fmt: skip

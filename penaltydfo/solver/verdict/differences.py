@@ -1,0 +1,226 @@
+"""Derivatives by differences, with measured error bars. The certificate trusts nothing else.
+
+Beside the points along the axes, each scheme evaluates points in general position at a second
+radius. What the differences fail to predict there is their measured error, whatever its
+cause: truncation, noise, rounding or a kink.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.arrays import EPSILON, TINY, Array, Mask
+from penaltydfo.solver.search.geometry import generic_direction, uneven
+from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.search import Search
+
+_RETRIES = (1.0, -1.0, 0.8, -0.8, 0.6, 0.9, 0.7)  # multiples of a step, tried after a failure
+_SAFETY = 2.0  # times the measured error
+_NOISE_SHARE = 0.3  # of the target, that noise may take up
+_TRUNCATION_SHARE = 0.002  # of the target, that is spent on a longer step to be safer from noise
+_WIDER_LOOKS = (1e-5, 1e-3, 3e-2)
+_UNSEEN_BEND = 0.1  # of an output's expected curvature, which the models may have missed
+_CARRYING_ERROR = 0.25  # of the change of gradient that the models predict
+_LONGEST_FORWARD, _LONGEST_CENTRAL = 1e-5, 0.1
+_USUAL_CENTRAL, _SHORTEST_CENTRAL = 1e-7, 1e-10  # the first unless the noise asks for another
+_ABOVE_NOISE = 50.0  # a central step over which noise costs a fiftieth of the target is enough
+_RESOLVED, _SHORTEST = 1e3 * EPSILON, 1e-14  # of x, and of the scale
+
+
+@dataclass
+class Derivatives:
+    """Gradients of the outputs at x, in scaled variables, and bounds on their errors."""
+
+    x: Array
+    values: Array
+    scale: Array
+    gradients: Array
+    errors: Array
+
+
+class Measurement(NamedTuple):
+    derivatives: Derivatives
+    samples: list[Sample]
+
+
+class Differences:
+    """Measures at the search's point. Steps are chosen so that the error in the gradient of the
+    Lagrangian with these multipliers falls below `target`.
+    """
+
+    def __init__(self, search: Search, multipliers: Array, target: Array) -> None:
+        self._search, self._multipliers, self._target = search, multipliers, target
+        self._models, self._region, self._n = search.models, search.region(), len(search.x)
+        self._fineness = search.fineness()
+        self._noise = search.noise.level(search.values)
+        self._bends = np.abs(self._models.diagonals()) + _UNSEEN_BEND * self._models.bends[:, None]
+        self._total_noise = float(np.abs(multipliers) @ self._noise)
+        self._total_bend = np.abs(multipliers) @ self._bends + TINY
+
+    def one_sided_may_do(self) -> bool:
+        """Whether the least error of forward differences, 2√(noise · curvature), is in reach."""
+        return bool((4 * np.sqrt(self._total_noise * self._total_bend) <= self._target).all())
+
+    def one_sided(self) -> Measurement | None:
+        """Forward differences: n + 2 points. None if the points keep failing."""
+        n, lengths = self._n, self._forward_lengths()
+        samples = self._evaluate(np.vstack([np.diag(lengths), self._checks(lengths)]))
+        if samples is None:
+            return None
+        steps, changes = self._seen_from_centre(samples)
+        lengths = steps[:n].diagonal()
+        straight = (changes - self._models.curved_part(steps)).T
+        gradients = straight[:, :n] / lengths
+        surprise = _surprise(straight[:, n:] - gradients @ steps[n:].T, self._noise * np.sqrt(n))
+        scatter = (2 * self._noise + surprise)[:, None]
+        errors = 0.5 * self._bends * np.abs(lengths) + scatter / np.abs(lengths)
+        return self._finish(gradients, errors, changes[:n] == 0, samples)
+
+    def second_order(self) -> Measurement | None:
+        """Central differences, or three-point ones at a bound: 2n + 4 points."""
+        n, region = self._n, self._region
+        # Noise ε/h balances truncation h²/6 times a third derivative as large as the second.
+        balanced = np.cbrt(3 * self._total_noise / self._total_bend)
+        enough = _ABOVE_NOISE * self._total_noise / self._target
+        lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL * self._fineness), balanced)
+        lengths = np.clip(lengths, _SHORTEST_CENTRAL * self._fineness, _LONGEST_CENTRAL)
+        lengths = self._inwards(lengths)
+        room_behind = region.clip(-1.5 * lengths) == -1.5 * lengths
+        checks = (0.7 + 0.7 * uneven(2 * n)).reshape(2, n) * lengths  # all within that room
+        first = np.vstack([np.diag(lengths), checks])
+        mirrors = np.where(np.append(room_behind, [room_behind.all()] * 2), -1.0, 2.0)
+        samples = self._evaluate(np.vstack([first, mirrors[:, None] * first]))
+        if samples is None:
+            return None
+        steps, changes = (part.reshape(2, n + 2, -1) for part in self._seen_from_centre(samples))
+        # The slope at 0 of the parabola through 0, a and b, in multiples of the first step.
+        a, b = (steps * first).sum(axis=2) / (first * first).sum(axis=1)
+        weights = np.array([b / (a * (b - a)), a / (b * (a - b))])[:, :, None]
+        slopes, directions = (weights * changes).sum(axis=0).T, (weights * steps).sum(axis=0)
+        gradients = slopes[:, :n] / lengths
+        misses = slopes[:, n:] - gradients @ directions[n:].T
+        amplification = (np.abs(weights).sum(axis=0) + np.abs(weights.sum(axis=0)))[:n, 0]
+        surprise = _surprise(misses, self._noise * np.linalg.norm(amplification) / 2)
+        scatter = np.outer(self._noise, amplification) + surprise[:, None]
+        still = (changes[:, :n] == 0).all(axis=0)
+        return self._finish(gradients, scatter / np.abs(lengths), still, samples)
+
+    def carry_over(self, earlier: Derivatives) -> Derivatives:
+        """Derivatives measured nearby, moved here by the models' curvature. Check them next."""
+        search, models = self._search, self._models
+        back = search.step_to(earlier.x)
+        change = models.gradients - models.gradients_at(back)
+        unseen = _UNSEEN_BEND * models.bends[:, None] * np.linalg.norm(back)
+        doubt = _CARRYING_ERROR * np.abs(change) + unseen
+        gradients, errors = earlier.gradients + change, earlier.errors + doubt
+        return Derivatives(search.x, search.values, search.scale, gradients, errors)
+
+    def check(self, carried: Derivatives) -> Measurement | None:
+        """Add to their error bars what they fail to predict at two new points."""
+        lengths = self._forward_lengths()
+        if (samples := self._evaluate(self._checks(lengths))) is None:
+            return None
+        steps, changes = self._seen_from_centre(samples)
+        misses = (changes - self._models.curved_part(steps)).T - carried.gradients @ steps.T
+        errors = np.maximum(
+            carried.errors, _surprise(misses, self._noise)[:, None] / np.abs(lengths)
+        )
+        return Measurement(replace(carried, errors=errors), samples)
+
+    def _forward_lengths(self) -> Array:
+        """As short as the noise allows, since the curvature may be underrated."""
+        noise, bend, target = self._total_noise, self._total_bend, self._target
+        lengths = np.minimum(2 * noise / (_NOISE_SHARE * target), 2 * np.sqrt(noise / bend))
+        shortest = _TRUNCATION_SHARE * (target / bend).min()
+        return self._inwards(np.minimum(np.maximum(lengths, shortest), _LONGEST_FORWARD))
+
+    def _inwards(self, lengths: Array) -> Array:
+        """Signed lengths that x can resolve, with room for three of them within the bounds."""
+        search, region = self._search, self._region
+        resolved = _RESOLVED * np.abs(search.x / search.scale) + _SHORTEST * self._fineness
+        lengths = np.minimum(np.maximum(lengths, resolved), region.reach / 3)
+        return np.where(region.upper >= 2.99 * lengths, lengths, -lengths)
+
+    def _checks(self, lengths: Array) -> Array:
+        """Two steps in all variables at once. Each variable goes against its difference in one
+        of them, or well beyond it at a bound; mixed signs keep the centre's error from adding up.
+        """
+        shares = 0.5 + uneven(2 * self._n).reshape(2, -1)
+        behind = -shares * lengths
+        behind = np.where(self._region.clip(behind) == behind, behind, (1.4 + shares) * lengths)
+        turn = (np.arange(self._n) + np.arange(2)[:, None]) % 2 == 0
+        return np.where(turn | (self._n == 1), behind, shares * lengths)
+
+    def _evaluate(self, steps: Array) -> list[Sample] | None:
+        """A distinct, usable point for each step; a failed one is moved along its line."""
+        found: dict[int, Sample] = {}
+        taken = {self._search.x.tobytes()}
+        for factor in _RETRIES:
+            moved = factor * steps
+            fits = (self._region.clip(moved) == moved).all(axis=1) | (factor > 0)
+            rows = [int(row) for row in np.flatnonzero(fits) if row not in found]
+            samples = self._search.evaluate(moved[rows], "certificate")
+            for row, sample in zip(rows, samples, strict=True):
+                if sample.values is not None and sample.x.tobytes() not in taken:
+                    taken.add(sample.x.tobytes())
+                    found[row] = sample
+            if len(found) == len(steps):
+                return [found[row] for row in range(len(steps))]
+        return None
+
+    def _seen_from_centre(self, samples: list[Sample]) -> tuple[Array, Array]:
+        points, values = map(np.array, zip(*samples, strict=True))
+        return self._search.step_to(points), values - self._search.values
+
+    def _finish(
+        self, gradients: Array, errors: Array, still: Mask, samples: list[Sample]
+    ) -> Measurement:
+        search = self._search
+        errors = np.maximum(errors, self._hidden_slopes(still.T))
+        if known := len(search.task.known_jacobian):
+            gradients[-known:], errors[-known:] = search.task.known_jacobian * search.scale, 0.0
+        derivatives = Derivatives(search.x, search.values, search.scale, gradients, errors)
+        return Measurement(derivatives, samples)
+
+    def _hidden_slopes(self, still: Mask) -> Array:
+        """Rounded output or input makes differences vanish: step further until something moves.
+
+        `still` marks the outputs (rows) that each variable (columns) left exactly unchanged.
+        """
+        search = self._search
+        watched = search.varies & ((self._multipliers != 0) | (search.values == 0))
+        frozen = still.all(axis=1) & watched
+        suspect = frozen[:, None] | (still.all(axis=0) & watched[:, None])
+        # Each input has its own rounding, so one that moves must not vouch for another.
+        alone = np.flatnonzero(still.all(axis=0) & search.is_felt)
+        groups = np.eye(self._n, dtype=bool)[alone]
+        looks = [self._look_wider(suspect & group, frozen) for group in groups]
+        return np.sum([*looks, self._look_wider(suspect & ~groups.any(axis=0), frozen)], axis=0)
+
+    def _look_wider(self, suspect: Mask, frozen: Mask) -> Array:
+        """Slopes that the suspect entries may hide. `frozen` outputs did not move at all."""
+        search, slopes = self._search, np.zeros(suspect.shape)
+        for length in _WIDER_LOOKS:
+            if not suspect.any():
+                return slopes
+            step = generic_direction(search, length) * suspect.any(axis=0)
+            ((_, values),) = search.evaluate([step], "certificate")
+            if values is None:
+                continue
+            change = values - search.values
+            curved = self._models.curved_part(step[None])[0]
+            unexplained = np.minimum(np.abs(change), np.abs(change - curved))
+            slopes = np.where(suspect, unexplained[:, None] / length, slopes)
+            # A hundredth of this step did not show, so the rounding is at least that coarse.
+            coarseness = frozen * suspect.any(axis=1) * unexplained / 100
+            search.noise.raise_to(coarseness)
+            suspect = suspect & (change == 0)[:, None]
+        # An output that stays at zero has a plateau. Any other is rounded more coarsely still.
+        coarse = suspect & (frozen & (search.values != 0))[:, None] & search.is_felt
+        return np.maximum(slopes, coarse * search.first_slopes()[:, None])
+
+
+def _surprise(misses: Array, expected: Array) -> Array:
+    """Each output's miss at the check points, beyond what its noise, counted apart, explains."""
+    return _SAFETY * np.maximum(np.abs(misses).max(axis=1) - expected, 0.0)

@@ -1,0 +1,11 @@
+"""How a solve ended."""
+
+from typing import NamedTuple
+
+from penaltydfo.solver.verdict.certificate import Certificate
+
+
+class Ending(NamedTuple):
+    reason: str
+    certificate: Certificate | None = None  # the last one measured, whether or not it held
+    cause: str = ""  # of a stall: "noise", "rounding" or "slow"

@@ -1,0 +1,116 @@
+"""Puts a candidate point to the certificate, and gives up when trying again is pointless."""
+
+import numpy as np
+
+from penaltydfo.solver.roughness import noise_probe
+from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.solver.verdict.criteria import Criterion
+from penaltydfo.solver.verdict.differences import Differences, Measurement
+from penaltydfo.solver.verdict.ending import Ending
+
+_PATIENCE = 2  # certificates in a row that may fail without progress
+_REOPENED_RADIUS = 1e-3
+_NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
+
+
+class _PointsFail(Exception):
+    """The points that a measurement needs cannot be evaluated."""
+
+
+class Examiner:
+    def __init__(self, search: Search, criterion: Criterion) -> None:
+        self._search, self._criterion, self._merit = search, criterion, criterion.merit
+        self._latest: Certificate | None = None
+        self._least_excess = np.inf
+        self._setbacks = 0
+        self._samples: list[Sample] = []  # of the latest measurement
+
+    def verdict(self) -> Ending | None:
+        """An ending, or None if the search should go on with the new points in its models."""
+        search, earlier = self._search, self._latest
+        if earlier and np.array_equal(earlier.derivatives.x, search.x):
+            return self._after_failure(earlier, earlier)
+        try:
+            certificate = self._latest = self._reuse(earlier) or self._examine()
+        except _PointsFail:
+            return Ending("evaluation_failed")
+        if certificate.holds:
+            return Ending(self._criterion.success, certificate)
+        if certificate.is_blurred:
+            return self.stall()
+        return self._after_failure(certificate, earlier)
+
+    def _after_failure(
+        self, certificate: Certificate, earlier: Certificate | None
+    ) -> Ending | None:
+        search = self._search
+        improved = certificate.excess < 0.5 * self._least_excess
+        self._least_excess = min(self._least_excess, certificate.excess)
+        self._setbacks = 0 if improved or self._has_fallen_since(earlier) else self._setbacks + 1
+        if self._setbacks >= _PATIENCE or (self._setbacks and search.is_walled_in()):
+            return self.stall()
+        if self._setbacks:  # the models' curvature is holding the steps back
+            search.start_afresh(self._samples)
+        search.trust_region.reopen_to(max(_REOPENED_RADIUS, geometry.radius_above_noise(search)))
+        return None
+
+    def stall(self) -> Ending:
+        search = self._search
+        if search.is_walled_in():
+            return Ending("evaluation_failed", self._latest)
+        matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance)
+        noisy = (search.noise.beyond_rounding(search.values) * matters).any()
+        return Ending("stalled", self._latest, "noise" if noisy else "rounding")
+
+    def _has_fallen_since(self, earlier: Certificate | None) -> bool:
+        if earlier is None:
+            return False
+        search, merit = self._search, self._merit
+        now = merit.value(search.values)
+        enough = 1e-3 * search.task.tolerance * max(abs(now), search.first_slopes()[0])
+        return now < merit.value(earlier.derivatives.values) - enough - 10 * merit.noise()
+
+    def _reuse(self, earlier: Certificate | None) -> Certificate | None:
+        """A certificate that holds on the last one's points, if the point has hardly moved."""
+        if earlier is None or not np.array_equal(earlier.derivatives.scale, self._search.scale):
+            return None
+        differences = self._differences(earlier)
+        carried = differences.carry_over(earlier.derivatives)
+        if not self._criterion.certify(carried).holds:
+            return None
+        checked = differences.check(carried)
+        certificate = checked and self._criterion.certify(checked.derivatives)
+        return certificate if certificate and certificate.holds else None
+
+    def _examine(self) -> Certificate:
+        """Forward differences where their error bar allows; otherwise central ones, for which
+        the noise is measured once it has shown.
+        """
+        search = self._search
+        certificate = self._criterion.certify(self._criterion.modelled())
+        noise_probe.check_constant_outputs(search, certificate.multipliers)
+        differences, measured = self._differences(certificate), None
+        noisy = search.noise.beyond_rounding(search.values).any()
+        if differences.one_sided_may_do():
+            certificate = self._judge(measured := differences.one_sided())
+        near_miss = certificate.is_blurred and certificate.excess < _NEAR_MISS
+        if not noisy and (measured is None or near_miss):
+            certificate = self._judge(measured := differences.second_order())
+        if measured is None or certificate.is_blurred:
+            if not noise_probe.is_current(search):
+                noise_probe.measure(search)
+            certificate = self._judge(self._differences(certificate).second_order())
+        search.learn(*self._samples)
+        return certificate
+
+    def _judge(self, measured: Measurement | None) -> Certificate:
+        if measured is None:
+            raise _PointsFail
+        self._samples = measured.samples
+        return self._criterion.certify(measured.derivatives)
+
+    def _differences(self, guide: Certificate) -> Differences:
+        return Differences(self._search, guide.multipliers, guide.limits.stationarity)

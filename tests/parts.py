@@ -1,0 +1,58 @@
+"""Tools for testing the solver's parts one at a time."""
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from penaltydfo.options import resolve
+from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.solver.search import scaling
+from penaltydfo.solver.search.oracle import Sample, Task
+from penaltydfo.solver.search.search import Search
+
+seeds = st.integers(0, 10**6)
+each_polyhedral_h = pytest.mark.parametrize("h", ["max", "l1", "linf", "l1+", "linf+"])
+
+
+def fitted(fitter, function, centre, steps):
+    values = np.array([function(centre + step) for step in steps])
+    here = function(centre)
+    return fitter.fit(Neighbourhood(here, steps, values - here, 0 * values, 0 * here))
+
+
+class PlainOracle:
+    width = 1
+
+    def __init__(self, function):
+        self.function = function
+
+    def evaluate(self, points, purpose):
+        found = [np.atleast_1d(self.function(x)).astype(float) for x in points]
+        return [
+            Sample(x, v if np.isfinite(v).all() else None)
+            for x, v in zip(points, found, strict=True)
+        ]
+
+    def notify(self, status):
+        pass
+
+
+def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0):
+    """A search that has taken its first sample. `function` gives the objective and the terms."""
+    x = np.array(x, dtype=float)
+    values = np.atleast_1d(function(x)).astype(float)
+    lower, upper, scale = (np.full(len(x), part, dtype=float) for part in (lower, upper, scale))
+    task = Task(x, values, lower, upper, scale, noise + 0 * values, np.zeros((0, len(x))), 1e-6)
+    search = Search(task, PlainOracle(function), resolve("default", None), KernelFit)
+    scaling.start_scaled(search)
+    search.remember_start()
+    return search
+
+
+def surround(search, distance=0.03):
+    """Give the models the curvature that a finished search would have seen."""
+    steps = distance * np.random.default_rng(0).normal(size=(4 * len(search.x), len(search.x)))
+    for step in steps:
+        search.learn(*search.evaluate([search.region().clip(step)], "step"))
+        assert search.models is not None  # each fit also updates the prior
