@@ -1,10 +1,9 @@
 """The external programs in a problem: finding them, and fitting their names to the problem's."""
 
 import functools
-import inspect
 from collections.abc import Iterator
 from dataclasses import replace
-from types import FunctionType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from penaltydfo.errors import is_library
@@ -26,17 +25,20 @@ def find_programs(box: BlackBox) -> list[ExternalProgram]:
         if id(thing) in seen:
             continue
         seen.add(id(thing))
-        if isinstance(thing, ExternalProgram):
+        if issubclass(type(thing), ExternalProgram):
             found.append(thing)
         elif len(queue) < _MOST_OBJECTS:
-            queue += [part for part in _held_by(thing) if not isinstance(part, int | float | str)]
+            queue += [part for part in _held_by(thing) if type(part) not in (int, float, str)]
     return found
 
 
 def _held_by(thing: Any) -> list[Any]:
+    """By type and by the built-in accessors, so that no code of the user's classes runs."""
     kind = type(thing)
-    if issubclass(kind, tuple | list | dict):
-        return list(thing.values() if isinstance(thing, dict) else thing)
+    if issubclass(kind, dict):
+        return list(dict.values(thing))
+    if issubclass(kind, tuple | list):
+        return list((list if issubclass(kind, list) else tuple).__iter__(thing))
     if kind is FunctionType:
         held = [thing.__defaults__, thing.__kwdefaults__]
         held += map(cell_contents, thing.__closure__ or ())
@@ -47,16 +49,20 @@ def _held_by(thing: Any) -> list[Any]:
         return held + [vars(each).get(name) for each in held if _is_own(each) for name in names]
     if kind is functools.partial:
         return [thing.func, thing.args, thing.keywords]
-    if inspect.ismethod(thing):
+    if kind is MethodType:
         return [thing.__func__, thing.__self__]
-    if inspect.ismodule(thing):
+    if issubclass(kind, ModuleType):
         return []
-    bases = thing.__bases__ if inspect.isclass(thing) else [kind]
-    return [*getattr(thing, "__dict__", {}).values(), *bases]
+    if issubclass(kind, type):
+        return [*type.__dict__["__dict__"].__get__(thing).values(), *thing.__bases__]
+    try:
+        return [object.__getattribute__(thing, "__dict__"), kind]
+    except Exception:  # it has slots, or a property of that name
+        return [kind]
 
 
 def _is_own(thing: Any) -> bool:
-    return inspect.ismodule(thing) and not is_library(vars(thing).get("__file__") or "")
+    return type(thing) is ModuleType and not is_library(vars(thing).get("__file__") or "")
 
 
 def match_names(problem: Problem) -> BlackBox:

@@ -99,6 +99,18 @@ def test_a_template_that_lacks_a_variable_is_warned_of(write, text, own, lacking
         assert "no placeholder" in str(minimize(program, [0, 0], max_evals=1))
 
 
+def test_looking_for_programs_runs_no_code_of_the_users_objects():
+    class Touchy:
+        @property
+        def __dict__(self):
+            raise RuntimeError("not set up")
+
+        def __call__(self, x):
+            return x @ x
+
+    assert minimize(Touchy(), [1.0]).success
+
+
 def test_mistakes_are_refused_at_once(write):
     with pytest.raises(TypeError, match="list"):
         ExternalProgram("solver -b")
