@@ -11,8 +11,11 @@ from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run import wording
 from penaltydfo.run.monitor import Monitor
+from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.run.request import Request
 from penaltydfo.solver.merit.feasibility import constraint_excesses
+from penaltydfo.solver.roughness.obstacles import obstacles
+from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
@@ -28,6 +31,7 @@ def assemble(
     allowed = solver.attainable_violation()
     record, measured = _final_point(ending, solver, evaluator, monitor, allowed)
     assert record.values is not None
+    named = _name_obstacles(solver, evaluator) if ending.reason not in _CERTIFIED else []
     certificate = measured or solver.estimate(Sample(record.x[variables.free], record.values))
 
     result = blank_result(ending.reason, variables.names, record.x)
@@ -51,8 +55,8 @@ def assemble(
         _add_certificate(result, certificate, variables.free, measured is not None)
     if ending.reason == "stalled" and measured:
         result.attainable_tol = solver.attainable_tolerance(measured)
-    result.message = wording.message(result, ending.cause)
-    result.advice = wording.advice(result, ending.cause)
+    result.message = wording.message(result, ending.cause, named)
+    result.advice = wording.advice(result, ending.cause, named)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
     names = [evaluator.scoring.layout.rows[index].name for index in doubtful]
     result.warnings = wording.warnings(names, variables.start_was_outside)
@@ -102,13 +106,25 @@ def _final_point(
         return examined, certificate
     # A point that is better only by noise, or by leaning on the tolerance, is not better.
     best, weights = min(usable, key=standing), np.abs(certificate.multipliers)
-    margin = 4 * weights @ solver.search.noise.level(certificate.derivatives.values)
+    noise = solver.search.noise.level(certificate.derivatives.values)
+    noise[solver.search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
+    margin = 4 * weights @ noise
     margin += 2 * weights[1:] @ allowed
     if standing(examined)[0] <= 1.001 * standing(best)[0] and (
         standing(best)[0] or examined.objective <= best.objective + margin
     ):
         return examined, certificate
     return best, None
+
+
+def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
+    variables = evaluator.problem.variables
+    names = [name for name, free in zip(variables.names, variables.free, strict=True) if free]
+    outputs = ["objective", *(row.name for row in evaluator.scoring.layout.rows)]
+    return [
+        Obstacle(found.kind, outputs[output], found.size, [names[i] for i in found.variables])
+        for output, found in obstacles(solver.search).items()
+    ]
 
 
 def _add_rows(

@@ -1,17 +1,20 @@
 """The sentences of a result: the verdict, what to try next, and warnings."""
 
 import math
+from collections.abc import Sequence
 
 from penaltydfo.result import Result
+from penaltydfo.run import obstacle_wording
+from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.text import listing, plural
 
-_KINK = (
-    "If the model contains abs, max or min, it may have a kink here: return the smooth pieces "
-    "and use minimize_composite, or state them as constraints."
+_UNEXPLAINED = (
+    "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
+    "outputs are not tiny changes of large numbers, and give `scale` if their sizes differ."
 )
 
 
-def message(result: Result, cause: str) -> str:
+def message(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     match result.reason:
         case "kkt":
             return (
@@ -26,7 +29,8 @@ def message(result: Result, cause: str) -> str:
                 f"reduced. In conflict: {listing(result.conflict)}."
             )
         case "budget":
-            return f"The budget of {plural(result.nfev, 'evaluation')} ran out before a verdict."
+            text = f"The budget of {plural(result.nfev, 'evaluation')} ran out before a verdict."
+            return " ".join([text, *obstacle_wording.findings(obstacles)])
         case "unbounded":
             return f"The objective seems to have no lower bound: it fell to {result.fun:.3g}."
         case "stopped":
@@ -35,18 +39,18 @@ def message(result: Result, cause: str) -> str:
             return cause
         case "evaluation_failed":
             return "Evaluations fail too close to this point to go on or to certify it."
-    return _stall(result, cause)
+    return _stall(result, cause, obstacles)
 
 
 def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 
 
-def _stall(result: Result, cause: str) -> str:
+def _stall(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     if cause == "slow":
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
-    obstacle = f"Noise of about {result.noise:.1g}" if cause == "noise" else "Rounding or a kink"
-    text = f"{obstacle} prevents a certificate at the tolerance {result.tol:g}."
+    text = f"Nothing more is being gained, but the tolerance {result.tol:g} cannot be certified."
+    text = " ".join([text, *obstacle_wording.findings(obstacles)])
     if math.isfinite(result.stationarity_error):
         text += (
             f" Reached: stationarity {result.stationarity:.1g} +/- {result.stationarity_error:.1g}"
@@ -57,7 +61,7 @@ def _stall(result: Result, cause: str) -> str:
     return text
 
 
-def advice(result: Result, cause: str) -> list[str]:
+def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
     resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
     match result.reason:
         case "infeasible_stationary":
@@ -86,10 +90,7 @@ def advice(result: Result, cause: str) -> list[str]:
             steps = []
             if result.attainable_tol < 1:
                 steps.append(f"If that accuracy will do, run with tol={result.attainable_tol:g}.")
-            sharper = (
-                "For more accuracy, tighten the simulation's tolerances and print more digits."
-            )
-            return [*steps, sharper, _KINK]
+            return steps + (obstacle_wording.advice(obstacles) or [_UNEXPLAINED])
     return []
 
 

@@ -2,23 +2,22 @@
 
 from penaltydfo.solver import trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.iteration.stopping import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.solver.verdict.examiner import Examiner
 
 
-def solve_composite(search: Search, criterion: Criterion, preset: Preset) -> Ending:
-    goal = Goal(criterion.merit, Stepper(criterion.merit), criterion)
-    examiner = Examiner(search, criterion)
+def solve_composite(search: Search, goal: Goal, preset: Preset) -> Ending:
+    examiner = Examiner(search, goal.criterion, goal.diagnosis)
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
         if outcome is Outcome.RAN_AWAY:
             return Ending("unbounded")
         if outcome is Outcome.SLOW:
             return Ending("stalled", cause="slow")
+        if outcome is Outcome.STAGNANT:
+            return examiner.last_verdict()
         if ending := examiner.verdict():
             return ending

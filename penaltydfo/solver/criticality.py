@@ -32,6 +32,8 @@ def lazy_criticality_step(search: Search, goal: Goal, step: Step) -> Step:
     again after each new point, so that the repair stops as soon as the step is long enough.
     """
     settings = search.settings
+    if search.findings.pieces:
+        return step
     for _ in range(len(search.x) + 1):
         wanted = settings.criticality_radius * step.length
         if (

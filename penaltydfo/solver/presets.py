@@ -26,6 +26,7 @@ class Preset:
     rescale: Callable[[Search], None]
     criticality_step: Callable[[Search, Goal, Step], Step]
     radius_rule: RadiusRule
+    expects_roughness: bool
     penalty_function: type[PenaltyFunction]
     penalty_stepper: Callable[[Any], Stepper]  # takes that function
 
@@ -37,15 +38,17 @@ PRESETS = {
         scaling.follow,
         criticality.lazy_criticality_step,
         StepLengthRule(),
+        True,
         WeightedPenalty,
         SteeringStepper,
     ),
     "paper": Preset(
-        lambda variables, outputs: LinearFit(variables),
+        lambda variables, *_: LinearFit(variables),
         scaling.start_unscaled,
         lambda search: None,
         criticality.published_criticality_step,
         PublishedRule(),
+        False,
         PenaltyFunction,
         Stepper,
     ),

@@ -10,7 +10,8 @@ from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.iteration.stopping import Outcome
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
-from penaltydfo.solver.search import geometry
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
@@ -18,6 +19,7 @@ from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.solver.verdict.examiner import Examiner
 
 _COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
+_DEEP = 1e3  # times what counts as feasible: a smaller violation may still be worked off
 
 
 def looks_stationary(penalty: PenaltyFunction) -> bool:
@@ -25,33 +27,51 @@ def looks_stationary(penalty: PenaltyFunction) -> bool:
     return violation.criticality() <= 0.1 * violation.scale()
 
 
-def restore(search: Search, penalty: PenaltyFunction, preset: Preset) -> Ending | None:
+def restore(
+    search: Search, penalty: PenaltyFunction, diagnosis: Diagnosis, preset: Preset
+) -> Ending | None:
     """An ending, or None at a feasible point."""
-    ending = _descend(search, Violation(penalty, penalty.weights), preset)
+    ending = _descend(penalty, penalty.weights, diagnosis, preset)
     if ending is None or ending.reason != "infeasible_stationary":
         return ending
     spread = np.ptp(np.log(penalty.weights))
     if 0 < spread < np.log(_COMPARABLE):
         search.trust_region.reopen_to(0.1)
-        return _descend(search, Violation(penalty, np.ones_like(penalty.weights)), preset)
+        return _descend(penalty, np.ones_like(penalty.weights), diagnosis, preset)
     return ending
 
 
-def _descend(search: Search, violation: Violation, preset: Preset) -> Ending | None:
-    goal = Goal(violation, Stepper(violation), InfeasibilityCriterion(violation))
-    examiner = Examiner(search, goal.criterion)
+def _descend(
+    penalty: PenaltyFunction, weights: Array, diagnosis: Diagnosis, preset: Preset
+) -> Ending | None:
+    search, violation = penalty.search, Violation(penalty, weights)
+    goal = Goal(Stepper(violation), InfeasibilityCriterion(violation), diagnosis)
+    examiner = Examiner(search, goal.criterion, diagnosis)
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
-        if violation.feasibility.holds_within_noise():
+        if violation.feasibility.holds_within_noise() or _leaves_pocket(penalty):
             return None
         if outcome in (Outcome.SLOW, Outcome.RAN_AWAY):
             return Ending("stalled", cause="slow")
-        ending = examiner.verdict()
+        ending = examiner.last_verdict() if outcome is Outcome.STAGNANT else examiner.verdict()
         if ending is None or (
             ending.certificate and _escape(search, violation, ending.certificate)
         ):
             continue
         return ending
+
+
+def _leaves_pocket(penalty: PenaltyFunction) -> bool:
+    """Go back to the best feasible point, if there is one, and bar the way into this violation."""
+    search, feasibility = penalty.search, penalty.feasibility
+    violated = feasibility.excesses(search.values) > _DEEP * feasibility.attainable()
+    if not violated.any() or (best := penalty.incumbent()) is None:
+        return False
+    pocket = search.here
+    search.jumps.bar(np.append(False, violated), pocket.values)
+    distance = float(np.abs(search.step_to(best.x)).max())
+    scaling.resample(search, best, min(distance / 3, search.settings.initial_radius))
+    return True
 
 
 def _escape(search: Search, violation: Violation, certificate: Certificate) -> bool:

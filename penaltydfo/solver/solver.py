@@ -1,6 +1,7 @@
 """One solve, whose state can still be read when the oracle has cut it short."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,13 @@ from penaltydfo.arrays import Array, Mask
 from penaltydfo.options import Settings
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.exact_penalty_method import solve_constrained
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility, constraint_excesses
 from penaltydfo.solver.presets import PRESETS
+from penaltydfo.solver.recovery import Recovery
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search.oracle import Oracle, Sample, Task
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.outer import Outer
@@ -52,11 +57,15 @@ class Solver:
             return Ending("evaluation_failed")
         search.remember_start()
         if isinstance(terms, Outer):
-            self._criterion = Criterion(CompositeFunction(search, terms))
-            return solve_composite(search, self._criterion, preset)
-        penalty = preset.penalty_function(search, terms.norm, terms.equality)
-        self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
-        return solve_constrained(search, self._criterion, preset)
+            merit = CompositeFunction(search, terms)
+            self._criterion, stepper = Criterion(merit), Stepper(merit)
+        else:
+            penalty = preset.penalty_function(search, terms.norm, terms.equality)
+            self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
+            stepper = preset.penalty_stepper(penalty)
+        goal = Goal(stepper, self._criterion, Diagnosis(search))
+        method = solve_composite if isinstance(terms, Outer) else solve_constrained
+        return Recovery(goal).see_through(partial(method, search, goal, preset))
 
     def estimate(self, sample: Sample) -> Certificate | None:
         """Multipliers and residuals at this point from the models alone, with no error bar."""

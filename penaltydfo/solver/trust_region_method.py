@@ -1,16 +1,21 @@
 """Algorithm 1: the trust-region loop for Φ = f + h(c)."""
 
+from penaltydfo.solver.iteration import radius_rules
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stopping import Outcome, Watch
-from penaltydfo.solver.iteration.trial import try_step
+from penaltydfo.solver.iteration.trial import cross_jump_downwards, try_step
 from penaltydfo.solver.presets import Preset
+from penaltydfo.solver.roughness.diagnosis import Lesson, News
 from penaltydfo.solver.search.search import Search
 
 
 def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
-    settings, rule, merit, watch = search.settings, preset.radius_rule, goal.merit, Watch(goal)
+    settings, rule, merit = search.settings, preset.radius_rule, goal.merit
+    watch = Watch(goal, preset.expects_roughness)
+    diagnosis = goal.diagnosis if preset.expects_roughness else None
     while True:
         search.adopt_recalled(merit.rank)
+        cross_jump_downwards(search, merit)
         preset.rescale(search)
         step = preset.criticality_step(search, goal, goal.stepper.step())  # steps 1 to 3
         search.begin_iteration(step.criticality, merit.sigma)
@@ -20,22 +25,28 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
             search.trust_region.shrink_by(settings.shrink)
             continue
 
-        trial = try_step(search, goal, step)  # step 4
-        if trial is None:
+        if (trial := try_step(search, goal, step, diagnosis)) is None:  # step 4
             continue
-        successful = trial.ratio >= settings.success_ratio
-        certified = not successful and rule.is_certified(search, trial.step)
-        acceptable = trial.ratio > settings.accept_ratio and (
-            certified or rule.accepts_any_decrease
-        )
+        step, point, ratio = trial
+        lesson = Lesson()
+        if diagnosis:
+            lesson = diagnosis.after_trial(point, point.values - step.outputs, step.decrease, ratio)
+        if lesson.news is News.NEW_START:
+            continue
+        successful = ratio >= settings.success_ratio
+        certified = not successful and rule.is_certified(search, step)
+        acceptable = ratio > settings.accept_ratio and (certified or rule.accepts_any_decrease)
         if successful or acceptable:
-            search.move_to(trial.sample)
+            search.move_to(point)
+            search.learn(*lesson.around)
         else:
-            search.learn(trial.sample)
+            search.learn(point)
 
-        if successful:  # steps 5 and 6; H is updated with the models (step 7)
-            rule.after_success(search, trial.step, trial.ratio)
-        else:
-            rule.after_poor_step(search, trial.step, certified)
+        if lesson.news is not News.NOTHING:  # steps 5 and 6; H is updated with the models (step 7)
+            radius_rules.after_kink(search, step, ratio, lesson.news is News.NEW_PIECE)
+        elif successful:
+            rule.after_success(search, step, ratio)
+        elif not (diagnosis and diagnosis.explains_poor_step(step.length, step.decrease)):
+            rule.after_poor_step(search, step, certified)
         if merit.has_run_away():
             return Outcome.RAN_AWAY

@@ -82,7 +82,7 @@ def test_noise_stalls_with_a_tolerance_that_then_works(level, declared):
         )  # fmt: skip
 
     result = solve(1e-6)
-    assert (result.reason, "Noise" in result.message) == ("stalled", True)
+    assert (result.reason, "noise of" in result.message) == ("stalled", True)
     assert result.nfev < 100
     assert level / 4 < result.noise < level * 4
     assert_allclose(result.x, -1, atol=10 * np.sqrt(level))

@@ -1,13 +1,12 @@
 """What Algorithm 1 is run on."""
 
-from typing import NamedTuple
-
+from penaltydfo.solver.iteration.progress import Progress
 from penaltydfo.solver.iteration.stepper import Stepper
-from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.verdict.criteria import Criterion
 
 
-class Goal(NamedTuple):
-    merit: CompositeFunction
-    stepper: Stepper
-    criterion: Criterion
+class Goal:
+    def __init__(self, stepper: Stepper, criterion: Criterion, diagnosis: Diagnosis) -> None:
+        self.merit, self.stepper, self.criterion = criterion.merit, stepper, criterion
+        self.diagnosis, self.progress = diagnosis, Progress(self.merit)

@@ -1,14 +1,15 @@
 """Steps 5 and 6 of Algorithm 1: what becomes of the radius and the models after a trial step."""
 
 from penaltydfo.solver.iteration.step import Step
-from penaltydfo.solver.roughness import noise_probe
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 
-_VERY_SUCCESSFUL = 0.7  # ρ
+_VERY_SUCCESSFUL, _GOOD_ON_KINK = 0.7, 0.5  # ρ
 _EXACT = 0.02  # |ρ − 1|, at which the radius expands twice over
 _KEPT = 0.1  # of the radius, however short the poor step was
 _REPAIR_DISTANCE, _ROOM = 0.3, 1.5  # times the poor step
+_DISASTROUS = -3.0  # ρ
+_SHRINK_ON_KINK, _KEPT_ON_KINK = 0.7, 0.3
 
 
 class PublishedRule:
@@ -39,7 +40,9 @@ class StepLengthRule:
 
     def after_success(self, search: Search, step: Step, ratio: float) -> None:
         settings = search.settings
-        if ratio >= _VERY_SUCCESSFUL:
+        if search.findings.pieces and ratio > _GOOD_ON_KINK:
+            search.trust_region.expand_to(settings.expand * step.length)
+        elif ratio >= _VERY_SUCCESSFUL:
             expand = settings.expand**2 if abs(ratio - 1) < _EXACT else settings.expand
             search.trust_region.expand_to(expand * step.length)
         else:
@@ -47,8 +50,6 @@ class StepLengthRule:
 
     def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
         settings = search.settings
-        if noise_probe.explains_poor_step(search, step.length, step.decrease):
-            return
         if certified:
             search.trust_region.retreat_from(step.length, settings.shrink, kept=_KEPT)
             return
@@ -60,3 +61,9 @@ class StepLengthRule:
 
 
 RadiusRule = PublishedRule | StepLengthRule
+
+
+def after_kink(search: Search, step: Step, ratio: float, found_a_piece: bool) -> None:
+    """A new piece explains a poor step, as a null step does in a bundle method."""
+    if ratio < (_DISASTROUS if found_a_piece else search.settings.success_ratio):
+        search.trust_region.retreat_from(step.length, _SHRINK_ON_KINK, _KEPT_ON_KINK)

@@ -1,5 +1,6 @@
 """Steering σ within each iteration, after Byrd, Nocedal and Waltz."""
 
+from penaltydfo.solver.iteration.pieced_step import LinearisedTerms
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
@@ -60,7 +61,7 @@ class _Demand:
 
     def __init__(self, penalty: WeightedPenalty, region: Region) -> None:
         search = penalty.search
-        self._penalty, self._region, self._model = penalty, region, search.models.linearisation
+        self._penalty, self._region, self._terms = penalty, region, LinearisedTerms(penalty)
         noise = search.noise.level(search.values)[1:]
         near_limit = penalty.feasibility.excesses(search.values) > -noise
         drowned = float(penalty.weights @ (noise * near_limit))
@@ -73,7 +74,7 @@ class _Demand:
 
     def is_feasible_enough(self, step: Step, saturated: bool) -> bool:
         penalty, negligible = self._penalty, self._negligible
-        left = penalty.violation(self._model.at(step.linear))
+        left = penalty.violation(self._terms.at(step.linear))
         if self._least is None:
             self._least = left if left <= negligible else self._least_violation()
         slack = negligible + _MODEL_CONFLICT * step.length
@@ -89,6 +90,4 @@ class _Demand:
         return gain <= self._negligible or step.decrease >= _DECREASE_SHARE * sigma * gain
 
     def _least_violation(self) -> float:
-        penalty, model = self._penalty, self._model.weighted(0.0)
-        best = penalty.outer.minimise_linear(model, self._region, penalty.search.lp)
-        return penalty.violation(model.at(best.step))
+        return self._penalty.violation(self._terms.least(self._region))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.arrays import Array
+from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
@@ -25,15 +26,21 @@ class Step(NamedTuple):
     length: float
     weights: Array  # the terms' multipliers
     decrease: float  # of the model of Φ
-    terms: Array  # their models at the end of the step
+    outputs: Array  # their models at the end of the step
     linear: Array  # the LP's step on the same region, or the first QP's in its place
     criticality: float  # the LP's decrease over min(Δ, 1), or a bound on it: at least η
+
+    @property
+    def terms(self) -> Array:
+        return self.outputs[1:]
 
 
 class StepProblem:
     """Minimise the model of Φ. `multipliers` weigh the outputs in the Lagrangian."""
 
-    def __init__(self, models: Models, outer: Outer, lp: LinearSolver, multipliers: Array) -> None:
+    def __init__(
+        self, models: Models | PiecedModels, outer: Outer, lp: LinearSolver, multipliers: Array
+    ) -> None:
         self._models, self._outer, self._lp, self._multipliers = models, outer, lp, multipliers
         self._objective = float(multipliers[0])
         self._model = models.linearisation.weighted(self._objective)
@@ -71,7 +78,7 @@ class StepProblem:
 
     def _cauchy_step(self, region: Region) -> Step:
         """The best of ever shorter multiples of the LP's step: one of them achieves (31)."""
-        direction, weights = self._outer.minimise_linear(self._model, region, self._lp)
+        direction, weights, _ = self._outer.minimise_linear(self._model, region, self._lp)
         gain = max(0.0, self._outer.decrease(self._model, direction))
         moves = direction[None] if self._models.curvature is None else _BACKTRACK * direction
         changes = self._models.change(moves)
@@ -79,8 +86,8 @@ class StepProblem:
         decreases = self._at_zero - self._outer.value(terms) - self._objective * changes[:, 0]
         best = int(decreases.argmax())
         return Step(
-            moves[best], _length(moves[best]), weights, float(decreases[best]), terms[best],
-            direction, gain / min(region.radius, 1.0),
+            moves[best], _length(moves[best]), weights, float(decreases[best]),
+            self._models.values + changes[best], direction, gain / min(region.radius, 1.0),
         )  # fmt: skip
 
     def _achieves_cauchy_decrease(self, step: Step, region: Region) -> bool:
@@ -119,7 +126,7 @@ class StepProblem:
                 found = outer.minimise_quadratic(shifted, hessian, seen, weights)
             if found is None:
                 break
-            step, weights = found
+            step, weights, _ = found
             if first is None:
                 first, self._curvature = found, float(hessian.trace())
                 if not careful:
@@ -134,7 +141,10 @@ class StepProblem:
             here = float(outer.value(terms))
             decrease = float(self._at_zero - here - self._objective * change[0])
             if best is None or decrease > best.decrease:
-                best = Step(move, _length(move), weights, decrease, terms, first.step, criticality)
+                outputs = self._models.values + change
+                best = Step(
+                    move, _length(move), weights, decrease, outputs, first.step, criticality
+                )
             misjudged = max(abs(decrease - float(expected)), abs(here - linearised))
             if misjudged <= _WELL_JUDGED * abs(decrease):
                 break

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from penaltydfo.solver.iteration.pieced_step import pieced_step
 from penaltydfo.solver.iteration.step import Step, StepProblem, active_surface
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Region
@@ -30,11 +31,17 @@ class Stepper:
         """A step for another radius, which leaves σ and the multipliers as they are."""
         return self._plain_step(self._search.clear_region(radius))
 
+    def leap(self, radius: float) -> Step:
+        """Likewise, but with no regard for failed points and jumps."""
+        return self._plain_step(self._search.region(radius))
+
     def _steered_step(self, region: Region) -> Step:
         """A step for which Φ may be adjusted."""
         return self._plain_step(region)
 
     def _plain_step(self, region: Region) -> Step:
         search = self._search
+        if search.models.pieces:
+            return pieced_step(self._merit, region)
         problem = StepProblem(search.models, self._merit.outer, search.lp, search.multipliers)
         return problem.solve(region, self._warm)

@@ -12,13 +12,15 @@ _IDLE_ITERATIONS = 50  # in a row without a new point
 class Outcome(Enum):
     CRITICAL = auto()  # the models see nothing more to gain
     EXHAUSTED = auto()  # smaller steps would drown in noise or rounding
+    STAGNANT = auto()  # many steps have gained next to nothing
     RAN_AWAY = auto()
     SLOW = auto()  # rule (94)
 
 
 class Watch:
-    def __init__(self, goal: Goal) -> None:
-        self._merit, self._criterion = goal.merit, goal.criterion
+    def __init__(self, goal: Goal, may_stagnate: bool) -> None:
+        self._may_stagnate = may_stagnate
+        self._merit, self._criterion, self._progress = goal.merit, goal.criterion, goal.progress
         self._search = search = goal.merit.search
         self._values: list[float] = []
         self._drowned = self._stuck = self._idle = self._evaluations = 0
@@ -27,6 +29,8 @@ class Watch:
     def outcome(self, step: Step) -> Outcome | None:
         if self._criterion.looks_met(step.decrease):
             return Outcome.CRITICAL
+        if self._may_stagnate and self._progress.has_stopped(step.criticality):
+            return Outcome.STAGNANT
         if self._search.settings.stop_on_slow_progress and self._is_slow():
             return Outcome.SLOW
         return Outcome.EXHAUSTED if self._is_exhausted(step) else None

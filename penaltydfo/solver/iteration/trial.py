@@ -7,22 +7,25 @@ import numpy as np
 from penaltydfo.arrays import Array
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
-from penaltydfo.solver.search import geometry
-from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search import geometry, scaling
+from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.search.search import Search
 
 _WILD = 1e3  # a rise of Φ this far beyond anything in the sample would only ruin the models
+_EXPLODES = 30.0  # times the largest size that an output has had, or was to have
 _SHRINK_AFTER_WILD = 0.3
 _SHRINK_AFTER_FAILURE = 0.85  # gently: the cut already turns the next step away
 
 
 class Trial(NamedTuple):
     step: Step
-    sample: Sample
+    point: Point
     ratio: float  # ρ
 
 
-def try_step(search: Search, goal: Goal, step: Step) -> Trial | None:
+def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None) -> Trial | None:
     """The best of the steps tried; the other points join the sample. If none gave a usable
     value, the radius shrinks and the answer is None.
     """
@@ -33,27 +36,58 @@ def try_step(search: Search, goal: Goal, step: Step) -> Trial | None:
     samples = search.evaluate(moves, "step")
     if all(sample.values is None for sample in samples[: len(steps)]):
         samples[0] = _retry(search, step, samples[0])
-    search.failures.record(samples[0])
+    if not search.jumps.has_just_taken(samples[0].x):
+        search.failures.record(samples[0])
 
     rises = [np.inf if values is None else merit.value(values) - before for _, values in samples]
     tame = _WILD * (abs(step.decrease) + noise)
     if max(rises) > tame:
         tame += _WILD * max(abs(merit.value(values) - before) for values in search.sample.values)
+    if _meets_pole(search, step, samples[0]):
+        rises[0] = 2 * tame
     best = min(range(len(steps)), key=rises.__getitem__)
     search.learn(*(sample for i, sample in enumerate(samples) if i != best and rises[i] <= tame))
-    if rises[best] > tame:
-        failed = rises[best] == np.inf
-        factor = _SHRINK_AFTER_FAILURE if failed else _SHRINK_AFTER_WILD
+    x, values = samples[best]
+    if values is None or rises[best] > tame:
+        factor = _SHRINK_AFTER_FAILURE if values is None else _SHRINK_AFTER_WILD
         search.trust_region.retreat_from(step.length, factor)
+        if diagnosis and values is not None:
+            diagnosis.after_wild_trial(Point(x, values), values - steps[best].outputs)
         return None
     # With the noise on both sides, a step too small to measure counts as a success.
     ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + 1e-300)
-    return Trial(steps[best], samples[best], ratio)
+    step = steps[best]
+    ratio = merit.second_opinion(ratio, step.length, step.weights, step.outputs, values)
+    return Trial(step, Point(x, values), ratio)
+
+
+def cross_jump_downwards(search: Search, merit: CompositeFunction) -> None:
+    """A jump is a wall only while the other side is worse."""
+    if better := [point for point in search.jumps.take_new() if merit.prefers(point.values)]:
+        best = min(better, key=lambda point: merit.rank(point.values))
+        scaling.resample(search, best, search.radius)
+
+
+def _meets_pole(search: Search, step: Step, trial: Sample) -> bool:
+    """Whether an output explodes on a bound that the step has reached, as 1/x does near 0."""
+    bounds = search.open_bounds
+    reached = bounds.touched_by(trial.x) & ~bounds.touched_by(search.x)
+    if trial.values is None or not reached.any():
+        return False
+    usual = np.abs(np.vstack([search.sample.values, step.outputs])).max(axis=0)
+    if explodes := bool((np.abs(trial.values) > _EXPLODES * usual)[usual > 0].any()):
+        bounds.open(reached)
+    return explodes
 
 
 def _retry(search: Search, step: Step, failed: Sample) -> Sample:
     """A lone failure is often bad luck, and a point just beside it serves as well."""
+    bounds = search.open_bounds
+    if (reached := bounds.touched_by(failed.x) & ~bounds.touched_by(search.x)).any():
+        bounds.open(reached)
+        return failed
     if len(search.failures.near(search.x, search.scale, 4 * search.radius)):
+        bounds.open_at_zero(failed.x, np.array([point.x for point in search.history]))
         return failed
     return search.evaluate([0.995 * step.move], "step")[0]
 

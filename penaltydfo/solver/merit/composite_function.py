@@ -3,6 +3,7 @@
 import numpy as np
 
 from penaltydfo.arrays import Array
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.outer import Outer
 
@@ -24,10 +25,41 @@ class CompositeFunction:
         """How to order points that may lie far apart."""
         return self.value(values)
 
+    def prefers(self, values: Array) -> bool:
+        """Whether a point across a jump is better than the current one."""
+        return self.rank(values) < self.rank(self.search.values)
+
+    def standing(self, values: Array) -> float:
+        """What the user would get from a point; infinite if it is not allowed."""
+        return self.value(values)
+
+    def incumbent(self) -> Point | None:
+        """The best allowed point that has been evaluated."""
+        best = min(self.search.history, key=lambda point: self.standing(point.values))
+        return best if self.standing(best.values) < np.inf else None
+
+    def leeway(self) -> float:
+        """By how much a point may seem better through noise, or by leaning on the tolerance."""
+        return 4 * self.noise()
+
+    def second_opinion(
+        self, ratio: float, length: float, weights: Array, foreseen: Array, found: Array
+    ) -> float:
+        """ρ for a step, from the plain ρ, its length and weights, and the outputs at its end."""
+        return ratio
+
     def noise(self) -> float:
         """The error to expect in a value of Φ near the current point."""
         search = self.search
         return float(np.abs(search.multipliers) @ search.noise.level(search.values))
+
+    def worthwhile_gain(self) -> float:
+        """The tolerance times Φ's size. That is its value, unless an offset makes it large."""
+        search = self.search
+        now = self.value(search.values)
+        slope = float(np.abs(search.multipliers) @ search.first_slopes())
+        range_ = max(slope, abs(self.value(search.task.values) - now))
+        return search.task.tolerance * min(max(abs(now), 1.0), range_)
 
     def criticality(self) -> float:
         """η: the decrease of the linearised Φ in the unit ball."""

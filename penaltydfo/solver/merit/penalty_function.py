@@ -35,6 +35,20 @@ class PenaltyFunction(CompositeFunction):
     def rank(self, values: Array) -> float:
         return float(values[0] + _FAR_APART * self.outer.value(values[1:]))
 
+    def prefers(self, values: Array) -> bool:
+        """σ need not pay for a jump into violation, so none is allowed."""
+        search, excesses = self.search, self.feasibility.excesses
+        reach = np.maximum(excesses(search.values), 0) + search.models.slopes[1:] * search.radius
+        return super().prefers(values) and bool((excesses(values) <= reach).all())
+
+    def standing(self, values: Array) -> float:
+        is_feasible = (self.feasibility.excesses(values) <= self.feasibility.attainable()).all()
+        return float(values[0]) if is_feasible else np.inf
+
+    def leeway(self) -> float:
+        leaning = np.abs(self.search.multipliers[1:]) @ self.feasibility.attainable()
+        return super().leeway() + 2 * float(leaning)
+
     def has_run_away(self) -> bool:
         growing = self.violation(self.search.values[1:]) > self._runaway_violation
         return growing or super().has_run_away()

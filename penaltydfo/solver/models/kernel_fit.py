@@ -22,13 +22,13 @@ _PSEUDO_COUNT = 0.1  # damps the amplitudes' updates while there is little evide
 
 
 class KernelFit:
-    def __init__(self, variables: int, outputs: int) -> None:
+    def __init__(self, variables: int, outputs: int, shares_prior: bool = False) -> None:
         n = variables
         full_quadratic = (n + 1) * (n + 2) // 2
         self.capacity = min(int(1.3 * full_quadratic) + 6, max(7 * n, 40), max(200, 3 * n))
         # A prior for each output finds its sparsity, but costs a factorisation for each.
         apart = outputs <= _MOST_PRIORS and outputs * (self.capacity + n) ** 2 <= _MOST_ENTRIES
-        self.prior = Prior(outputs, 1, n) if apart else Prior(1, outputs, n)
+        self.prior = Prior(outputs, 1, n) if apart and not shares_prior else Prior(1, outputs, n)
         self._fits = 0
 
     def least_useful(self, steps: Array, radius: float) -> int:

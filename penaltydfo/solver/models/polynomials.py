@@ -1,7 +1,8 @@
 """Polynomial models of every output around the current point, in scaled variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,16 @@ class Curvature:
         return 2 * (coupled.reshape(self.squares.shape) + self.squares)
 
 
+class PieceModels(NamedTuple):
+    """The pieces of one output, as changes from its value at the centre."""
+
+    output: int
+    sign: float  # the output is the largest of them, or the least if this is −1
+    offsets: Array
+    gradients: Array
+    hessians: Array
+
+
 @dataclass
 class Models:
     """Row 0 is the objective; the other rows are the terms c."""
@@ -68,6 +79,7 @@ class Models:
     bends: Array  # the expected size of each output's second derivatives
     spread: Array  # (G, n, n): covariance of a gradient in each group, over its bend²
     curvature: Curvature | None = None
+    pieces: list[PieceModels] = field(default_factory=list)
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -85,6 +97,12 @@ class Models:
             weights = curvature.weights.reshape(len(self.values), -1)
             weights[rows] = curvature.squares[rows] = curvature.cubes[rows] = 0.0
             curvature.weights = weights.reshape(curvature.weights.shape)
+
+    def set_pieces(self, pieces: PieceModels) -> None:
+        """The output's own row keeps the slope of the piece that leads at the centre."""
+        row = slice(pieces.output, pieces.output + 1)
+        self.make_exact(row, pieces.gradients[np.abs(pieces.offsets).argmin()])
+        self.pieces.append(pieces)
 
     def change(self, steps: Array) -> Array:
         """The predicted change of every output, one row for each step."""

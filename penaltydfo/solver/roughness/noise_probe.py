@@ -1,123 +1,124 @@
-"""Noticing noise and rounded output, from points on a short line."""
+"""Measuring noise from points on a short line, and telling it from what only looks like it."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.search import geometry
-from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 
-_GLANCE = 1e-11  # so short a step that a smooth function hardly changes
-_SHORT_STEP = 1e-3  # a longer one that fails is far more likely to have met curvature
-_MUCH_SHORTER = 0.02  # than the step that last prompted a glance
+_GLANCE = 1e-11  # so short a step that a continuous function hardly changes
 _UNLIKE_ROUNDING = 30.0  # roundings
-_EXPLAINS, _IN_THE_WAY = 0.1, 0.01  # shares of a step's promised decrease
-_FAR = 0.1  # from the last measurement
-_SHRUNK = 0.01  # of the objective there
-_SPOILT_THE_PRIOR = 100.0  # noise this much above the assumed level was learnt as curvature
-_FAR_LOOKS = (1.0, 5.0)
-_SHARE_OF_A_CHANGE = 0.1  # the first sample's steps are this long, and showed none
+_EXPLAINS = 0.1  # of a step's promised decrease
 _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
 _BOUND_OVER_DEVIATION = 2.5
+_VANISHES = 0.01  # of the scatter: what is left of it over a glance, or without its one jump
 
 
-def is_current(search: Search) -> bool:
-    """Noise varies with the point and with the size of the outputs, so a measurement goes stale."""
-    if search.noise.measured_at is None:
-        return search.noise.is_declared
-    x, values = search.noise.measured_at
-    assert values is not None
-    far = np.abs(search.step_to(x)).max() > _FAR
-    shrunk = max(abs(search.values[0]), search.noise.measured[0]) < _SHRUNK * abs(values[0])
-    return not (far or shrunk)
+class Scatter(NamedTuple):
+    """By output."""
+
+    size: Array  # a bound on what a parabola leaves unexplained along the line
+    change: Array  # from one end of the line to the other
+    noise: Array  # the part of the scatter that is noise or rounding
+    sticks: Mask  # a glance changes nothing
+    is_continuous: Mask  # it scatters, but hardly changes over a glance
+    jumps: Array  # the size of the one jump that explains the scatter, if there is one
 
 
-def explains_poor_step(search: Search, length: float, decrease: float) -> bool:
-    """A short step that fails may have met noise. True if some was found and measured."""
-    noise, sticks = search.noise, False
-    is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * noise.glanced_for)
-    if is_suspect and not noise.beyond_rounding(search.values).any():
-        noise.note_glance(length)
-        sticks = _glance(search, decrease)
-    in_merit = np.abs(search.multipliers) @ noise.beyond_rounding(search.values)
-    needs_measuring = in_merit > _IN_THE_WAY * decrease and not is_current(search)
-    if not (sticks or needs_measuring):
-        return False
-    measure(search)
-    search.trust_region.reopen_to(geometry.radius_above_noise(search))
-    return True
-
-
-def _glance(search: Search, decrease: float) -> bool:
-    """One evaluation. A jump gives a first idea of the noise; True if an output sticks instead."""
+def glance(search: Search, decrease: float) -> tuple[Array, Mask]:
+    """One evaluation: a first idea of the noise, and the outputs that stick although they slope."""
     ((x, values),) = search.evaluate([geometry.generic_direction(search, _GLANCE)], "noise")
     if values is None:
-        return False
-    models, noise, change = search.models, search.noise, values - search.values
+        return 0 * search.values, np.zeros(len(search.values), bool)
+    models, change = search.models, values - search.values
     expected = models.gradients @ search.step_to(x)
-    floor = _UNLIKE_ROUNDING * noise.rounding(values)
+    floor = _UNLIKE_ROUNDING * search.noise.rounding(values)
     jump = np.abs(change - expected)
     # A wrong slope could cause a small jump, so that counts only if it explains the poor step.
-    large = jump > _GLANCE * np.maximum(models.slopes, search.first_slopes())
+    large = jump > 10 * _GLANCE * np.maximum(models.slopes, search.first_slopes())
     telling = jump * np.abs(search.multipliers) > _EXPLAINS * decrease
-    if (noisy := (jump > floor) & (large | telling)).any():
-        before = noise.level(search.values)
-        noise.raise_to(2 * jump * noisy)
-        _refit(search, before)
-    return bool(((change == 0) & (np.abs(expected) > floor) & (search.multipliers != 0)).any())
+    sticks = (change == 0) & (np.abs(expected) > floor) & (search.multipliers != 0)
+    return 2 * jump * ((jump > floor) & (large | telling)), sticks
 
 
-def _refit(search: Search, levels_before: Array) -> None:
-    raised = search.noise.beyond_rounding(search.values) > _SPOILT_THE_PRIOR * levels_before
-    search.forget_models(relearn=bool(raised.any()))
-
-
-def check_constant_outputs(search: Search, multipliers: Array) -> None:
-    """An output that matters and has never changed may be constant, or very coarsely rounded."""
-    for length in _FAR_LOOKS:
-        silent = ~search.varies & (multipliers != 0) & (search.values != 0)
-        if not silent.any():
-            return
-        ((_, values),) = search.evaluate([geometry.generic_direction(search, length)], "noise")
-        if values is not None:
-            change = silent * np.abs(values - search.values)
-            search.noise.add_coarseness(change / (length / _SHARE_OF_A_CHANGE))
-
-
-def measure(search: Search) -> None:
-    """What a parabola cannot explain along a line that is just long enough to see changes."""
-    centre, step = Sample(search.x, search.values), _visible_step(search)
-    samples = search.evaluate(_LINE[:, None] * step, "noise")
-    usable = [centre, *(sample for sample in samples if sample.values is not None)]
-    if len(usable) < _FEWEST_POINTS:
-        search.noise.record_measurement(centre, None)
-        return
-    points, outputs = map(np.array, zip(*usable, strict=True))
-    steps, changes = search.step_to(points), outputs - search.values
-    positions = steps @ step / (step @ step)
-    # x is rounded onto the line's neighbourhood; the models know what that does.
-    changes -= (steps - np.outer(positions, step)) @ search.models.gradients.T
-    before = search.noise.level(search.values)
-    search.noise.record_measurement(centre, _BOUND_OVER_DEVIATION * _scatter(positions, changes))
-    _refit(search, before)
-
-
-def _visible_step(search: Search) -> Array:
-    """The shortest of the spacings at which every output that matters changes."""
+def measure(search: Search) -> Scatter | None:
+    """Along a line that is just long enough to see changes. None if its points fail."""
     watched = (search.multipliers != 0) & search.varies
     for spacing in _SPACINGS:
         shrunk = search.fineness() if spacing == _SPACINGS[0] else 1.0
         step = geometry.generic_direction(search, spacing * _LINE[-1] * shrunk) / _LINE[-1]
         tries = (search.evaluate([position * step], "noise")[0].values for position in _LINE)
         values = next((values for values in tries if values is not None), None)
-        if values is None or (values != search.values)[watched].all():
+        is_last = spacing == _SPACINGS[-1]
+        if values is None or (values != search.values)[watched].all() or is_last:
+            scatter = _along(search, step)
+            # One step of a staircase looks like a jump, so look further for the next.
+            if scatter is None or is_last or not (scatter.jumps * scatter.sticks).any():
+                return scatter
+    raise AssertionError
+
+
+def _along(search: Search, step: Array) -> Scatter | None:
+    samples = search.evaluate(_LINE[:, None] * step, "noise")
+    usable = [search.here, *(Point(x, values) for x, values in samples if values is not None)]
+    if len(usable) < _FEWEST_POINTS:
+        return None
+    points, outputs = map(np.array, zip(*usable, strict=True))
+    steps, changes = search.step_to(points), outputs - search.values
+    positions = steps @ step / (step @ step)
+    # x is rounded onto the line's neighbourhood; the models know what that does.
+    changes -= (steps - np.outer(positions, step)) @ search.models.gradients.T
+    parabola = np.vander(positions - positions.mean(), 3)
+    size = _BOUND_OVER_DEVIATION * _deviation(parabola, changes)[0]
+
+    beside, jumps = size, 0 * size
+    for edge in positions[1:]:
+        deviation, fit = _deviation(np.column_stack([parabola, positions >= edge]), changes)
+        explained = _BOUND_OVER_DEVIATION * deviation < np.minimum(beside, _VANISHES * size)
+        beside = np.where(explained, _BOUND_OVER_DEVIATION * deviation, beside)
+        jumps = np.where(explained, fit[-1], jumps)
+
+    rough = size > 1e3 * search.noise.rounding(search.values)
+    flicker = _flicker(search, usable[2], rough * _VANISHES * size)
+    sticks = rough & (flicker == 0)
+    continuous = rough & ~sticks & (flicker < _VANISHES * size)
+    jumps *= continuous | sticks
+    noise = np.where(jumps != 0, beside, size) * ~continuous
+    # Rounding is no coarser than the steps of its staircase. The rest of a long line is shape.
+    noise = np.where(sticks, np.minimum(noise, _small_stair(outputs)), noise)
+    return Scatter(size, np.abs(changes[-1]), noise, sticks, continuous, jumps)
+
+
+def _small_stair(outputs: Array) -> Array:
+    """The second smallest gap between an output's distinct values; the least may be chance."""
+    gaps = np.diff(np.sort(outputs, axis=0), axis=0)
+    return 2 * np.sort(np.where(gaps > 0, gaps, np.inf), axis=0)[1]
+
+
+def _flicker(search: Search, point: Point, telling: Array) -> Array:
+    """How much the outputs change over a glance, away from the centre and any bound or kink that
+    it is on. A second one follows if the first may have been small by chance.
+    """
+    flicker = np.zeros_like(telling)
+    for length in (_GLANCE, 2.3 * _GLANCE):
+        if not ((flicker < telling) & ((flicker > 0) | (length == _GLANCE))).any():
             break
-    return step
+        nudge = geometry.generic_direction(search, length * search.fineness())
+        step = search.region().clip(search.step_to(point.x) + nudge)
+        ((_, values),) = search.evaluate([step], "noise")
+        if values is None:
+            return telling / _VANISHES
+        flicker = np.maximum(flicker, np.abs(values - point.values))
+    return flicker
 
 
-def _scatter(positions: Array, changes: Array) -> Array:
-    basis = np.vander(positions - positions.mean(), 3)
-    residuals = changes - basis @ np.linalg.lstsq(basis, changes, rcond=None)[0]
-    return np.sqrt((residuals**2).sum(axis=0) / (len(positions) - 3))
+def _deviation(basis: Array, changes: Array) -> tuple[Array, Array]:
+    """Of the residuals of a least-squares fit; and its coefficients."""
+    fit = np.asarray(np.linalg.lstsq(basis, changes, rcond=None)[0], float)
+    residuals = changes - basis @ fit
+    return np.sqrt((residuals**2).sum(axis=0) / (len(basis) - basis.shape[1])), fit

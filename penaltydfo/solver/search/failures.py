@@ -1,10 +1,10 @@
-"""Points where the black box failed, and a half-space that keeps steps away from them."""
+"""Points where the black box failed or jumped, and the half-spaces that keep steps from them."""
 
 import numpy as np
 
 from penaltydfo.arrays import Array
 from penaltydfo.solver.search.oracle import Sample
-from penaltydfo.solver.subproblems.data import HalfSpace, Region
+from penaltydfo.solver.subproblems.data import HalfSpaces, Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
 
 _REMEMBERED = 40
@@ -36,7 +36,19 @@ class FailedPoints:
         return steps[np.abs(steps).max(axis=1) <= distance]
 
 
-def separate(good: Array, failed: Array) -> HalfSpace | None:
+def fence(good: Array, failed: Array) -> HalfSpaces | None:
+    """One plane if that separates the steps; at a corner, one for each face that has been met."""
+    if plane := separate(good, failed):
+        return plane
+    planes: list[HalfSpaces] = []
+    for step in failed[np.argsort((failed * failed).sum(axis=1))]:
+        is_cut_off = any((each.normals @ step > each.offsets).any() for each in planes)
+        if not is_cut_off and (plane := separate(good, step[None])):
+            planes.append(plane)
+    return HalfSpaces(*map(np.concatenate, zip(*planes, strict=True))) if planes else None
+
+
+def separate(good: Array, failed: Array) -> HalfSpaces | None:
     """The widest-margin plane between the good steps and the failed ones, if there is one."""
     n = good.shape[1]
     size = np.abs(failed).max()
@@ -53,4 +65,4 @@ def separate(good: Array, failed: Array) -> HalfSpace | None:
         return None
     normal, offset = found.step[:n], found.step[n] * size
     length = np.linalg.norm(normal)
-    return HalfSpace(normal / length, float(offset / length))
+    return HalfSpaces(normal[None] / length, np.array([offset / length]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from penaltydfo.arrays import EPSILON, TINY, Array
-from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.oracle import Point
 
 _NOT_JUST_ROUNDING = 1e3  # long sums and iterations lose about this many roundings
 
@@ -14,10 +14,8 @@ class Noise:
     def __init__(self, declared: Array) -> None:
         self._declared = declared
         self._measured = np.zeros_like(declared)
-        self._coarseness = np.zeros_like(declared)
         self._sums = np.zeros_like(declared)
-        self._measured_at: Sample | None = None
-        self._glanced_for = 1.0
+        self._measured_at: Point | None = None
 
     @property
     def is_declared(self) -> bool:
@@ -28,13 +26,8 @@ class Noise:
         return self._measured
 
     @property
-    def measured_at(self) -> Sample | None:
+    def measured_at(self) -> Point | None:
         return self._measured_at
-
-    @property
-    def glanced_for(self) -> float:
-        """The length of the poor step that last prompted a look for noise."""
-        return self._glanced_for
 
     @property
     def sums(self) -> Array:
@@ -45,7 +38,7 @@ class Noise:
         return EPSILON * (np.abs(values) + self._sums)
 
     def level(self, values: Array) -> Array:
-        known = np.maximum(self._declared + self._coarseness, self._measured)
+        known = np.maximum(self._declared, self._measured)
         return np.maximum(known, self.rounding(values))
 
     def beyond_rounding(self, values: Array) -> Array:
@@ -56,18 +49,15 @@ class Noise:
     def follow_gradients(self, gradients: Array, x: Array) -> None:
         self._sums = np.abs(gradients) @ np.abs(x) + TINY
 
-    def record_measurement(self, centre: Sample, levels: Array | None) -> None:
+    def record_measurement(self, centre: Point, levels: Array | None) -> None:
         """It replaces the last one. Without levels, its points failed, and the old ones stay."""
         self._measured_at = centre
         self._measured = self._measured if levels is None else levels
 
-    def note_glance(self, length: float) -> None:
-        self._glanced_for = length
+    def forget_measurement(self) -> None:
+        """When the search leaps to another place."""
+        self._measured, self._measured_at = np.zeros_like(self._declared), None
 
     def raise_to(self, levels: Array) -> None:
         """On a glimpse of noise, until the next measurement."""
         self._measured = np.maximum(self._measured, levels)
-
-    def add_coarseness(self, levels: Array) -> None:
-        """Of outputs that only a long step changes, and so no measurement can see."""
-        self._coarseness = self._coarseness + levels

@@ -12,6 +12,13 @@ class Sample(NamedTuple):
     values: Array | None  # the objective, then the terms; None if the evaluation failed
 
 
+class Point(NamedTuple):
+    """A sample that did not fail."""
+
+    x: Array
+    values: Array
+
+
 class Status(NamedTuple):
     """The state of the search at the start of an iteration."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from penaltydfo.arrays import TINY, Array, Mask
-from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.search.search import Search
 
 # Multiples of a first step, tried in turn while the points fail.
@@ -12,6 +12,7 @@ _FIRST_STEP = 0.25  # of the initial radius
 _ROUNDS = 5
 _TOKEN_BOUNDS = 1e4  # bounds this far apart mean "no limit", and say nothing of the scale
 _SHARE_OF_BOUNDS = 0.1
+_SPREAD = 0.05  # |x0| over the width of the bounds
 _CRAMPED = 0.02  # of the first step: where longer ones fail, the scale was too large
 _FAINT, _VIOLENT = 1e-5, 100.0  # effects of a first step, relative to the outputs
 _NARROWED, _WIDENED = 0.3, 0.1  # square roots of the effects that a correction aims at
@@ -19,6 +20,7 @@ _MOST_NARROWING = 1e-4  # in one round
 _NEARLY_ZERO = 0.01  # of the scale that a start at zero would get
 _ROOMY = 2.0  # the effect that a widened first step may have
 _OUTGROWN = 1.7  # times the scale; each change of scale costs a new fit
+_SHRUNK = 3.0
 _STIFFNESS_CHECKS = range(4, 1000, 5)  # iterations; they end, so that the scale settles
 _STIFF, _TOLERABLE = 1e3, 30.0  # curvatures, relative to the median variable's
 _MOST_STIFFENING = 30.0  # by which a scale is divided at once
@@ -54,6 +56,10 @@ class _FirstSample:
         by_bounds = np.where(width < _TOKEN_BOUNDS, np.maximum(1.0, _SHARE_OF_BOUNDS * width), 1.0)
         self._width, self._blind_guess = width, np.minimum(width, by_bounds)
         hinted = np.where(size > 0, np.minimum(size, width), self._blind_guess)
+        # Where either sign is allowed, |x0| is an accident. The box counts if x0 spreads over it.
+        signed = (task.lower < 0) & (task.upper > 0) & np.isfinite(width)
+        if signed.any() and np.median((size / width)[signed]) >= _SPREAD:
+            hinted = np.where(signed, width / 2, hinted)
         search.rescale(np.where(self._automatic, hinted, task.scale))
         self._guessed = self._automatic & (size == 0)
         self._direction = np.zeros(n)  # in which a scale has moved; it never turns back
@@ -119,16 +125,33 @@ def _correction(usual: Array, largest: Array) -> Array:
     return np.where(usual > _VIOLENT, narrower, wider)
 
 
+def resample(search: Search, centre: Point, radius: float) -> None:
+    """Start again at this point, with a new sample and radius."""
+    earlier = list(map(Sample, search.sample.points, search.sample.values))
+    search.move_to(centre)
+    search.start_afresh([])
+    search.trust_region.restart_at(radius)
+    every = np.ones(len(search.x), bool)
+    search.learn(*_sample_axes(search, _FIRST_STEP * radius, every).values())
+    if len(search.sample) <= len(search.x):  # the new points failed
+        search.learn(*earlier)
+
+
 def follow(search: Search) -> None:
-    """Widen the scale of a variable that has outgrown it, and narrow that of a very stiff one."""
+    """Widen the scale of a variable that has outgrown it. Narrow that of a very stiff one, and of
+    a positive one that has shrunk: a thickness or a flow acts through its relative change.
+    """
     task = search.task
     size = np.minimum(np.abs(search.x), task.upper - task.lower)
     outgrown = (size > _OUTGROWN * search.scale) & search.may_widen
+    shrunk = (task.lower > 0) & (_SHRUNK * size < search.scale) & search.may_widen
     knows_curvature = len(search.sample) > 2 * len(size)
     if outgrown.any():
         scale = np.where(outgrown, size, search.scale)
         search.trust_region.follow_scale(float((scale / search.scale).max()))
         search.rescale(scale)
+    elif shrunk.any():
+        search.rescale(np.where(shrunk, size, search.scale))
     elif search.iterations in _STIFFNESS_CHECKS and knows_curvature:
         _narrow_stiff_variables(search)
 

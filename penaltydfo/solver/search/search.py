@@ -9,9 +9,12 @@ from penaltydfo.arrays import Array, Mask
 from penaltydfo.options import Settings
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, Neighbourhood, SampleSet
-from penaltydfo.solver.search.failures import FailedPoints, separate
+from penaltydfo.solver.search.failures import FailedPoints, fence
+from penaltydfo.solver.search.findings import Findings, Kind
+from penaltydfo.solver.search.jumps import Jumps
 from penaltydfo.solver.search.noise import Noise
-from penaltydfo.solver.search.oracle import Oracle, Sample, Status, Task
+from penaltydfo.solver.search.open_bounds import OpenBounds
+from penaltydfo.solver.search.oracle import Oracle, Point, Sample, Status, Task
 from penaltydfo.solver.search.trust_region import TrustRegion
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
@@ -37,11 +40,20 @@ class Search:
         self.failures = FailedPoints()
         self.noise = Noise(task.noise)
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
+        self.findings = Findings()
+        self.open_bounds = OpenBounds(task.lower, task.upper)
+        self.jumps = Jumps(len(self.values))
+        self.history = [self.here]  # every point that did not fail
+        self._shares_prior = False
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitter = make_fitter(max(len(self.x), 1), len(self.values))
+        self._fitter = make_fitter(max(len(self.x), 1), len(self.values), False)
         self._models: Models | None = None
+
+    @property
+    def here(self) -> Point:
+        return Point(self.x, self.values)
 
     @property
     def models(self) -> Models:
@@ -69,10 +81,10 @@ class Search:
 
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
-        region = self.region(radius)
+        region = self.open_bounds.narrow(self.region(radius), self.x, self.scale)
         if len(failed := self.failures.near(self.x, self.scale, 8 * radius)):
             good = self.step_to(self.sample.points)
-            region.cut = separate(good[np.abs(good).max(axis=1) <= 8 * radius], failed)
+            region.cuts = fence(good[np.abs(good).max(axis=1) <= 8 * radius], failed)
         return region
 
     def is_walled_in(self) -> bool:
@@ -95,13 +107,16 @@ class Search:
     def evaluate(self, steps: Sequence[Array] | Array, purpose: str) -> list[Sample]:
         samples = self.oracle.evaluate([self.point(step) for step in steps], purpose)
         self._recalled += [s for s in samples[len(steps) :] if _usable(s).values is not None]
-        self._visited.update(hash(sample.x.tobytes()) for sample in samples)
+        for x, values in map(_usable, samples):
+            if (key := hash(x.tobytes())) not in self._visited and values is not None:
+                self.history.append(Point(x, values))
+            self._visited.add(key)
         if not self.varies.all():
             for _, values in samples:
                 self.varies |= values is not None and values != self.task.values
-        return [_usable(sample) for sample in samples[: len(steps)]]
+        return [self._screen(_usable(sample)) for sample in samples[: len(steps)]]
 
-    def learn(self, *samples: Sample) -> bool:
+    def learn(self, *samples: Sample | Point) -> bool:
         """Let these points serve the models. False if none of them was new and usable."""
         added = False
         for x, values in samples:
@@ -113,8 +128,9 @@ class Search:
                 self.forget_models()
         return added
 
-    def move_to(self, sample: Sample) -> None:
+    def move_to(self, sample: Sample | Point) -> None:
         assert sample.values is not None
+        self.open_bounds.note_move(self.x, sample.x)
         self.x, self.values = sample.x, sample.values
         self.learn(sample)
         self.forget_models()
@@ -126,15 +142,14 @@ class Search:
         """`active_basis()` then gives an orthonormal basis of its normals, if anyone asks."""
         self.active_basis = cache(lambda: row_space(*surface())[0])
 
-    def restart_from(self, sample: Sample) -> None:
+    def restart_from(self, point: Point) -> None:
         """Go back to an earlier point, with a sample and a scale that suit it."""
-        assert sample.values is not None
-        self.x, self.values = sample.x, sample.values
+        self.x, self.values = point
         self.scale = self.first_scale
         self.trust_region.restart_at(self.settings.initial_radius)
         self.start_afresh(self._first_sample)
 
-    def start_afresh(self, samples: Sequence[Sample]) -> None:
+    def start_afresh(self, samples: Sequence[Sample | Point]) -> None:
         """Forget the curvature, and all points but these."""
         self.sample = SampleSet(self.x, self.values)
         self.forget_models(relearn=True)
@@ -153,30 +168,64 @@ class Search:
         self.first_scale = self.scale
         self._first_slopes = np.abs(self.models.gradients).max(axis=1)
         moved = (self.sample.values != self.values).any(axis=1)
-        self.is_felt = (self.sample.points[moved] != self.x).any(axis=0)  # by variable
+        # By variable. If nothing has moved, nothing says that a variable is unused.
+        self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
         self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
 
     def first_slopes(self) -> Array:
         """The size of each output's scaled gradient at the start: the yardstick for "tiny".
 
-        An output that was flat at the start counts from when it first moves.
+        An output that was flat at the start counts from when it first moves, and one that started
+        far out on a tail counts by how far it has come.
         """
         if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
             self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
+        travelled = np.abs(self.values - self.task.values)
+        self._first_slopes = np.maximum(self._first_slopes, 0.01 * travelled)
         return self._first_slopes
 
     def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
         """The variables marked `for_good` are never widened again."""
         self.scale = scale
+        for pieces in self.findings.pieces.values():
+            pieces.rescale(scale)
         if for_good is not None:
             self.may_widen &= ~for_good
         self.forget_models()
 
+    def share_one_prior(self) -> None:
+        """Outputs often ripple together. With one prior, so do their models' errors, which then
+        cancel in the Lagrangian.
+        """
+        if not self._shares_prior:
+            self._shares_prior = True
+            self.forget_models(relearn=True)
+
+    def put_beyond_jump(self, point: Point) -> Sample:
+        self.jumps.beyond.append(point)
+        self.failures.record(failed := Sample(point.x, None))
+        return failed
+
     def forget_models(self, relearn: bool = False) -> None:
         """`relearn` also drops what was learnt about curvature, as when it was really noise."""
         if relearn:
-            self._fitter = self._make_fitter(len(self.x), len(self.values))
+            self._fitter = self._make_fitter(len(self.x), len(self.values), self._shares_prior)
         self._models = None
+
+    def _screen(self, sample: Sample) -> Sample:
+        """A point across a known jump counts as failed."""
+        x, values = sample
+        if values is None:
+            return sample
+        crossed = bool(self.jumps.barred(values).any())
+        for output in self.findings.outputs(Kind.JUMPING):
+            finding, misfit = self.findings.of[output], values[output] - self.values[output]
+            if len(self.sample) > len(x):
+                misfit -= self.models.change(self.step_to(x)[None])[0, output]
+            if abs(misfit) > finding.size / 2:
+                self.findings.record(output, finding._replace(x=self.x))
+                crossed = True
+        return self.put_beyond_jump(Point(x, values)) if crossed else sample
 
     def _fit(self) -> Models:
         steps = self.step_to(self.sample.points)
@@ -190,6 +239,8 @@ class Search:
         )  # fmt: skip
         if known := len(self.task.known_jacobian):
             models.make_exact(slice(-known, None), self.task.known_jacobian * self.scale)
+        for output, pieces in self.findings.pieces.items():
+            models.set_pieces(pieces.models(output, self.x, self.values[output]))
         self.noise.follow_gradients(models.gradients, self.x / self.scale)
         return models
 

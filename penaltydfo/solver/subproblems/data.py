@@ -8,11 +8,11 @@ import numpy as np
 from penaltydfo.arrays import Array
 
 
-class HalfSpace(NamedTuple):
-    """The steps with normalᵀs ≤ offset."""
+class HalfSpaces(NamedTuple):
+    """The steps with normals·s ≤ offsets."""
 
-    normal: Array
-    offset: float
+    normals: Array
+    offsets: Array
 
 
 @dataclass
@@ -21,20 +21,25 @@ class Region:
 
     lower: Array
     upper: Array
-    cut: HalfSpace | None = None
+    cuts: HalfSpaces | None = None
 
     def __post_init__(self) -> None:
         self.reach = np.maximum(-self.lower, self.upper)
         self.radius = float(self.reach.max())
 
     def seen_from(self, step: Array) -> "Region":
-        cut = self.cut and HalfSpace(
-            self.cut.normal, self.cut.offset - float(self.cut.normal @ step)
-        )
-        return Region(self.lower - step, self.upper - step, cut)
+        cuts = self.cuts
+        cuts = cuts and HalfSpaces(cuts.normals, cuts.offsets - cuts.normals @ step)
+        return Region(self.lower - step, self.upper - step, cuts)
+
+    def cut_by(self, more: HalfSpaces) -> "Region":
+        """The new cuts go last."""
+        if self.cuts:
+            more = HalfSpaces(*map(np.concatenate, zip(self.cuts, more, strict=True)))
+        return Region(self.lower, self.upper, more if len(more.offsets) else None)
 
     def within(self, radius: float) -> "Region":
-        return Region(np.maximum(self.lower, -radius), np.minimum(self.upper, radius), self.cut)
+        return Region(np.maximum(self.lower, -radius), np.minimum(self.upper, radius), self.cuts)
 
     def clip(self, step: Array) -> Array:
         return np.minimum(np.maximum(step, self.lower), self.upper)
@@ -63,3 +68,4 @@ class Solution(NamedTuple):
 
     step: Array
     weights: Array
+    pressures: Array = np.zeros(0)  # the cuts' multipliers

@@ -48,16 +48,17 @@ class LinearSolver:
     ) -> Solution:
         """Y is least ≤ y ≤ most, with Σy = 1 if `convex`. A failed solve gives the zero step."""
         k, n = model.jacobian.shape
-        if region.cut is None and k == 0:
+        if region.cuts is None and k == 0:
             downhill = np.where(model.gradient < 0, region.upper, region.lower)
             return Solution(downhill * (model.gradient != 0), np.zeros(0))
         # HiGHS's tolerances are absolute: scale steps to the unit box and each term to unit slope.
         reach = np.maximum(region.reach, TINY)
         gradient, jacobian, terms = model.gradient * reach, model.jacobian * reach, model.terms
-        if region.cut is not None:
-            jacobian = np.vstack([jacobian, region.cut.normal * reach])
-            terms = np.append(terms, -region.cut.offset)
-            least, most = np.append(least, 0.0), np.append(most, np.inf)
+        if region.cuts is not None:
+            jacobian = np.vstack([jacobian, region.cuts.normals * reach])
+            terms = np.append(terms, -region.cuts.offsets)
+            none = np.zeros(len(terms) - k)
+            least, most = np.append(least, none), np.append(most, none + np.inf)
         slopes = np.abs(jacobian).max(axis=1)
         slopes = np.maximum(slopes, 1e-9 * np.abs(terms) + TINY)
         steepest = np.abs(gradient).max()
@@ -92,7 +93,7 @@ class LinearSolver:
                 weights[model.terms.argmax()] = 1.0
             return Solution(np.zeros(n), weights)
         primal, dual = answer
-        return Solution(region.clip(dual[:n] * reach), primal[:k] * unit[:k])
+        return Solution(region.clip(dual[:n] * reach), *np.split(primal[:count] * unit, [k]))
 
     def _solve(
         self, cost: Array, lower: Array, upper: Array, columns: Array, target: Array

@@ -18,9 +18,10 @@ def minimise_quadratic(
 ) -> Solution | None:
     """Minimise gᵀs + ½sᵀHs with lower ≤ rows·s ≤ upper; the weights are the rows' multipliers."""
     k, n = rows.shape
-    if region.cut is not None:
-        rows = np.vstack([rows, region.cut.normal])
-        lower, upper = np.append(lower, -np.inf), np.append(upper, region.cut.offset)
+    if region.cuts is not None:
+        rows = np.vstack([rows, region.cuts.normals])
+        lower = np.append(lower, np.full(len(rows) - k, -np.inf))
+        upper = np.append(upper, region.cuts.offsets)
     radius = region.radius
     size = max(np.abs(gradient).max() * radius, hessian.diagonal().max() * radius**2, TINY)
     scaled = hessian * (radius**2 / size)
@@ -42,7 +43,7 @@ def minimise_quadratic(
     multipliers = info["lam"] * size / lengths
     # Bounds that hold are met exactly, not to the solver's tolerance.
     step = np.where(multipliers[:n], np.copysign(np.inf, multipliers[:n]), step * radius)
-    return Solution(region.clip(step), multipliers[n : n + k])
+    return Solution(region.clip(step), multipliers[n : n + k], multipliers[n + k :])
 
 
 def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, Array]:

@@ -32,6 +32,8 @@ class Criterion:
     def looks_met(self, decrease: float) -> bool:
         """Whether the next step promises so little that the certificate is worth its price."""
         search, merit = self._search, self.merit
+        if search.findings.pieces:  # no gradient vanishes at a kink
+            return decrease < _AIM * merit.worthwhile_gain()
         gain = (decrease - merit.noise()) / (self._settled * search.task.tolerance)
         if gain > 1 + abs(merit.value(search.values)) or gain > self._size():
             return False
@@ -74,12 +76,13 @@ class KKTCriterion(Criterion):
 
     def looks_met(self, decrease: float) -> bool:
         search, penalty = self._search, self.merit
-        if penalty.feasibility.holds(0.5):
+        feasibility = penalty.feasibility
+        if feasibility.holds_within_noise() if search.findings.pieces else feasibility.holds(0.5):
             return super().looks_met(decrease)
         # A rough minimiser will do when σ is about to change anyway.
         reach = min(penalty.violation(search.values[1:]), search.radius, 1.0)
         is_settled = decrease <= _ROUGHLY * penalty.sigma * reach
-        return is_settled and not penalty.feasibility.holds_within_noise()
+        return is_settled and not feasibility.holds_within_noise()
 
     def certify(self, at: Derivatives) -> Certificate:
         return certify_kkt(self._search, at, self.merit.feasibility.equality, self._limits(at))

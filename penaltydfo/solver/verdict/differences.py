@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.arrays import EPSILON, TINY, Array, Mask
-from penaltydfo.solver.search.geometry import generic_direction, uneven
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search.geometry import uneven
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
 
@@ -19,7 +20,6 @@ _RETRIES = (1.0, -1.0, 0.8, -0.8, 0.6, 0.9, 0.7)  # multiples of a step, tried a
 _SAFETY = 2.0  # times the measured error
 _NOISE_SHARE = 0.3  # of the target, that noise may take up
 _TRUNCATION_SHARE = 0.002  # of the target, that is spent on a longer step to be safer from noise
-_WIDER_LOOKS = (1e-5, 1e-3, 3e-2)
 _UNSEEN_BEND = 0.1  # of an output's expected curvature, which the models may have missed
 _CARRYING_ERROR = 0.25  # of the change of gradient that the models predict
 _LONGEST_FORWARD, _LONGEST_CENTRAL = 1e-5, 0.1
@@ -49,7 +49,10 @@ class Differences:
     Lagrangian with these multipliers falls below `target`.
     """
 
-    def __init__(self, search: Search, multipliers: Array, target: Array) -> None:
+    def __init__(
+        self, search: Search, diagnosis: Diagnosis, multipliers: Array, target: Array
+    ) -> None:
+        self._diagnosis = diagnosis
         self._search, self._multipliers, self._target = search, multipliers, target
         self._models, self._region, self._n = search.models, search.region(), len(search.x)
         self._fineness = search.fineness()
@@ -177,48 +180,12 @@ class Differences:
         self, gradients: Array, errors: Array, still: Mask, samples: list[Sample]
     ) -> Measurement:
         search = self._search
-        errors = np.maximum(errors, self._hidden_slopes(still.T))
+        watched = (self._multipliers != 0) | (search.values == 0)
+        errors = np.maximum(errors, self._diagnosis.hidden_slopes(still.T, watched))
         if known := len(search.task.known_jacobian):
             gradients[-known:], errors[-known:] = search.task.known_jacobian * search.scale, 0.0
         derivatives = Derivatives(search.x, search.values, search.scale, gradients, errors)
         return Measurement(derivatives, samples)
-
-    def _hidden_slopes(self, still: Mask) -> Array:
-        """Rounded output or input makes differences vanish: step further until something moves.
-
-        `still` marks the outputs (rows) that each variable (columns) left exactly unchanged.
-        """
-        search = self._search
-        watched = search.varies & ((self._multipliers != 0) | (search.values == 0))
-        frozen = still.all(axis=1) & watched
-        suspect = frozen[:, None] | (still.all(axis=0) & watched[:, None])
-        # Each input has its own rounding, so one that moves must not vouch for another.
-        alone = np.flatnonzero(still.all(axis=0) & search.is_felt)
-        groups = np.eye(self._n, dtype=bool)[alone]
-        looks = [self._look_wider(suspect & group, frozen) for group in groups]
-        return np.sum([*looks, self._look_wider(suspect & ~groups.any(axis=0), frozen)], axis=0)
-
-    def _look_wider(self, suspect: Mask, frozen: Mask) -> Array:
-        """Slopes that the suspect entries may hide. `frozen` outputs did not move at all."""
-        search, slopes = self._search, np.zeros(suspect.shape)
-        for length in _WIDER_LOOKS:
-            if not suspect.any():
-                return slopes
-            step = generic_direction(search, length) * suspect.any(axis=0)
-            ((_, values),) = search.evaluate([step], "certificate")
-            if values is None:
-                continue
-            change = values - search.values
-            curved = self._models.curved_part(step[None])[0]
-            unexplained = np.minimum(np.abs(change), np.abs(change - curved))
-            slopes = np.where(suspect, unexplained[:, None] / length, slopes)
-            # A hundredth of this step did not show, so the rounding is at least that coarse.
-            coarseness = frozen * suspect.any(axis=1) * unexplained / 100
-            search.noise.raise_to(coarseness)
-            suspect = suspect & (change == 0)[:, None]
-        # An output that stays at zero has a plateau. Any other is rounded more coarsely still.
-        coarse = suspect & (frozen & (search.values != 0))[:, None] & search.is_felt
-        return np.maximum(slopes, coarse * search.first_slopes()[:, None])
 
 
 def _surprise(misses: Array, expected: Array) -> Array:

@@ -8,4 +8,4 @@ from penaltydfo.solver.verdict.certificate import Certificate
 class Ending(NamedTuple):
     reason: str
     certificate: Certificate | None = None  # the last one measured, whether or not it held
-    cause: str = ""  # of a stall: "noise", "rounding" or "slow"
+    cause: str = ""  # of a stall: "slow" by rule (94), or "stagnant"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from penaltydfo.solver.roughness import noise_probe
-from penaltydfo.solver.search import geometry
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.certificate import Certificate
@@ -12,7 +12,7 @@ from penaltydfo.solver.verdict.differences import Differences, Measurement
 from penaltydfo.solver.verdict.ending import Ending
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
-_REOPENED_RADIUS = 1e-3
+_REOPENED_RADIUS, _BESIDE_A_KINK = 1e-3, 1e-4
 _NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
 
 
@@ -20,8 +20,13 @@ class _PointsFail(Exception):
     """The points that a measurement needs cannot be evaluated."""
 
 
+class _HasMoved(Exception):
+    """What looked like noise was something to get away from."""
+
+
 class Examiner:
-    def __init__(self, search: Search, criterion: Criterion) -> None:
+    def __init__(self, search: Search, criterion: Criterion, diagnosis: Diagnosis) -> None:
+        self._diagnosis = diagnosis
         self._search, self._criterion, self._merit = search, criterion, criterion.merit
         self._latest: Certificate | None = None
         self._least_excess = np.inf
@@ -31,17 +36,39 @@ class Examiner:
     def verdict(self) -> Ending | None:
         """An ending, or None if the search should go on with the new points in its models."""
         search, earlier = self._search, self._latest
+        if search.findings.pieces:
+            return self._at_kink()
         if earlier and np.array_equal(earlier.derivatives.x, search.x):
             return self._after_failure(earlier, earlier)
         try:
             certificate = self._latest = self._reuse(earlier) or self._examine()
         except _PointsFail:
-            return Ending("evaluation_failed")
+            return self.stall() if search.jumps.beyond else Ending("evaluation_failed")
+        except _HasMoved:
+            return None
         if certificate.holds:
             return Ending(self._criterion.success, certificate)
         if certificate.is_blurred:
             return self.stall()
         return self._after_failure(certificate, earlier)
+
+    def last_verdict(self) -> Ending:
+        """When the search has stagnated, and is not to go on."""
+        ending = None if self._search.findings.pieces else self.verdict()
+        if ending and ending.reason == self._criterion.success:
+            return ending
+        return Ending("stalled", ending and ending.certificate, "stagnant")
+
+    def _at_kink(self) -> Ending | None:
+        """No differences are taken across a kink. Beside one, the output is smooth again."""
+        search, pieces = self._search, self._search.findings.pieces
+        if self._setbacks >= _PATIENCE or any(each.is_on_kink for each in pieces.values()):
+            return Ending("stalled")
+        self._setbacks += 1
+        for output in list(pieces):
+            self._diagnosis.forget_kink(output)
+        scaling.resample(search, search.here, max(search.radius, _BESIDE_A_KINK))
+        return None
 
     def _after_failure(
         self, certificate: Certificate, earlier: Certificate | None
@@ -59,11 +86,9 @@ class Examiner:
 
     def stall(self) -> Ending:
         search = self._search
-        if search.is_walled_in():
+        if search.is_walled_in() and not search.jumps.beyond:
             return Ending("evaluation_failed", self._latest)
-        matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance)
-        noisy = (search.noise.beyond_rounding(search.values) * matters).any()
-        return Ending("stalled", self._latest, "noise" if noisy else "rounding")
+        return Ending("stalled", self._latest)
 
     def _has_fallen_since(self, earlier: Certificate | None) -> bool:
         if earlier is None:
@@ -91,7 +116,6 @@ class Examiner:
         """
         search = self._search
         certificate = self._criterion.certify(self._criterion.modelled())
-        noise_probe.check_constant_outputs(search, certificate.multipliers)
         differences, measured = self._differences(certificate), None
         noisy = search.noise.beyond_rounding(search.values).any()
         if differences.one_sided_may_do():
@@ -100,8 +124,11 @@ class Examiner:
         if not noisy and (measured is None or near_miss):
             certificate = self._judge(measured := differences.second_order())
         if measured is None or certificate.is_blurred:
-            if not noise_probe.is_current(search):
-                noise_probe.measure(search)
+            if not self._diagnosis.knows_the_noise():
+                centre = search.x
+                self._diagnosis.measure_noise()
+                if search.x is not centre:
+                    raise _HasMoved
             certificate = self._judge(self._differences(certificate).second_order())
         search.learn(*self._samples)
         return certificate
@@ -113,4 +140,6 @@ class Examiner:
         return self._criterion.certify(measured.derivatives)
 
     def _differences(self, guide: Certificate) -> Differences:
-        return Differences(self._search, guide.multipliers, guide.limits.stationarity)
+        return Differences(
+            self._search, self._diagnosis, guide.multipliers, guide.limits.stationarity
+        )

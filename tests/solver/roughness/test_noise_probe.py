@@ -11,9 +11,7 @@ STARTS = np.random.default_rng(0).uniform(1, 2, (15, 3))
 
 
 def measured(function, x):
-    search = search_at(function, x)
-    noise_probe.measure(search)
-    return search.noise.beyond_rounding(search.values)[0]
+    return noise_probe.measure(search_at(function, x)).noise[0]
 
 
 @pytest.mark.parametrize("level", [1e-10, 1e-6, 1e-3])
@@ -28,4 +26,16 @@ def test_rounding():
 
 
 def test_a_smooth_function_has_none():
-    assert not any(measured(lambda x: np.exp(x @ x), x) for x in STARTS)
+    assert all(measured(lambda x: np.exp(x @ x), x) < 1e-13 * np.exp(x @ x) for x in STARTS)
+
+
+def test_one_jump_is_not_noise():
+    search = search_at(lambda x: x @ x + 3 * (x[0] > 1 + 2e-7), [1, 1])
+    found = noise_probe.measure(search)
+    assert found.jumps[0] == pytest.approx(3)
+    assert found.noise[0] < 1e-12
+
+
+def test_an_infinite_slope_is_not_noise():
+    found = noise_probe.measure(search_at(lambda x: np.sqrt(x[0]), [0], lower=0))
+    assert (found.is_continuous[0], found.noise[0]) == (True, 0)

@@ -13,7 +13,7 @@ from parts import each_polyhedral_h, seeds
 from scipy.optimize import minimize as scipy_minimize
 
 from penaltydfo import minimize
-from penaltydfo.solver.subproblems.data import HalfSpace, Linearisation, Region
+from penaltydfo.solver.subproblems.data import HalfSpaces, Linearisation, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import composite_outer
 from penaltydfo.solver.subproblems.quadratic_program import convexify
@@ -36,7 +36,7 @@ def test_lp_matches_a_primal_solve_in_any_units(h, seed, height, width):
     scaled = Linearisation(gradient * height / width, terms * height, jacobian * height / width)
     outer = composite_outer(h, len(terms))
     box = Region(region.lower * width, region.upper * width)
-    step, weights = outer.minimise_linear(scaled, box, LinearSolver())
+    step, weights, _ = outer.minimise_linear(scaled, box, LinearSolver())
     assert outer.decrease(model, step / width) == pytest.approx(expected, abs=1e-7)
     assert outer.gap(model.at(step / width), weights) < 1e-7
 
@@ -51,7 +51,7 @@ def test_qp_is_as_good_as_an_independent_solve(h, seed):
         return 0.5 * step @ hessian @ step - outer.decrease(model, step)
 
     guess = outer.guess_from(model, outer.minimise_linear(model, region, LinearSolver()), region)
-    step, _ = outer.minimise_quadratic(model, hessian, region, guess)
+    step, _, _ = outer.minimise_quadratic(model, hessian, region, guess)
     # The problem is convex, so a search that starts at the answer finds any better point.
     bounds = np.c_[region.lower, region.upper]
     polished = scipy_minimize(value, step, method="Nelder-Mead", bounds=bounds).fun
@@ -64,12 +64,12 @@ def test_steps_keep_to_the_cut(h, seed):
     model, region, hessian = random_subproblem(seed)
     outer, lp = composite_outer(h, len(model.terms)), LinearSolver()
     normal = outer.minimise_linear(model, region, lp).step + 1e-3
-    region.cut = HalfSpace(normal, 0.3 * normal @ normal)
+    region.cuts = HalfSpaces(normal[None], np.array([0.3 * normal @ normal]))
     linear = outer.minimise_linear(model, region, lp)
     curved = outer.minimise_quadratic(
         model, hessian, region, outer.guess_from(model, linear, region)
     )
-    assert max(normal @ linear.step, normal @ curved.step) <= region.cut.offset + 1e-7
+    assert max(normal @ linear.step, normal @ curved.step) <= region.cuts.offsets[0] + 1e-7
 
 
 def test_convexify_keeps_positive_curvature_along_the_constraint():

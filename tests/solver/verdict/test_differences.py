@@ -7,13 +7,15 @@ from helpers import scatter
 from hypothesis import given
 from parts import search_at, seeds, surround
 
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.verdict.differences import Differences
 
 each_scheme = pytest.mark.parametrize("scheme", ["one_sided", "second_order"])
 
 
 def differences_for(search):
-    return Differences(search, np.ones(len(search.values)), np.full(len(search.x), 1e-6))
+    weights, target = np.ones(len(search.values)), np.full(len(search.x), 1e-6)
+    return Differences(search, Diagnosis(search), weights, target)
 
 
 def error_over_bar(at, problem):

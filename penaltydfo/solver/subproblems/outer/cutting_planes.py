@@ -97,7 +97,7 @@ class CuttingPlanes(Outer):
                 if value < lowest:
                     best, lowest = step, value
             self._combined = shares @ slopes, float(shares @ intercepts)
-            solution = Solution(best, self._combined[0]), shares
+            solution = Solution(best, self._combined[0], found.pressures), shares
             if lowest - bound <= _RELATIVE_GAP * (at_zero - bound) + 10 * EPSILON * abs(at_zero):
                 break
         if solution is None:

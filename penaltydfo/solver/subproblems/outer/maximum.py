@@ -45,7 +45,7 @@ class Maximum(Outer):
 
     def _on_terms(self, solution: Solution) -> Solution:
         weights = np.bincount(self._term, solution.weights * self._factor, self._size)
-        return Solution(solution.step, weights.astype(float))
+        return solution._replace(weights=weights.astype(float))
 
     def _shares(self, weights: Array) -> Array:
         """The convex combination of pieces that gives these weights of the terms."""
@@ -60,10 +60,10 @@ def minimise_largest(pieces: Linearisation, region: Region, lp: LinearSolver) ->
     live = _can_lead(pieces, region)
     values = pieces.terms[live]
     reduced = Linearisation(pieces.gradient, values - values.max(), pieces.jacobian[live])
-    step, found = lp.minimise(
+    found = lp.minimise(
         reduced, region, np.zeros(len(values)), np.full(len(values), np.inf), convex=True
     )
-    return Solution(step, _convex_weights(found, live))
+    return found._replace(weights=_convex_weights(found.weights, live))
 
 
 def minimise_largest_curved(
@@ -83,7 +83,7 @@ def minimise_largest_curved(
             break
         shares = found.weights
         shares[leader] += 1 - shares.sum()
-        solution = Solution(found.step, _convex_weights(shares, live))
+        solution = found._replace(weights=_convex_weights(shares, live))
         if shares[leader] >= -1e-9:
             break
         leader = int(shares.argmax())

@@ -28,9 +28,9 @@ class WeightedSum(Outer):
             model.gradient + weights @ model.jacobian, model.terms[kinked], model.jacobian[kinked]
         )
         least, most = self._least[kinked], self._most[kinked]
-        step, found = lp.minimise(reduced, region, least, most)
+        step, found, pressures = lp.minimise(reduced, region, least, most)
         weights[kinked] = np.minimum(np.maximum(found, least), most)
-        return Solution(step, weights)
+        return Solution(step, weights, pressures)
 
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
@@ -53,7 +53,7 @@ class WeightedSum(Outer):
             if found is None:
                 break
             wanted[kinked] += found.weights
-            solution = Solution(found.step, np.minimum(np.maximum(wanted, least), most))
+            solution = found._replace(weights=np.minimum(np.maximum(wanted, least), most))
             objection = (wanted - solution.weights) / most
             if np.abs(objection).max(initial=0.0) <= 1e-7:
                 break

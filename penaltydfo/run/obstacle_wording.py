@@ -1,0 +1,86 @@
+"""What the report says of outputs that are not smooth, and what it advises for each cause."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from penaltydfo.solver.search.findings import Kind
+from penaltydfo.text import listing
+
+
+class Obstacle(NamedTuple):
+    kind: Kind
+    output: str
+    size: float
+    variables: Sequence[str]
+
+
+# For one output and for several; and the advice.
+_WORDS = {
+    Kind.JUMPING: (
+        "{outputs} jumps by about {size:.2g} next to this point.",
+        "{outputs} jump next to this point.",
+        "Report what causes the jump in {outputs} as a continuous margin, and state that as a "
+        "constraint.",
+    ),
+    Kind.KINKED: (
+        "{outputs} has a kink here.",
+        "{outputs} have a kink here.",
+        "A kink comes from abs, max, min or a table. For a certificate, return the smooth pieces "
+        "of {outputs}: as separate constraints, or to minimize_composite.",
+    ),
+    Kind.STEEP: (
+        "{outputs} has an infinite slope on the bound of {variables}.",
+        "{outputs} have an infinite slope on the bound of {variables}.",
+        "Move the bound of {variables} inwards a little, or optimise its root or logarithm.",
+    ),
+    Kind.ROUNDED_INPUT: (
+        "{outputs} moves in steps: the model seems to round {variables}, or its result.",
+        "{outputs} move in steps: the model seems to round {variables}, or its results.",
+        "Pass {variables} to the model with all digits. If only whole values make sense, solve "
+        "with continuous ones and try the nearest whole values.",
+    ),
+    Kind.RIPPLED: (
+        "{outputs} is wavy here: its slope changes over very short steps.",
+        "{outputs} are wavy here: their slopes change over very short steps.",
+        "Ripple often comes from a mesh, a time grid or a table behind {outputs}: refine it, or "
+        "keep it the same for all designs.",
+    ),
+    Kind.ROUNDED: (
+        "{outputs} is rounded, with errors of about {size:.1g}.",
+        "{outputs} are rounded, with errors of up to about {size:.1g}.",
+        "For more accuracy, print more digits of {outputs}, and avoid single precision.",
+    ),
+    Kind.NOISY: (
+        "{outputs} has noise of about {size:.1g}.",
+        "{outputs} have noise of up to about {size:.1g}.",
+        "For more accuracy, tighten the simulation's tolerances and print more digits.",
+    ),
+}
+
+
+def findings(obstacles: Sequence[Obstacle]) -> list[str]:
+    """A sentence for each cause. Names keep their case, so none of them starts one."""
+    return [
+        ("The output " if count == 1 else "The outputs ") + words[count > 1].format(**fields)
+        for words, count, fields in _by_cause(obstacles)
+    ]
+
+
+def advice(obstacles: Sequence[Obstacle]) -> list[str]:
+    return [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
+
+
+def _by_cause(
+    obstacles: Sequence[Obstacle],
+) -> list[tuple[tuple[str, str, str], int, dict[str, str | float]]]:
+    causes = []
+    for kind, words in _WORDS.items():
+        if alike := [each for each in obstacles if each.kind is kind]:
+            variables = dict.fromkeys(name for each in alike for name in each.variables)
+            fields: dict[str, str | float] = {
+                "outputs": listing([each.output for each in alike]),
+                "variables": listing(list(variables)),
+                "size": max(each.size for each in alike),
+            }
+            causes.append((words, len(alike), fields))
+    return causes

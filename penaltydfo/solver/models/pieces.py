@@ -1,0 +1,100 @@
+"""A kinked output, as the largest of the smooth pieces that have been found in it."""
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.models.piece import Piece, Reading
+from penaltydfo.solver.models.polynomials import PieceModels
+
+_SAME_SLOPE = 0.3  # of the two gradients' sizes: a larger difference is another piece's
+_PLAUSIBLE = 4.0  # deviations of a slope; a value, which is predicted less well, gets twice that
+_ACCOUNTS_FOR = 2.0  # deviations of a value that comes without slopes
+_READINGS_KEPT = 6  # by each piece, counted in full ones
+_CAUTION = 0.5  # deviations by which a piece is lowered, so that a doubtful one blocks no step
+
+
+class Pieces:
+    """With `sign` −1 the output is the least of them. `weights` are the last step's multipliers."""
+
+    def __init__(self, sign: float, scale: Array, readings: list[Reading]) -> None:
+        self.sign, self._scale = sign, scale
+        self._pieces = [Piece([reading], scale, 1.0) for reading in readings]
+        self.slope = TINY + float(np.mean([np.linalg.norm(each.gradient) for each in self._pieces]))
+        self._bend = self.slope  # until curvature shows
+        self.weights = np.zeros(len(readings))
+        self.rescale(scale)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
+
+    @property
+    def is_on_kink(self) -> bool:
+        return bool(np.count_nonzero(self.weights) > 1)
+
+    def rescale(self, scale: Array) -> None:
+        self._scale = scale
+        self._pieces = [Piece(piece.readings, scale, self._bend) for piece in self._pieces]
+
+    def add(self, reading: Reading) -> bool:
+        """A reading with slopes. True if it shows a new piece."""
+        new = Piece([reading], self._scale, self._bend)
+        self.slope = (self.slope + float(np.linalg.norm(new.gradient))) / 2
+        misses, surprises = np.transpose([_compare(piece, new) for piece in self._pieces])
+        nearest = int(misses.argmin())
+        if misses[nearest] == np.inf:
+            self._append(new)
+            return True
+        self._extend(nearest, reading)
+        self._bend *= float(np.sqrt(np.clip(surprises[nearest], 0.1, 10)))
+        self.rescale(self._scale)
+        return False
+
+    def add_value(self, reading: Reading) -> None:
+        """A reading without slopes. It is used if one piece alone can account for it."""
+        x, value, _, _, noise = reading
+        fitting = [
+            index
+            for index, piece in enumerate(self._pieces)
+            if abs(piece.at(x)[0] - value) <= _ACCOUNTS_FOR * piece.deviation(x) + 2 * noise
+        ]
+        if len(fitting) == 1:
+            self._extend(fitting[0], reading)
+
+    def models(self, output: int, x: Array, value: float) -> PieceModels:
+        """A piece that passes above the true value is lowered by twice its error."""
+        values, gradients = map(np.array, zip(*(each.at(x) for each in self._pieces), strict=True))
+        doubts = np.array([piece.deviation(x) for piece in self._pieces])
+        gaps = np.abs(value - values) + _CAUTION * doubts
+        gaps[gaps.argmin()] = 0.0
+        hessians = np.array([piece.hessian for piece in self._pieces])
+        return PieceModels(output, self.sign, -self.sign * gaps, gradients, hessians)
+
+    def _append(self, new: Piece) -> None:
+        self._pieces.append(new)
+        self.weights = np.append(self.weights, 0.0)
+        if len(self) > 3 * len(new.x) + 5:
+            farthest = int(np.argmax([self._distance(piece.x, new.x) for piece in self._pieces]))
+            del self._pieces[farthest]
+            self.weights = np.delete(self.weights, farthest)
+
+    def _extend(self, index: int, reading: Reading) -> None:
+        kept = sorted(self._pieces[index].readings, key=lambda r: -self._distance(r.x, reading.x))
+        while sum(len(r.changes) + 1 for r in kept[1:]) >= _READINGS_KEPT * (len(reading.x) + 1):
+            del kept[0]
+        self._pieces[index] = Piece([*kept, reading], self._scale, self._bend)
+
+    def _distance(self, x: Array, other: Array) -> float:
+        return float(np.linalg.norm((x - other) / self._scale))
+
+
+def _compare(piece: Piece, new: Piece) -> tuple[float, float]:
+    """By how much the piece misses the new one's gradient, or infinity if they cannot be the
+    same; and the miss in deviations.
+    """
+    value, gradient = piece.at(new.x)
+    miss = float(np.linalg.norm(gradient - new.gradient))
+    of_slope = miss / (piece.slope_deviation(new.x) + new.slope_deviation(new.x) + TINY)
+    of_value = abs(value - new.value) / (piece.deviation(new.x) + 2 * new.readings[0].noise)
+    surprise = max(of_slope, of_value / 2)
+    size = np.linalg.norm(gradient) + np.linalg.norm(new.gradient)
+    return miss if miss < _SAME_SLOPE * size and surprise < _PLAUSIBLE else np.inf, surprise

@@ -1,0 +1,233 @@
+"""The one place where it is decided what is wrong with an output, and what to do about it.
+
+`misfits` raises a suspicion at no cost. `transect`, `noise_probe` and `rounding` spend a few
+points to settle it. The answer goes into the search's `findings`.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.solver.roughness import kinks, noise_probe, rounding, transect
+from penaltydfo.solver.roughness.misfits import Misfits
+from penaltydfo.solver.search import geometry, scaling
+from penaltydfo.solver.search.findings import Finding, Kind
+from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.search import Search
+
+_SHORT_STEP = 1e-3  # a longer one that fails is far more likely to have met curvature
+_MUCH_SHORTER = 0.02  # than the step that last prompted a glance
+_IN_THE_WAY = 0.01  # of a step's promised decrease
+_STALE = 0.1  # from the last measurement of noise
+_SHRUNK = 0.01  # of the objective there
+_SPOILT_THE_PRIOR = 100.0  # noise this much above the assumed level was learnt as curvature
+_ABOVE_NOISE = 30.0
+_OFF_THE_BOUND = 1e-3
+_FAR_FROM_STRAIGHT = 1e-3  # scatter over change, along a line too short for any ripple
+_POOR, _FORESEEN = 0.3, 0.5  # ρ
+_SHARE_OF_BLAME = 0.3  # of the largest weighted misfit
+_REOPENED = 3.0  # times the step that crossed a kink, which alone had made the radius shrink
+_LEFT_BEHIND = 0.3  # from where a finding was made
+_OFF_THE_KINK = 6  # steps in a row on one piece, after which the pieces are forgotten
+
+
+class News(Enum):
+    NOTHING = auto()
+    NEW_PIECE = auto()
+    KNOWN_PIECE = auto()
+    NEW_START = auto()  # the sample and the radius have been set up anew
+
+
+class Lesson(NamedTuple):
+    """What a trial step has taught, beyond its value."""
+
+    news: News = News.NOTHING
+    around: Sequence[Point] = ()  # points beside it, which serve the models if it is accepted
+
+
+class Diagnosis:
+    def __init__(self, search: Search) -> None:
+        self._search, self._findings, self._misfits = search, search.findings, Misfits(search)
+        self._glanced_for = 1.0  # the length of the poor step that last prompted a glance
+        self._has_glanced = False
+        self._steps_off_kink: Counter[int] = Counter()
+        self._bounds_left = np.zeros((2, len(search.x)), bool)
+
+    def after_trial(self, trial: Point, misfits: Array, decrease: float, ratio: float) -> Lesson:
+        """Before the search moves to the trial point or learns it."""
+        search = self._search
+        self._forget_what_is_left_behind()
+        if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
+            is_new, around = kinks.study(search, trial, kinked, misfits[kinked])
+            return Lesson(News.NEW_PIECE if is_new else News.KNOWN_PIECE, around)
+        kinks.note_value(search, trial)
+        if ratio <= _POOR and self._misfits.err_together(misfits):
+            search.share_one_prior()
+        suspect = self._misfits.note(search.step_to(trial.x), misfits, ratio <= _POOR)
+        if suspect is None or suspect in self._findings.pieces:
+            return Lesson()
+        return Lesson(self._investigate(suspect, trial, misfits[suspect], decrease))
+
+    def after_wild_trial(self, trial: Point, misfits: Array) -> None:
+        """One so bad that the models must not learn it."""
+        if (output := self._misfits.note_wild(self._search.step_to(trial.x), misfits)) is not None:
+            self._investigate(output, trial, misfits[output], 0.0)
+
+    def explains_poor_step(self, length: float, decrease: float) -> bool:
+        """A short step that fails may have met noise. True if some was found and measured."""
+        search, sticks = self._search, False
+        is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * self._glanced_for)
+        if is_suspect and not search.noise.beyond_rounding(search.values).any():
+            self._glanced_for = length
+            sticks = self._glance(decrease)
+        in_merit = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values)
+        needs_measuring = in_merit > _IN_THE_WAY * decrease and not self.knows_the_noise()
+        if not (sticks or needs_measuring):
+            return False
+        self.measure_noise()
+        search.trust_region.reopen_to(geometry.radius_above_noise(search))
+        return True
+
+    def knows_the_noise(self) -> bool:
+        """Noise varies with the point and the size of the outputs, so its measure goes stale."""
+        search = self._search
+        if search.noise.measured_at is None:
+            return search.noise.is_declared
+        x, values = search.noise.measured_at
+        far = np.abs(search.step_to(x)).max() > _STALE
+        shrunk = max(abs(search.values[0]), search.noise.measured[0]) < _SHRUNK * abs(values[0])
+        return not (far or shrunk)
+
+    def measure_noise(self) -> None:
+        """The search moves if the scatter came from an infinite slope on a bound."""
+        search = self._search
+        before, scatter = search.noise.level(search.values), noise_probe.measure(search)
+        search.noise.record_measurement(search.here, scatter.noise if scatter else None)
+        self._refit(before)
+        if scatter is None:
+            return
+        found = {i: self._explain(scatter, i) for i in range(len(before))}
+        for output, finding in found.items():
+            if finding:
+                self._findings.record(output, finding)
+        if any(finding and finding.kind is Kind.STEEP for finding in found.values()):
+            self._leave_the_bounds()
+
+    def hidden_slopes(self, still: Mask, watched: Mask) -> Array:
+        """Slopes that rounding may hide, where a short step in a variable (columns) left an
+        output (rows) exactly unchanged.
+        """
+        search = self._search
+        hidden = rounding.look_further(search, still, watched)
+        search.noise.raise_to(hidden.noise)
+        for output in map(int, np.flatnonzero(hidden.inputs.any(axis=1))):
+            variables = tuple(np.flatnonzero(hidden.inputs[output]).tolist())
+            self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
+        return hidden.slopes
+
+    def forget_kink(self, output: int) -> None:
+        del self._steps_off_kink[output]
+        self._findings.forget(output)
+        self._search.forget_models(relearn=True)
+
+    def _explain(self, scatter: noise_probe.Scatter, output: int) -> Finding | None:
+        search, findings = self._search, self._findings
+        if jump := abs(float(scatter.jumps[output])):
+            return Finding(Kind.JUMPING, search.x, jump)
+        if output in findings.pieces or output in findings.outputs(Kind.JUMPING):
+            return None
+        if search.noise.beyond_rounding(search.values)[output]:
+            kind = Kind.ROUNDED if scatter.sticks[output] else Kind.NOISY
+            return Finding(kind, search.x, float(scatter.noise[output]))
+        if not (scatter.is_continuous[output] and search.multipliers[output]):
+            return None
+        on_bound = np.flatnonzero(search.open_bounds.touched_by(search.x).any(axis=0))
+        if len(on_bound) and scatter.size[output] > _FAR_FROM_STRAIGHT * scatter.change[output]:
+            return Finding(Kind.STEEP, search.x, variables=tuple(on_bound.tolist()))
+        return Finding(Kind.RIPPLED, search.x)
+
+    def _leave_the_bounds(self) -> None:
+        """Once: if the search comes back, the bound holds it."""
+        search = self._search
+        touched = search.open_bounds.touched_by(search.x)
+        if not (touched & ~self._bounds_left).any():
+            return
+        self._bounds_left |= touched
+        inwards = _OFF_THE_BOUND * (1.0 * touched[0] - touched[1])
+        ((x, values),) = search.evaluate([search.region().clip(2 * inwards) / 2], "probe")
+        if values is not None:
+            search.open_bounds.open(touched)
+            search.noise.forget_measurement()
+            scaling.resample(search, Point(x, values), _OFF_THE_BOUND)
+
+    def _glance(self, decrease: float) -> bool:
+        """True if a measurement must follow."""
+        search, self._has_glanced = self._search, True
+        levels, sticks = noise_probe.glance(search, decrease)
+        if levels.any() and search.open_bounds.touched_by(search.x).any():
+            return True  # an infinite slope looks the same
+        if levels.any():
+            before = search.noise.level(search.values)
+            search.noise.raise_to(levels)
+            self._refit(before)
+        return bool(sticks.any())
+
+    def _refit(self, levels_before: Array) -> None:
+        search = self._search
+        raised = search.noise.beyond_rounding(search.values) > _SPOILT_THE_PRIOR * levels_before
+        search.forget_models(relearn=bool(raised.any()))
+
+    def _kink_to_blame(self, trial: Point, misfits: Array) -> int | None:
+        search = self._search
+        if not self._findings.pieces:
+            return None
+        weighted = np.abs(search.multipliers * misfits)
+        relative = np.abs(misfits) / (search.models.slopes + TINY)
+        output = max(self._findings.pieces, key=lambda i: (weighted[i], relative[i]))
+        # A kinked constraint that had no weight may be what spoilt the step.
+        broke = not search.multipliers[output] and min(trial.values[output], misfits[output]) > 0
+        return output if broke or weighted[output] >= _SHARE_OF_BLAME * weighted.max() else None
+
+    def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> News:
+        search, centre = self._search, self._search.x
+        self._misfits.clear_suspicion()
+        if not (self._has_glanced or self.knows_the_noise()):
+            if self._glance(decrease):
+                self.measure_noise()
+            if search.x is not centre:
+                return News.NEW_START
+            if abs(misfit) < _ABOVE_NOISE * search.noise.level(search.values)[output]:
+                return News.NOTHING
+        line, (kind, size) = transect.look_along(search, trial, output, misfit)
+        length = float(np.abs(search.step_to(trial.x)).max())
+        # A kink that bends the other way is a ridge of Φ, which steps run down from.
+        if kind is Kind.KINKED and size * search.multipliers[output] > 0:
+            kinks.begin(search, output, size, line.points)
+            search.trust_region.reopen_to(_REOPENED * length)
+            return News.NEW_PIECE
+        if kind is Kind.JUMPING:
+            self._findings.record(output, Finding(Kind.JUMPING, search.x, abs(size)))
+            for point in line.beyond_the_jump():
+                search.put_beyond_jump(point)
+            scaling.resample(search, search.here, length)
+            return News.NEW_START
+        if kind is not None and output not in self._findings.of:
+            self._findings.record(output, Finding(Kind.RIPPLED, search.x))
+            search.share_one_prior()
+        self._misfits.note_false_alarm()
+        return News.NOTHING
+
+    def _forget_what_is_left_behind(self) -> None:
+        search, steps = self._search, self._steps_off_kink
+        for output, finding in list(self._findings.of.items()):
+            if pieces := self._findings.pieces.get(output):
+                steps[output] = 0 if pieces.is_on_kink else steps[output] + 1
+                if steps[output] > _OFF_THE_KINK:
+                    self.forget_kink(output)
+                continue
+            if np.abs(search.step_to(finding.x)).max() > max(_LEFT_BEHIND, search.radius):
+                self._findings.forget(output)

@@ -1,0 +1,81 @@
+"""Finding the pieces of kinked outputs, from their slopes at the points that surprise us."""
+
+import numpy as np
+
+from penaltydfo.arrays import TINY
+from penaltydfo.solver.models.piece import Reading
+from penaltydfo.solver.models.pieces import Pieces
+from penaltydfo.solver.search.findings import Cluster, Finding, Kind
+from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.search import Search
+
+_CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates
+_SHORTEST, _LONGEST = 1e-6, 0.2  # of the step
+_ABOVE_NOISE = 300.0
+
+
+def begin(search: Search, output: int, bend: float, line: dict[float, Point]) -> None:
+    """Model an output by pieces, starting with those at both ends of a line across its kink."""
+    places = sorted(line)
+    length = float(np.abs(search.step_to(line[1.0].x)).max())
+    ends = [(line[0.0], line[places[1]]), (line[1.0], line[places[-2]])]
+    nudge = _nudge(search, output, length, abs(bend) / length, abs(bend) / 10)
+    clusters = [surround(search, end, nudge, beside) for end, beside in ends]
+    readings = [_reading(search, output, cluster) for cluster in clusters]
+    pieces = Pieces(np.sign(bend), search.scale, readings)
+    search.findings.record(output, Finding(Kind.KINKED, search.x), pieces)
+    search.forget_models()
+
+
+def note_value(search: Search, trial: Point) -> None:
+    """After a step that went much as foreseen."""
+    for output, pieces in search.findings.pieces.items():
+        pieces.add_value(_reading(search, output, Cluster(trial, [])))
+
+
+def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[bool, list[Point]]:
+    """Whether the slopes at this point show a new piece, and the points that measured them."""
+    length = float(np.abs(search.step_to(trial.x)).max())
+    nudge = _nudge(search, output, length, search.findings.pieces[output].slope, abs(misfit))
+    cluster = surround(search, trial, nudge)
+    if not cluster.around:
+        return False, []
+    is_new = {
+        each: pieces.add(_reading(search, each, cluster))
+        for each, pieces in search.findings.pieces.items()
+    }
+    search.forget_models()
+    return is_new[output], cluster.around
+
+
+def surround(search: Search, point: Point, length: float, known: Point | None = None) -> Cluster:
+    """A usable point along each axis, but for the one that a known neighbour stands in for."""
+    origin, region = search.step_to(point.x), search.region()
+    axes, found = list(range(len(origin))), []
+    if known:
+        axes.remove(int(np.abs((known.x - point.x) / search.scale).argmax()))
+        found.append(known)
+    forward = region.upper - origin >= np.minimum(length, origin - region.lower)
+    for sign in (1, -1):
+        steps = np.diag(np.where(forward, sign, -sign) * length)[axes]
+        samples = search.evaluate(region.clip(origin + steps), "slopes")
+        for axis, (x, values) in zip(axes.copy(), samples, strict=True):
+            if values is not None and x[axis] != point.x[axis]:
+                found.append(Point(x, values))
+                axes.remove(axis)
+    cluster = Cluster(point, found)
+    if not axes:
+        search.findings.clusters.append(cluster)
+    return cluster
+
+
+def _nudge(search: Search, output: int, length: float, slope: float, misfit: float) -> float:
+    clear = _CLEAR_OF_THE_KINK * min(length, misfit / (slope + TINY))
+    above_noise = _ABOVE_NOISE * search.noise.level(search.values)[output] / (slope + TINY)
+    return float(min(max(clear, _SHORTEST * length, above_noise), _LONGEST * length))
+
+
+def _reading(search: Search, output: int, cluster: Cluster) -> Reading:
+    points, values = map(np.array, zip(cluster.centre, *cluster.around, strict=True))
+    noise, value = float(search.noise.level(values[0])[output]), float(values[0, output])
+    return Reading(points[0], value, points[1:] - points[0], values[1:, output] - value, noise)

@@ -1,0 +1,116 @@
+"""A few points along a poor step, which tell a kink and a jump from a mere bend."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.search import Search
+
+_NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
+_ABOVE_NOISE = 100.0  # the misfit over a nudge must be this far above the noise
+_STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
+_MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
+_WAVY = 0.1  # of the misfit or the bend: this far from a parabola
+_BEHIND = 2.0  # times the step
+_SHARP = 0.3  # of the distance from the tangents' corner to a smooth curve
+_HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through them
+
+
+class Profile(NamedTuple):
+    kind: Kind | None  # None if the output is smooth along this line
+    size: float = 0.0  # of the jump, or of the change of slope over the whole step
+
+
+class _PointFails(Exception):
+    pass
+
+
+def look_along(
+    search: Search, trial: Point, output: int, misfit: float
+) -> tuple["Transect", Profile]:
+    """Along the step. If that is straight, a kink behind the point may have misled the models."""
+    line = Transect(search, trial, output)
+    if (profile := line.profile(misfit)).kind or not line.is_straight:
+        return line, profile
+    step = -_BEHIND * search.step_to(trial.x)
+    if (search.region().clip(step) != step).any():
+        return line, profile
+    ((x, values),) = search.evaluate([step], "probe")
+    if values is None:
+        return line, profile
+    bend = (values - search.values + _BEHIND * (trial.values - search.values))[output]
+    if abs(bend) < _MATTERS * abs(misfit):
+        return line, profile
+    line = Transect(search, Point(x, values), output)
+    return line, line.profile(bend)
+
+
+class Transect:
+    """The line from the search's point, at t = 0, to another, at t = 1."""
+
+    def __init__(self, search: Search, end: Point, output: int) -> None:
+        self._search, self._output, self._step = search, output, search.step_to(end.x)
+        self.points = {0.0: search.here, 1.0: end}
+        self.is_straight = False
+        self._edge = 1.0  # after a jump is found, the points from here on lie beyond it
+
+    def profile(self, misfit: float) -> Profile:
+        try:
+            return self._profile(abs(misfit))
+        except _PointFails:
+            return Profile(None)
+
+    def beyond_the_jump(self) -> list[Point]:
+        return [point for t, point in self.points.items() if t >= self._edge]
+
+    def _profile(self, misfit: float) -> Profile:
+        search, at = self._search, self._at
+        noise = search.noise.level(search.values)[self._output]
+        nudge = float(np.clip(_ABOVE_NOISE * noise / misfit, _NUDGE, _LONGEST_NUDGE))
+        chord, first = at(1.0) - at(0.0), (at(nudge) - at(0.0)) / nudge
+        if abs(chord - first) < _STRAIGHT * misfit:
+            self.is_straight = True
+            return Profile(None)
+        last = (at(1.0) - at(1 - nudge)) / nudge
+        # A slope that is out of all proportion has the jump within its nudge.
+        is_bend = min(first, last) < chord < max(first, last)
+        if is_bend and nudge * abs(last - first) < _MATTERS * misfit:
+            profile = self._bend(first, chord, last)
+        else:
+            profile = self._jump(min(first, last, key=abs), misfit)
+        # A smooth output is a parabola over so short a step: its chord has the mean slope.
+        is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(last - first) / 2)
+        return profile if profile.kind or not is_wavy else Profile(Kind.RIPPLED)
+
+    def _bend(self, first: float, chord: float, last: float) -> Profile:
+        """A kink lies where the two tangents meet. A smooth curve passes at a distance."""
+        t = (last - chord) / (last - first)
+        off_corner = self._at(t) - self._at(0.0) - first * t
+        rounded = t * (1 - t) * (last - first) / 2
+        is_sharp = abs(off_corner) < _SHARP * abs(rounded)
+        return Profile(Kind.KINKED, last - first) if is_sharp else Profile(None)
+
+    def _jump(self, slope: float, misfit: float) -> Profile:
+        """Halve the stretch that holds what the slope leaves unexplained."""
+
+        def excess(ends: tuple[float, float]) -> float:
+            return self._at(ends[1]) - self._at(ends[0]) - slope * (ends[1] - ends[0])
+
+        ends = (0.0, 1.0)
+        for _ in range(_HALVINGS):
+            middle, before = (ends[0] + ends[1]) / 2, abs(excess(ends))
+            ends = max((ends[0], middle), (middle, ends[1]), key=lambda half: abs(excess(half)))
+            if abs(excess(ends)) < max(_UNDIMINISHED * before, _MATTERS * misfit):
+                return Profile(None)
+        self._edge = ends[1]
+        return Profile(Kind.JUMPING, excess(ends))
+
+    def _at(self, t: float) -> float:
+        if t not in self.points:
+            ((x, values),) = self._search.evaluate([t * self._step], "probe")
+            if values is None:
+                raise _PointFails
+            self.points[t] = Point(x, values)
+        return float(self.points[t].values[self._output])

@@ -1,0 +1,57 @@
+"""What keeps each output from being smooth near the search's point. `roughness/` finds it out."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from penaltydfo.arrays import Array
+from penaltydfo.solver.models.pieces import Pieces
+from penaltydfo.solver.search.oracle import Point
+
+
+class Kind(Enum):
+    NOISY = "noise"
+    ROUNDED = "rounding"
+    ROUNDED_INPUT = "rounded input"
+    KINKED = "kink"
+    JUMPING = "jump"
+    STEEP = "steep"  # its slope is infinite on a bound
+    RIPPLED = "ripple"  # smooth close up, wavy further out
+
+
+class Finding(NamedTuple):
+    kind: Kind
+    x: Array  # where it last showed
+    size: float = 0.0  # of the noise or the jump
+    variables: tuple[int, ...] = ()  # that are rounded, or on the bound
+
+
+class Cluster(NamedTuple):
+    """A point, and others so close to it that they give its slopes."""
+
+    centre: Point
+    around: list[Point]
+
+
+class Findings:
+    """An output without a finding is smooth, as far as anyone knows."""
+
+    def __init__(self) -> None:
+        self.of: dict[int, Finding] = {}
+        self.pieces: dict[int, Pieces] = {}  # of the kinked outputs that are modelled by them
+        self.clusters: list[Cluster] = []
+
+    def record(self, output: int, finding: Finding, pieces: Pieces | None = None) -> None:
+        self.forget(output)
+        self.of[output] = finding
+        if pieces:
+            self.pieces[output] = pieces
+
+    def forget(self, output: int) -> None:
+        self.of.pop(output, None)
+        self.pieces.pop(output, None)
+
+    def outputs(self, *kinds: Kind) -> list[int]:
+        return [output for output, finding in self.of.items() if finding.kind in kinds]
+
+    def variables(self, kind: Kind) -> list[int]:
+        return sorted({each for output in self.outputs(kind) for each in self.of[output].variables})
