@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -31,7 +31,7 @@ def minimize(
     ge: Function | None = None,
     constraints: Any = (),
     bounds: Any = None,
-    tol: float = 1e-6,
+    tol: float | Literal["auto"] = 1e-6,
     max_evals: int | None = None,
     penalty: str = "l1",
     preset: str = "default",
@@ -46,8 +46,9 @@ def minimize(
     names: Sequence[str] | None = None,
     accept_changes: bool = False,
     batch_size: int | None = None,
+    feasibility_tol: float | None = None,
 ) -> Result:
-    """Find a local minimum of a smooth black box under constraints, without derivatives.
+    """Find a local minimum of a black box under constraints, without derivatives.
 
     Args:
         fun: `fun(x, *args)` returns the objective, or a mapping with the keys "objective" and,
@@ -57,7 +58,8 @@ def minimize(
         eq, le, ge: functions whose values must be = 0, ≤ 0 and ≥ 0. Each returns a number, a
             sequence, or a mapping from names to numbers.
         constraints, bounds: as for `scipy.optimize.minimize`. No evaluation leaves the bounds.
-        tol: the tolerance of the certificate.
+        tol: the tolerance of the certificate. "auto" is 1e-6 where that can be certified, and
+            otherwise as accurate as noise, rounding or a kink allows, with a measured `gap`.
         max_evals: the budget; by default 200 (n + 1).
         penalty: the penalty's norm, "l1" or "linf".
         preset: "default", or "paper" for the method as published.
@@ -75,9 +77,11 @@ def minimize(
         names: the variables' names, for reports.
         accept_changes: whether to use a journal although the problem has changed.
         batch_size: how many points to give an executor at once; by default its size.
+        feasibility_tol: the violation allowed, apart from `tol`.
 
     Returns:
-        The result. `success` is true only for a certified KKT point.
+        The result. `success` is true only for a certified KKT point or, with "auto", a
+        near-optimal one.
     """
     problem = make_problem(
         fun, x0, args, eq=eq, le=le, ge=ge, constraints=constraints, bounds=bounds,
@@ -86,7 +90,7 @@ def minimize(
     request = make_request(
         problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
         on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
-        batch_size=batch_size, callback=callback,
+        batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol,
     )  # fmt: skip
     return _solve(problem, request, progress)
 
@@ -98,7 +102,7 @@ def minimize_composite(
     *,
     h: str | ConvexFunction,
     bounds: Any = None,
-    tol: float = 1e-6,
+    tol: float | Literal["auto"] = 1e-6,
     max_evals: int | None = None,
     preset: str = "default",
     x_scale: ArrayLike | None = None,
@@ -123,7 +127,8 @@ def minimize_composite(
     The other arguments are those of `minimize`.
 
     Returns:
-        The result. `success` is true only for a certified critical point.
+        The result. `success` is true only for a certified critical point or, with "auto", a
+        near-optimal one.
     """
     check_outer(h)
     problem = make_problem(

@@ -27,7 +27,7 @@ from penaltydfo.shutdown import GentleShutdown
 from penaltydfo.streams import forgiving, outlive_readers
 
 NO_VERDICT, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_EXIT_CODES = {"kkt": 0, "critical": 0, "infeasible_stationary": 3, "stopped": INTERRUPTED}
+_EXIT_CODES = {"infeasible_stationary": 3, "stopped": INTERRUPTED}
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 JsonFlag = Annotated[
@@ -55,7 +55,10 @@ def main(
 @app.command()
 def solve(
     model: Annotated[Path, typer.Argument(help="A Python file that defines x0 and objective.")],
-    tol: Annotated[float, typer.Option(help="Tolerance of the certificate.")] = 1e-6,
+    tol: Annotated[
+        str, typer.Option(help="Tolerance of the certificate, or auto: what the outputs allow.")
+    ] = "1e-6",
+    feasibility_tol: Annotated[float | None, typer.Option(help="The violation allowed.")] = None,
     max_evals: Annotated[int | None, typer.Option(help="Budget; by default 200 (n + 1).")] = None,
     penalty: Annotated[str, typer.Option(help="The penalty's norm: l1 or linf.")] = "l1",
     preset: Annotated[str, typer.Option(help="default, or paper.")] = "default",
@@ -72,11 +75,12 @@ def solve(
 ) -> None:
     """Solve the problem in a model file.
 
-    Exit codes: 0 certified, 1 no verdict, 2 bad input, 3 infeasible, 130 stopped.
+    Exit codes: 0 solved, 1 no verdict, 2 bad input, 3 infeasible, 130 stopped.
     """
     failure = None
     with _plain_errors(), ExitStack() as resources:
         stdout = resources.enter_context(_reserved_stdout()) if as_json else sys.stdout
+        tolerance = _tolerance(tol)
         # The model may change the working folder.
         output, journal = (path and path.absolute() for path in (output, journal))
         if output:
@@ -91,7 +95,8 @@ def solve(
             notices.warn(note)
         pool = resources.enter_context(cluster.connect(scheduler)) if scheduler else workers
         request = make_request(
-            problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, on_error="skip",
+            problem, tol=tolerance, feasibility_tol=feasibility_tol,
+            max_evals=max_evals, penalty=penalty, preset=preset, on_error="skip",
             journal=journal, accept_changes=accept_changes, workers=1 if pool is None else pool,
             batch_size=workers if scheduler else None,
         )  # fmt: skip
@@ -111,7 +116,7 @@ def solve(
             _print(result, as_json, stdout)
         if failure:
             _fail(str(failure) or type(failure).__name__, _exit_code(failure))
-    raise typer.Exit(_EXIT_CODES.get(result.reason, NO_VERDICT))
+    raise typer.Exit(0 if result.success else _EXIT_CODES.get(result.reason, NO_VERDICT))
 
 
 @app.command()
@@ -149,6 +154,13 @@ def init(
         with model.open("x", encoding="utf-8") as file:
             file.write(template.MODEL)
         terminal.say(f"Wrote {model}. Next: penaltydfo solve {shlex.quote(str(model))}")
+
+
+def _tolerance(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise ValueError(f"--tol must be a number or auto, not {text!r}") from None
 
 
 def _print(result: Result, as_json: bool, stdout: TextIO, everything: bool = False) -> None:

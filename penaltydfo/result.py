@@ -12,6 +12,7 @@ from penaltydfo.report import csv_file, html, json_file, plot, terminal
 STATUS = {
     "kkt": 0,
     "critical": 0,
+    "near_optimal": 0,
     "budget": 1,
     "stalled": 2,
     "infeasible_stationary": 3,
@@ -61,6 +62,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         constraints=[], terms=[], conflict=[],
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
+        gap=np.nan, gap_limit=np.nan, feasibility_tol=np.nan,
         sigma=np.nan, sigma_history=[], warnings=[], advice=[],
         nfev=0, nit=0, nfail=0, first_failure=None, replayed=0, rounds=0,
         seconds=np.nan, evaluation_seconds=np.nan, settings={}, history=[],

@@ -14,23 +14,16 @@ from penaltydfo.options import Options, resolve
 from penaltydfo.problem.problem import positive_count, positive_number
 from penaltydfo.problem.variables import read_variables
 from penaltydfo.result import STATUS, Result
+from penaltydfo.run.request import DEFAULT_TOLERANCE
 
 _OUR_OWN = (
     "max_evals", "penalty", "preset", "x_scale", "noise", "on_error", "journal", "workers",
     "progress", "names", "accept_changes", "batch_size",
 )  # fmt: skip
 _COPIED = (
-    "x",
-    "fun",
-    "success",
-    "status",
-    "message",
-    "reason",
-    "nfev",
-    "nit",
-    "maxcv",
-    "stationarity",
-)
+    "x", "fun", "success", "status", "message", "reason", "nfev", "nit", "maxcv", "stationarity",
+    "gap",
+)  # fmt: skip
 
 
 def scipy_method(
@@ -56,14 +49,15 @@ def scipy_method(
     keywords = {name: options.pop(name) for name in _OUR_OWN if name in options}
     if "maxfev" in options:
         keywords["max_evals"] = positive_count(options.pop("maxfev"), "maxfev")
-    given = {
-        name: positive_number(options.pop(name), name)
-        for name in ("tol", "catol", "feasibility_tol")
+    limits = [
+        positive_number(options.pop(name), name)
+        for name in ("catol", "feasibility_tol")
         if name in options
-    }
-    # One tolerance serves both tests, so a limit on the violation may only tighten it.
-    tol = min(({"tol": 1e-6} | given).values())
-    watcher = _Watcher(callback, options, min(given.values(), default=tol))
+    ]
+    keywords["feasibility_tol"] = min(limits, default=None)
+    tol = options.pop("tol", DEFAULT_TOLERANCE)
+    allowed = DEFAULT_TOLERANCE if tol == "auto" else positive_number(tol, "tol")
+    watcher = _Watcher(callback, options, min(limits, default=allowed))
     display = options.pop("disp", False)
     keywords |= _radii(options, keywords, x0)
     if options:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from decimal import ROUND_CEILING, Context
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -41,6 +42,11 @@ def printable(text: str) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * (count != 1)
+
+
+def at_most(bound: float) -> str:
+    """Two digits, rounded up so that it stays a bound."""
+    return f"{float(Context(2, ROUND_CEILING).create_decimal(repr(float(bound)))):g}"
 
 
 def listing(names: list[str], most: int = 6) -> str:

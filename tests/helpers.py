@@ -46,6 +46,10 @@ def scatter(x, count):
     return np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, count)
 
 
+def printed(values, digits):
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values)
+
+
 class Counted:
     """A function that records its points, and may raise at a given call."""
 

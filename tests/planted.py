@@ -105,17 +105,25 @@ def infeasible(seed, spread=0.0):
     return _in_units(rng, spread, parts, centre, 0, centre + rng.normal(size=n), -free, free)
 
 
-def kkt_error(problem, result):
-    """The largest of the quantities that `kkt` promises to hold below the tolerance."""
+def kkt_error(problem, result, best=False):
+    """The largest of the quantities that `kkt` promises to hold below the tolerance: with the
+    reported multipliers, or with the `best` ones, which may have absorbed an error bar.
+    """
     x, y = result.x, result.multipliers
     values, jacobian = problem.outputs(x), problem.jacobian(x)
-    named = problem.as_mapping(values)
+    named, axes = problem.as_mapping(values), np.eye(len(x))
     assert all((y[kind] >= 0).all() for kind in ("le", "lower", "upper"))
-    gradient = np.r_[1, y["eq"], y["le"]] @ jacobian - y["lower"] + y["upper"]
-    slacks = np.r_[-named["le"], x - problem.lower, problem.upper - x]
-    products = np.r_[y["le"], y["lower"], y["upper"]] * np.where(np.isfinite(slacks), slacks, 0)
+    slacks = np.r_[0 * named["eq"], -named["le"], x - problem.lower, problem.upper - x]
+    normals = np.vstack([jacobian[1:], -axes, axes])
+    rows = np.vstack([normals.T, -normals.T, np.diag(np.clip(slacks, 0, 1e6))])
+    offsets = np.r_[jacobian[0], -jacobian[0], np.zeros(len(slacks))]
+    y = np.r_[y["eq"], y["le"], y["lower"], y["upper"]]
+    if best:
+        signs = [(None if i < problem.equalities else 0, None) for i in range(len(y) + 1)]
+        costs = np.eye(len(y) + 1)[-1]
+        y = linprog(costs, np.c_[rows, -np.ones(len(rows))], -offsets, bounds=signs).x[:-1]
     violation = np.r_[0, abs(named["eq"]), named["le"]].max()
-    return max(violation, np.r_[abs(gradient), products].max() / max(1, abs(jacobian[0]).max()))
+    return max(violation, (rows @ y + offsets).max() / max(1, abs(jacobian[0]).max()))
 
 
 def criticality(gradient, terms, jacobian, h, lower=-1.0, upper=1.0):

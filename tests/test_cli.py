@@ -42,6 +42,7 @@ def test_version(cli):
         (CIRCLE_MODEL, ["--penalty", "linf", "--preset", "paper", "--tol", "1e-3"], 0, "kkt"),
         (CIRCLE_MODEL, ["--max-evals", "4"], 1, "budget"),
         (CIRCLE_MODEL, ["--noise", "1e-4"], 1, "stalled"),
+        (CIRCLE_MODEL, ["--noise=1e-4", "--tol=auto", "--feasibility-tol=1e-2"], 0, "near_optimal"),
         (CIRCLE_MODEL.replace("- 2", "+ 2"), [], 3, "infeasible_stationary"),
         ("x0, h = [3], 'linf'\ndef objective(x): return [x[0], x[0] - 1]", [], 0, "critical"),
     ],

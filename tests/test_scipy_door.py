@@ -70,7 +70,9 @@ def test_limits():
     assert (limited.nit, limited.reason, limited.success) == (4, "budget", False)
     reached = ours(options={"f_target": 0.5})
     assert (1e-6 < reached.fun <= 0.5, "f_target" in reached.message) == (True, True)
-    assert ours(tol=1e-3, options={"catol": 1e-4}).report.tol == 1e-4
+    report = ours(tol=1e-3, options={"catol": 1e-4}).report
+    assert (report.tol, report.feasibility_tol) == (1e-3, 1e-4)
+    assert ours(tol="auto").report.settings["auto"]
 
 
 @pytest.mark.parametrize("name", ["rhobeg", "initial_tr_radius"])

@@ -15,7 +15,7 @@ from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.evaluation.workers import Workers
 from penaltydfo.problem.problem import Problem
 
-_EVIDENCE = ("certificate", "probe", "noise")  # the purposes of the points that verdicts rest on
+_EVIDENCE = ("certificate", "gap", "probe")  # the purposes of points that verdicts rest on
 
 
 class BudgetSpent(Exception):

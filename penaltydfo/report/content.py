@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.variables import Variables
-from penaltydfo.text import listing, plural
+from penaltydfo.text import at_most, listing, plural
 
 _RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
 
@@ -136,7 +136,7 @@ def _constraints(result: OptimizeResult) -> Section:
         )
     if result.reason == "infeasible_stationary":
         section.notes.append("A weight is how fast the least violation falls as that limit eases.")
-    elif not result.success:
+    elif result.reason != "kkt":
         section.notes.append("Without a certificate the multipliers are only estimates.")
     return section
 
@@ -171,24 +171,27 @@ def _worth(result: OptimizeResult) -> Section:
 
 
 def _checks(result: OptimizeResult) -> Section:
-    def row(label: str, text: str, value: float, limit: float) -> Row:
+    def add(label: str, text: str, value: float, limit: float) -> None:
         verdict = "" if math.isnan(value + limit) else "ok" if value <= limit else "FAILS"
-        return Row([label, text, number(limit, 2), verdict], tone="bad" * (verdict == "FAILS"))
+        cells = [label, text, number(limit, 2), verdict]
+        section.rows.append(Row(cells, tone="bad" * (verdict == "FAILS")))
 
     section = Section("Optimality", ("check", "value", "limit", ""), numeric=(1, 2))
-    if not math.isnan(result.stationarity):
+    is_first_order = result.reason != "near_optimal"
+    if not math.isnan(result.gap):
+        limit = result.gap_limit if result.settings.get("auto") else math.nan
+        add("gap", at_most(result.gap), result.gap, limit)
+    if is_first_order and not math.isnan(result.stationarity):
         bar = result.stationarity_error
         text = number(result.stationarity, 2)
         text += " (estimate)" if math.isnan(bar) else f" +/- {number(bar, 2)}"
         label = "stationarity" + " of the violation" * (result.reason == "infeasible_stationary")
-        section.rows.append(row(label, text, result.stationarity + bar, result.stationarity_limit))
+        add(label, text, result.stationarity + bar, result.stationarity_limit)
     if not result.terms:
-        section.rows.append(row("violation", number(result.maxcv, 2), result.maxcv, result.tol))
-    if not math.isnan(gap := result.complementarity):
-        section.rows.append(
-            row("complementarity", number(gap, 2), gap, result.complementarity_limit)
-        )
-    if result.reason == "stalled" and all(each.cells[3] == "ok" for each in section.rows):
+        add("violation", number(result.maxcv, 2), result.maxcv, result.feasibility_tol)
+    if is_first_order and not math.isnan(product := result.complementarity):
+        add("complementarity", number(product, 2), product, result.complementarity_limit)
+    if result.reason == "stalled" and {row.cells[3] for row in section.rows} == {"ok"}:
         section.notes.append(
             "The limits hold only through small units or noise; that is not enough."
         )

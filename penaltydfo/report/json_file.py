@@ -13,7 +13,7 @@ from penaltydfo.files import write_atomically
 from penaltydfo.text import decode
 
 FORMAT = "penaltydfo-report"
-VERSION = 1
+VERSION = 2
 LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
 _MOST_COORDINATES = 2_000_000  # in the history; beyond this its points are left out
 
@@ -72,11 +72,13 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
     version = data.get("format_version")
     if data.get("format", FORMAT) != FORMAT or not isinstance(version, int | float):
         raise ValueError(f"{path} is not a penaltydfo report: it has no format_version of ours")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"{path} has format version {version}, and this penaltydfo reads version {VERSION}"
+            f"{path} has format version {version}, and this penaltydfo reads 1 to {VERSION}"
             + ": a newer release wrote it, so upgrade" * (version > VERSION)
         )
+    if version == 1:
+        data = _from_version_1(data)
     fields = {}
     for name, example in blank.items():
         try:
@@ -89,6 +91,10 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
     return fields
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    return {"gap": None, "gap_limit": None, "feasibility_tol": data.get("tol")} | data
 
 
 def _is_too_dense(text: str) -> bool:

@@ -15,7 +15,6 @@ from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.run.request import Request
 from penaltydfo.solver.merit.feasibility import constraint_excesses
 from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
@@ -32,11 +31,14 @@ def assemble(
     record, measured = _final_point(ending, solver, evaluator, monitor, allowed)
     assert record.values is not None
     named = _name_obstacles(solver, evaluator) if ending.reason not in _CERTIFIED else []
-    certificate = measured or solver.estimate(Sample(record.x[variables.free], record.values))
+    sample = Sample(record.x[variables.free], record.values)
+    certificate = measured or ending.estimate or solver.estimate(sample)
 
     result = blank_result(ending.reason, variables.names, record.x)
     result.update(
         fun=record.objective, maxcv=record.violation, tol=request.tolerance,
+        gap=ending.gap, gap_limit=ending.gap_limit,
+        feasibility_tol=_violation_limit(ending, request, allowed),
         lower=variables.lower.copy(), upper=variables.upper.copy(),
         nit=solver.search.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
         evaluation_seconds=evaluator.seconds,
@@ -46,7 +48,7 @@ def assemble(
         settings={
             "preset": request.settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else request.norm,
-            "max_evals": request.budget, "workers": evaluator.width,
+            "max_evals": request.budget, "workers": evaluator.width, "auto": request.is_auto,
         },
     )  # fmt: skip
     add_history(result, evaluator.records, monitor.statuses)
@@ -97,24 +99,22 @@ def _final_point(
         return 0.0 if feasible else record.violation, record.objective
 
     certificate = ending.certificate
+    if ending.point:
+        return evaluator.record_at(monitor.expand(ending.point.x)), certificate
+    if ending.reason == "unbounded":
+        return evaluator.record_at(monitor.expand(solver.search.x)), None
+    best = min(usable, key=standing)
     if certificate is None:
-        if ending.reason == "unbounded":
-            return evaluator.record_at(monitor.expand(solver.search.x)), None
-        return min(usable, key=standing), None
+        return best, None
     examined = evaluator.record_at(monitor.expand(certificate.derivatives.x))
-    if ending.reason in _CERTIFIED:
-        return examined, certificate
-    # A point that is better only by noise, or by leaning on the tolerance, is not better.
-    best, weights = min(usable, key=standing), np.abs(certificate.multipliers)
-    noise = solver.search.noise.level(certificate.derivatives.values)
-    noise[solver.search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
-    margin = 4 * weights @ noise
-    margin += 2 * weights[1:] @ allowed
-    if standing(examined)[0] <= 1.001 * standing(best)[0] and (
-        standing(best)[0] or examined.objective <= best.objective + margin
-    ):
-        return examined, certificate
-    return best, None
+    is_as_good = standing(examined) <= (1.001 * standing(best)[0], best.objective)
+    return (examined, certificate) if ending.reason in _CERTIFIED or is_as_good else (best, None)
+
+
+def _violation_limit(ending: Ending, request: Request, attainable: Array) -> float:
+    """Only a near-optimal point may violate within the noise, and only if no limit was set."""
+    forgiven = attainable.max(initial=0.0) if ending.reason == "near_optimal" else 0.0
+    return request.feasibility_tolerance or max(request.tolerance, float(forgiven))
 
 
 def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:

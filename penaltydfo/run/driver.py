@@ -99,7 +99,7 @@ class _Run:
         )
         try:
             ending = self._solve()
-            if ending.reason not in ("kkt", "critical", "budget"):
+            if ending.reason not in ("kkt", "critical", "near_optimal", "budget"):
                 self._evaluator.rule_out_outage()
             result = self._finish(ending)
             return result if self._is_fresh(result) else None
@@ -122,9 +122,13 @@ class _Run:
     def _solve(self) -> Ending:
         try:
             with np.errstate(all="ignore"):  # the solver tests for overflow itself
-                return self._solver.run()
+                ending = self._solver.run()
         except BudgetSpent:
-            return Ending("budget")
+            stall = None if self._request.is_auto else self._solver.pending_stall()
+            return stall or Ending("budget")
+        if ending.reason == "near_optimal" and not self._request.is_auto:
+            return ending._replace(reason="stalled", cause="tolerance")
+        return ending
 
     def _is_fresh(self, result: Result) -> bool:
         if self._journal is None or self._audit is None:
@@ -158,6 +162,7 @@ def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request:
         noise=problem.noise_levels(layout),
         known_jacobian=layout.known_jacobian[:, free],
         tolerance=request.tolerance,
+        feasibility_tolerance=request.feasibility_tolerance,
     )
     goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
     return Solver(task, goal, monitor, request.settings)

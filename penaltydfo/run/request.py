@@ -9,12 +9,15 @@ from typing import Any
 from penaltydfo.options import Options, Settings, resolve
 from penaltydfo.problem.problem import Problem, positive_count, positive_number
 
+DEFAULT_TOLERANCE = 1e-6
 EVALUATIONS_PER_POINT = 200  # the default budget is this times n + 1
 
 
 @dataclass(frozen=True)
 class Request:
     tolerance: float
+    is_auto: bool  # whether a measured gap may stand in for the certificate
+    feasibility_tolerance: float | None
     budget: int
     norm: str
     settings: Settings
@@ -29,7 +32,8 @@ class Request:
 def make_request(
     problem: Problem,
     *,
-    tol: float = 1e-6,
+    tol: float | str = DEFAULT_TOLERANCE,
+    feasibility_tol: float | None = None,
     max_evals: int | None = None,
     penalty: str = "l1",
     preset: str = "default",
@@ -51,8 +55,13 @@ def make_request(
         raise TypeError(f"journal must be a path, not {journal!r}")
     if max_evals is None:
         max_evals = EVALUATIONS_PER_POINT * (int(problem.variables.free.sum()) + 1)
+    if feasibility_tol is not None:
+        feasibility_tol = positive_number(feasibility_tol, "feasibility_tol")
+    is_auto = isinstance(tol, str) and tol == "auto"
     return Request(
-        tolerance=positive_number(tol, "tol"),
+        tolerance=DEFAULT_TOLERANCE if is_auto else positive_number(tol, 'tol (or "auto")'),
+        is_auto=is_auto,
+        feasibility_tolerance=feasibility_tol,
         budget=positive_count(max_evals, "max_evals"),
         norm=penalty,
         settings=resolve(preset, options),

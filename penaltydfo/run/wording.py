@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from penaltydfo.result import Result
 from penaltydfo.run import obstacle_wording
 from penaltydfo.run.obstacle_wording import Obstacle
-from penaltydfo.text import listing, plural
+from penaltydfo.text import at_most, listing, plural
 
 _UNEXPLAINED = (
     "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
@@ -23,6 +23,8 @@ def message(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
             )
         case "critical":
             return f"Found a critical point, certified to the tolerance {result.tol:g}."
+        case "near_optimal":
+            return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
         case "infeasible_stationary":
             return (
                 f"No feasible point near here: the violation, {result.maxcv:.3g}, cannot be "
@@ -49,16 +51,27 @@ def outage(cause: str) -> str:
 def _stall(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     if cause == "slow":
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
-    text = f"Nothing more is being gained, but the tolerance {result.tol:g} cannot be certified."
-    text = " ".join([text, *obstacle_wording.findings(obstacles)])
-    if math.isfinite(result.stationarity_error):
-        text += (
-            f" Reached: stationarity {result.stationarity:.1g} +/- {result.stationarity_error:.1g}"
-        )
-        text += f", violation {result.maxcv:.1g}." if result.constraints else "."
-    if result.attainable_tol < 1:
-        text += f" A tolerance of {result.attainable_tol:g} is attainable."
-    return text
+    if math.isnan(result.gap):
+        opening = "Nothing more is being gained, and how much is left could not be measured."
+    elif cause == "tolerance":
+        opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
+    elif result.gap > result.gap_limit:
+        opening = f"{_promise(result)} The search could not narrow that gap."
+    else:
+        opening = f"{_promise(result)} But this one misses a limit by {result.maxcv:.2g}."
+    return " ".join([opening, *obstacle_wording.findings(obstacles)])
+
+
+def _promise(result: Result) -> str:
+    return f"No feasible design near this one is better by more than {at_most(result.gap)}."
+
+
+def _about_auto(result: Result, cause: str) -> list[str]:
+    if cause == "tolerance":
+        return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
+    if result.settings["auto"]:
+        return []
+    return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
 
 
 def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
@@ -70,7 +83,7 @@ def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[st
                 "The problem may be feasible elsewhere: try another x0.",
             ]
         case "budget":
-            return [f"Raise max_evals (--max-evals), or loosen tol. {resume}"]
+            return [f"Raise max_evals (--max-evals). {resume}"]
         case "unbounded":
             return [
                 "Look for a missing bound or constraint, or a sign: the objective is minimised."
@@ -87,10 +100,11 @@ def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[st
         case "stalled" if cause == "slow":
             return ["Run without stop_on_slow_progress to go on to a certificate."]
         case "stalled":
-            steps = []
-            if result.attainable_tol < 1:
-                steps.append(f"If that accuracy will do, run with tol={result.attainable_tol:g}.")
-            return steps + (obstacle_wording.advice(obstacles) or [_UNEXPLAINED])
+            return _about_auto(result, cause) + (
+                obstacle_wording.advice(obstacles) or [_UNEXPLAINED]
+            )
+        case "near_optimal":
+            return obstacle_wording.advice(obstacles)
     return []
 
 

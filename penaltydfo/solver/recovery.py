@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from penaltydfo.solver.gap.appraiser import Appraiser
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Kind
@@ -13,8 +14,9 @@ from penaltydfo.solver.verdict.ending import Ending
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER, _WORTH_ANOTHER_GO = 10.0, 100.0  # worthwhile gains
 _COARSE = 1e3  # worthwhile gains: rounding this coarse may hide a slope that goes on
-_REVIVED_RADIUS, _REVIVED_ON_KINK = 0.1, 0.01
-_PROMISING = 30.0  # worthwhile gains, that the pieces must see on the revived radius
+_PLAINLY_BETTER = 5e-4  # of the objective's size, however loose the tolerance
+_REVIVED_RADIUS = 0.1
+_LEADS = 5
 
 
 class Recovery:
@@ -22,20 +24,40 @@ class Recovery:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._revived_at = np.inf  # the best standing at the last revival
+        self._appraiser, self._leads_left = Appraiser(goal.criterion, goal.diagnosis), _LEADS
+        self.pending: Ending | None = None  # a stall whose gap is being measured
 
     def see_through(self, solve: Callable[[], Ending]) -> Ending:
-        while True:
-            ending = solve()
-            if ending.reason == "unbounded" or ending.cause == "slow":
-                return ending
-            self._look_beyond_steps()
-            if (best := self._merit.incumbent()) is None:
-                return ending
-            is_stalled = ending.reason == "stalled"
-            if not (self._goes_back_to(best, ending) or (is_stalled and self._revives(best))):
-                is_refuted = ending.reason == "infeasible_stationary"
-                return Ending("stalled") if is_refuted else ending
+        while (ending := self._review(solve())) is None:
+            self.pending = None
             self._goal.progress.restart()
+        return ending
+
+    def _review(self, ending: Ending) -> Ending | None:
+        """None if the search is to go on."""
+        if ending.reason == "unbounded" or ending.cause == "slow":
+            return ending
+        if self._search.adopt_recalled(self._merit.rank):
+            return None
+        self._look_beyond_steps()
+        if (best := self._merit.incumbent()) is None:
+            return ending
+        if self._is_beaten_by(best):
+            if best.x.tobytes() not in self._tried and ending.cause != "stagnant":
+                distance = float(np.abs(self._search.step_to(best.x)).max())
+                self._restart(
+                    best, min(max(distance / 3, 1e-6), self._search.settings.initial_radius)
+                )
+                return None
+            if ending.reason != "evaluation_failed":
+                ending = Ending("stalled", cause=ending.cause)
+        if ending.reason != "stalled":
+            return ending
+        if self._revives(best):
+            return None
+        self.pending = ending
+        ending, lead = self._appraiser.appraise(ending, best)
+        return None if lead and self._follows(lead) else ending
 
     def _look_beyond_steps(self) -> None:
         """A wall may be a ridge, and a plateau a stair."""
@@ -46,36 +68,35 @@ class Recovery:
         for variable in findings.variables(Kind.ROUNDED_INPUT):
             geometry.leave_plateau(search, variable, _LEAPS)
 
-    def _goes_back_to(self, best: Point, ending: Ending) -> bool:
-        search, merit = self._search, self._merit
-        margin = _CLEARLY_BETTER * merit.worthwhile_gain() + merit.leeway()
-        is_better = merit.standing(best.values) < merit.standing(search.values) - margin
-        if not is_better or best.x.tobytes() in self._tried or ending.cause == "stagnant":
-            return False
-        distance = float(np.abs(search.step_to(best.x)).max())
-        self._restart(best, min(max(distance / 3, 1e-6), search.settings.initial_radius))
-        return True
+    def _is_beaten_by(self, best: Point) -> bool:
+        merit = self._merit
+        margin = min(_CLEARLY_BETTER * merit.worthwhile_gain(), _PLAINLY_BETTER * merit.size())
+        return merit.is_clearly_better(best.values, self._search.values, margin)
 
     def _revives(self, best: Point) -> bool:
         """On rough outputs the radius may collapse far from any minimiser. Open it again, for as
         long as that pays.
         """
-        search, merit, findings = self._search, self._merit, self._search.findings
+        merit, findings = self._merit, self._search.findings
         gain = merit.worthwhile_gain()
         is_coarse = findings.outputs(Kind.ROUNDED) and merit.noise() > _COARSE * gain
-        if not (is_coarse or findings.outputs(Kind.RIPPLED, Kind.JUMPING, Kind.KINKED)):
+        if findings.pieces or not (is_coarse or findings.outputs(Kind.RIPPLED, Kind.JUMPING)):
             return False
         before, self._revived_at = self._revived_at, merit.standing(best.values)
         if self._revived_at >= before - _WORTH_ANOTHER_GO * gain:
             return False
-        if not findings.pieces:
-            self._restart(best, _REVIVED_RADIUS)
-            return True
-        step = self._goal.stepper.leap(_REVIVED_RADIUS)
-        if step.decrease < _PROMISING * gain:
+        self._restart(best, _REVIVED_RADIUS)
+        return True
+
+    def _follows(self, lead: Point) -> bool:
+        """Measuring the gap has shown a way down."""
+        search = self._search
+        if not self._leads_left:
             return False
-        search.move_to(best)
-        search.trust_region.reopen_to(min(step.length, _REVIVED_ON_KINK))
+        self._leads_left -= 1
+        distance = float(np.abs(search.step_to(lead.x)).max())
+        search.move_to(lead)
+        search.trust_region.reopen_to(distance)
         return True
 
     def _restart(self, point: Point, radius: float) -> None:

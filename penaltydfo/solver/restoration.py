@@ -31,13 +31,17 @@ def restore(
     search: Search, penalty: PenaltyFunction, diagnosis: Diagnosis, preset: Preset
 ) -> Ending | None:
     """An ending, or None at a feasible point."""
+    multipliers = search.multipliers
     ending = _descend(penalty, penalty.weights, diagnosis, preset)
-    if ending is None or ending.reason != "infeasible_stationary":
-        return ending
     spread = np.ptp(np.log(penalty.weights))
-    if 0 < spread < np.log(_COMPARABLE):
+    if ending and ending.reason == "infeasible_stationary" and 0 < spread < np.log(_COMPARABLE):
         search.trust_region.reopen_to(0.1)
-        return _descend(penalty, np.ones_like(penalty.weights), diagnosis, preset)
+        ending = _descend(penalty, np.ones_like(penalty.weights), diagnosis, preset)
+    if ending and ending.reason != "stalled":
+        return ending
+    if penalty.incumbent():  # the violation's multipliers and certificate no longer matter
+        search.set_multipliers(1.0, multipliers[1:])
+        return ending and ending._replace(certificate=None)
     return ending
 
 

@@ -43,6 +43,7 @@ class Solver:
         self.search = Search(task, oracle, settings, self._preset.fitter)
         self._criterion: Criterion | None = None
         self._feasibility: Feasibility | None = None
+        self._recovery: Recovery | None = None
 
     @property
     def sigma(self) -> float:
@@ -65,7 +66,12 @@ class Solver:
             stepper = preset.penalty_stepper(penalty)
         goal = Goal(stepper, self._criterion, Diagnosis(search))
         method = solve_composite if isinstance(terms, Outer) else solve_constrained
-        return Recovery(goal).see_through(partial(method, search, goal, preset))
+        self._recovery = Recovery(goal)
+        return self._recovery.see_through(partial(method, search, goal, preset))
+
+    def pending_stall(self) -> Ending | None:
+        """If the run was cut short while only the gap was still to be measured."""
+        return self._recovery.pending if self._recovery else None
 
     def estimate(self, sample: Sample) -> Certificate | None:
         """Multipliers and residuals at this point from the models alone, with no error bar."""
@@ -78,7 +84,8 @@ class Solver:
         """What counts as feasible, for each term."""
         if self._feasibility:
             return self._feasibility.attainable()
-        return np.full(len(self.search.values) - 1, self.search.task.tolerance)
+        task = self.search.task
+        return np.full(len(task.values) - 1, task.feasibility_tolerance or task.tolerance)
 
     def attainable_tolerance(self, failed: Certificate) -> float:
         """A power of ten at which this certificate would hold with room to spare."""
@@ -107,7 +114,8 @@ class Solver:
         if isinstance(terms, Outer):
             reason = "critical"
         else:
-            feasible = (constraint_excesses(task.values, terms.equality) <= task.tolerance).all()
+            allowed = task.feasibility_tolerance or task.tolerance
+            feasible = (constraint_excesses(task.values, terms.equality) <= allowed).all()
             reason = "kkt" if feasible else "infeasible_stationary"
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)

@@ -154,7 +154,7 @@ def test_a_report_saved_again_opens_the_same(solved, saved, mark, encoding):
         (lambda text: '{"a": 1}', "not a penaltydfo report"),
         (lambda text: text[:900], "truncated"),
         (lambda text: '{"a":' * 100_000, "damaged"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade"),
         (lambda text: text.replace('"nfev"', '"evals"'), "'nfev' is missing"),
         (lambda text: text.replace('"x": [', '"x": ["a", ', 1), "'x' is malformed"),
         (lambda text: text.replace('"x": [', '"x": [1, ', 1), "differ in length"),

@@ -3,7 +3,7 @@
 import numpy as np
 import planted
 import pytest
-from helpers import scatter
+from helpers import printed, scatter
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -50,7 +50,7 @@ def test_noise_never_buys_a_false_claim(seed, exponent):
 
     result = minimize(noisy, problem.x0, bounds=problem.bounds)
     assert result.reason in ("kkt", "stalled")
-    assert not result.success or planted.kkt_error(problem, result) <= 1e-6
+    assert not result.success or planted.kkt_error(problem, result, best=True) <= 1e-6
 
 
 @pytest.mark.parametrize("rounded", ["input", "output"])
@@ -59,16 +59,13 @@ def test_noise_never_buys_a_false_claim(seed, exponent):
 def test_rounding_never_buys_a_false_claim(rounded, seed, digits):
     problem = planted.with_kkt_point(seed, n=1 + seed % 3)
 
-    def printed(values):
-        return np.array([float(f"{value:.{digits}g}") for value in values])
-
     def fun(x):
         if rounded == "input":
-            return problem.fun(printed(x))
-        return problem.as_mapping(printed(problem.outputs(x) + 5) - 5)
+            return problem.fun(printed(x, digits))
+        return problem.as_mapping(printed(problem.outputs(x) + 5, digits) - 5)
 
     result = minimize(fun, problem.x0, bounds=problem.bounds)
-    assert not result.success or planted.kkt_error(problem, result) <= 1e-6
+    assert not result.success or planted.kkt_error(problem, result, best=True) <= 1e-6
 
 
 @given(seeds)

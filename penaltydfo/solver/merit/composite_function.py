@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import Outer
 
 _FAR_AWAY = 1e13  # first scales: beyond this, x can no longer resolve a step of one
@@ -38,9 +40,39 @@ class CompositeFunction:
         best = min(self.search.history, key=lambda point: self.standing(point.values))
         return best if self.standing(best.values) < np.inf else None
 
-    def leeway(self) -> float:
-        """By how much a point may seem better through noise, or by leaning on the tolerance."""
-        return 4 * self.noise()
+    def is_acceptable(self, values: Array) -> bool:
+        """Whether a point that is allowed may also be called a success."""
+        return True
+
+    def is_clearly_better(self, values: Array, other: Array, margin: float = 0.0) -> bool:
+        """Not just through noise, or by leaning on the constraints. Rounding keeps the order."""
+        search = self.search
+        noise = search.noise.level(search.values)
+        noise[search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
+        margin += 4 * float(np.abs(search.multipliers) @ noise) + self._leans(values, other)
+        return self.standing(values) < self.standing(other) - margin
+
+    def leaning(self) -> float:
+        """What the violation that the user allows is worth in the objective."""
+        return 0.0
+
+    def lagrangian(self, values: Array, multipliers: Array) -> float:
+        """At most Φ. An h that bends is kept as it is, since its curvature counts."""
+        return float(multipliers @ values) if self.outer.is_polyhedral else self.value(values)
+
+    def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
+        """Normals and residuals of the surface on which these multipliers hold a point."""
+        return self.outer.kinks(model, weights)
+
+    def held_errors(self, errors: Array, weights: Array) -> Array | float:
+        """Of those normals, from the errors of the terms' gradients."""
+        return 2 * float(errors[weights != 0].max(initial=0.0))
+
+    def rises_with(self, output: int) -> bool:
+        return bool(self.search.multipliers[output] >= 0)
+
+    def _leans(self, values: Array, other: Array) -> float:
+        return 0.0
 
     def second_opinion(
         self, ratio: float, length: float, weights: Array, foreseen: Array, found: Array
@@ -54,12 +86,15 @@ class CompositeFunction:
         return float(np.abs(search.multipliers) @ search.noise.level(search.values))
 
     def worthwhile_gain(self) -> float:
-        """The tolerance times Φ's size. That is its value, unless an offset makes it large."""
+        return self.search.task.tolerance * self.size()
+
+    def size(self) -> float:
+        """Φ's value, unless an offset makes it large, or it vanishes."""
         search = self.search
         now = self.value(search.values)
         slope = float(np.abs(search.multipliers) @ search.first_slopes())
         range_ = max(slope, abs(self.value(search.task.values) - now))
-        return search.task.tolerance * min(max(abs(now), 1.0), range_)
+        return min(max(abs(now), 1.0), range_) + TINY
 
     def criticality(self) -> float:
         """η: the decrease of the linearised Φ in the unit ball."""

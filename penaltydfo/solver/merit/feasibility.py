@@ -16,18 +16,28 @@ def constraint_excesses(values: Array, equality: Mask) -> Array:
 class Feasibility:
     def __init__(self, search: Search, equality: Mask) -> None:
         self._search, self.equality = search, equality
+        self.is_strict = search.task.feasibility_tolerance is not None  # the user has set a limit
 
     def excesses(self, values: Array) -> Array:
         return constraint_excesses(values, self.equality)
 
     def allowed(self) -> Array:
-        """The tolerance, tightened for a constraint whose units make it tiny."""
+        """The user's limit; or the tolerance, tightened for a constraint in tiny units."""
         size = self._search.first_slopes()[1:]
+        if limit := self._search.task.feasibility_tolerance:
+            return np.full(len(size), limit)
         return self._search.task.tolerance * np.where(size > 0, np.minimum(1.0, size), 1.0)
 
     def attainable(self) -> Array:
         noise = self._search.noise.level(self._search.values)[1:]
         return np.maximum(self.allowed(), _NOISE_MARGIN * noise)
+
+    def misses(self, values: Array) -> Array:
+        """By how much each constraint exceeds what is allowed. Against a limit that the user has
+        set, the noise counts too.
+        """
+        noise = self._search.noise.beyond_rounding(values)[1:]
+        return self.excesses(values) + self.is_strict * noise - self.allowed()
 
     def holds(self, share: float = 1.0) -> bool:
         return self._is_within(share * self.allowed())

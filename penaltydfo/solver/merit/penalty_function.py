@@ -6,6 +6,7 @@ from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
 
 _RUNAWAY = 100.0  # times the first violation: σ is not holding Φ up
@@ -45,9 +46,27 @@ class PenaltyFunction(CompositeFunction):
         is_feasible = (self.feasibility.excesses(values) <= self.feasibility.attainable()).all()
         return float(values[0]) if is_feasible else np.inf
 
-    def leeway(self) -> float:
-        leaning = np.abs(self.search.multipliers[1:]) @ self.feasibility.attainable()
-        return super().leeway() + 2 * float(leaning)
+    def is_acceptable(self, values: Array) -> bool:
+        feasibility = self.feasibility
+        return not (feasibility.is_strict and (feasibility.misses(values) > 0).any())
+
+    def leaning(self) -> float:
+        return float(np.abs(self.search.multipliers[1:]) @ self.feasibility.allowed())
+
+    def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
+        holds = self.feasibility.equality | (weights != 0)
+        return model.jacobian[holds], model.terms[holds]
+
+    def held_errors(self, errors: Array, weights: Array) -> Array:
+        return errors[self.feasibility.equality | (weights != 0)]
+
+    def rises_with(self, output: int) -> bool:
+        return not self.feasibility.equality[output - 1]
+
+    def _leans(self, values: Array, other: Array) -> float:
+        """Twice what either point may owe to its violations."""
+        excesses = (np.maximum(self.feasibility.excesses(each), 0.0) for each in (values, other))
+        return 2 * float(np.abs(self.search.multipliers[1:]) @ np.maximum(*excesses))
 
     def has_run_away(self) -> bool:
         growing = self.violation(self.search.values[1:]) > self._runaway_violation

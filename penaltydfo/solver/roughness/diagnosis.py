@@ -129,6 +129,10 @@ class Diagnosis:
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
+    def note_kink(self, output: int) -> None:
+        """One that showed at the very end, and needs no pieces."""
+        self._findings.record(output, Finding(Kind.KINKED, self._search.x))
+
     def forget_kink(self, output: int) -> None:
         del self._steps_off_kink[output]
         self._findings.forget(output)

@@ -48,7 +48,9 @@ def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[boo
     return is_new[output], cluster.around
 
 
-def surround(search: Search, point: Point, length: float, known: Point | None = None) -> Cluster:
+def surround(
+    search: Search, point: Point, length: float, known: Point | None = None, purpose: str = "slopes"
+) -> Cluster:
     """A usable point along each axis, but for the one that a known neighbour stands in for."""
     origin, region = search.step_to(point.x), search.region()
     axes, found = list(range(len(origin))), []
@@ -58,7 +60,7 @@ def surround(search: Search, point: Point, length: float, known: Point | None = 
     forward = region.upper - origin >= np.minimum(length, origin - region.lower)
     for sign in (1, -1):
         steps = np.diag(np.where(forward, sign, -sign) * length)[axes]
-        samples = search.evaluate(region.clip(origin + steps), "slopes")
+        samples = search.evaluate(region.clip(origin + steps), purpose)
         for axis, (x, values) in zip(axes.copy(), samples, strict=True):
             if values is not None and x[axis] != point.x[axis]:
                 found.append(Point(x, values))

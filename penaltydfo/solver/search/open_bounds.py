@@ -26,11 +26,12 @@ class OpenBounds:
     def open(self, bounds: Mask) -> None:
         self._faces[bounds], self._presses_left[bounds] = self._bounds[bounds], _INSISTENCE
 
-    def open_at_zero(self, failed: Array, good: Array) -> None:
+    def open_at_zero(self, failed: Array, good: Array) -> bool:
         """Many models need a sign that no bound states: suspect those that no good point has."""
         sides = np.array([[1.0], [-1.0]])
         crossed = (sides * failed <= 0) & ((sides[:, None] * good).min(axis=1) > 0)
         self._faces[crossed], self._presses_left[crossed] = 0.0, _INSISTENCE
+        return bool(crossed.any())
 
     def note_move(self, old: Array, new: Array) -> None:
         if (is_open := self._presses_left > 0).any():

@@ -55,3 +55,4 @@ class Task:
     noise: Array  # of each output, as far as the user knows
     known_jacobian: Array  # of the last outputs, which are linear
     tolerance: float
+    feasibility_tolerance: float | None = None

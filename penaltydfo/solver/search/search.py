@@ -155,14 +155,18 @@ class Search:
         self.forget_models(relearn=True)
         self.learn(*samples)
 
-    def adopt_recalled(self, rank: Callable[[Array], float]) -> None:
-        """Carry on from the best point of an earlier run, with its neighbours in the sample."""
+    def adopt_recalled(self, rank: Callable[[Array], float]) -> bool:
+        """Carry on from the best point of an earlier run, with its neighbours in the sample.
+        True if the search has moved.
+        """
         if not self._recalled:
-            return
+            return False
+        before = self.x
         samples, self._recalled = [Sample(self.x, self.values), *self._recalled], []
         self.move_to(min(samples, key=lambda s: np.inf if s.values is None else rank(s.values)))
         samples.sort(key=lambda sample: -np.linalg.norm(self.step_to(sample.x)))
         self.learn(*samples[-self._fitter.capacity :])
+        return self.x is not before
 
     def remember_start(self) -> None:
         self.first_scale = self.scale

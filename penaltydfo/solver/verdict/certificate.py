@@ -9,9 +9,11 @@ from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation, Region
 from penaltydfo.solver.subproblems.outer import Outer, WeightedSum
+from penaltydfo.solver.verdict.absorption import absorb
 from penaltydfo.solver.verdict.differences import Derivatives
 
 _NEAR = 1e-2  # scaled distance within which a bound or a kink may carry a multiplier
+_COARSE = 100.0  # times the limit
 
 
 class Limits(NamedTuple):
@@ -50,6 +52,12 @@ class Certificate:
         return self.excess <= 1
 
     @property
+    def is_coarse(self) -> bool:
+        """Whether the multipliers have absorbed so much that they say little."""
+        raw = np.abs(self.multipliers) @ self.derivatives.errors
+        return bool(raw.max() > _COARSE * self.limits.stationarity.max())
+
+    @property
     def is_blurred(self) -> bool:
         """Whether it is the error bar that stands in the way, more than the point."""
         limit = self.limits.stationarity
@@ -74,7 +82,15 @@ def certify_kkt(search: Search, at: Derivatives, equality: Mask, limits: Limits)
     )  # fmt: skip
     weights = np.bincount(rows, found.weights * signs, len(terms)).astype(float)
     complementarity = float(np.max(weights * slack, initial=0.0))
-    return judge(search, at, np.append(1.0, weights), complementarity, limits)
+    multipliers = np.append(1.0, weights)
+    plain = judge(search, at, multipliers, complementarity, limits)
+    if plain.holds or not (plain.error.any() and (equality | (weights > 0)).any()):
+        return plain
+    loose = (plain.bound_multipliers == 0) | (plain.error > 0)
+    error, shifts = absorb(at, multipliers, equality, loose, limits.stationarity)
+    complementarity = float(np.max((weights + shifts) * slack, initial=0.0))
+    absorbed = judge(search, at, multipliers, complementarity, limits, error)
+    return min(plain, absorbed, key=lambda each: each.excess)
 
 
 def certify_critical(
@@ -99,13 +115,27 @@ def _slacks(search: Search, at: Derivatives) -> tuple[Array, Array]:
 
 
 def judge(
-    search: Search, at: Derivatives, multipliers: Array, complementarity: float, limits: Limits
+    search: Search,
+    at: Derivatives,
+    multipliers: Array,
+    complementarity: float,
+    limits: Limits,
+    error: Array | None = None,
 ) -> Certificate:
+    """A bound takes up the gradient that presses on it, and as much of the error as cannot turn
+    that around. Two bounds with next to nothing to gain between them take up everything.
+    """
     gradient = multipliers @ at.gradients
-    slack = np.where(gradient > 0, *_slacks(search, at))
-    held = np.where(slack <= _NEAR, gradient, 0.0)
-    products = np.abs(held) * np.minimum(slack, _NEAR)
+    error = np.abs(multipliers) @ at.errors if error is None else error
+    (below, above), most = _slacks(search, at), np.abs(gradient) + error
+    slack = np.where(gradient > 0, below, above)
+    is_fixed = most * np.minimum(below + above, 1e100) <= _NEAR * limits.complementarity
+    slack = np.where(is_fixed | (slack <= _NEAR), slack, np.nan)
+    held = np.where(slack >= 0, gradient, 0.0)
+    takes_error = most * slack <= limits.complementarity
+    products = np.nan_to_num(np.where(takes_error, most, np.abs(held)) * slack)
+    error = np.maximum(error - takes_error * np.abs(held), 0.0) * ~is_fixed
     return Certificate(
-        at, multipliers, held, np.abs(gradient - held), np.abs(multipliers) @ at.errors,
+        at, multipliers, held, np.abs(gradient - held), error,
         max(complementarity, float(products.max())), limits,
     )  # fmt: skip

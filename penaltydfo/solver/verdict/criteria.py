@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY
+from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.verdict.certificate import (
@@ -53,6 +53,11 @@ class Criterion:
         return certify_critical(
             self._search, at, merit.outer, self._limits(at), merit.objective_weight
         )
+
+    def judge(self, at: Derivatives, multipliers: Array) -> Certificate:
+        """With multipliers that were found some other way."""
+        slack = self.merit.value(at.values) - self.merit.lagrangian(at.values, multipliers)
+        return judge(self._search, at, multipliers, max(slack, 0.0), self._limits(at))
 
     def _limits(self, at: Derivatives) -> Limits:
         """Relative to the gradients that cancel in g + Aᵀy."""

@@ -1,7 +1,9 @@
 """How a solve ended."""
 
+import math
 from typing import NamedTuple
 
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 
 
@@ -9,3 +11,7 @@ class Ending(NamedTuple):
     reason: str
     certificate: Certificate | None = None  # the last one measured, whether or not it held
     cause: str = ""  # of a stall: "slow" by rule (94), or "stagnant"
+    point: Point | None = None  # to return, if the solver has chosen one without a certificate
+    gap: float = math.nan
+    gap_limit: float = math.nan  # up to which the gap counts as near-optimal
+    estimate: Certificate | None = None  # the multipliers that the gap rests on

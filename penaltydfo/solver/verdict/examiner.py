@@ -6,6 +6,7 @@ from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.verdict import saddles
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.differences import Differences, Measurement
@@ -13,6 +14,7 @@ from penaltydfo.solver.verdict.ending import Ending
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
 _REOPENED_RADIUS, _BESIDE_A_KINK = 1e-3, 1e-4
+_MOST_ESCAPES = 20  # from saddles
 _NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
 
 
@@ -30,7 +32,7 @@ class Examiner:
         self._search, self._criterion, self._merit = search, criterion, criterion.merit
         self._latest: Certificate | None = None
         self._least_excess = np.inf
-        self._setbacks = 0
+        self._setbacks = self._escapes = 0
         self._samples: list[Sample] = []  # of the latest measurement
 
     def verdict(self) -> Ending | None:
@@ -47,7 +49,7 @@ class Examiner:
         except _HasMoved:
             return None
         if certificate.holds:
-            return Ending(self._criterion.success, certificate)
+            return self._unless_saddle(certificate)
         if certificate.is_blurred:
             return self.stall()
         return self._after_failure(certificate, earlier)
@@ -58,6 +60,20 @@ class Examiner:
         if ending and ending.reason == self._criterion.success:
             return ending
         return Ending("stalled", ending and ending.certificate, "stagnant")
+
+    def _unless_saddle(self, certificate: Certificate) -> Ending | None:
+        search, success = self._search, self._criterion.success
+        if success == "infeasible_stationary" or not (
+            lower := saddles.way_down(self._merit, certificate)
+        ):
+            return Ending(success, certificate)
+        self._escapes += 1
+        if self._escapes > _MOST_ESCAPES:
+            return Ending("stalled", certificate)
+        self._latest, self._least_excess = None, np.inf
+        search.move_to(lower)
+        search.trust_region.restart_at(3 * saddles.DISTANCE)
+        return None
 
     def _at_kink(self) -> Ending | None:
         """No differences are taken across a kink. Beside one, the output is smooth again."""
@@ -123,7 +139,11 @@ class Examiner:
         near_miss = certificate.is_blurred and certificate.excess < _NEAR_MISS
         if not noisy and (measured is None or near_miss):
             certificate = self._judge(measured := differences.second_order())
-        if measured is None or certificate.is_blurred:
+        if (
+            measured is None
+            or certificate.is_blurred
+            or (certificate.holds and certificate.is_coarse)
+        ):
             if not self._diagnosis.knows_the_noise():
                 centre = search.x
                 self._diagnosis.measure_noise()

@@ -12,6 +12,8 @@ MAX_CELLS = 30  # of h that one quadratic subproblem may cross
 class Outer(ABC):
     """A known convex, Lipschitz function h of the terms c."""
 
+    is_polyhedral = True
+
     @abstractmethod
     def value(self, terms: Array) -> Array:
         """h along the last axis."""

@@ -28,6 +28,8 @@ class ConvexFunction(Protocol):
 class CuttingPlanes(Outer):
     """Kelley's method: h is replaced by the largest of its tangent planes, added as needed."""
 
+    is_polyhedral = False
+
     def __init__(self, function: ConvexFunction) -> None:
         self._function = function
         self._planes: list[tuple[Array, float]] = []  # h(z) ≥ slopeᵀz + intercept

@@ -1,0 +1,1 @@
+"""How much is left to gain where no first-order certificate can be had."""
