@@ -7,10 +7,11 @@ from penaltydfo.errors import EvaluationFailed
 
 if TYPE_CHECKING:
     from penaltydfo.api import load_report, minimize, minimize_composite
-    from penaltydfo.evaluation.external import ExternalProgram
+    from penaltydfo.evaluation.program.external import ExternalProgram
     from penaltydfo.options import Options
     from penaltydfo.result import Result
     from penaltydfo.scipy_door import scipy_method
+    from penaltydfo.study import Study
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ExternalProgram",
     "Options",
     "Result",
+    "Study",
     "load_report",
     "minimize",
     "minimize_composite",
@@ -26,9 +28,10 @@ __all__ = [
 
 # Imported on first use, so that worker processes start without SciPy and HiGHS.
 _HOMES = {
-    "ExternalProgram": "evaluation.external",
+    "ExternalProgram": "evaluation.program.external",
     "Options": "options",
     "Result": "result",
+    "Study": "study",
     "load_report": "api",
     "minimize": "api",
     "minimize_composite": "api",

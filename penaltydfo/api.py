@@ -9,12 +9,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from penaltydfo.options import Options
-from penaltydfo.problem.problem import Problem, check_outer, make_problem
-from penaltydfo.report.progress import Progress
+from penaltydfo.problem.problem import check_outer, make_problem
 from penaltydfo.result import Result
-from penaltydfo.run.driver import run
+from penaltydfo.run.driver import run_showing
 from penaltydfo.run.reading import read_result
-from penaltydfo.run.request import Request, make_request
+from penaltydfo.run.request import make_request
 from penaltydfo.solver.subproblems.outer import ConvexFunction
 
 Function = Callable[..., Any]
@@ -92,7 +91,7 @@ def minimize(
         on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
         batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol,
     )  # fmt: skip
-    return _solve(problem, request, progress)
+    return run_showing(problem, request, progress)
 
 
 def minimize_composite(
@@ -139,16 +138,9 @@ def minimize_composite(
         journal=journal, accept_changes=accept_changes, workers=workers, batch_size=batch_size,
         callback=callback,
     )  # fmt: skip
-    return _solve(problem, request, progress)
+    return run_showing(problem, request, progress)
 
 
 def load_report(path: FilePath) -> Result:
     """Read a report written by `Result.save` or `--output`, or the best point of a journal."""
     return read_result(Path(path))
-
-
-def _solve(problem: Problem, request: Request, progress: bool) -> Result:
-    if not progress:
-        return run(problem, request)
-    with Progress() as display:
-        return run(problem, request, display)

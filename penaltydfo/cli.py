@@ -1,30 +1,39 @@
 """The command-line door."""
 
+import io
+import json
 import os
 import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated, NoReturn, TextIO
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
 from penaltydfo import __version__, template
 from penaltydfo.errors import WorkersLost
 from penaltydfo.evaluation import cluster
-from penaltydfo.evaluation.programs import find_programs
+from penaltydfo.evaluation.journal_lock import is_in_use
+from penaltydfo.evaluation.program.finding import find_programs
 from penaltydfo.files import check_writable, duplicate_stdout, write_atomically
 from penaltydfo.notices import Notices
 from penaltydfo.problem.model_file import load_model
-from penaltydfo.report import csv_file, html, json_file, terminal
+from penaltydfo.problem.problem import Problem, positive_count
+from penaltydfo.problem.study_file import StudyFile, is_study_file
+from penaltydfo.problem.study_input import with_simulation
+from penaltydfo.problem.table import runs_in
+from penaltydfo.report import content, csv_file, html, json_file, terminal
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run
+from penaltydfo.run.exchange import Exchange
 from penaltydfo.run.reading import read_result
 from penaltydfo.run.request import make_request
 from penaltydfo.shutdown import GentleShutdown
 from penaltydfo.streams import forgiving, outlive_readers
+from penaltydfo.text import plural
 
 NO_VERDICT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _EXIT_CODES = {"infeasible_stationary": 3, "stopped": INTERRUPTED}
@@ -33,6 +42,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 JsonFlag = Annotated[
     bool, typer.Option("--json", help="Print the report as JSON, and nothing else.")
 ]
+
+
+StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,10 +66,11 @@ def main(
 
 @app.command()
 def solve(
-    model: Annotated[Path, typer.Argument(help="A Python file that defines x0 and objective.")],
+    model: Annotated[Path, typer.Argument(help="A study (.toml), or a Python model file.")],
     tol: Annotated[
-        str, typer.Option(help="Tolerance of the certificate, or auto: what the outputs allow.")
-    ] = "1e-6",
+        str | None,
+        typer.Option(help="A number, or auto. By default auto for a study, else 1e-6."),
+    ] = None,
     feasibility_tol: Annotated[float | None, typer.Option(help="The violation allowed.")] = None,
     max_evals: Annotated[int | None, typer.Option(help="Budget; by default 200 (n + 1).")] = None,
     penalty: Annotated[str, typer.Option(help="The penalty's norm: l1 or linf.")] = "l1",
@@ -73,32 +86,35 @@ def solve(
     workers: Annotated[int | None, typer.Option(help="Evaluations to run at once.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
 ) -> None:
-    """Solve the problem in a model file.
+    """Solve the problem in a study or a model file.
 
     Exit codes: 0 solved, 1 no verdict, 2 bad input, 3 infeasible, 130 stopped.
     """
     failure = None
     with _plain_errors(), ExitStack() as resources:
         stdout = resources.enter_context(_reserved_stdout()) if as_json else sys.stdout
-        tolerance = _tolerance(tol)
+        flags = {"tol": _tolerance(tol), "feasibility_tol": feasibility_tol, "max_evals": max_evals}
         # The model may change the working folder.
         output, journal = (path and path.absolute() for path in (output, journal))
         if output:
             check_writable(output, inputs=(model, journal))
-        problem, notes = load_model(model, noise)
+        problem, notes, settings = _load(model, noise)
+        settings |= {
+            key: value for key, value in (flags | {"journal": journal}).items() if value is not None
+        }
         if output:
             programs = find_programs(problem.box)
-            check_writable(output, [path for each in programs for path in each.sources()])
-        display = Progress(problem.variables, problem.h_name)
+            sources = [path for each in programs for path in each.sources()]
+            check_writable(output, [*sources, settings.get("journal")])
+        display = Progress(problem, shows_problem=True)
         notices = Notices(display.say)
         for note in notes:
             notices.warn(note)
         pool = resources.enter_context(cluster.connect(scheduler)) if scheduler else workers
         request = make_request(
-            problem, tol=tolerance, feasibility_tol=feasibility_tol,
-            max_evals=max_evals, penalty=penalty, preset=preset, on_error="skip",
-            journal=journal, accept_changes=accept_changes, workers=1 if pool is None else pool,
-            batch_size=workers if scheduler else None,
+            problem, penalty=penalty, preset=preset, on_error="skip", accept_changes=accept_changes,
+            workers=1 if pool is None else pool, batch_size=workers if scheduler else None,
+            **settings,
         )  # fmt: skip
         shutdown = resources.enter_context(GentleShutdown())
         with display:
@@ -121,15 +137,15 @@ def solve(
 
 @app.command()
 def inspect(
-    report: Annotated[Path, typer.Argument(help="A saved report, or a journal.")],
+    report: Annotated[Path, typer.Argument(help="A saved report, a journal, or a study.")],
     page: Annotated[Path | None, typer.Option("--html", help="Write a page with plots.")] = None,
     table: Annotated[Path | None, typer.Option("--csv", help="Write the history.")] = None,
     as_json: JsonFlag = False,
     everything: Annotated[bool, typer.Option("--all", help="Do not shorten long tables.")] = False,
 ) -> None:
-    """Show a saved report, or the best point so far in a journal."""
+    """Show a saved report, or the best design so far of a journal or a study."""
     with _plain_errors():
-        result = read_result(report)
+        result = _study_so_far(report) if is_study_file(report) else read_result(report)
         for path, other in ((page, table), (table, None)):
             if path:
                 check_writable(path, inputs=(report, other))
@@ -144,21 +160,97 @@ def inspect(
 
 
 @app.command()
-def init(
-    model: Annotated[Path, typer.Argument(help="The file to write.")] = Path("model.py"),
+def ask(
+    study: StudyArgument,
+    count: Annotated[int | None, typer.Option(help="How many can be run at once.")] = None,
 ) -> None:
-    """Write a small model file to start from."""
+    """Print the next designs to run, as CSV. There are no rows once there is a verdict."""
     with _plain_errors():
-        if model.exists():
-            _fail(f"{model} already exists, and was left untouched")
-        with model.open("x", encoding="utf-8") as file:
-            file.write(template.MODEL)
-        terminal.say(f"Wrote {model}. Next: penaltydfo solve {shlex.quote(str(model))}")
+        file = _read_study(study)
+        exchange = _exchange(file, file.journal)
+        designs = exchange.ask(None if count is None else positive_count(count, "--count"))
+        table = csv_file.as_text(file.problem.variables.names, [x.tolist() for x in designs], "\n")
+        sys.stdout.buffer.write(table.encode())
+        sys.stdout.flush()
+        if not designs and (result := exchange.result()):
+            terminal.say(
+                f"{content.headline(result)}. See: penaltydfo inspect {shlex.quote(str(study))}"
+            )
 
 
-def _tolerance(text: str) -> float | str:
+@app.command()
+def tell(
+    study: StudyArgument,
+    runs: Annotated[Path, typer.Argument(help="A CSV file with a column for each name.")],
+) -> None:
+    """Record runs: those that were asked for, or earlier ones."""
+    with _plain_errors():
+        file = _read_study(study)
+        rows = runs_in(runs, file.problem)
+        new = _exchange(file, file.journal).tell(rows)
+        failed = sum(isinstance(answer, str) for _, answer in rows)
+        notes = f", {failed} with no value and taken as failed" * bool(failed)
+        terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
+
+
+@app.command()
+def init(
+    model: Annotated[Path, typer.Argument(help="A .toml or a .py file.")] = Path("model.py"),
+) -> None:
+    """Write a small study or model file to start from."""
+    texts = {model: template.MODEL}
+    if is_study_file(model):
+        code = model.with_name(f"{model.stem}_simulation.py")
+        function = json.dumps(f"{code.name}:simulate", ensure_ascii=False)
+        texts = {model: template.STUDY.replace("{function}", function), code: template.SIMULATION}
+    with _plain_errors():
+        for path in filter(Path.exists, texts):
+            _fail(f"{path} already exists, and was left untouched")
+        for path, text in texts.items():
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+        written = " and ".join(map(str, texts))
+        terminal.say(f"Wrote {written}. Next: penaltydfo solve {shlex.quote(str(model))}")
+
+
+def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], dict[str, Any]]:
+    """The problem, notes on it, and the settings that its file gives."""
+    if not is_study_file(path):
+        return *load_model(path, noise), {}
+    file = StudyFile.read(path)
+    if not file.recipe:
+        raise ValueError(
+            f"{path} has no [simulation]. Add one, or make the runs by hand with `penaltydfo ask` "
+            "and `penaltydfo tell`, and see the result with `penaltydfo inspect`"
+        )
+    problem = with_simulation(file.problem, file.simulation(), noise)
+    return problem, [], file.settings | {"journal": file.journal}
+
+
+def _read_study(path: Path) -> StudyFile:
+    if not is_study_file(path):
+        raise ValueError(f"{path} is not a study file, whose name ends in .toml")
+    return StudyFile.read(path)
+
+
+def _exchange(file: StudyFile, store: Path | io.BytesIO) -> Exchange:
+    return Exchange(file.problem, make_request(file.problem, **file.settings), store)
+
+
+def _study_so_far(path: Path) -> Result:
+    """It is replayed on a copy of its journal, so nothing is run or written."""
+    file = StudyFile.read(path)
+    if file.journal.exists():
+        recorded = read_result(file.journal)
+        if is_in_use(file.journal):
+            return recorded
+        return _exchange(file, io.BytesIO(file.journal.read_bytes())).result() or recorded
+    raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")
+
+
+def _tolerance(text: str | None) -> float | str | None:
     try:
-        return text if text == "auto" else float(text)
+        return text if text is None or text == "auto" else float(text)
     except ValueError:
         raise ValueError(f"--tol must be a number or auto, not {text!r}") from None
 

@@ -1,4 +1,4 @@
-"""The model file that `penaltydfo init` writes."""
+"""The files that `penaltydfo init` writes."""
 
 MODEL = '''"""The can that holds 330 cm3 with the least metal. Replace it with your own problem.
 
@@ -32,4 +32,41 @@ def le(x):
 
 # If one simulation yields everything, delete eq and le, and let objective return
 #     {"objective": ..., "eq": ..., "le": ..., "ge": ...}
+'''
+
+STUDY = """# The can that holds 330 cm3 with the least metal. Replace it with your own study.
+
+minimize = "area"  # or maximize
+
+[variables]
+radius = {start = 3, min = 1, max = 10, unit = "cm"}
+height = {min = 1, max = 30, unit = "cm"}  # starts in the middle
+
+[limits]  # on outputs, with min, max or equals
+volume = {min = 330, unit = "cm3"}
+width = {max = 6.6, unit = "cm"}
+
+[units]
+area = "cm2"
+
+# Without this table, make the runs by hand, with `penaltydfo ask` and `penaltydfo tell`.
+[simulation]
+function = {function}
+# Or a program that prints lines such as "area = 264.4":
+# command = ["./sim.sh", "deck.inp"]
+# template = "deck.inp"  # its input, with {{radius}} and {{height:10.4E}} in it
+"""
+
+SIMULATION = '''"""A study's simulation: a design goes in by name, and outputs come back by name."""
+
+from math import pi
+
+
+def simulate(design):
+    radius, height = design["radius"], design["height"]
+    return {
+        "area": 2 * pi * radius * (radius + height),
+        "volume": pi * radius**2 * height,
+        "width": 2 * radius,
+    }
 '''

@@ -1,7 +1,9 @@
 """Text as people save it, and text that is safe to show."""
 
 import codecs
+import difflib
 import re
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
 _MARKS = (
@@ -11,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+# Fortran may write D for E, and leaves the letter out before an exponent of three digits.
+NUMBER = r"[-+]?(?:\d*\.\d+[-+]\d{3}(?![.\d])|(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -33,6 +37,24 @@ def decode(data: bytes) -> str:
         return data[start:].decode(encoding)
     except UnicodeDecodeError:
         return data[start:].decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+
+
+def number_in(text: str) -> float:
+    """Of a text that matches NUMBER."""
+    return float(re.sub(r"[dD]|(?<=\d)(?=[-+])", "e", text))
+
+
+def array_of(name: str) -> str:
+    """stress, of stress[2]."""
+    return re.sub(r"\[\d+\]$", "", name)
+
+
+def near_match(name: str, known: Iterable[str]) -> str:
+    """The end of an error message, if there is such a name."""
+    folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), folded, 1, 0.6)
+    close = close or [other for other in folded if name.casefold() in re.split(r"[\W_]", other)]
+    return f". Did you mean {folded[close[0]]!r}?" if close else ""
 
 
 def printable(text: str) -> str:

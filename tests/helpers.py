@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import psutil
 
-from penaltydfo import minimize
+from penaltydfo import Study, minimize
 
 HS71_X = [1.0, 4.74299964, 3.82114998, 1.37940829]
 HS71 = {"x0": [1, 5, 5, 1], "bounds": [(1, 5)] * 4}
@@ -81,3 +81,31 @@ def is_running(pid):
         return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+SINK = {
+    "variables": {
+        "thick": {"start": 1e-3, "min": 3e-4, "max": 3e-3, "unit": "m"},
+        "speed": {"min": 0.5, "max": 5},
+        "pitch": {"start": 4e-3, "min": 2e-3, "max": 1e-2, "unit": "m"},
+    },
+    "maximize": "power",
+    "limits": {"mass": {"max": 0.25, "unit": "kg"}, "fan": {"max": 3, "unit": "W"}},
+    "units": {"power": "W"},
+}
+
+
+def sink(design):
+    """A finned heat sink."""
+    thick, speed, pitch = (design[name] for name in ("thick", "speed", "pitch"))
+    fins, transfer = 0.1 / (thick + pitch), 25 * speed**0.6 * (1 - np.exp(-pitch / 3e-3))
+    length = 0.04 * np.sqrt(2 * transfer / (200 * thick))
+    eta = np.tanh(length) / length
+    return {
+        "power": 0.32 * fins * transfer * eta, "mass": 0.08 + 10.8 * fins * thick, "eta": eta,
+        "fan": 4e-4 * speed**3 / pitch * (1 + thick / pitch), "mesh": "fine",
+    }  # fmt: skip
+
+
+def sink_study(**changes):
+    return Study(**SINK | changes)

@@ -34,6 +34,9 @@ class PlainOracle:
             for x, v in zip(points, found, strict=True)
         ]
 
+    def grain(self, x):
+        return 0 * x
+
     def notify(self, status):
         pass
 

@@ -87,7 +87,7 @@ def test_bad_flags_cost_no_evaluation(cli, write, tmp_path, flags, cause):
 def test_a_mistake_at_x0_shows_the_users_line_and_none_of_ours(cli, write):
     done = cli("solve", write(CIRCLE_MODEL.replace("x[1]", "x[2]")))
     assert done.returncode == 2
-    assert done.stderr.startswith("Error: the evaluation at x0 failed: IndexError")
+    assert done.stderr.splitlines()[1].startswith("Error: the evaluation at x0 failed: IndexError")
     assert done.stderr.endswith("(model.py, line 3)\n")
 
 

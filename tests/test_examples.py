@@ -1,6 +1,5 @@
 """Each example runs to a sensible end, checked by other means."""
 
-import json
 import runpy
 import shutil
 
@@ -10,12 +9,16 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq, fsolve
 
+from penaltydfo import ExternalProgram
+
 EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture
-def solve(cli):
-    return lambda name, *flags: json.loads(cli("solve", EXAMPLES / name, "--json", *flags).stdout)
+def solve(solve_file, tmp_path):
+    """On a copy, since a study writes beside its file."""
+    shutil.copytree(EXAMPLES, tmp_path / "copy", ignore=shutil.ignore_patterns("*.jsonl", "*-runs"))
+    return lambda name: solve_file(tmp_path / "copy" / name)
 
 
 def test_column(solve):
@@ -49,26 +52,33 @@ def test_robust_fit_ignores_the_outliers():
 
 def test_combustor(solve):
     pytest.importorskip("cantera", reason="needs Cantera: install the cantera extra")
-    report = solve("combustor.py", "--tol", "1e-4")
-    assert report["reason"] == "kkt"
-    burn, (ratio, flame, duct) = runpy.run_path(EXAMPLES / "combustor.py")["burn"], report["x"]
-    temperature, no, co = burn(ratio, flame, duct)
-    assert_allclose([temperature, co, no], [1750, 20, report["fun"]], rtol=2e-4)
+    report = solve("combustor.toml")
+    assert report["success"]
+    simulate, design = runpy.run_path(EXAMPLES / "combustor.py")["simulate"], report["design"]
+    outputs = simulate(design)
+    found = [outputs[name] for name in ("temperature", "CO", "NO")]
+    assert_allclose(found, [1750, 20, report["fun"]], rtol=2e-4)
+
     # A longer flame, with the leanest mixture that is still hot enough, makes more NO.
-    leanest = brentq(lambda r: burn(r, 1.0, duct)[0] - 1750, 0.48, 0.51, xtol=1e-5)
-    assert burn(leanest, 1.0, duct)[1] > no
+    def longer(ratio):
+        return simulate(design | {"ratio": ratio, "flame": 1.0})
+
+    leanest = brentq(lambda ratio: longer(ratio)["temperature"] - 1750, 0.48, 0.51, xtol=1e-5)
+    assert longer(leanest)["NO"] > outputs["NO"]
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
 def test_amplifier(solve):
-    report = solve("amplifier.py")
-    assert report["reason"] == "kkt"
+    report = solve("amplifier.toml")
+    assert report["success"]
     assert all(row["active"] and row["multiplier"] > 0 for row in report["constraints"])
-    simulate = runpy.run_path(EXAMPLES / "amplifier.py")["objective"]
+    simulate = ExternalProgram(
+        ["ngspice", "-b", "amplifier.cir"], template=EXAMPLES / "amplifier.cir"
+    )
 
     def limits(x):
-        outputs = simulate(x)
-        return [value for kind in ("eq", "le", "ge") for value in outputs[kind].values()]
+        outputs = simulate(dict(zip(report["names"], x, strict=True)))
+        return [outputs[row["name"]] - row["limit"] for row in report["constraints"]]
 
     assert_allclose(
         fsolve(limits, 1.02 * np.array(report["x"]), epsfcn=1e-10), report["x"], rtol=1e-4

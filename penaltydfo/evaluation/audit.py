@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from penaltydfo.arrays import Array
-from penaltydfo.evaluation.call import Answer
-from penaltydfo.evaluation.journal import ACCEPT, Journal, key_of
+from penaltydfo.evaluation.call import Answer, Job
+from penaltydfo.evaluation.journal import Journal, key_of
+from penaltydfo.evaluation.journal_header import ACCEPT, mismatch
 from penaltydfo.evaluation.outage import Outage
 from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.evaluation.workers import Workers
@@ -40,8 +41,9 @@ class Audit:
         x = usable[len(usable) // 2]
         answer, agrees = self._compare(x, self._evaluate(x))
         if not agrees and journal.unaccepted:
-            raise journal.mismatch(
-                f"{journal.unaccepted} now gives other values at a recorded point. {ACCEPT}"
+            raise mismatch(
+                journal.path,
+                f"{journal.unaccepted} now gives other values at a recorded point. {ACCEPT}",
             )
         journal.begin()
         self._record(x, answer, agrees)
@@ -53,7 +55,7 @@ class Audit:
         unchanged = True
         for first in range(0, len(old), width):
             batch = [x for x in old[first : first + width] if journal.is_inherited(x)]
-            for index, answer in dict(self._workers.run(batch)).items():
+            for index, answer in dict(self._workers.run([Job(x) for x in batch])).items():
                 x, agrees = batch[index], True
                 if earlier := journal.recall(x):
                     answer, agrees = self._compare(x, answer)
@@ -104,7 +106,7 @@ class Audit:
         return bool((np.abs(new[0] - old) <= _REWRITTEN * size + noise).all())
 
     def _evaluate(self, x: Array) -> Answer:
-        ((_, answer),) = self._workers.run([x])
+        ((_, answer),) = self._workers.run([Job(x)])
         return answer
 
 

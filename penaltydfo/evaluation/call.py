@@ -3,19 +3,21 @@
 import os
 import pickle
 import re
+import socket
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputError, describe
 from penaltydfo.evaluation.offspring import new_tag, solve_tag
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.evaluation.program.folders import Visit, visit
+from penaltydfo.problem.black_box import Block, Reading
 
 Answer = Reading | str  # the outputs, or the cause of a failure
 
@@ -23,6 +25,25 @@ Answer = Reading | str  # the outputs, or the cause of a failure
 _KILLED = re.compile(
     r"died of signal (1|2|9|15)\b|status (129|130|137|143)\b|Signals\.SIG(HUP|INT|KILL|TERM)"
 )
+
+
+class Job(NamedTuple):
+    x: Array
+    number: int = 0  # in the history; 0 for a check
+
+
+class InFolders(dict[str, Block]):
+    """A reading for which programs ran in these folders; and whether each is kept anyway."""
+
+    folders: dict[str, bool]
+
+
+def folders_of(answer: Answer) -> dict[str, bool]:
+    return answer.folders if isinstance(answer, InFolders) else {}
+
+
+def with_folder(cause: str, folders: dict[str, bool]) -> str:
+    return cause + "".join(f"; see {folder}" for folder in list(folders)[-1:])
 
 
 def was_killed(answer: Answer) -> bool:
@@ -42,28 +63,34 @@ class Call:
     box: Callable[[Array], Reading]
     skip_errors: bool
     tag: str = field(default_factory=new_tag)  # of this solve
+    host: str = field(default_factory=socket.gethostname)  # of the solver
 
-    def __call__(self, x: Array) -> Answer:
-        outer_solve = solve_tag.set(self.tag)
+    def __call__(self, job: Job) -> Answer:
+        this = Visit(self.tag, job.number, self.host)
+        outer_solve, outer_visit = solve_tag.set(self.tag), visit.set(this)
         try:
-            return self.box(x)
-        except EvaluationFailed as error:
-            return describe(error)
+            reading = self.box(job.x)
         except (Exception, SystemExit) as error:
-            if isinstance(error, OutputError) or not self.skip_errors:
+            is_skipped = self.skip_errors and not isinstance(error, OutputError)
+            if not (is_skipped or isinstance(error, EvaluationFailed)):
                 raise
-            return describe(error)
+            return with_folder(describe(error), this.folders)
         finally:
             solve_tag.reset(outer_solve)
+            visit.reset(outer_visit)
+        if this.folders:
+            reading = InFolders(reading)
+            reading.folders = this.folders
+        return reading
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Plain pickle, which process pools use, cannot carry lambdas; cloudpickle can."""
-        return PackedCall, (self.packed.box, self.skip_errors, self.tag)
+        return PackedCall, (self.packed.box, self.skip_errors, self.tag, self.host)
 
     @cached_property
     def packed(self) -> "PackedCall":
         try:
-            return PackedCall(cloudpickle.dumps(self.box), self.skip_errors, self.tag)
+            return PackedCall(cloudpickle.dumps(self.box), self.skip_errors, self.tag, self.host)
         except Exception as error:
             raise TypeError(
                 f"the function cannot be sent to a worker process ({error}). Create such objects "
@@ -78,17 +105,18 @@ class PackedCall:
     box: bytes
     skip_errors: bool
     tag: str
+    host: str
 
-    def __call__(self, x: Array) -> "Answer | PackedError":
+    def __call__(self, job: Job) -> "Answer | PackedError":
         try:
-            return _unpack(self)(x)
+            return _unpack(self)(job)
         except (Exception, SystemExit) as error:
             return PackedError(error)
 
 
 @lru_cache(maxsize=4)
 def _unpack(call: PackedCall) -> Call:
-    return Call(pickle.loads(call.box), call.skip_errors, call.tag)
+    return Call(pickle.loads(call.box), call.skip_errors, call.tag, call.host)
 
 
 class PackedError:

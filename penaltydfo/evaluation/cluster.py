@@ -13,9 +13,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation.call import Answer, Call, PackedCall, PackedError
+from penaltydfo.evaluation.call import Answer, Call, Job, PackedCall, PackedError
 from penaltydfo.evaluation.offspring import new_tag
 from penaltydfo.evaluation.worker_process import DIED, ProcessPool
 from penaltydfo.evaluation.workers import ExecutorWorkers
@@ -77,9 +76,9 @@ class DaskWorkers(ExecutorWorkers):
         self._waiting = not threads
         self.width = self._fixed_width or max(1, threads)
 
-    def _submit(self, x: Array) -> Future[Any]:
+    def _submit(self, job: Job) -> Future[Any]:
         # The tag keeps Dask from answering with the result of an earlier task.
-        return self._executor.submit(_attend, self._packed, x, new_tag())
+        return self._executor.submit(_attend, self._packed, job, new_tag())
 
     def _outcome(self, future: Future[Any]) -> Answer | BaseException:
         if future.cancelled() or isinstance(future.exception(), CancelledError):
@@ -107,7 +106,7 @@ _tenancies: dict[tuple[str, str], _Tenancy] = {}  # by solve and worker
 _lock = threading.Lock()
 
 
-def _attend(call: PackedCall, x: Array, ticket: str) -> Answer | PackedError:
+def _attend(call: PackedCall, job: Job, ticket: str) -> Answer | PackedError:
     from distributed import get_worker
 
     worker = get_worker()
@@ -119,7 +118,7 @@ def _attend(call: PackedCall, x: Array, ticket: str) -> Answer | PackedError:
         tenancy = _tenancies[key]
         tenancy.tasks.add(task)
     try:
-        return tenancy.pool(x)
+        return tenancy.pool(job)
     finally:
         with _lock:
             tenancy.tasks.discard(task)

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from penaltydfo.arrays import Array
-from penaltydfo.evaluation.call import Answer
+from penaltydfo.evaluation.call import Answer, Job, folders_of
 from penaltydfo.evaluation.journal import Journal, key_of
 from penaltydfo.evaluation.journal_format import Entry
 from penaltydfo.evaluation.outage import Outage, Streak
-from penaltydfo.evaluation.scoring import Scoring
+from penaltydfo.evaluation.program.folders import Keeper
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.evaluation.told import Roundings
 from penaltydfo.evaluation.workers import Workers
 from penaltydfo.problem.problem import Problem
 
@@ -22,28 +23,21 @@ class BudgetSpent(Exception):
     pass
 
 
-class Record(NamedTuple):
-    x: Array
-    purpose: str
-    values: Array | None = None  # the objective, then the terms
-    objective: float = np.nan  # f, or f + h(c)
-    violation: float = np.nan
-    failure: str = ""
-
-
 class Evaluator:
     def __init__(
-        self, problem: Problem, workers: Workers, journal: Journal | None, budget: int
-    ) -> None:
+        self, problem: Problem, workers: Workers, journal: Journal | None, budget: int,
+        keeper: Keeper,
+    ) -> None:  # fmt: skip
         self.problem, self.budget, self.scoring = problem, budget, Scoring(problem)
         self.records: list[Record] = []
+        self.earlier: list[Record] = []  # a study's usable runs, within its bounds or not
         self.evidence: list[Array] = []
         self.replayed = self.rounds = 0
         self.seconds = 0.0
         self.on_record: Callable[[Record], None] = lambda record: None
-        self._workers, self._journal = workers, journal
+        self._workers, self._journal, self._keeper = workers, journal, keeper
         self._known: dict[bytes, Record] = {}
-        self._streak = Streak()
+        self._streak, self._roundings = Streak(), Roundings(len(problem.variables.x0))
         self._paid: set[bytes] = set()
         self._checks: list[Record] = []  # for an outage; they follow their batch in the records
 
@@ -51,26 +45,42 @@ class Evaluator:
     def width(self) -> int:
         return self._workers.width
 
+    def grain(self, x: Array) -> Array:
+        """The spacing of the values that each variable can really be given."""
+        return np.maximum(self.problem.grid.spacing(x), self._roundings.spacing(x))
+
     def start(self) -> Record:
-        """Evaluate x0, which fixes the layout of the outputs."""
-        (record,) = self._gather([self.problem.variables.x0], "start")
-        if record.values is None:
-            raise ValueError(f"the evaluation at x0 failed: {record.failure}")
-        return record
+        """Evaluate x0, which fixes the layout of the outputs. An earlier run may stand in."""
+        variables, journal = self.problem.variables, self._journal
+        inside = self._take_earlier(journal) if journal and self.problem.aim else []
+        if not inside or (journal and journal.start_has_moved):
+            (record,) = self._gather([variables.x0], "start")
+            if record.values is not None:
+                return record
+            if not inside:
+                start = "the start" if self.problem.aim else "x0"
+                raise ValueError(f"the evaluation at {start} failed: {record.failure}")
+        offsets = np.array([record.x for record in inside]) - variables.x0
+        distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
+        return inside[int(distances.argmin())]
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Record]:
         """The records in order, then those of journal entries that this run has passed by."""
+        points = [self.problem.grid.snap(x) for x in points]
         records = self._gather(points, purpose)
         if purpose in _EVIDENCE:
             self.evidence += [record.x for record in records if record.values is not None]
         if self._journal and len(points):
-            spare = [
-                entry.x
-                for entry in self._journal.skipped_by(points)
-                if key_of(entry.x) not in self._known and self.problem.variables.contains(entry.x)
-            ]
-            records += self._gather(spare, "journal")
+            asked = [x for x in points if key_of(x) in self._known]  # not those spared by rounding
+            records += self._adopt(self._journal.skipped_by(asked)) if asked else []
         return records
+
+    def latecomers(self) -> list[Record]:
+        """Runs that were told, unasked, after the last one that was asked for."""
+        return self._adopt(self._journal.take_latecomers()) if self._journal else []
+
+    def prune_folders(self, current: Array) -> None:
+        self._keeper.prune(self.record_at(current).folder)
 
     def record_at(self, x: Array) -> Record:
         return self._known[key_of(x)]
@@ -82,8 +92,31 @@ class Evaluator:
         finally:
             self._file([])
 
+    def _take_earlier(self, journal: Journal) -> list[Record]:
+        entries, variables = journal.take_earlier(), self.problem.variables
+        inside = [record for record in self._adopt(entries) if record.values is not None]
+        # Beyond the bounds a run still serves the models, if its fixed variables agree.
+        self.earlier = inside + [
+            self.scoring.record(entry, "journal")
+            for entry in entries
+            if not (entry.failure or variables.contains(entry.x))
+            and (variables.free | (entry.x == variables.x0)).all()
+        ]
+        return inside
+
+    def _adopt(self, entries: list[Entry]) -> list[Record]:
+        """A study's runs that this search did not ask for are not charged to its budget."""
+        spare = [
+            entry.point
+            for entry in entries
+            if key_of(entry.point) not in self._known
+            and self.problem.variables.contains(entry.point)
+        ]
+        self.budget += len(spare) * bool(self.problem.aim)
+        return self._gather(spare, "journal")
+
     def _gather(self, points: Sequence[Array], purpose: str) -> list[Record]:
-        keys = [key_of(x) for x in points]
+        keys = [self._key(x, purpose) for x in points]
         new = {key: x for key, x in zip(keys, points, strict=True) if key not in self._known}
         affordable = list(new.values())[: self.budget - len(self.records)]
         spare_budget = self.budget - len(self.records) - len(affordable)
@@ -100,9 +133,15 @@ class Evaluator:
                         self._check_witnesses(spare_budget - len(self._checks))
         finally:
             self._file([done[index] for index in sorted(done)])
+            self._known |= {key_of(affordable[index]): done[index] for index in done}
         if len(affordable) < len(new):
             raise BudgetSpent
         return [self._known[key] for key in keys]
+
+    def _key(self, x: Array, purpose: str) -> bytes:
+        """That of a known run, if the design would be rounded to it."""
+        rounded = key_of(x if purpose == "journal" else self._roundings.expected(x))
+        return rounded if rounded in self._known and key_of(x) not in self._known else key_of(x)
 
     def _file(self, records: list[Record]) -> None:
         self._known |= {key_of(record.x): record for record in records}
@@ -111,23 +150,34 @@ class Evaluator:
 
     def _obtain(self, points: list[Array], purpose: str) -> Iterator[tuple[int, Record]]:
         journal, unpaid = self._journal, []
+        self._workers.wait_for_journal(points)
         for index, x in enumerate(points):
             if journal and (entry := journal.recall(x)):
                 self.replayed += 1
-                yield index, self._announce(self._record(x, entry.answer, purpose))
+                if purpose != "journal":
+                    self._roundings.note(x, entry.x)
+                # Rounding may have carried a design just past a bound.
+                entry = entry._replace(x=self.problem.variables.clip(entry.x))
+                yield index, self._announce(self.scoring.record(entry, purpose))
             else:
                 unpaid.append(index)
-        for place, answer in self._pay([points[index] for index in unpaid]):
-            record = self._record(points[unpaid[place]], answer, purpose)
-            self._paid.add(key_of(record.x))
-            # A failure at x0 ends the run, and must not greet the next one.
-            if journal and (self.records or record.values is not None):
-                journal.append(Entry(record.x, answer, record.objective, record.violation))
+        jobs = [Job(points[index], len(self.records) + index + 1) for index in unpaid]
+        for place, answer in self._pay(jobs):
+            entry = self.scoring.entry(jobs[place].x, answer)
+            self._paid.add(key_of(entry.x))
+            if journal and (self.records or not entry.failure):
+                journal.append(entry)
+            elif journal and not isinstance(answer, str):
+                # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
+                journal.append_if_incomplete(Entry(entry.x, answer))
+            record = self.scoring.record(entry, purpose)
+            if not record.failure:
+                self._keeper.add(folders_of(answer), record.violation, record.objective)
             yield unpaid[place], self._announce(record)
 
-    def _pay(self, points: list[Array]) -> Iterator[tuple[int, Answer]]:
+    def _pay(self, jobs: list[Job]) -> Iterator[tuple[int, Answer]]:
         started = time.perf_counter()
-        for finished in self._workers.run(points):
+        for finished in self._workers.run(jobs):
             self.seconds += time.perf_counter() - started
             yield finished
             started = time.perf_counter()
@@ -141,12 +191,12 @@ class Evaluator:
             if entry := journal and journal.recall_repeat(x):
                 self.replayed += 1
             elif are_new:
-                ((_, answer),) = self._pay([x])
+                ((_, answer),) = self._pay([Job(x)])
                 paid.append(entry := self.scoring.entry(x, answer)._replace(repeat=True))
             else:
                 break
             self.rounds += 1
-            self._checks.append(record := self._announce(self._record(x, entry.answer, "check")))
+            self._checks.append(record := self._announce(self.scoring.record(entry, "check")))
             if not record.failure:
                 break
         if paid and isinstance(cause := paid[-1].answer, str):
@@ -156,12 +206,6 @@ class Evaluator:
         if journal:
             journal.append(*paid)
         streak.clear()
-
-    def _record(self, x: Array, answer: Answer, purpose: str) -> Record:
-        if isinstance(answer, str):
-            return Record(x, purpose, failure=answer)
-        values = self.scoring.values(x, answer)
-        return Record(x, purpose, values, *self.scoring.assess(values))
 
     def _announce(self, record: Record) -> Record:
         self.on_record(record)

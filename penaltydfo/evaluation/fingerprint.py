@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.evaluation.external import ExternalProgram
+from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.black_box import BlackBox
-from penaltydfo.problem.model_source import ModelSource
+from penaltydfo.problem.model_source import ModelFunction, ModelSource
 from penaltydfo.problem.problem import Problem
 
 _DEPTH = 8
@@ -23,6 +23,8 @@ _GROWERS = {"append", "extend", "add", "update"}
 
 
 def fingerprint(problem: Problem) -> str:
+    if isinstance(function := problem.box.function, ModelFunction):
+        return f"{_model_digest(function.source)}:{function.name}"
     return _model_digest(problem.model) if problem.model else _function_digest(problem.box)
 
 

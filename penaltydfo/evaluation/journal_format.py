@@ -13,10 +13,10 @@ from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
 from penaltydfo.evaluation.call import Answer
 from penaltydfo.files import JOURNAL_FORMAT, is_journal
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.problem.black_box import Block
 from penaltydfo.text import decode, sniff
 
-VERSION = 1
+VERSION = 2  # of a study's journal; others are still written in version 1
 LARGEST = 2_000_000_000  # bytes
 _MOST_BRACKETS, _SHORTEST_OUTPUT = 100_000, len('"a[0]":0,')
 _OPENING = json.dumps({"format": JOURNAL_FORMAT})[:-1]
@@ -28,10 +28,26 @@ class Entry(NamedTuple):
     objective: float = np.nan
     violation: float = np.nan
     repeat: bool = False  # of a point that once worked, to rule out an outage
+    folder: str = ""  # in which its program ran
+    asked: Array | None = None  # if x is a rounded answer to this design
+    is_unasked: bool = False
+
+    @property
+    def point(self) -> Array:
+        """The one that it answers."""
+        return self.x if self.asked is None else self.asked
 
     @property
     def failure(self) -> str:
         return (self.answer or "failed") if isinstance(self.answer, str) else ""
+
+
+class Request(NamedTuple):
+    """A batch of designs that `ask` has given out."""
+
+    place: int  # the number of entries before it
+    width: int
+    points: list[Array]
 
 
 @dataclass
@@ -41,13 +57,18 @@ class Contents:
     inherited: int = 0  # how many of them precede the latest change of the problem
     discarded: int = 0  # how many of those were found not to hold any more
     withdrawn: set[int] = field(default_factory=set)  # the places of failures to be tried again
+    earlier: int = 0  # how many precede the latest change of a study's aim, bounds or start
+    start_has_moved: bool = False  # by that change
+    requests: list[Request] = field(default_factory=list)  # since then
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
     unterminated: bool = False  # the last line is whole but lacks its newline
 
     def take_header(self, header: dict[str, Any]) -> None:
         """One that carries a note marks no change of the problem."""
-        self.header = header
+        before, self.header = self.header, header
+        if before and "aim" in header:
+            self._follow_study(before, header)
         if "discard" in header:
             self.discarded = self.inherited
         elif "retry" in header:
@@ -57,8 +78,18 @@ class Contents:
                 for place, entry in enumerate(self.entries)
                 if entry.failure and tuple(entry.x) in points
             }
-        else:
+        elif "restated" not in header:
             self.inherited = len(self.entries)
+
+    def _follow_study(self, before: dict[str, Any], now: dict[str, Any]) -> None:
+        if any(before[key] != now[key] for key in ("aim", "names", "x0", "lower", "upper")):
+            starts = [dict(zip(each["names"], each["x0"], strict=True)) for each in (before, now)]
+            is_pending = self.start_has_moved and self.earlier == len(self.entries)
+            self.start_has_moved = starts[0] != starts[1] or is_pending
+            self.earlier, self.requests = len(self.entries), []
+        if before["names"] != now["names"] and sorted(before["names"]) == sorted(now["names"]):
+            order = [before["names"].index(name) for name in now["names"]]
+            self.entries = [e._replace(x=e.x[order], asked=None) for e in self.entries]
 
     def serving(self) -> list[tuple[int, Entry]]:
         """The entries that still count, with their places."""
@@ -67,7 +98,12 @@ class Contents:
 
 
 def header_line(description: dict[str, Any]) -> str:
-    return json.dumps({"format": JOURNAL_FORMAT, "format_version": VERSION, **description}) + "\n"
+    version = VERSION if "aim" in description else 1
+    return json.dumps({"format": JOURNAL_FORMAT, "format_version": version, **description}) + "\n"
+
+
+def request_line(request: Request) -> str:
+    return json.dumps({"ask": [x.tolist() for x in request.points], "width": request.width}) + "\n"
 
 
 def entry_line(entry: Entry) -> str:
@@ -75,14 +111,26 @@ def entry_line(entry: Entry) -> str:
     if isinstance(entry.answer, str):
         record["failed"] = entry.answer
     else:
-        record |= {"objective": entry.objective, "violation": entry.violation}
-        record["outputs"] = {
-            label: block if isinstance(block, dict) else block.tolist()
-            for label, block in entry.answer.items()
-        }
-    if entry.repeat:
-        record["repeat"] = True
+        if not np.isnan(entry.objective):
+            record |= {"objective": entry.objective, "violation": entry.violation}
+        record["outputs"] = {label: _plain(block) for label, block in entry.answer.items()}
+    asked = entry.asked is not None and entry.asked.tolist()
+    notes = {
+        "repeat": entry.repeat,
+        "folder": entry.folder,
+        "asked": asked,
+        "unasked": entry.is_unasked,
+    }
+    record |= {key: value for key, value in notes.items() if value}
     return json.dumps(record | {"check": _checksum(entry)}) + "\n"
+
+
+def _plain(block: Block) -> Any:
+    return (
+        np.where(np.isnan(block), np.array(None), block).tolist()
+        if isinstance(block, np.ndarray)
+        else block
+    )
 
 
 def read_journal(file: BinaryIO, path: Path) -> Contents:
@@ -125,6 +173,12 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
         return False  # parsing it would take many times its size in memory
     try:
         record = json.loads(line)
+        if "ask" in record:
+            points = [_point(x, contents) for x in record["ask"]]
+            contents.requests.append(
+                Request(len(contents.entries), max(int(record["width"]), 1), points)
+            )
+            return True
         if "format" not in record:
             contents.entries.append(_entry(record, contents))
             return True
@@ -136,28 +190,40 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         return False
     raise JournalError(
-        f"{path} has format version {version}, and this penaltydfo reads version {VERSION}: "
+        f"{path} has format version {version}, and this penaltydfo reads 1 to {VERSION}: "
         "a newer release wrote it, so upgrade"
     )
 
 
 def _entry(record: dict[str, Any], contents: Contents) -> Entry:
-    x = np.array(record["x"], dtype=float)
+    x = _point(record["x"], contents)
     if "failed" in record:
         entry = Entry(x, str(record["failed"]))
     else:
-        reading: Reading = {
-            label: {name: float(value) for name, value in block.items()}
-            if isinstance(block, dict)
-            else np.array(block, dtype=float)
-            for label, block in record["outputs"].items()
-        }
-        entry = Entry(x, reading, float(record["objective"]), float(record["violation"]))
-    if contents.header is None or x.shape != (len(contents.header["x0"]),):
-        raise ValueError("no header fits this entry")
+        entry = Entry(x, {label: _block(block) for label, block in record["outputs"].items()})
+        if "aim" not in (contents.header or {}):
+            entry = Entry(x, entry.answer, float(record["objective"]), float(record["violation"]))
     if record["check"] != _checksum(entry):
         raise ValueError("wrong checksum")
-    return entry._replace(repeat=record.get("repeat") is True)
+    return entry._replace(
+        repeat=record.get("repeat") is True,
+        folder=str(record.get("folder", "")),
+        asked=_point(record["asked"], contents) if "asked" in record else None,
+        is_unasked=record.get("unasked") is True,
+    )
+
+
+def _point(numbers: Any, contents: Contents) -> Array:
+    x = np.array(numbers, dtype=float)
+    if contents.header is None or x.shape != (len(contents.header["x0"]),):
+        raise ValueError("no header fits this point")
+    return x
+
+
+def _block(block: Any) -> Block:
+    if isinstance(block, dict):
+        return {name: float(value) for name, value in block.items()}
+    return block if isinstance(block, str) else np.array(block, dtype=float)
 
 
 def _checksum(entry: Entry) -> int:
@@ -167,6 +233,6 @@ def _checksum(entry: Entry) -> int:
         for _, block in sorted(entry.answer.items()):
             if isinstance(block, dict):
                 numbers += [block[name] for name in sorted(block)]
-            else:
-                numbers += block.tolist()
+            elif not isinstance(block, str):
+                numbers += np.where(np.isnan(block), np.inf, block).ravel().tolist()
     return zlib.crc32((np.array(numbers) + 0.0).astype("<f8").tobytes())

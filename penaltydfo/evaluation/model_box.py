@@ -20,7 +20,7 @@ class ModelBox:
     def __call__(self, x: Array) -> Reading:
         if self._box is None:
             # Imported late, because SciPy is slow to load and a worker may never need it.
-            from penaltydfo.evaluation.programs import match_names
+            from penaltydfo.evaluation.program.binding import match_names
             from penaltydfo.problem.model_file import problem_of
 
             self._box = match_names(problem_of(self._source.run()))

@@ -9,9 +9,8 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation import watchdog
-from penaltydfo.evaluation.call import Answer, PackedCall, PackedError, how_it_ended
+from penaltydfo.evaluation.call import Answer, Job, PackedCall, PackedError, how_it_ended
 from penaltydfo.evaluation.offspring import new_tag, tagged
 from penaltydfo.streams import outlive_readers
 
@@ -36,11 +35,11 @@ class ProcessPool:
     def start(self, count: int) -> None:
         self._idle += [_Process(self._call, self._limits) for _ in range(count)]
 
-    def __call__(self, x: Array) -> Answer | PackedError:
+    def __call__(self, job: Job) -> Answer | PackedError:
         if (process := self._borrow()) is None:
             return DIED
         try:
-            return process.evaluate(x)
+            return process.evaluate(job)
         finally:
             with self._lock:
                 self._busy.discard(process)
@@ -95,10 +94,10 @@ class _Process:
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
 
-    def evaluate(self, x: Array) -> Answer | PackedError:
+    def evaluate(self, job: Job) -> Answer | PackedError:
         self._used = True
         with suppress(EOFError, OSError):
-            self._pipe.send((self._call, x))
+            self._pipe.send((self._call, job))
             self._call = None
             # The model's own children may hold the pipe open after the worker's death.
             while not (answered := self._pipe.poll(0.2)) and self.is_alive():

@@ -9,7 +9,7 @@ from typing import Any
 from penaltydfo.arrays import Array
 from penaltydfo.errors import WorkersLost
 from penaltydfo.evaluation import watchdog
-from penaltydfo.evaluation.call import Answer, Call, PackedError, was_killed
+from penaltydfo.evaluation.call import Answer, Call, Job, PackedError, was_killed
 from penaltydfo.evaluation.offspring import ended_with_us
 from penaltydfo.evaluation.worker_process import ProcessPool
 
@@ -25,11 +25,14 @@ class Workers:
     def __init__(self, call: Call) -> None:
         self._call = call
 
-    def run(self, points: Sequence[Array]) -> Iterator[tuple[int, Answer]]:
+    def wait_for_journal(self, points: Sequence[Array]) -> None:
+        """Where runs are told, return once the journal has them all."""
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
         """Each point's index and answer, as it finishes. One that was killed gets a second try."""
-        for index, x in enumerate(points):
-            answer = self._call(x)
-            yield index, self._call(x) if was_killed(answer) else answer
+        for index, job in enumerate(jobs):
+            answer = self._call(job)
+            yield index, self._call(job) if was_killed(answer) else answer
 
     def close(self) -> None:
         """Abandon the evaluations in flight, and end the programs that they started."""
@@ -41,7 +44,7 @@ class ExecutorWorkers(Workers):
     def __init__(self, call: Call, executor: Executor, width: int | None) -> None:
         super().__init__(call)
         self._executor = executor
-        self._task: Callable[[Array], Any] = call
+        self._task: Callable[[Job], Any] = call
         # The Executor interface does not tell its size, so look where the known ones keep it.
         self.width = width or int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
         self._unfinished: set[Future[Any]] = set()
@@ -51,14 +54,14 @@ class ExecutorWorkers(Workers):
         """The executor's processes may outlive this one, but the programs in them must not."""
         self._resources.enter_context(ended_with_us(self._call.tag))
 
-    def run(self, points: Sequence[Array]) -> Iterator[tuple[int, Answer]]:
-        waiting, retried = list(range(len(points)))[::-1], set()
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+        waiting, retried = list(range(len(jobs)))[::-1], set()
         flying: dict[Future[Any], int] = {}
         errors: dict[int, BaseException] = {}
         while flying or (waiting and not errors):
             self._look_at_workers()
             while waiting and len(flying) < self.width and not errors:
-                future = self._submit(points[waiting[-1]])
+                future = self._submit(jobs[waiting[-1]])
                 flying[future] = waiting.pop()
                 self._unfinished.add(future)
             done = wait(flying, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done
@@ -86,8 +89,8 @@ class ExecutorWorkers(Workers):
     def _look_at_workers(self) -> None:
         """Notice workers that have come or gone."""
 
-    def _submit(self, x: Array) -> Future[Any]:
-        return self._executor.submit(self._task, x)
+    def _submit(self, job: Job) -> Future[Any]:
+        return self._executor.submit(self._task, job)
 
     def _outcome(self, future: Future[Any]) -> Answer | BaseException:
         if future.cancelled():

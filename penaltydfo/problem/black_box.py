@@ -10,9 +10,11 @@ import numpy as np
 
 from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
+from penaltydfo.problem.printed import Printed
 
-Block = Array | dict[str, float]
-Reading = dict[str, Block]  # by source: "objective", "eq", "le()", "constraints[0]", …
+Block = Array | dict[str, float] | str  # only a study keeps text
+# By source: "objective", "eq", "le()", "constraints[0]", …; or by a study's output.
+Reading = dict[str, Block]
 
 GROUPS = ("eq", "le", "ge")
 
@@ -42,6 +44,8 @@ class BlackBox:
     def _split(self, output: Any) -> Reading:
         keys = ("objective", "terms") if self.composite else ("objective", *GROUPS)
         main = "terms" if self.composite else "objective"
+        if isinstance(output, Printed):
+            output = {key: output[key] for key in keys if key in output or key == main}
         if not isinstance(output, Mapping) or (self.composite and not set(keys) & set(output)):
             output = {main: output}
         for key in output:
@@ -66,6 +70,11 @@ class BlackBox:
         if self.composite and not len(reading["terms"]):
             raise OutputError("the function returned no terms")
         return reading
+
+
+def no_function(x: Any) -> None:
+    """For a problem whose evaluations are told, or read from a journal."""
+    raise AssertionError("this problem has no function to call")
 
 
 def _block(output: Any, label: str) -> Block:

@@ -31,7 +31,7 @@ def read_constraints(
     functions: Mapping[str, Any], constraints: Any, args: tuple[Any, ...], n: int
 ) -> list[Limits]:
     """In the order in which their multipliers are reported."""
-    found = [_of_group(group, group) for group in GROUPS]
+    found = [group_limits(group, group) for group in GROUPS]
     for group, function in functions.items():
         if function is None:
             continue
@@ -41,7 +41,7 @@ def read_constraints(
                 "for several constraints, let it return a list"
             )
         source = Source(f"{group}()", function, args if _takes(function, args) else ())
-        found.append(_of_group(group, source.label, source))
+        found.append(group_limits(group, source.label, source))
     for index, constraint in enumerate(as_list(constraints)):
         found.append(_read_scipy(constraint, f"constraints[{index}]", n))
     return found
@@ -54,7 +54,7 @@ def as_list(constraints: Any) -> list[Any]:
     return [constraints] if single else list(constraints)
 
 
-def _of_group(group: str, label: str, source: Source | None = None) -> Limits:
+def group_limits(group: str, label: str, source: Source | None = None) -> Limits:
     lower, upper = _GROUP_LIMITS[group]
     return Limits(label, np.array([lower]), np.array([upper]), source)
 
@@ -110,7 +110,7 @@ def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limits:
     args = constraint.get("args", ())
     args = tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
     group = "eq" if str(kind).lower() == "eq" else "ge"
-    return _of_group(group, label, _source(label, constraint.get("fun"), args))
+    return group_limits(group, label, _source(label, constraint.get("fun"), args))
 
 
 def _source(label: str, function: Any, args: tuple[Any, ...]) -> Source:

@@ -74,6 +74,10 @@ class Layout:
         terms = self.signs * (outputs[self._outputs] - self._limits)
         return np.concatenate([outputs[self._objective : self._objective + 1], terms])
 
+    def outputs(self, values: Array) -> Array:
+        """What the user's function gave for each row."""
+        return self.signs * values[1:] + self._limits
+
 
 def _shape(block: Block) -> int | tuple[str, ...]:
     return tuple(block) if isinstance(block, dict) else len(block)

@@ -15,14 +15,7 @@ from penaltydfo.problem.problem import Problem, make_problem
 def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[str]]:
     """The problem, and notes on names that were passed over."""
     source = ModelSource.read(path)
-    try:
-        module = source.run()
-    except SyntaxError as error:
-        file = path if error.filename == source.path else error.filename
-        raise ValueError(f"{file}, line {error.lineno}: SyntaxError: {error.msg}") from None
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} could not be loaded: {describe(error)}") from None
-
+    module = run_model(source, path)
     findings = find_near_misses(source.text, vars(module))
     errors, notes = (
         [f"{path}, line {each.line}: {each.message}" for each in findings if each.fatal is fatal]
@@ -38,7 +31,17 @@ def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[st
         named = re.search(rf"\b({'|'.join(REQUIRED + OPTIONAL)})\b", str(error))
         line = named and line_of(source.text, named[1])
         raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
-    return replace(problem, model=source), notes
+    return replace(problem, model=source, file=path.name), notes
+
+
+def run_model(source: ModelSource, path: Path) -> ModuleType:
+    try:
+        return source.run()
+    except SyntaxError as error:
+        file = path if error.filename == source.path else error.filename
+        raise ValueError(f"{file}, line {error.lineno}: SyntaxError: {error.msg}") from None
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} could not be loaded: {describe(error)}") from None
 
 
 def problem_of(module: ModuleType, noise: float | None = None) -> Problem:

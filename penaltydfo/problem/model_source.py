@@ -6,10 +6,12 @@ import linecache
 import os
 import sys
 import tokenize
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from penaltydfo.text import decode, sniff
 
@@ -47,6 +49,22 @@ class ModelSource:
         linecache.cache[self.path] = (0, None, self.text.splitlines(keepends=True), self.path)
         exec(compile(self.text, self.path, "exec", dont_inherit=True), module.__dict__)
         return module
+
+
+class ModelFunction:
+    """A function in a model file. It travels as source text, and is loaded where it is called."""
+
+    def __init__(self, source: ModelSource, name: str) -> None:
+        self.source, self.name = source, name
+        self.loaded: Callable[[Any], Any] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelFunction, (self.source, self.name)
+
+    def __call__(self, design: Any) -> Any:
+        if self.loaded is None:
+            self.loaded = getattr(self.source.run(), self.name)
+        return self.loaded(design)
 
 
 def _decode_python(data: bytes) -> str:

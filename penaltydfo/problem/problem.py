@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.arrays import Array
+from penaltydfo.problem.aim import Aim
 from penaltydfo.problem.black_box import GROUPS, BlackBox
 from penaltydfo.problem.constraints import Limits, read_constraints
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.model_source import ModelSource
+from penaltydfo.problem.number_format import Grid
 from penaltydfo.problem.variables import Variables, read_variables, real_array, spread
+from penaltydfo.text import array_of
 
 MAX_VARIABLES = 1000
 MAX_JACOBIAN = 5_000_000  # variables times outputs
@@ -26,22 +29,41 @@ class Problem:
     variables: Variables
     limits: list[Limits]
     h: Any  # None for a constrained problem
-    noise: dict[str, Array]  # by kind of output
+    noise: dict[str, Array]  # by kind of output, or by a study's output
     model: ModelSource | None = None  # if it came from a model file
+    aim: Aim | None = None  # if it is a study
+    file: str = ""  # the name of its model file or study file
+    grid: Grid = Grid({})  # the values of x that a program's input can hold
 
     @property
     def h_name(self) -> str | None:
         return self.h if self.h is None or isinstance(self.h, str) else type(self.h).__name__
+
+    @property
+    def is_maximised(self) -> bool:
+        return bool(self.aim and self.aim.is_maximised)
+
+    @property
+    def title(self) -> str:
+        function = self.box.function
+        return self.file or str(getattr(function, "__name__", type(function).__name__))
 
     def noise_levels(self, layout: Layout) -> Array:
         """Of the objective and each term."""
         kinds = np.array(["objective", *(row.kind for row in layout.rows)])
         levels = np.zeros(len(kinds))
         modelled = np.arange(len(kinds)) < len(kinds) - len(layout.known_jacobian)
+        if self.aim:
+            return self._noise_by_name(self.aim, layout)
         for kind, given in self.noise.items():
             chosen = (kinds == kind.removesuffix("s")) & modelled
             levels[chosen] = spread(given, int(chosen.sum()), f"noise[{kind!r}]", "such outputs")
         return levels
+
+    def _noise_by_name(self, aim: Aim, layout: Layout) -> Array:
+        names = [aim.objective, *(row.name for row in layout.rows)]
+        noise = {name: float(level.max()) for name, level in self.noise.items()}
+        return np.array([noise.get(name, noise.get(array_of(name), 0.0)) for name in names])
 
 
 def make_problem(
@@ -71,7 +93,8 @@ def make_problem(
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
     sources = tuple(each.source for each in limits if each.source)
     box = BlackBox(fun, args, sources, composite=h is not None)
-    return Problem(box, variables, limits, h, _read_noise(noise, box.composite))
+    kinds = ("objective", "terms") if box.composite else ("objective", *GROUPS)
+    return Problem(box, variables, limits, h, read_noise(noise, kinds))
 
 
 def check_size(variables: int, outputs: int) -> None:
@@ -111,8 +134,7 @@ def positive_count(value: Any, label: str) -> int:
     return int(value)
 
 
-def _read_noise(noise: Any, composite: bool) -> dict[str, Array]:
-    kinds = ("objective", "terms") if composite else ("objective", *GROUPS)
+def read_noise(noise: Any, kinds: tuple[str, ...]) -> dict[str, Array]:
     if noise is None:
         return {}
     if not isinstance(noise, Mapping):

@@ -26,6 +26,9 @@ class Variables:
     def free(self) -> Mask:
         return self.lower < self.upper
 
+    def clip(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)
+
     def contains(self, x: Array) -> bool:
         return bool(((self.lower <= x) & (x <= self.upper)).all())
 

@@ -1,71 +1,61 @@
 """What a report says, in order, whatever it is shown on. Our own words are plain ASCII."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.problem.designs import entries
 from penaltydfo.problem.layout import Layout
-from penaltydfo.problem.variables import Variables
+from penaltydfo.problem.problem import Problem
+from penaltydfo.report import limits
+from penaltydfo.report.section import (
+    Row,
+    Section,
+    amount,
+    duration,
+    is_study,
+    number,
+    objective_name,
+    unit_of,
+)
 from penaltydfo.text import at_most, listing, plural
 
-_RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
-
-
-class Row(NamedTuple):
-    cells: list[str]
-    urgency: float = 0.0  # the most urgent rows stay when a table is shortened
-    tone: str = ""  # "bad", "active" or none
-
-
-@dataclass
-class Section:
-    title: str
-    header: Sequence[str] = ()
-    rows: list[Row] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    numeric: Sequence[int] = ()  # the columns to align right
-
-    def shortened(self, most: int) -> tuple[list[Row], list[Row]]:
-        """The rows to show, in their order, and the rest."""
-        ranked = sorted(range(len(self.rows)), key=lambda index: -self.rows[index].urgency)
-        shown, rest = (
-            [self.rows[i] for i in sorted(part)] for part in (ranked[:most], ranked[most:])
-        )
-        return shown, rest
-
-
-def number(value: float, digits: int = 6) -> str:
-    return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 60:
-        return f"{seconds:.2g} s" if seconds >= 0.01 else "under 0.01 s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+_HEADLINES = {
+    "kkt": "Solved: this design is a local optimum",
+    "critical": "Solved: this design is a local optimum",
+    "near_optimal": "Solved: as close to a local optimum as the outputs allow",
+    "budget": "Not solved: the budget ran out",
+    "stalled": "Not solved: the search can get no further",
+    "infeasible_stationary": "Not solved: the limits cannot all be met near here",
+    "unbounded": "Not solved: the objective improves without end",
+    "evaluation_failed": "Not solved: the simulation fails",
+    "stopped": "Not solved yet: the search is unfinished",
+}
 
 
 def headline(result: OptimizeResult) -> str:
-    return f"{'Solved' if result.success else 'Not solved'} ({result.reason})"
+    if result.settings.get("running"):
+        return "Not solved yet: the job is still running"
+    return _HEADLINES[result.reason]
 
 
 def tone(result: OptimizeResult) -> str:
     return "good" if result.success else "bad" if result.status in (3, 4, 5) else "unsure"
 
 
-def sections(result: OptimizeResult, meanings: bool = False) -> Iterator[Section]:
+def sections(result: OptimizeResult) -> Iterator[Section]:
     if result.warnings:
         yield Section("Warnings", notes=result.warnings)
     yield _point(result)
     if result.constraints:
-        yield _constraints(result)
+        yield limits.table(result)
     if result.terms:
         yield _terms(result)
-    if meanings and (worth := _worth(result)).rows:
-        yield worth
+    for section in (limits.worth(result), _other_outputs(result)):
+        if section.rows:
+            yield section
     yield _checks(result)
     if result.sigma_history and result.constraints:
         yield Section("Penalty parameter", notes=[_sigma(result.sigma_history)])
@@ -74,8 +64,9 @@ def sections(result: OptimizeResult, meanings: bool = False) -> Iterator[Section
         yield Section("What to try next", notes=result.advice)
 
 
-def recognised(variables: Variables, h: str | None, layout: Layout) -> Iterator[Section]:
+def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
     """The problem as it was understood, shown before it is solved."""
+    variables, h = problem.variables, problem.h_name
     rows = [
         Row([name, *map(number, (start, lower, upper))])
         for name, start, lower, upper in zip(
@@ -83,62 +74,54 @@ def recognised(variables: Variables, h: str | None, layout: Layout) -> Iterator[
         )
     ]
     title = plural(len(rows), "variable")
-    yield Section(title, ("name", "start", "lower", "upper"), rows, numeric=(1, 2, 3))
+    yield Section(title, ("name", "start", "lower", "upper"), rows, numeric=(1, 2, 3), most=12)
     if h:
         names = [row.name for row in layout.rows]
         yield Section(f"h = {h}, of {plural(len(names), 'term')}", notes=[listing(names)])
         return
     groups = [
         [f"{row.name} {relation} {number(row.limit)}" for row in layout.rows if row.kind == kind]
-        for kind, relation in _RELATIONS.items()
+        for kind, relation in limits.RELATIONS.items()
     ]
     notes = [listing(group) for group in groups if group]
     yield Section(plural(len(layout.rows), "constraint"), notes=notes)
 
 
 def _point(result: OptimizeResult) -> Section:
-    title = "Point" if result.status in (0, 3) else "Best point found"
-    section = Section(f"{title}: objective {number(result.fun, 10)}", ("variable", "value"))
-    bounded = any(map(math.isfinite, [*result.lower, *result.upper]))
-    section.numeric = (1, 2, 3, 5)
-    if bounded:
-        section.header = (*section.header, "lower", "upper", "at", _multiplier_title(result))
+    name = objective_name(result)
+    noun = "design" if is_study(result) else "point"
+    title = noun.capitalize() if result.status in (0, 3) else f"Best {noun} found"
+    title += f": {name} {amount(result, name, number(result.fun, 10))}"
+    title += " (maximised)" * ("maximize" in result.settings)
+    header = ("variable", "value", "unit", "lower", "upper", "at", limits.multiplier_title(result))
+    section = Section(title, header, numeric=(1, 3, 4, 6), gauge="within its bounds")
     for i, name in enumerate(result.names):
         x, lower, upper = result.x[i], result.lower[i], result.upper[i]
         below, above = result.multipliers["lower"][i], result.multipliers["upper"][i]
         side = "lower" if x == lower or below else "upper" if x == upper or above else ""
         side, pull = "fixed" if lower == upper else side, below + above
-        limits = [number(limit) if math.isfinite(limit) else "" for limit in (lower, upper)]
-        cells = [name, number(x, 9), *limits, side, number(pull) if pull else ""]
-        section.rows.append(Row(cells[: len(section.header)], pull, "active" if side else ""))
-    return section
-
-
-def _multiplier_title(result: OptimizeResult) -> str:
-    return "weight" if result.reason == "infeasible_stationary" else "multiplier"
-
-
-def _constraints(result: OptimizeResult) -> Section:
-    header = ("constraint", "value", "must be", "state", _multiplier_title(result))
-    active, violated = (
-        sum(row[key] for row in result.constraints) for key in ("active", "violated")
-    )
-    counts = f"{active - violated} active, {len(result.constraints) - active} inactive"
-    title = f"Constraints: {f'{violated} violated, ' if violated else ''}{counts}"
-    section = Section(title, header, numeric=(1, 4))
-    for row in result.constraints:
-        state = "VIOLATED" if row["violated"] else "active" if row["active"] else "inactive"
-        limit = f"{_RELATIONS.get(row['kind'], '?')} {number(row['limit'])}"
-        cells = [row["name"], number(row["value"]), limit, state, number(row["multiplier"])]
-        urgency = 2 * row["violated"] + row["active"] + 1 / (2 + abs(row["value"] - row["limit"]))
+        bounds = [number(bound) if math.isfinite(bound) else "" for bound in (lower, upper)]
+        cells = [name, number(x, 9), unit_of(name, result.units), *bounds, side]
+        place = (x - lower) / (upper - lower) if all(bounds) and lower < upper else math.nan
         section.rows.append(
-            Row(cells, urgency, "bad" if row["violated"] else "active" * row["active"])
+            Row([*cells, number(pull, 4) if pull else ""], pull, "active" * bool(side), place)
         )
-    if result.reason == "infeasible_stationary":
-        section.notes.append("A weight is how fast the least violation falls as that limit eases.")
-    elif result.reason != "kkt":
-        section.notes.append("Without a certificate the multipliers are only estimates.")
-    return section
+    if result.folder:
+        section.notes.append(f"Its run is in {result.folder}")
+    return section.without_blank_columns()
+
+
+def _other_outputs(result: OptimizeResult) -> Section:
+    shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
+    texts = {name: number(value) for name, value in entries(result.outputs).items()}
+    texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
+    rows = [
+        Row([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
+        for name, text in texts.items()
+        if name not in shown
+    ]
+    section = Section("Other outputs", ("output", "value", "unit"), rows, numeric=(1,), most=12)
+    return section.without_blank_columns()
 
 
 def _terms(result: OptimizeResult) -> Section:
@@ -151,36 +134,17 @@ def _terms(result: OptimizeResult) -> Section:
     return Section(title, ("term", "value", "weight"), rows, numeric=(1, 2))
 
 
-def _worth(result: OptimizeResult) -> Section:
-    section = Section("What the multipliers mean", ("limit", "meaning"))
-    if not result.success:
-        return section
-    relaxing = "Relaxing this limit by 1 lowers the objective by about {}."
-    for row in result.constraints:
-        if size := abs(row["multiplier"]):
-            way = "Raising" if row["multiplier"] > 0 else "Lowering"
-            sentence = relaxing.replace("Relaxing", way) if row["kind"] == "eq" else relaxing
-            section.rows.append(Row([row["name"], sentence.format(number(size, 3))], size))
-    for side in ("lower", "upper"):
-        for name, size in zip(result.names, result.multipliers[side], strict=True):
-            if size:
-                cells = [f"{side} bound of {name}", relaxing.format(number(size, 3))]
-                section.rows.append(Row(cells, size))
-    section.notes.append("These are rates, in each limit's own units. They hold for small changes.")
-    return section
-
-
 def _checks(result: OptimizeResult) -> Section:
     def add(label: str, text: str, value: float, limit: float) -> None:
         verdict = "" if math.isnan(value + limit) else "ok" if value <= limit else "FAILS"
         cells = [label, text, number(limit, 2), verdict]
         section.rows.append(Row(cells, tone="bad" * (verdict == "FAILS")))
 
-    section = Section("Optimality", ("check", "value", "limit", ""), numeric=(1, 2))
+    section = Section("Optimality checks", ("check", "value", "limit", ""), numeric=(1, 2))
     is_first_order = result.reason != "near_optimal"
     if not math.isnan(result.gap):
         limit = result.gap_limit if result.settings.get("auto") else math.nan
-        add("gap", at_most(result.gap), result.gap, limit)
+        add("gap", amount(result, objective_name(result), at_most(result.gap)), result.gap, limit)
     if is_first_order and not math.isnan(result.stationarity):
         bar = result.stationarity_error
         text = number(result.stationarity, 2)
@@ -197,6 +161,10 @@ def _checks(result: OptimizeResult) -> Section:
         )
     if result.noise > 0:
         section.notes.append(f"The outputs carry noise of up to about {number(result.noise, 2)}.")
+    verdict = f"Verdict: {'Solved' if result.success else 'Not solved'} ({result.reason})."
+    if is_first_order and not math.isnan(result.stationarity):
+        verdict += " These are the Karush-Kuhn-Tucker (KKT) conditions, which hold at an optimum."
+    section.notes.append(verdict)
     return section
 
 

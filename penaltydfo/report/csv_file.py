@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from scipy.optimize import OptimizeResult
@@ -10,21 +11,28 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.files import write_atomically
 from penaltydfo.text import printable
 
-_COLUMNS = (
+COLUMNS = (
     "evaluation", "iteration", "purpose", "objective", "violation", "criticality", "radius",
     "sigma", "failed",
 )  # fmt: skip
 
 
 def write(result: OptimizeResult, path: Path) -> None:
-    names = [f"x.{name}" if name in _COLUMNS else name for name in result.names]
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(map(_cell, [*_COLUMNS, *names]))
-    for row in result.history:
-        writer.writerow(map(_cell, [*(row[column] for column in _COLUMNS), *row["x"].tolist()]))
-    text = buffer.getvalue()
+    names = [f"x.{name}" if name in COLUMNS else name for name in result.names]
+    taken = {*COLUMNS, *names}
+    names += [f"output.{name}" if name in taken else name for name in result.output_names]
+    rows = (
+        [*(row[column] for column in COLUMNS), *row["x"].tolist(), *row["outputs"].tolist()]
+        for row in result.history
+    )
+    text = as_text([*COLUMNS, *names], rows)
     write_atomically(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark
+
+
+def as_text(header: Sequence[str], rows: Iterable[Sequence[object]], end: str = "\r\n") -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator=end).writerows(map(_cell, row) for row in [header, *rows])
+    return buffer.getvalue()
 
 
 def _cell(value: object) -> object:

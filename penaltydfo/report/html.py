@@ -1,19 +1,19 @@
 """The report as one self-contained page, or as a fragment for a notebook."""
 
+import math
 from html import escape
 from importlib.resources import files
 
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import content, svg
-from penaltydfo.report.content import Row, Section
+from penaltydfo.report.section import Row, Section
 from penaltydfo.report.series import panels
 from penaltydfo.text import printable
 
-_MOST_ROWS = 20  # the others are a click away
-
 
 def page(result: OptimizeResult, title: str) -> str:
+    title = str(result.settings.get("model") or title)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -24,12 +24,15 @@ def page(result: OptimizeResult, title: str) -> str:
 
 def fragment(result: OptimizeResult) -> str:
     style = files("penaltydfo.report").joinpath("page.css").read_text(encoding="utf-8")
-    settings = ", ".join(f"{key} {value}" for key, value in result.settings.items() if value)
+    given = {key: value for key, value in result.settings.items() if value}
+    origin = ", ".join(str(given.pop(key)) for key in ("model", "date") if key in given)
+    settings = ", ".join(key if value is True else f"{key} {value}" for key, value in given.items())
     parts = [
         f'<style>{style}</style><div class="pdfo">',
+        f'<p class="origin">{_text(origin)}</p>',
         f'<div class="verdict {content.tone(result)}"><h1>{_text(content.headline(result))}</h1>',
         f"<p>{_text(result.message)}</p></div>",
-        *map(_section, content.sections(result, meanings=True)),
+        *map(_section, content.sections(result)),
         _plots(result),
         f'<p class="quiet">Made by penaltydfo{": " * bool(settings)}{_text(settings)}.</p></div>',
     ]
@@ -37,7 +40,7 @@ def fragment(result: OptimizeResult) -> str:
 
 
 def _section(section: Section) -> str:
-    shown, rest = section.shortened(_MOST_ROWS)
+    shown, rest = section.shortened(section.most)
     parts = [f"<h2>{_text(section.title)}</h2>"]
     if shown:
         parts.append(_table(section, shown))
@@ -54,18 +57,36 @@ def _table(section: Section, rows: list[Row]) -> str:
             f'<{tag} class="{"number" * (index in section.numeric)}">{_text(cell)}</{tag}>'
             for index, cell in enumerate(row.cells)
         )
+        if has_gauges:
+            cells += f"<{tag}>{section.gauge if tag == 'th' else _gauge(section, row)}</{tag}>"
         return f'<tr class="{row.tone}">{cells}</tr>\n'
 
+    has_gauges = any(not math.isnan(row.gauge) for row in rows)
     body = line("th", Row(list(section.header))) + "".join(line("td", row) for row in rows)
     return f'<div class="scroll"><table>{body}</table></div>'
 
 
+def _gauge(section: Section, row: Row) -> str:
+    """A bar for a margin, and a mark on a line for a position."""
+    if math.isnan(row.gauge):
+        return ""
+    share = f"{100 * min(max(row.gauge, 0), 1):.0f}%"
+    inner = (
+        f'<span class="bar" style="width:{share}"></span>'
+        if "margin" in section.gauge
+        else f'<span class="mark" style="left:{share}"></span>'
+    )
+    return f'<span class="gauge" role="img" aria-label="{share}">{inner}</span>'
+
+
 def _plots(result: OptimizeResult) -> str:
     figures = "\n".join(
-        f"<figure><figcaption>{panel.title}</figcaption>{svg.chart(panel, result.nfev)}</figure>"
+        f"<figure><figcaption>{_text(panel.title)}</figcaption>"
+        f"{svg.chart(panel, result.nfev)}</figure>"
         for panel in panels(result)
     )
-    key = "A dot is one evaluation; values beyond a plot's range, zero included, lie on its edge."
+    key = "A dot is one evaluation, orange if it misses a limit. The green line is the best "
+    key += "feasible value so far. Values beyond a plot's range lie on its edge."
     key += " A red cross marks a failed evaluation." * bool(result.nfail)
     return f'<h2>History</h2><p class="quiet">{key}</p><div class="plots">{figures}</div>'
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,7 +16,9 @@ from penaltydfo.text import decode
 FORMAT = "penaltydfo-report"
 VERSION = 2
 LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
-_MOST_COORDINATES = 2_000_000  # in the history; beyond this its points are left out
+_MOST_COORDINATES = (
+    2_000_000  # in the history; beyond this its outputs, then its points, are left out
+)
 
 _NUMBER, _TEXT, _FLAG, _COUNT = math.nan, "", False, 0
 _ROWS: dict[str, dict[str, Any]] = {
@@ -28,7 +31,7 @@ _ROWS: dict[str, dict[str, Any]] = {
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
         "violation": _NUMBER, "criticality": _NUMBER, "radius": _NUMBER, "sigma": _NUMBER,
-        "failed": _FLAG, "x": np.zeros(0),
+        "failed": _FLAG, "x": np.zeros(0), "outputs": np.zeros(0),
     },
 }  # fmt: skip
 _FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
@@ -37,8 +40,10 @@ _FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
 def dumps(result: Mapping[str, Any]) -> str:
     """One field to a line, and one row to a line in the tables."""
     fields = {"format": FORMAT, "format_version": VERSION, **result}
-    if len(result["history"]) * len(result["x"]) > _MOST_COORDINATES:
-        fields["history"] = [row | {"x": []} for row in result["history"]]
+    columns = len(result["x"]) + len(result["output_names"])
+    for key, width in (("outputs", columns), ("x", len(result["x"]))):
+        if len(result["history"]) * width > _MOST_COORDINATES:
+            fields["history"] = [row | {key: []} for row in fields["history"]]
     lines = []
     for name, value in _plain(fields).items():
         text = json.dumps(value, allow_nan=False)
@@ -94,7 +99,18 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
-    return {"gap": None, "gap_limit": None, "feasibility_tol": data.get("tol")} | data
+    added: dict[str, Any] = {
+        "gap": None, "gap_limit": None, "feasibility_tol": data.get("tol"), "design": {},
+        "outputs": {}, "units": {}, "output_names": [], "folder": "",
+    }  # fmt: skip
+    with suppress(KeyError, TypeError):  # the usual checks name what is damaged
+        added["design"] = dict(zip(data["names"], data["x"], strict=False))
+        added["outputs"] = {
+            row["name"]: row["value"] for row in data["constraints"] + data["terms"]
+        }
+    with suppress(KeyError, TypeError):
+        data["history"] = [{"outputs": []} | row for row in data["history"]]
+    return added | data
 
 
 def _is_too_dense(text: str) -> bool:
@@ -119,9 +135,18 @@ def _field(name: str, value: Any, example: Any) -> Any:
         return None if value is None else _typed(value, _FAILURE)
     if name == "settings":
         return dict(value)
+    if name in ("design", "outputs", "units"):
+        read = str if name == "units" else _quantity
+        return {key: read(inner) for key, inner in dict(value).items()}
     if isinstance(example, list):
         return [_typed(text, _TEXT) for text in _typed(value, [])]
     return _typed(value, example)
+
+
+def _quantity(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    return np.array(value, float) if isinstance(value, list) else _typed(value, _NUMBER)
 
 
 def _typed(value: Any, example: Any) -> Any:

@@ -3,22 +3,23 @@
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
-from rich.text import Text
 
+from penaltydfo.arrays import Array
 from penaltydfo.problem.layout import Layout
-from penaltydfo.problem.variables import Variables
+from penaltydfo.problem.problem import Problem
 from penaltydfo.report import content, terminal
-from penaltydfo.report.content import number
+from penaltydfo.report.section import duration, number, unit_of
+from penaltydfo.text import listing
 
-_TITLES = ("evals", "objective", "violation", "criticality", "sigma", "radius", "time")
-_WIDTHS = (11, 15, 9, 11, 8, 8, 9)
+_TITLES = ("evals", "best objective", "violation", "each", "left", "criticality", "sigma", "radius")
+_WIDTHS = (9, 14, 9, 7, 8, 11, 7, 7)
 _SECONDS_BETWEEN_LINES = 2.0
 
 
@@ -28,22 +29,25 @@ class Snapshot(NamedTuple):
     failures: int = 0
     replayed: int = 0
     iteration: int = 0
+    x: Array | None = None  # the best design so far; the next three fields are its own
     objective: float = math.nan
     violation: float = math.nan
+    is_feasible: bool = False
     criticality: float = math.nan
     sigma: float = math.nan
     radius: float = math.nan
 
 
 class Progress:
-    """Given the variables, it first shows the problem as it was recognised."""
+    """With `shows_problem`, it first shows the problem as it was recognised."""
 
-    def __init__(self, variables: Variables | None = None, h: str | None = None) -> None:
-        self._variables, self._h = variables, h
+    def __init__(self, problem: Problem, shows_problem: bool = False) -> None:
+        self._problem, self._shows_problem = problem, shows_problem
         self._console = terminal.make_console()
         self._live: Live | None = None
+        self._has_begun = False
         self._snapshot = self._printed = Snapshot()
-        self._started = self._printed_at = time.monotonic()
+        self._started = self._printed_at = self._paying_since = self._latest_at = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -51,31 +55,41 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._live:
             self._live.stop()
-        elif self._snapshot is not self._printed:
+        elif self._snapshot.evaluations and self._snapshot is not self._printed:
             self._print_line()
         if self._snapshot.evaluations:
             self._console.print()
 
-    def begin(self, layout: Layout) -> None:
-        console = self._console
-        if self._snapshot.evaluations:  # the run is being replayed with fresh values
-            return
-        if self._variables:
-            sections = content.recognised(self._variables, self._h, layout)
-            terminal.print_sections(console, sections, 12, "")
+    def start(self, budget: int) -> None:
+        console, self._snapshot = self._console, Snapshot(budget)
         if console.is_terminal and not console.is_dumb_terminal:
             self._live = Live(
                 console=console, get_renderable=self._panel, redirect_stdout=sys.stdout.isatty()
             )
-            self._live.start()
+            self._live.start(refresh=True)
         else:
+            self.say(self._opening())
+
+    def begin(self, layout: Layout) -> None:
+        if self._has_begun:  # the run is being replayed with fresh values
+            return
+        self._has_begun = True
+        if self._shows_problem:
+            terminal.print_sections(self._console, content.recognised(self._problem, layout), "")
+        if not self._live:
             self._print_columns(_TITLES)
 
     def update(self, snapshot: Snapshot) -> None:
+        now = time.monotonic()
+        if snapshot.evaluations != self._snapshot.evaluations:
+            self._latest_at = now
+        if snapshot.evaluations == snapshot.replayed:
+            self._paying_since = now
         self._snapshot = snapshot
         grown = snapshot.evaluations > 1.3 * self._printed.evaluations + 2
-        waited = time.monotonic() - self._printed_at > _SECONDS_BETWEEN_LINES
-        if not self._live and (grown or waited or not self._printed.evaluations):
+        waited = now - self._printed_at > _SECONDS_BETWEEN_LINES
+        is_new = snapshot.evaluations != self._printed.evaluations
+        if not self._live and is_new and (grown or waited or not self._printed.evaluations):
             self._print_line()
 
     def failed(self, cause: str) -> None:
@@ -84,37 +98,72 @@ class Progress:
     def say(self, message: str) -> None:
         terminal.say(message, self._console)
 
-    def _cells(self) -> list[str]:
+    def _opening(self) -> str:
+        problem = self._problem
+        program = getattr(problem.box.function, "title", "") if problem.file else ""
+        what = (
+            f"{program} of {problem.title}"
+            if isinstance(program, str) and program
+            else problem.title
+        )
+        return f"Running the first evaluation: {what}"
+
+    def _times(self) -> tuple[float, float]:
+        """Wall time per evaluation, and for the rest of the budget."""
         now = self._snapshot
-        small = (now.violation, now.criticality, now.sigma, now.radius)
-        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
-        return [
-            f"{now.evaluations}/{now.budget}",
-            number(now.objective, 9),
-            *(number(value, 2) for value in small),
-            f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
-        ]
+        paid = now.evaluations - now.replayed
+        each = (self._latest_at - self._paying_since) / paid if paid > 0 else math.nan
+        return each, each * (now.budget - now.evaluations)
 
     def _print_line(self) -> None:
-        self._print_columns(self._cells())
+        now = self._snapshot
+        each, left = self._times()
+        self._print_columns([
+            f"{now.evaluations}/{now.budget}",
+            number(now.objective, 8) if now.is_feasible else "none feasible",
+            number(now.violation, 2),
+            *(("-", "-") if math.isnan(each) else (f"{each:.{1 + (each < 1)}f} s", _clock(left))),
+            *(number(value, 2) for value in (now.criticality, now.sigma, now.radius)),
+        ])  # fmt: skip
         self._printed, self._printed_at = self._snapshot, time.monotonic()
 
     def _print_columns(self, cells: Sequence[str]) -> None:
-        line = " ".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True))
-        terminal.say(line, self._console)
+        self.say(" ".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True)))
 
     def _panel(self) -> RenderableType:
-        now, cells = self._snapshot, self._cells()
+        now, console = self._snapshot, self._console
+        elapsed = _clock(time.monotonic() - self._started)
+        if not now.evaluations:
+            return terminal.styled(f"{self._opening()}  {elapsed}", console)
         counts = ((now.failures, "failed"), (now.replayed, "from the journal"))
         notes = "".join(f", {count} {label}" for count, label in counts if count)
         top = Table.grid(padding=(0, 2))
-        bar = ProgressBar(
-            max(now.budget, 1), now.evaluations, width=min(20, self._console.width // 5)
-        )
-        top.add_row(bar, f"{cells[0]} evaluations{notes}", cells[-1])
-        figures = list(zip(_TITLES[1:-1], cells[1:-1], _WIDTHS[1:-1], strict=True))
-        if self._console.width < 62:
-            return Group(top, *(Text(f"{title} {cell}") for title, cell, _ in figures))
-        titles = "  ".join(title.ljust(width) for title, _, width in figures)
-        values = "  ".join(cell.ljust(width) for _, cell, width in figures)
-        return Group(top, Text(titles, "dim"), Text(values))
+        bar = ProgressBar(max(now.budget, 1), now.evaluations, width=min(16, console.width // 5))
+        top.add_row(bar, f"{now.evaluations}/{now.budget} evaluations{notes}", elapsed)
+        return Group(top, *(terminal.styled(text, console, style) for text, style in self._lines()))
+
+    def _lines(self) -> Iterator[tuple[str, str]]:
+        now, aim = self._snapshot, self._problem.aim
+        units = aim.units if aim else {}
+
+        def quantity(name: str, value: float, digits: int) -> str:
+            return f"{name} {number(value, digits)} {unit_of(name, units)}".rstrip()
+
+        best = quantity(aim.objective if aim else "objective", now.objective, 8)
+        if now.is_feasible:
+            yield f"Best feasible design so far: {best}", "bold"
+        else:
+            yield f"No feasible design yet. Least violation {number(now.violation, 2)}: {best}", ""
+        if now.x is not None:
+            pairs = zip(self._problem.variables.names, now.x.tolist(), strict=True)
+            yield "  " + listing([quantity(name, value, 5) for name, value in pairs]), ""
+        each, left = self._times()
+        if not math.isnan(each):
+            yield f"{duration(each)} per evaluation; the budget can take {duration(left)} more", ""
+        inner = {"criticality": now.criticality, "sigma": now.sigma, "radius": now.radius}
+        yield ", ".join(f"{name} {number(value, 2)}" for name, value in inner.items()), "dim"
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"

@@ -1,11 +1,13 @@
 """A panel of the history as inline SVG, so that the page needs no library and no script."""
 
 import math
+from html import escape
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import Array, Mask
 from penaltydfo.report.series import Panel
+from penaltydfo.text import printable
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 408, 12, 158
 _WIDTH, _HEIGHT = 420, 194
@@ -33,21 +35,30 @@ def chart(panel: Panel, evaluations: int) -> str:
     middle = (_LEFT + _RIGHT) / 2
     parts.append(f'<text x="{middle}" y="{_HEIGHT - 3}" text-anchor="middle">evaluations</text>')
 
-    # Points that fall on one pixel are drawn once, which bounds the page's size.
-    pixels = np.round(np.column_stack([across(panel.evaluations), up(panel.values)]))
-    points = list(dict.fromkeys(map(tuple, pixels.astype(int).tolist())))
-    if panel.dots:
-        path = "".join(f"M{x} {y}h0" for x, y in points)
-    else:
-        path = "M{} {}".format(*points[0]) + "".join(f"H{x}V{y}" for x, y in points)
-    parts.append(f'<path class="{"dots" if panel.dots else "line"}" d="{path}"/>')
+    def pixels(values: Array, chosen: Mask) -> list[tuple[int, ...]]:
+        """Points that fall on one pixel are drawn once, which bounds the page's size."""
+        places = np.column_stack([across(panel.evaluations[chosen]), up(values[chosen])])
+        return list(dict.fromkeys(map(tuple, np.round(places).astype(int).tolist())))
+
+    for style, points in (
+        ("dots infeasible", pixels(panel.values, panel.infeasible)),
+        ("dots" if panel.dots else "line", pixels(panel.values, ~panel.infeasible)),
+        ("line best", pixels(panel.best, np.isfinite(panel.best))),
+    ):
+        if points and style.startswith("dots"):
+            path = "".join(f"M{x} {y}h0" for x, y in points)
+            parts.append(f'<path class="{style}" d="{path}"/>')
+        elif points:
+            path = "M{} {}".format(*points[0]) + "".join(f"H{x}V{y}" for x, y in points)
+            parts.append(f'<path class="{style}" d="{path}"/>')
     crosses = "".join(
         f"M{x - 3:.0f} {_TOP - 3}l6 6m0 -6l-6 6"
         for x in np.unique(np.round(across(panel.failures)))
     )
     if crosses:
         parts.append(f'<path class="failed" d="{crosses}"/>')
-    attributes = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{panel.title}"'
+    label = escape(printable(panel.title))
+    attributes = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}"'
     return f"<svg {attributes}>{''.join(parts)}</svg>"
 
 

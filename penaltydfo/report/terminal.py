@@ -13,11 +13,10 @@ from rich.text import Text
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import content
-from penaltydfo.report.content import Row, Section
+from penaltydfo.report.section import Row, Section
 from penaltydfo.streams import forgiving
 from penaltydfo.text import printable
 
-_MOST_ROWS = 40
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
 
@@ -42,28 +41,29 @@ def show(result: OptimizeResult, file: TextIO, everything: bool = False) -> None
 
 def say(message: str, console: Console | None = None) -> None:
     console = console or make_console()
-    console.print(_text(message, console), soft_wrap=not console.is_terminal)
+    console.print(styled(message, console), soft_wrap=not console.is_terminal)
 
 
-def print_sections(console: Console, sections: Iterable[Section], most: int, more: str) -> None:
+def print_sections(console: Console, sections: Iterable[Section], more: str | None) -> None:
+    """`more` follows the count of rows left out; with None, none are."""
     for section in sections:
-        console.print(_text(section.title, console, "bold"))
-        shown, rest = section.shortened(most)
+        console.print(styled(section.title, console, "bold"))
+        shown, rest = section.shortened(sys.maxsize if more is None else section.most)
         if shown:
             _print_rows(console, section, shown)
         for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.notes:
-            console.print(Padding(_text(note, console), (0, 0, 0, 2), expand=False))
+            console.print(Padding(styled(note, console), (0, 0, 0, 2), expand=False))
         console.print()
 
 
 def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
     with console.capture() as captured:
         style = "bold " + _STYLES[content.tone(result)]
-        console.print(_text(content.headline(result), console, style))
-        console.print(_text(result.message, console))
+        console.print(styled(content.headline(result), console, style))
+        console.print(styled(result.message, console))
         console.print()
-        most = sys.maxsize if everything else _MOST_ROWS
-        print_sections(console, content.sections(result), most, "; `inspect --all` shows every row")
+        more = None if everything else "; `inspect --all` shows every row"
+        print_sections(console, content.sections(result), more)
     return "\n".join(line.rstrip() for line in captured.get().rstrip().splitlines())
 
 
@@ -72,12 +72,12 @@ def _print_rows(console: Console, section: Section, rows: list[Row]) -> None:
     columns = zip(section.header, *(row.cells for row in rows), strict=True)
     first, *others = (max(map(cell_len, column)) + 2 for column in columns)
     if min(first, 14) + sum(others) > console.width:
-        for (name, *cells), _, tone in rows:
+        for (name, *cells), _, tone, _ in rows:
             pairs = zip(section.header[1:], cells, strict=True)
             line = f"{name}: " + ", ".join(
                 f"{title} {cell}".strip() for title, cell in pairs if cell
             )
-            console.print(Padding(_text(line, console, _STYLES[tone]), (0, 0, 0, 2), expand=False))
+            console.print(Padding(styled(line, console, _STYLES[tone]), (0, 0, 0, 2), expand=False))
         return
     table = Table(box=None, padding=(0, 0, 0, 2), header_style="dim")
     for index, title in enumerate(section.header):
@@ -85,12 +85,12 @@ def _print_rows(console: Console, section: Section, rows: list[Row]) -> None:
         table.add_column(
             title, justify="right" if right else "left", no_wrap=index > 0, overflow="fold"
         )
-    for cells, _, tone in rows:
-        table.add_row(*(_text(cell, console) for cell in cells), style=_STYLES[tone])
+    for cells, _, tone, _ in rows:
+        table.add_row(*(styled(cell, console) for cell in cells), style=_STYLES[tone])
     console.print(table)
 
 
-def _text(text: str, console: Console, style: str = "") -> Text:
+def styled(text: str, console: Console, style: str = "") -> Text:
     return Text(_encodable(printable(text), console.encoding), style, overflow="fold")
 
 

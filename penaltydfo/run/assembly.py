@@ -1,19 +1,21 @@
 """From the solver's ending to a Result in the user's units."""
 
 from collections.abc import Sequence
+from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from penaltydfo.arrays import Array
-from penaltydfo.evaluation.evaluator import Evaluator, Record
+from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.scoring import Record
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
-from penaltydfo.run import wording
+from penaltydfo.run import tables, wording
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.run.request import Request
-from penaltydfo.solver.merit.feasibility import constraint_excesses
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
@@ -21,6 +23,7 @@ from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.ending import Ending
 
 _CERTIFIED = ("kkt", "critical", "infeasible_stationary")
+_FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
 
 def assemble(
@@ -36,7 +39,7 @@ def assemble(
 
     result = blank_result(ending.reason, variables.names, record.x)
     result.update(
-        fun=record.objective, maxcv=record.violation, tol=request.tolerance,
+        tol=request.tolerance,
         gap=ending.gap, gap_limit=ending.gap_limit,
         feasibility_tol=_violation_limit(ending, request, allowed),
         lower=variables.lower.copy(), upper=variables.upper.copy(),
@@ -49,10 +52,12 @@ def assemble(
             "preset": request.settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else request.norm,
             "max_evals": request.budget, "workers": evaluator.width, "auto": request.is_auto,
+            "model": problem.title, "date": date.today().isoformat(),
         },
     )  # fmt: skip
-    add_history(result, evaluator.records, monitor.statuses)
-    _add_rows(result, evaluator, record.values, certificate, allowed)
+    multipliers = certificate.multipliers if certificate else None
+    tables.add_point(result, evaluator.scoring, record, multipliers, allowed)
+    tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
     if certificate:
         _add_certificate(result, certificate, variables.free, measured is not None)
     if ending.reason == "stalled" and measured:
@@ -65,39 +70,12 @@ def assemble(
     return result
 
 
-def add_history(
-    result: Result, records: Sequence[Record], statuses: Sequence[tuple[int, Snapshot]]
-) -> None:
-    """One row per evaluation, with the state of the iteration that asked for it."""
-    state, changes = Snapshot(), dict(statuses)
-    for index, record in enumerate(records):
-        state = changes.get(index, state)
-        result.history.append({
-            "evaluation": index + 1, "iteration": state.iteration, "purpose": record.purpose,
-            "objective": record.objective, "violation": record.violation,
-            "criticality": state.criticality, "radius": state.radius, "sigma": state.sigma,
-            "failed": bool(record.failure), "x": record.x,
-        })  # fmt: skip
-    failures = [(i + 1, record) for i, record in enumerate(records) if record.failure]
-    result.update(nfev=len(records), nfail=len(failures))
-    for number, record in failures[:1]:
-        result.first_failure = {"evaluation": number, "cause": record.failure, "x": record.x}
-
-
 def _final_point(
     ending: Ending, solver: Solver, evaluator: Evaluator, monitor: Monitor, allowed: Array
 ) -> tuple[Record, Certificate | None]:
     """The certified point; without a certificate the best one, feasible ones first."""
     usable = [record for record in evaluator.records if record.values is not None]
-
-    def standing(record: Record) -> tuple[float, float]:
-        if evaluator.scoring.outer is not None or record.values is None:
-            return 0.0, record.objective
-        feasible = (
-            constraint_excesses(record.values, evaluator.scoring.layout.equality) <= allowed
-        ).all()
-        return 0.0 if feasible else record.violation, record.objective
-
+    standing = partial(evaluator.scoring.standing, allowed=allowed)
     certificate = ending.certificate
     if ending.point:
         return evaluator.record_at(monitor.expand(ending.point.x)), certificate
@@ -121,45 +99,15 @@ def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
     variables = evaluator.problem.variables
     names = [name for name, free in zip(variables.names, variables.free, strict=True) if free]
     outputs = ["objective", *(row.name for row in evaluator.scoring.layout.rows)]
-    return [
+    if aim := evaluator.problem.aim:
+        outputs[0] = aim.objective
+    coarse = [
+        name for name, grain in zip(names, solver.search.grain(), strict=True) if grain > _FINE
+    ]
+    return [Obstacle(None, "", 0.0, coarse)] * bool(coarse) + [
         Obstacle(found.kind, outputs[output], found.size, [names[i] for i in found.variables])
         for output, found in obstacles(solver.search).items()
     ]
-
-
-def _add_rows(
-    result: Result,
-    evaluator: Evaluator,
-    values: Array,
-    certificate: Certificate | None,
-    allowed: Array,
-) -> None:
-    layout, terms = evaluator.scoring.layout, values[1:]
-    excesses = constraint_excesses(values, layout.equality)
-    weights = certificate.multipliers[1:] + 0.0 if certificate else np.full(len(terms), np.nan)
-    rows: list[dict[str, Any]] = []
-    for index in sorted(range(len(terms)), key=lambda index: layout.rows[index].rank):
-        row, term, weight = layout.rows[index], float(terms[index]), float(weights[index])
-        if row.kind == "term":
-            rows.append(
-                {"name": row.name, "value": term, "weight": weight, "active": abs(weight) > 0}
-            )
-            continue
-        excess = excesses[index]
-        rows.append({
-            "name": row.name, "kind": row.kind, "source": row.source, "limit": row.limit,
-            "value": float(layout.signs[index]) * term + row.limit, "multiplier": weight,
-            "active": bool(excess >= -10 * allowed[index] or (result.success and weight > 0)),
-            "violated": bool(excess > allowed[index]),
-        })  # fmt: skip
-    result["constraints" if evaluator.scoring.outer is None else "terms"] = rows
-    for kind in ("eq", "le", "ge"):
-        chosen = [row["multiplier"] for row in rows if row.get("kind") == kind]
-        result.multipliers[kind] = np.array(chosen, dtype=float)
-    if result.reason == "infeasible_stationary":
-        result.conflict = [
-            row["name"] for row in rows if row["violated"] or abs(row["multiplier"]) > 0
-        ]
 
 
 def _add_certificate(result: Result, certificate: Certificate, free: Any, measured: bool) -> None:

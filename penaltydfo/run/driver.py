@@ -1,27 +1,33 @@
 """Runs the solver on a problem, and makes a Result however the run ends."""
 
+import io
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 
 import numpy as np
 
-from penaltydfo.evaluation import cluster, programs
+from penaltydfo.evaluation import cluster
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
-from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator, Record
+from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator
 from penaltydfo.evaluation.fingerprint import ingredients
 from penaltydfo.evaluation.journal import Journal
 from penaltydfo.evaluation.model_box import ModelBox
 from penaltydfo.evaluation.outage import Outage
+from penaltydfo.evaluation.program import binding
+from penaltydfo.evaluation.program.finding import find_programs
+from penaltydfo.evaluation.program.folders import Keeper
+from penaltydfo.evaluation.scoring import Record
 from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, Workers
 from penaltydfo.notices import Notices
 from penaltydfo.problem.problem import Problem, positive_count
+from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run import wording
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.monitor import Monitor, Observer, Stopped
 from penaltydfo.run.request import Request
-from penaltydfo.solver.search.oracle import Task
+from penaltydfo.solver.search.oracle import Point, Task
 from penaltydfo.solver.solver import Constraints, Solver
 from penaltydfo.solver.verdict.ending import Ending
 
@@ -31,25 +37,37 @@ def run(
     request: Request,
     observer: Observer | None = None,
     notices: Notices | None = None,
+    memory: io.BytesIO | None = None,
 ) -> Result:
-    notices = notices or Notices()
-    found = programs.find_programs(problem.box)
-    for doubt in programs.doubts(problem, found):
+    """`memory` serves as the journal if the request has none."""
+    notices, problem = notices or Notices(), binding.on_the_grid(problem)
+    found = find_programs(problem.box)
+    for doubt in binding.doubts(problem, found):
         notices.warn(doubt)
     with ExitStack() as resources:
         journal = None
-        if request.journal:
-            digests = ingredients(found)
-            journal = Journal(request.journal, problem, digests, request.accept_changes, notices)
+        if store := request.journal or memory:
+            journal = Journal(store, problem, ingredients(found), request.accept_changes, notices)
             resources.enter_context(closing(journal))
+            journal.refuse_misspelt_outputs()
         workers = resources.enter_context(closing(_open_workers(problem, request, notices)))
         if found and isinstance(workers, ExecutorWorkers):
             workers.guard_programs()
-        return _Run(problem, request, workers, journal, observer, notices).result()
+        if observer:
+            observer.start(request.budget)
+        audit = Audit(problem, journal, workers, notices) if journal else None
+        return Run(problem, request, workers, journal, notices, audit, observer).result()
+
+
+def run_showing(
+    problem: Problem, request: Request, progress: bool, memory: io.BytesIO | None = None
+) -> Result:
+    with Progress(problem) if progress else nullcontext() as display:
+        return run(problem, request, display, memory=memory)
 
 
 def _open_workers(problem: Problem, request: Request, notices: Notices) -> Workers:
-    box, workers = programs.match_names(problem), request.workers
+    box, workers = binding.match_names(problem), request.workers
     call = Call(ModelBox(problem.model, box) if problem.model else box, request.skip_errors)
     if cluster.is_dask(workers):
         return cluster.DaskWorkers(call, workers, request.batch_size, notices.say)
@@ -61,7 +79,7 @@ def _open_workers(problem: Problem, request: Request, notices: Notices) -> Worke
     return LocalWorkers(call, count) if count > 1 else Workers(call)
 
 
-class _Run:
+class Run:
     """Usually one solve. It is replayed when its ending rested on values that have changed."""
 
     def __init__(
@@ -70,12 +88,13 @@ class _Run:
         request: Request,
         workers: Workers,
         journal: Journal | None,
-        observer: Observer | None,
         notices: Notices,
+        audit: Audit | None = None,
+        observer: Observer | None = None,
     ) -> None:
         self._problem, self._request, self._workers = problem, request, workers
         self._journal, self._observer, self._notices = journal, observer, notices
-        self._audit = Audit(problem, journal, workers, notices) if journal else None
+        self._audit, self._keeper, self._best_folder = audit, Keeper(), ""
         self._started = time.perf_counter()
 
     def result(self) -> Result:
@@ -84,19 +103,25 @@ class _Run:
                 self._audit.begin()
         except Outage as outage:
             raise ValueError(f"the evaluation at x0 failed: {outage}") from None
-        while (result := self._attempt()) is None:
-            pass
+        try:
+            while (result := self._attempt()) is None:
+                pass
+        finally:
+            self._keeper.keep_only(self._best_folder)
         return self._timed(result)
 
     def _attempt(self) -> Result | None:
         request = self._request
         if self._journal:
             self._journal.rewind()
-        self._evaluator = Evaluator(self._problem, self._workers, self._journal, request.budget)
+        self._evaluator = Evaluator(
+            self._problem, self._workers, self._journal, request.budget, self._keeper
+        )
         self._monitor = Monitor(self._evaluator, request, self._observer)
         self._solver = _make_solver(
             self._evaluator.start(), self._evaluator, self._monitor, request
         )
+        self._monitor.allowed = self._solver.attainable_violation
         try:
             ending = self._solve()
             if ending.reason not in ("kkt", "critical", "near_optimal", "budget"):
@@ -141,6 +166,7 @@ class _Run:
     def _finish(self, ending: Ending) -> Result:
         with np.errstate(all="ignore"):
             result = assemble(ending, self._solver, self._evaluator, self._monitor, self._request)
+        self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)
 
@@ -154,7 +180,7 @@ def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request:
     problem, layout = evaluator.problem, evaluator.scoring.layout
     variables, free = problem.variables, problem.variables.free
     task = Task(
-        x0=variables.x0[free],
+        x0=first.x[free],
         values=first.values,
         lower=variables.lower[free],
         upper=variables.upper[free],
@@ -163,6 +189,8 @@ def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request:
         known_jacobian=layout.known_jacobian[:, free],
         tolerance=request.tolerance,
         feasibility_tolerance=request.feasibility_tolerance,
+        earlier=[Point(r.x[free], r.values) for r in evaluator.earlier if r.values is not None],
+        stated_start=variables.x0[free],
     )
     goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
     return Solver(task, goal, monitor, request.settings)

@@ -1,13 +1,15 @@
 """The solver's oracle: passes points to the evaluator, and events to whoever is watching."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.arrays import Array
-from penaltydfo.evaluation.evaluator import Evaluator, Record
+from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.layout import Layout
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.run.request import Request
@@ -19,6 +21,8 @@ class Stopped(Exception):
 
 
 class Observer(Protocol):
+    def start(self, budget: int) -> None: ...
+
     def begin(self, layout: Layout) -> None: ...
 
     def update(self, snapshot: Snapshot) -> None: ...
@@ -34,6 +38,9 @@ class Monitor:
         self._float_errors: dict[str, Any] = dict(np.geterr())  # the user's, not the solver's
         self._snapshot = Snapshot(budget=request.budget)
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
+        self.allowed: Callable[[], Array | float] = lambda: request.allowed_violation
+        self._sign = -1.0 if evaluator.problem.is_maximised else 1.0
+        self._best: Record | None = None
         evaluator.on_record = self._on_record
 
     @property
@@ -43,22 +50,29 @@ class Monitor:
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         with np.errstate(**self._float_errors):
             records = self._evaluator.evaluate([self.expand(x) for x in points], purpose)
-        return [Sample(record.x[self._free], record.values) for record in records]
+        return self._samples(records)
+
+    def latecomers(self) -> list[Sample]:
+        return self._samples(self._evaluator.latecomers())
+
+    def grain(self, x: Array) -> Array:
+        return self._evaluator.grain(self.expand(x))[self._free]
 
     def notify(self, status: Status) -> None:
-        objective, violation = self._evaluator.scoring.assess(status.values)
+        self._evaluator.prune_folders(self.expand(status.x))
         self._snapshot = self._snapshot._replace(
-            iteration=status.iteration, objective=objective, violation=violation,
+            iteration=status.iteration,
             criticality=status.criticality, sigma=status.sigma, radius=status.radius,
         )  # fmt: skip
         self.statuses.append((len(self._evaluator.records), self._snapshot))
         if self._observer:
             self._observer.update(self._snapshot)
         if self._callback:
+            objective, violation = self._evaluator.scoring.assess(status.values)
             state = OptimizeResult(
-                x=self.expand(status.x), fun=objective, maxcv=violation, nit=status.iteration,
-                nfev=len(self._evaluator.records), criticality=status.criticality,
-                sigma=status.sigma, radius=status.radius,
+                x=self.expand(status.x), fun=self._sign * objective, maxcv=violation,
+                nit=status.iteration, nfev=len(self._evaluator.records),
+                criticality=status.criticality, sigma=status.sigma, radius=status.radius,
             )  # fmt: skip
             try:
                 with np.errstate(**self._float_errors):
@@ -74,20 +88,27 @@ class Monitor:
         full[self._free] = x
         return full
 
+    def _samples(self, records: list[Record]) -> list[Sample]:
+        return [Sample(record.x[self._free], record.values) for record in records]
+
     def _on_record(self, record: Record) -> None:
         if self._observer is None:
             return
-        snapshot = self._snapshot
-        if not snapshot.evaluations:
-            if record.values is None:
-                return
-            self._observer.begin(self._evaluator.scoring.layout)
-            snapshot = snapshot._replace(objective=record.objective, violation=record.violation)
-        elif record.values is None and not snapshot.failures:
+        evaluator, now = self._evaluator, self._snapshot
+        if record.values is not None:
+            if self._best is None:
+                self._observer.begin(evaluator.scoring.layout)
+            standing = partial(evaluator.scoring.standing, allowed=self.allowed())
+            self._best = best = min(self._best or record, record, key=standing)
+            now = now._replace(
+                x=best.x, objective=self._sign * best.objective, violation=best.violation,
+                is_feasible=standing(best)[0] == 0,
+            )  # fmt: skip
+        elif self._best and not now.failures:
             self._observer.failed(record.failure)
-        self._snapshot = snapshot._replace(
-            evaluations=snapshot.evaluations + 1,
-            failures=snapshot.failures + (record.values is None),
-            replayed=self._evaluator.replayed,
-        )
-        self._observer.update(self._snapshot)
+        self._snapshot = now._replace(
+            evaluations=now.evaluations + 1, failures=now.failures + (record.values is None),
+            replayed=evaluator.replayed, budget=evaluator.budget,
+        )  # fmt: skip
+        if self._best:
+            self._observer.update(self._snapshot)

@@ -8,7 +8,7 @@ from penaltydfo.text import listing
 
 
 class Obstacle(NamedTuple):
-    kind: Kind
+    kind: Kind | None  # None where the variables reach the simulation with few digits
     output: str
     size: float
     variables: Sequence[str]
@@ -60,14 +60,22 @@ _WORDS = {
 
 def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     """A sentence for each cause. Names keep their case, so none of them starts one."""
-    return [
+    coarse = [
+        f"The values of {names} reach the simulation rounded." for names in _coarse(obstacles)
+    ]
+    return coarse + [
         ("The output " if count == 1 else "The outputs ") + words[count > 1].format(**fields)
         for words, count, fields in _by_cause(obstacles)
     ]
 
 
 def advice(obstacles: Sequence[Obstacle]) -> list[str]:
-    return [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
+    coarse = [f"For more accuracy, keep more digits of {names}." for names in _coarse(obstacles)]
+    return coarse + [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
+
+
+def _coarse(obstacles: Sequence[Obstacle]) -> list[str]:
+    return [listing(list(each.variables)) for each in obstacles if each.kind is None]
 
 
 def _by_cause(

@@ -28,6 +28,10 @@ class Request:
     batch_size: int | None
     callback: Callable[[Any], Any] | None
 
+    @property
+    def allowed_violation(self) -> float:
+        return self.feasibility_tolerance or self.tolerance
+
 
 def make_request(
     problem: Problem,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from penaltydfo.report.section import amount, is_study, objective_name
 from penaltydfo.result import Result
 from penaltydfo.run import obstacle_wording
 from penaltydfo.run.obstacle_wording import Obstacle
@@ -16,13 +17,16 @@ _UNEXPLAINED = (
 
 def message(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     match result.reason:
-        case "kkt":
+        case "kkt" if result.constraints:
             return (
-                f"Found a KKT point, certified to the tolerance {result.tol:g}: the constraints "
-                "hold, and to first order no allowed move lowers the objective."
+                "It meets every limit, and no small change that keeps to them improves "
+                f"{_objective(result)}. That is certified to the tolerance {result.tol:g}."
             )
-        case "critical":
-            return f"Found a critical point, certified to the tolerance {result.tol:g}."
+        case "kkt" | "critical":
+            return (
+                f"No small change improves {_objective(result)}. That is certified to the "
+                f"tolerance {result.tol:g}."
+            )
         case "near_optimal":
             return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
         case "infeasible_stationary":
@@ -31,8 +35,11 @@ def message(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
                 f"reduced. In conflict: {listing(result.conflict)}."
             )
         case "budget":
-            text = f"The budget of {plural(result.nfev, 'evaluation')} ran out before a verdict."
+            budget = plural(result.settings["max_evals"], "evaluation")
+            text = f"The budget of {budget} ran out before a verdict."
             return " ".join([text, *obstacle_wording.findings(obstacles)])
+        case "unbounded" if "maximize" in result.settings:
+            return f"The objective seems to have no upper bound: it rose to {result.fun:.3g}."
         case "unbounded":
             return f"The objective seems to have no lower bound: it fell to {result.fun:.3g}."
         case "stopped":
@@ -62,8 +69,13 @@ def _stall(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     return " ".join([opening, *obstacle_wording.findings(obstacles)])
 
 
+def _objective(result: Result) -> str:
+    return "the objective" if (name := objective_name(result)) == "objective" else name
+
+
 def _promise(result: Result) -> str:
-    return f"No feasible design near this one is better by more than {at_most(result.gap)}."
+    gap = amount(result, objective_name(result), at_most(result.gap))
+    return f"No feasible design near this one is better by more than {gap}."
 
 
 def _about_auto(result: Result, cause: str) -> list[str]:
@@ -77,6 +89,10 @@ def _about_auto(result: Result, cause: str) -> list[str]:
 def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
     resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
     match result.reason:
+        case "infeasible_stationary" if is_study(result):
+            return ["Relax one of the conflicting limits or bounds. A journal's runs still serve."]
+        case "unbounded" if is_study(result):
+            return ["Look for a missing bound or limit."]
         case "infeasible_stationary":
             return [
                 "Check the conflicting constraints' signs (le means <= 0), or relax one of them.",

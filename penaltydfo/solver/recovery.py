@@ -37,6 +37,7 @@ class Recovery:
         """None if the search is to go on."""
         if ending.reason == "unbounded" or ending.cause == "slow":
             return ending
+        self._search.recall(self._search.oracle.latecomers())
         if self._search.adopt_recalled(self._merit.rank):
             return None
         self._look_beyond_steps()

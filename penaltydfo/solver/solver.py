@@ -16,6 +16,7 @@ from penaltydfo.solver.merit.feasibility import Feasibility, constraint_excesses
 from penaltydfo.solver.presets import PRESETS
 from penaltydfo.solver.recovery import Recovery
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search import earlier_runs
 from penaltydfo.solver.search.oracle import Oracle, Sample, Task
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.outer import Outer
@@ -53,6 +54,7 @@ class Solver:
         search, terms, preset = self.search, self._terms, self._preset
         if not len(search.x):
             return self._judge_fixed_point()
+        earlier_runs.recall(search)
         preset.start(search)
         if len(search.sample) <= len(search.x):
             return Ending("evaluation_failed")

@@ -21,8 +21,12 @@ def test_json_in_and_out(tmp_path, workers):
         "print(json.dumps({'objective': v['a'] + v['b'], 'eq': v['a']**2 + v['b']**2 - 2}))"
     )
     program = python(code, names=["a", "b"], folder=tmp_path)
-    assert_allclose(minimize(program, [1, 0], workers=workers).x, -1, atol=1e-5)
-    assert not list(tmp_path.iterdir())
+    result = minimize(program, [1, 0], workers=workers)
+    assert_allclose(result.x, -1, atol=1e-5)
+    (folder,) = tmp_path.iterdir()
+    assert str(folder) == result.folder
+    assert json.loads((folder / "input.json").read_text())["x"] == list(result.x)
+    assert list(result.history[int(folder.name) - 1]["x"]) == list(result.x)
 
 
 def test_template_files_parser_and_kept_folders(write, tmp_path):

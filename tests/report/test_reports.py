@@ -59,7 +59,7 @@ def test_every_ending_round_trips_and_renders(tmp_path):
 
 def test_text_answers_in_order(solved):
     text = str(solved)
-    marks = ["Solved (kkt)", "4.74299", "sphere", "stationarity", "+/-", "sigma", "evaluations"]
+    marks = ["Solved: ", "4.74299", "sphere", "+/-", "Karush", "sigma", "evaluations"]
     assert sorted(marks, key=text.index) == marks
 
 
@@ -86,7 +86,8 @@ def test_long_tables_keep_the_active_rows():
     limits = np.r_[np.linspace(2, 3, 199), 1.0]
     result = minimize(lambda x: -x[0], [0], le=lambda x: x[0] - limits)
     assert "le[199]" in str(result)
-    assert "160 more" in str(result)
+    assert "189 more" in str(result)
+    assert str(result).index("le[199]") < str(result).index("le[0]")
     assert result._repr_html_().count("le[") == 201  # every row, and what the active one means
 
 
@@ -100,13 +101,17 @@ def test_the_page_is_self_contained_and_names_stay_text(solved):
     assert [tag for tag, _ in tags].count("svg") == 5
     assert ("path", "failed") in [(tag, attributes.get("class")) for tag, attributes in tags]
     assert "<b>" in words
-    assert "Relaxing this limit by 1 lowers the objective by about 0.552." in words
+    assert {"lowered by 0.01", "0.00552 (0.032%)"} <= set(words)
+    assert f"{solved.settings['model']}, {solved.settings['date']}" in words
+    classes = {attributes.get("class") for _, attributes in tags}
+    assert {"dots infeasible", "line best", "mark", "bar"} <= classes
 
 
 def test_history_in_csv_and_pandas(solved, tmp_path):
     solved.to_csv(tmp_path / "history.csv")
     table = pandas.read_csv(tmp_path / "history.csv")
-    assert list(table.columns[-4:-1]) == ["[red]", "<b>", "'=A1"]
+    assert list(table.columns[9:12]) == ["[red]", "<b>", "'=A1"]
+    assert table["product"].iloc[0] == 0
     assert (len(table), table["failed"].sum()) == (solved.nfev, 1)
     pandas.testing.assert_series_equal(
         table["objective"], pandas.DataFrame(solved.history)["objective"]
@@ -116,7 +121,7 @@ def test_history_in_csv_and_pandas(solved, tmp_path):
 def test_plot(solved):
     figure = solved.plot()
     assert len(figure.axes) == 5
-    assert len(figure.axes[0].lines[0].get_xdata()) == solved.nfev - 1
+    assert sum(len(dots.get_xdata()) for dots in figure.axes[0].lines[:2]) == solved.nfev - 1
     figure.savefig(io.BytesIO())
 
 
@@ -179,7 +184,9 @@ def test_format_version_1_still_opens(tmp_path):
         json.loads(path.read_text())
         for path in (tmp_path / "again.json", SAMPLES / "report-1.json")
     )
+    sample["history"] = [row | {"outputs": []} for row in sample["history"]]
     assert all(written[field] == sample[field] for field in set(sample) - {"format_version"})
+    assert (report.feasibility_tol, list(report.design.values())) == (report.tol, list(report.x))
     journal = load_report(SAMPLES / "journal-1.jsonl")
     assert (journal.nfev, journal.nfail) == (report.nfev, report.nfail)
     (tmp_path / "run.jsonl").write_bytes((SAMPLES / "journal-1.jsonl").read_bytes())

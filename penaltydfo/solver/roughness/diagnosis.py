@@ -92,6 +92,11 @@ class Diagnosis:
         search.trust_region.reopen_to(geometry.radius_above_noise(search))
         return True
 
+    def expects_noise(self) -> bool:
+        search = self._search
+        is_shown = search.noise.beyond_rounding(search.values).any()
+        return bool(is_shown) or (not self.knows_the_noise() and rounding.looks_printed(search))
+
     def knows_the_noise(self) -> bool:
         """Noise varies with the point and the size of the outputs, so its measure goes stale."""
         search = self._search
@@ -143,6 +148,8 @@ class Diagnosis:
         if jump := abs(float(scatter.jumps[output])):
             return Finding(Kind.JUMPING, search.x, jump)
         if output in findings.pieces or output in findings.outputs(Kind.JUMPING):
+            return None
+        if scatter.size[output] <= search.noise.graininess[output]:
             return None
         if search.noise.beyond_rounding(search.values)[output]:
             kind = Kind.ROUNDED if scatter.sticks[output] else Kind.NOISY

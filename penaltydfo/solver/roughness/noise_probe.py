@@ -51,7 +51,8 @@ def measure(search: Search) -> Scatter | None:
     watched = (search.multipliers != 0) & search.varies
     for spacing in _SPACINGS:
         shrunk = search.fineness() if spacing == _SPACINGS[0] else 1.0
-        step = geometry.generic_direction(search, spacing * _LINE[-1] * shrunk) / _LINE[-1]
+        spacings = np.maximum(spacing * shrunk, 3 * search.grain())
+        step = geometry.generic_direction(search, spacings * _LINE[-1]) / _LINE[-1]
         tries = (search.evaluate([position * step], "noise")[0].values for position in _LINE)
         values = next((values for values in tries if values is not None), None)
         is_last = spacing == _SPACINGS[-1]

@@ -11,6 +11,7 @@ from penaltydfo.solver.search.search import Search
 
 _NEAR_LOOKS, _FAR_LOOKS = (1e-5, 1e-3, 3e-2), (1.0, 5.0)
 _COARSE_DIGITS = 4  # finer rounding shows within the near looks
+_LATEST, _STAIRS, _FINEST_PRINT = 10, 4, 1e-9  # points; steps between their values; of the size
 _SHARE_UNSEEN = 0.01  # of a look's length: about that of the look before, which showed nothing
 
 
@@ -41,6 +42,19 @@ def look_further(search: Search, still: Mask, watched: Mask) -> Hidden:
         hidden.inputs |= coarse
         hidden.slopes = np.maximum(hidden.slopes, coarse * search.first_slopes()[:, None])
     return hidden
+
+
+def looks_printed(search: Search) -> bool:
+    """Whether the latest values of an output that matters all lie on a decimal grid."""
+    values = np.array([point.values for point in search.history[-_LATEST:]])[
+        :, search.multipliers != 0
+    ]
+    size = np.abs(values).max(axis=0) + search.noise.sums[search.multipliers != 0]
+    counts = (values - values[-1]) / 10 ** np.ceil(np.log10(_FINEST_PRINT * size))
+    distinct = (np.diff(np.sort(np.round(counts), axis=0), axis=0) > 0).sum(axis=0)
+    return bool(
+        ((np.abs(counts - np.round(counts)) < 1e-4).all(axis=0) & (distinct >= _STAIRS)).any()
+    )
 
 
 def _is_on_plateau(search: Search) -> Mask:

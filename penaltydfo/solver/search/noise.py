@@ -15,6 +15,7 @@ class Noise:
         self._declared = declared
         self._measured = np.zeros_like(declared)
         self._sums = np.zeros_like(declared)
+        self.graininess = np.zeros_like(declared)
         self._measured_at: Point | None = None
 
     @property
@@ -38,7 +39,7 @@ class Noise:
         return EPSILON * (np.abs(values) + self._sums)
 
     def level(self, values: Array) -> Array:
-        known = np.maximum(self._declared, self._measured)
+        known = np.maximum(self._declared, self._measured) + self.graininess
         return np.maximum(known, self.rounding(values))
 
     def beyond_rounding(self, values: Array) -> Array:
@@ -48,6 +49,10 @@ class Noise:
 
     def follow_gradients(self, gradients: Array, x: Array) -> None:
         self._sums = np.abs(gradients) @ np.abs(x) + TINY
+
+    def follow_grain(self, gradients: Array, diagonals: Array, grain: Array) -> None:
+        """Where x is rounded, the outputs can be steered no finer than this."""
+        self.graininess = np.abs(gradients) @ grain / 2 + (np.sqrt(np.abs(diagonals)) @ grain) ** 2
 
     def record_measurement(self, centre: Point, levels: Array | None) -> None:
         """It replaces the last one. Without levels, its points failed, and the old ones stay."""

@@ -40,6 +40,12 @@ class Oracle(Protocol):
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         """The answers in order, then any other points that are known for free."""
 
+    def latecomers(self) -> list[Sample]:
+        """Points that have become known for free since the last batch."""
+
+    def grain(self, x: Array) -> Array:
+        """The spacing of the values that each variable can take; an answer's x may be rounded."""
+
     def notify(self, status: Status) -> None: ...
 
 
@@ -56,3 +62,5 @@ class Task:
     known_jacobian: Array  # of the last outputs, which are linear
     tolerance: float
     feasibility_tolerance: float | None = None
+    earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
+    stated_start: Array | None = None  # if one of those stands in for it, as x0

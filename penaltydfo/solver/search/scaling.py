@@ -3,6 +3,7 @@
 import numpy as np
 
 from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.solver.search import earlier_runs
 from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.search.search import Search
 
@@ -46,13 +47,16 @@ def start_scaled(search: Search) -> None:
             break
     first.widen_small_starts()
     search.learn(*(first.samples[i] for i in sorted(first.samples)))
+    if search.task.earlier:
+        search.learn_nearest(search.task.earlier)
 
 
 class _FirstSample:
     def __init__(self, search: Search) -> None:
         task, n = search.task, len(search.x)
         self._search, self._automatic = search, np.isnan(task.scale)
-        size, width = np.abs(task.x0), task.upper - task.lower
+        size = np.abs(task.x0 if task.stated_start is None else task.stated_start)
+        width = task.upper - task.lower
         by_bounds = np.where(width < _TOKEN_BOUNDS, np.maximum(1.0, _SHARE_OF_BOUNDS * width), 1.0)
         self._width, self._blind_guess = width, np.minimum(width, by_bounds)
         hinted = np.where(size > 0, np.minimum(size, width), self._blind_guess)
@@ -69,7 +73,9 @@ class _FirstSample:
     def sample(self, wanted: Mask) -> None:
         search = self._search
         length, scale = _FIRST_STEP * search.radius, search.scale.copy()
-        for i, sample in _sample_axes(search, length, wanted).items():
+        known, slopes = earlier_runs.slopes(search)
+        self._effects[known] = length * np.abs(slopes[known])
+        for i, sample in _sample_axes(search, length, wanted & ~known).items():
             assert sample.values is not None
             self.samples[i], self._effects[i] = sample, np.abs(sample.values - search.values)
             taken = abs(search.step_to(sample.x)[i]) / length

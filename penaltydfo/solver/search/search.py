@@ -20,6 +20,8 @@ from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.quadratic_program import row_space
 
+_CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
+
 
 class Search:
     """Steps are scaled: the step s leads to x + scale·s."""
@@ -104,17 +106,20 @@ class Search:
     def step_to(self, x: Array) -> Array:
         return (x - self.x) / self.scale
 
+    def grain(self) -> Array:
+        """The scaled spacing of the values that each variable can take here."""
+        return self.oracle.grain(self.x) / self.scale
+
     def evaluate(self, steps: Sequence[Array] | Array, purpose: str) -> list[Sample]:
         samples = self.oracle.evaluate([self.point(step) for step in steps], purpose)
-        self._recalled += [s for s in samples[len(steps) :] if _usable(s).values is not None]
-        for x, values in map(_usable, samples):
-            if (key := hash(x.tobytes())) not in self._visited and values is not None:
-                self.history.append(Point(x, values))
-            self._visited.add(key)
-        if not self.varies.all():
-            for _, values in samples:
-                self.varies |= values is not None and values != self.task.values
+        self._note(samples[: len(steps)])
+        self.recall(samples[len(steps) :])
         return [self._screen(_usable(sample)) for sample in samples[: len(steps)]]
+
+    def recall(self, samples: Sequence[Sample]) -> None:
+        """Take points that cost nothing. `adopt_recalled` puts them to use."""
+        self._note(samples)
+        self._recalled += [sample for sample in samples if _usable(sample).values is not None]
 
     def learn(self, *samples: Sample | Point) -> bool:
         """Let these points serve the models. False if none of them was new and usable."""
@@ -164,9 +169,23 @@ class Search:
         before = self.x
         samples, self._recalled = [Sample(self.x, self.values), *self._recalled], []
         self.move_to(min(samples, key=lambda s: np.inf if s.values is None else rank(s.values)))
-        samples.sort(key=lambda sample: -np.linalg.norm(self.step_to(sample.x)))
-        self.learn(*samples[-self._fitter.capacity :])
+        self.learn_nearest([*samples, *self.task.earlier])
         return self.x is not before
+
+    def learn_nearest(self, samples: Sequence[Sample | Point]) -> None:
+        """As many as the sample holds, less those that crowd each other as differences do."""
+        steps = self.step_to(np.array([sample.x for sample in samples]))
+        distances = np.linalg.norm(steps, axis=1)
+        chosen: list[int] = []
+        for index in np.argsort(distances, kind="stable"):
+            apart = np.linalg.norm(steps[chosen] - steps[index], axis=1).min(
+                initial=distances[index]
+            )
+            if apart > max(_CROWDED * distances[index], _TOO_CLOSE):
+                chosen.append(index)
+            if len(chosen) == self._fitter.capacity:
+                break
+        self.learn(*(samples[index] for index in reversed(chosen)))
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
@@ -216,6 +235,15 @@ class Search:
             self._fitter = self._make_fitter(len(self.x), len(self.values), self._shares_prior)
         self._models = None
 
+    def _note(self, samples: Sequence[Sample]) -> None:
+        for x, values in map(_usable, samples):
+            if (key := hash(x.tobytes())) not in self._visited and values is not None:
+                self.history.append(Point(x, values))
+            self._visited.add(key)
+        if not self.varies.all():
+            for _, values in samples:
+                self.varies |= values is not None and values != self.task.values
+
     def _screen(self, sample: Sample) -> Sample:
         """A point across a known jump counts as failed."""
         x, values = sample
@@ -246,6 +274,8 @@ class Search:
         for output, pieces in self.findings.pieces.items():
             models.set_pieces(pieces.models(output, self.x, self.values[output]))
         self.noise.follow_gradients(models.gradients, self.x / self.scale)
+        if (grain := self.grain()).any() or self.noise.graininess.any():
+            self.noise.follow_grain(models.gradients, models.diagonals(), grain)
         return models
 
 

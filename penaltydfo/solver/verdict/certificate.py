@@ -130,6 +130,7 @@ def judge(
     (below, above), most = _slacks(search, at), np.abs(gradient) + error
     slack = np.where(gradient > 0, below, above)
     is_fixed = most * np.minimum(below + above, 1e100) <= _NEAR * limits.complementarity
+    is_fixed &= most > limits.stationarity  # otherwise it needs no bound
     slack = np.where(is_fixed | (slack <= _NEAR), slack, np.nan)
     held = np.where(slack >= 0, gradient, 0.0)
     takes_error = most * slack <= limits.complementarity

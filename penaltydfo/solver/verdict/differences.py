@@ -26,6 +26,7 @@ _LONGEST_FORWARD, _LONGEST_CENTRAL = 1e-5, 0.1
 _USUAL_CENTRAL, _SHORTEST_CENTRAL = 1e-7, 1e-10  # the first unless the noise asks for another
 _ABOVE_NOISE = 50.0  # a central step over which noise costs a fiftieth of the target is enough
 _RESOLVED, _SHORTEST = 1e3 * EPSILON, 1e-14  # of x, and of the scale
+_GRAINS = 4.0  # in the shortest difference, where x is rounded
 
 
 @dataclass
@@ -142,6 +143,7 @@ class Differences:
         """Signed lengths that x can resolve, with room for three of them within the bounds."""
         search, region = self._search, self._region
         resolved = _RESOLVED * np.abs(search.x / search.scale) + _SHORTEST * self._fineness
+        resolved = np.maximum(resolved, _GRAINS * search.grain())
         lengths = np.minimum(np.maximum(lengths, resolved), region.reach / 3)
         return np.where(region.upper >= 2.99 * lengths, lengths, -lengths)
 

@@ -42,9 +42,13 @@ class Examiner:
             return self._at_kink()
         if earlier and np.array_equal(earlier.derivatives.x, search.x):
             return self._after_failure(earlier, earlier)
+        grain = search.grain()
         try:
             certificate = self._latest = self._reuse(earlier) or self._examine()
         except _PointsFail:
+            if (search.grain() > grain).any():  # the steps were lost in rounding
+                search.forget_models()
+                return None
             return self.stall() if search.jumps.beyond else Ending("evaluation_failed")
         except _HasMoved:
             return None
@@ -133,8 +137,9 @@ class Examiner:
         search = self._search
         certificate = self._criterion.certify(self._criterion.modelled())
         differences, measured = self._differences(certificate), None
-        noisy = search.noise.beyond_rounding(search.values).any()
-        if differences.one_sided_may_do():
+        noisy = self._diagnosis.expects_noise()
+        is_unmeasured = noisy and not search.noise.beyond_rounding(search.values).any()
+        if differences.one_sided_may_do() and not is_unmeasured:
             certificate = self._judge(measured := differences.one_sided())
         near_miss = certificate.is_blurred and certificate.excess < _NEAR_MISS
         if not noisy and (measured is None or near_miss):

@@ -1,0 +1,112 @@
+"""Which column of a table is which variable or output."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+from penaltydfo.problem.black_box import Reading
+from penaltydfo.problem.problem import Problem
+from penaltydfo.text import array_of, near_match
+
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])")
+_BOOKKEEPING = ("evaluation", "iteration", "purpose")  # the first columns of our own CSV
+_OUR_COLUMNS = 9
+
+
+class Columns:
+    def __init__(self, header: list[str], place: str, problem: Problem) -> None:
+        assert problem.aim
+        self._titles, self._place, self._units = list(map(_tidy, header)), place, problem.aim.units
+        self._index = _Index(self._titles)
+        self._names = [*problem.variables.names, *problem.aim.names]
+        self.variables = [self._one(name, "x.") for name in problem.variables.names]
+        self._outputs: dict[str, int | list[int]] = {
+            name: self._output(name) for name in problem.aim.names
+        }
+        self.needed = self.variables + [
+            int(i) for found in self._outputs.values() for i in np.ravel(found)
+        ]
+        self._extras = self._others()
+
+    def outputs(self, values: Array) -> Reading:
+        """Other columns are kept where they hold numbers."""
+        extras = {name: np.asarray(values[found]) for name, found in self._extras.items()}
+        needed = {name: np.asarray(values[found]) for name, found in self._outputs.items()}
+        return {**needed, **{name: v for name, v in extras.items() if np.isfinite(v).all()}}
+
+    def _output(self, name: str) -> int | list[int]:
+        count = 0
+        while self._index.find(f"{name}[{count}]", "output."):
+            count += 1
+        found = [self._one(f"{name}[{i}]", "output.") for i in range(count)]
+        return found or self._one(name, "output.")
+
+    def _one(self, name: str, prefix: str) -> int:
+        found = self._index.find(name, prefix)
+        if not found:
+            others = [title for title in self._titles if title not in self._names]
+            raise ValueError(f"{self._place} has no column {name!r}{near_match(name, others)}")
+        title = self._titles[found[0]]
+        if len(found) > 1 or (title != name and title in self._names):
+            raise ValueError(f"{self._place} has no single column for {name!r}: its names repeat")
+        stated, unit = _WITH_UNIT.fullmatch(title), self._units.get(array_of(name))
+        if (
+            stated
+            and unit
+            and title.casefold() != name.casefold()
+            and _tidy(stated[2] or stated[3]) != _tidy(unit)
+        ):
+            raise ValueError(f"{self._place} has the column {title!r}, but {name} is in {unit}")
+        return found[0]
+
+    def _others(self) -> dict[str, int | list[int]]:
+        is_ours = tuple(title.casefold() for title in self._titles[:3]) == _BOOKKEEPING
+        taken = {*self.needed, *range(_OUR_COLUMNS * is_ours)}
+        groups: dict[str, dict[str, int]] = defaultdict(dict)
+        for index, title in enumerate(self._titles):
+            name = title.removeprefix("output." * is_ours)
+            if title and index not in taken and array_of(name) not in self._outputs:
+                groups[array_of(name)][name] = index
+        others: dict[str, int | list[int]] = {}
+        for name, group in groups.items():
+            is_array = list(group) == [f"{name}[{i}]" for i in range(len(group))]
+            others.update({name: list(group.values())} if is_array else group)
+        return others
+
+
+def missing_variables(header: list[str], names: list[str]) -> list[str]:
+    index = _Index(list(map(_tidy, header)))
+    return [name for name in names if not index.find(name, "x.")]
+
+
+class _Index:
+    """An exact title wins; then one in other letter case; then one with a unit after it."""
+
+    def __init__(self, titles: list[str]) -> None:
+        self._tiers: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
+        for index, title in enumerate(titles):
+            self._tiers[0][title].append(index)
+            self._tiers[1][title.casefold()].append(index)
+            if len(title) < 200 and (stated := _WITH_UNIT.fullmatch(title)):
+                self._tiers[2][stated[1].casefold()].append(index)
+
+    def find(self, name: str, prefix: str) -> list[int]:
+        """Our own CSV puts the prefix before a name that another column has."""
+        exact, folded, bare = self._tiers
+        name = _tidy(name)
+        lower = name.casefold()
+        found = (
+            exact.get(prefix + name),
+            folded.get(prefix + lower),
+            exact.get(name),
+            folded.get(lower),
+            bare.get(lower),
+        )
+        return next(filter(None, found), [])
+
+
+def _tidy(title: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", title).lstrip("'#\ufeff").split())

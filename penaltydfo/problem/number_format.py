@@ -1,0 +1,74 @@
+"""Formats that write a variable with few digits, and the grid of values that they leave."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.arrays import Array
+
+_SPEC = re.compile(r"([<>]?[-+ ]?#?\d{0,3})(?:\.(\d{1,2}))?([eEfFgGdD])")
+
+
+class NumberFormat(NamedTuple):
+    """As Python's, with D for Fortran's exponent."""
+
+    padding: str
+    precision: int
+    kind: str
+
+    @classmethod
+    def parse(cls, spec: str) -> "NumberFormat | None":
+        if not (found := _SPEC.fullmatch(spec)):
+            return None
+        if found[3] == "d":
+            return cls(found[1], 0, "f")
+        return cls(found[1], int(found[2] or 6), found[3])
+
+    @property
+    def width(self) -> int:
+        return int(re.sub(r"\D", "", self.padding) or 0)
+
+    def write(self, value: float) -> str:
+        text = format(value, f"{self.padding}.{self.precision}{self.kind.replace('D', 'E')}")
+        return text.replace("E", "D") if self.kind == "D" else text
+
+    def written(self, value: float) -> float:
+        return float(self.write(value).replace("D", "E")) + 0.0
+
+    def spacing(self, value: float) -> float:
+        if self.kind in "fF":
+            return 10.0**-self.precision
+        decimals = max(self.precision - (self.kind in "gG"), 0)
+        return 10.0 ** (math.floor(math.log10(abs(value))) - decimals) if value else 0.0
+
+
+class Grid:
+    """The formats of each entry of x. The coarsest decides, so all placeholders get one value."""
+
+    def __init__(self, formats: Mapping[int, Sequence[NumberFormat]]) -> None:
+        self._formats = formats
+
+    def snap(self, x: Array) -> Array:
+        if not self._formats:
+            return x
+        x = x.copy()
+        for index, formats in self._formats.items():
+            if math.isfinite(value := float(x[index])):
+                x[index] = max(formats, key=lambda each: each.spacing(value)).written(value)
+        return x
+
+    def spacing(self, x: Array) -> Array:
+        spacing = np.zeros(len(x))
+        for index, formats in self._formats.items():
+            if math.isfinite(x[index]):
+                spacing[index] = max(each.spacing(x[index]) for each in formats)
+        return spacing
+
+    def inwards(self, bound: Array, sign: int) -> Array:
+        """The nearest values on this side that can be written."""
+        near = self.snap(bound)
+        outside = sign * near < sign * bound
+        return np.where(outside, self.snap(near + sign * self.spacing(bound)), near)

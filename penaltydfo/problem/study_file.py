@@ -1,0 +1,163 @@
+"""A study file becomes a Problem. Nothing is run, or looked for, until `simulation` is called."""
+
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from penaltydfo.evaluation.program.external import ExternalProgram, is_script
+from penaltydfo.problem.model_file import run_model
+from penaltydfo.problem.model_source import ModelFunction, ModelSource
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.study_input import check_keys, make_study
+from penaltydfo.text import decode, near_match
+
+_LARGEST = 5_000_000  # bytes
+_STATEMENT = ("variables", "minimize", "maximize", "limits", "units")
+_SETTINGS = ("tol", "feasibility_tol", "max_evals")
+_TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
+_SIMULATION: dict[str, tuple[Any, str]] = {
+    "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,
+    "input_file": _TEXTS, "output_file": _TEXT, "files": _TEXTS, "folder": _TEXT,
+    "timeout": (int | float, "a number of seconds"), "keep": (bool, "true or false"),
+    "patterns": (dict, "a table of regular expressions"),
+}  # fmt: skip
+
+
+def is_study_file(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    problem: Problem
+    journal: Path
+    settings: dict[str, Any]
+    recipe: dict[str, Any]  # the table [simulation]
+
+    @classmethod
+    def read(cls, path: Path) -> "StudyFile":
+        data = _parse(path)
+        with _blamed_on(path):
+            check_keys(data, (*_STATEMENT, *_SETTINGS, "journal", "simulation"), "the file")
+            if "variables" not in data:
+                raise ValueError("it needs a table [variables]")
+            _check_order(data)
+            problem = replace(make_study(*map(data.get, _STATEMENT)), file=path.name)
+            journal = data.get("journal", path.with_suffix(".jsonl").name)
+            if not isinstance(journal, str):
+                raise TypeError(f"journal must be a path, not {journal!r}")
+            _check_recipe(recipe := data.get("simulation", {}))
+        settings = {"tol": "auto"} | {key: data[key] for key in _SETTINGS if key in data}
+        return cls(path.absolute(), problem, path.absolute().parent / journal, settings, recipe)
+
+    def simulation(self) -> Callable[..., Any]:
+        with _blamed_on(Path(self.path.name)):
+            return self._function() if "function" in self.recipe else self._program()
+
+    def _function(self) -> ModelFunction:
+        file, _, name = self.recipe["function"].rpartition(":")
+        if not file or not (path := self.path.parent / file).is_file():
+            raise ValueError(
+                f'function must be like "sink.py:simulate", but there is no file {file!r}'
+            )
+        function = ModelFunction(ModelSource.read(path), name)
+        module = run_model(function.source, path)
+        function.loaded = getattr(module, name, None)
+        if not callable(function.loaded):
+            raise ValueError(f"{file} has no function {name!r}{near_match(name, vars(module))}")
+        return function
+
+    def _program(self) -> ExternalProgram:
+        here, keywords = self.path.parent, dict(self.recipe)
+        for key in ("template", "files"):
+            keywords[key] = [here / name for name in _as_list(keywords.get(key, []))]
+        keywords["folder"] = here / keywords.get("folder", f"{self.path.stem}-runs")
+        program, *arguments = map(str, keywords.pop("command"))
+        # A script beside the study is meant, unless the run's folder gets one of that name.
+        local = {path.name for path in keywords["template"] + keywords["files"]}
+        local.update(_as_list(keywords.get("input_file", [])))
+        arguments = [
+            str(here / word)
+            if is_script(str(here / word)) and not local & {word, Path(word).parts[0]}
+            else word
+            for word in arguments
+        ]
+        is_ours = (
+            os.path.dirname(program)
+            or (here / program).is_file()
+            and os.access(here / program, os.X_OK)
+        )
+        return ExternalProgram([here / program if is_ours else program, *arguments], **keywords)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        if len(data := file.read(_LARGEST + 1)) > _LARGEST:
+            raise ValueError(f"{path} is over {_LARGEST // 10**6} MB, too large for a study file")
+    text = decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"{path} is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        raise ValueError(f"{path} is not valid TOML: {error}{_hint(line)}") from None
+
+
+def _hint(line: str) -> str:
+    for pattern, hint in (
+        ("[\u201c\u201d\u201e\u2018\u2019]", "use straight quotes"),
+        ("\u00a0", "it has a no-break space"),
+        (r'"[^"]*\\', "put text with a backslash in 'single quotes'"),
+        (r"= *[-+]?\d+,\d", "write a decimal point, not a comma"),
+        (r"= *[-+]?\.\d|\d\.(?!\d)", "a decimal point needs a digit on both sides"),
+    ):
+        if re.search(pattern, line):
+            return f"; {hint}"
+    return ""
+
+
+def _check_order(data: dict[str, Any]) -> None:
+    for table in ("variables", "limits", "units", "simulation"):
+        inner = data.get(table)
+        for key in (
+            ("minimize", "maximize", "journal", *_SETTINGS) if isinstance(inner, dict) else ()
+        ):
+            if key in data[table] and not isinstance(data[table][key], dict):
+                raise ValueError(f"{key} must come before the first [table], not in [{table}]")
+
+
+def _check_recipe(recipe: Any) -> None:
+    if not isinstance(recipe, dict):
+        raise TypeError("simulation must be a table")
+    check_keys(recipe, _SIMULATION, "[simulation]")
+    for key, value in recipe.items():
+        kind, wanted = _SIMULATION[key]
+        holds_paths = isinstance(value, list) and key != "command"
+        if not isinstance(value, kind) or (
+            holds_paths and not all(isinstance(v, str) for v in value)
+        ):
+            raise TypeError(f"{key} in [simulation] must be {wanted}, not {value!r}")
+    if recipe and not (recipe.get("command") or "function" in recipe):
+        raise ValueError("[simulation] needs a command or a function")
+    if "function" in recipe and len(recipe) > 1:
+        raise ValueError("with a function, [simulation] takes no other key")
+
+
+def _as_list(value: str | list[str]) -> list[str]:
+    return [value] if isinstance(value, str) else value
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None

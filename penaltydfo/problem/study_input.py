@@ -1,0 +1,187 @@
+"""A study's variables and limits, validated."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from penaltydfo.arrays import Array
+from penaltydfo.problem.aim import Aim
+from penaltydfo.problem.black_box import Reading, no_function
+from penaltydfo.problem.designs import NamedBox, Shapes, entry_names, raw_outputs
+from penaltydfo.problem.problem import Problem, check_size, read_noise
+from penaltydfo.problem.variables import NO_BOUND, read_variables, real_array
+from penaltydfo.text import near_match, plural
+
+_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale")
+_LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
+_SYNONYMS = {
+    "lower": "min", "lb": "min", "low": "min", "minimum": "min", "upper": "max", "ub": "max",
+    "high": "max", "maximum": "max", "x0": "start", "initial": "start", "value": "start",
+    "eq": "equals", "target": "equals", "tol": "tolerance", "constraints": "limits",
+    "objective": "minimize",
+}  # fmt: skip
+
+
+def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units: Any) -> Problem:
+    """Its black box has no function yet."""
+    variables = _table(variables, "variables", _VARIABLE_KEYS)
+    limits = _table({} if limits is None else limits, "limits", _LIMIT_KEYS)
+    if not variables:
+        raise ValueError("variables is empty: a study needs at least one")
+    if (minimize is None) == (maximize is None):
+        raise ValueError("give the name of one output, either as minimize or as maximize")
+    objective = maximize if minimize is None else minimize
+    if not isinstance(objective, str) or not objective:
+        raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
+    ranges = {name: _range(name, keys) for name, keys in limits.items()}
+    aim = Aim(objective, minimize is None, ranges, _units(units, variables, limits))
+
+    columns = {name: _variable(name, keys) for name, keys in variables.items()}
+    shapes: Shapes = {name: each[0].shape for name, each in columns.items()}
+    start, lower, upper, scale = (
+        np.concatenate([each[part].ravel() for each in columns.values()]) for part in range(4)
+    )
+    check_size(int((lower < upper).sum()), 1)
+    names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
+    found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
+    box = NamedBox(no_function, (), (), False, shapes)
+    return Problem(box, found, aim.limits(), None, {}, aim=aim)
+
+
+def with_simulation(study: Problem, simulate: Any, noise: Any) -> Problem:
+    assert study.aim
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
+    levels = read_noise(noise, tuple(study.aim.names))
+    return replace(study, box=replace(study.box, function=simulate), noise=levels)
+
+
+def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Reading | str]:
+    """The point, and its outputs or the cause of its failure."""
+    assert study.aim and isinstance(study.box, NamedBox)
+    if not hasattr(design, "keys"):
+        raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
+    design, shapes, parts = dict(design), study.box.shapes, []
+    for name, shape in shapes.items():
+        if name not in design:
+            hint = near_match(name, map(str, design.keys() - shapes.keys()))
+            raise ValueError(f"the design lacks the variable {name!r}{hint}")
+        parts.append(real_array(design[name], f"the design's {name}").ravel())
+        if parts[-1].size != math.prod(shape) or not np.isfinite(parts[-1]).all():
+            count = plural(math.prod(shape), "finite number")
+            raise ValueError(f"the design's {name} must be {count}, not {design[name]!r:.60}")
+    if outputs is None:
+        return np.concatenate(parts), "the run was told as failed"
+    check_keys(
+        design.keys() - dict(outputs).keys() if hasattr(outputs, "keys") else (),
+        shapes,
+        "the design",
+    )
+    raw = raw_outputs(outputs)
+    fault = study.aim.fault(raw)
+    if study.aim.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.aim.names):
+        raise ValueError(fault)
+    return np.concatenate(parts), fault or raw
+
+
+def check_keys(given: Iterable[Any], allowed: Iterable[str], where: str) -> None:
+    allowed = list(allowed)
+    for key in given:
+        if key not in allowed:
+            meant = _SYNONYMS.get(str(key).lower())
+            hint = near_match(meant if meant in allowed else str(key), allowed)
+            raise ValueError(
+                f"{where} has the unknown key {key!r}"
+                + (hint or f". The keys are {', '.join(allowed)}")
+            )
+
+
+def _table(given: Any, label: str, keys: tuple[str, ...]) -> dict[str, dict[str, Any]]:
+    example = f"such as {{'min': 0, 'max': 1}}, with keys among {', '.join(keys)}"
+    if not isinstance(given, Mapping):
+        raise TypeError(f"{label} must map each name to a mapping, {example}")
+    for name, entry in given.items():
+        if not isinstance(name, str) or not name.strip():
+            raise TypeError(f"the names in {label} must be text, not {name!r}")
+        if not isinstance(entry, Mapping):
+            raise TypeError(f"{name} in {label} must be a mapping, {example}, not {entry!r}")
+        check_keys(entry, keys, f"{name} in {label}")
+    return {
+        name: {key: value for key, value in entry.items() if value is not None}
+        for name, entry in given.items()
+    }
+
+
+def _numbers(name: str, keys: Mapping[str, Any], key: str, default: float) -> Array:
+    if isinstance(value := keys.get(key, default), bool):
+        raise TypeError(f"the {key} of {name} must be a number, not {value!r}")
+    array = real_array(value, f"the {key} of {name}")
+    if key in keys and (not array.size or np.isnan(array).any()):
+        raise ValueError(f"the {key} of {name} must be a number, not {value!r}")
+    return np.where(np.abs(array) >= NO_BOUND, np.copysign(np.inf, array), array)
+
+
+def _together(name: str, *parts: Array) -> list[Array]:
+    try:
+        return list(np.broadcast_arrays(*parts))
+    except ValueError:
+        raise ValueError(f"the arrays given for {name} differ in length") from None
+
+
+def _variable(name: str, keys: Mapping[str, Any]) -> list[Array]:
+    defaults = {"start": np.nan, "min": -np.inf, "max": np.inf, "scale": np.nan}
+    start, lower, upper, scale = _together(
+        name, *(_numbers(name, keys, key, default) for key, default in defaults.items())
+    )
+    if (lower > upper).any():
+        raise ValueError(f"the min of {name} is above its max")
+    if "start" not in keys:
+        if not (np.isfinite(lower) & np.isfinite(upper)).all():
+            raise ValueError(f"{name} needs a start, or both min and max")
+        start = np.asarray((lower + upper) / 2)
+    if not np.isfinite(start).all():
+        raise ValueError(f"the start of {name} must be finite")
+    if ((scale <= 0) | np.isinf(scale)).any():
+        raise ValueError(f"the scale of {name} must be positive and finite")
+    return [start, lower, upper, scale]
+
+
+def _range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:
+    if "equals" in keys:
+        if keys.keys() & {"min", "max"}:
+            raise ValueError(f"the limit on {name} has equals, so it takes no min or max")
+        middle, slack = _together(
+            name, _numbers(name, keys, "equals", 0.0), _numbers(name, keys, "tolerance", 0.0)
+        )
+        if (slack < 0).any() or not np.isfinite(middle).all():
+            raise ValueError(f"{name} needs a finite equals, and a tolerance that is not negative")
+        return np.ravel(middle - slack), np.ravel(middle + slack)
+    if "tolerance" in keys:
+        raise ValueError(f"the tolerance of {name} goes with equals")
+    if not keys.keys() & {"min", "max"}:
+        raise ValueError(
+            f"the limit on {name} needs min, max or equals; a unit alone goes in units"
+        )
+    lower, upper = _together(
+        name, _numbers(name, keys, "min", -np.inf), _numbers(name, keys, "max", np.inf)
+    )
+    if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        raise ValueError(f"the min of {name} is above its max")
+    return lower.ravel(), upper.ravel()
+
+
+def _units(units: Any, *tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    if not isinstance(units, Mapping | None):
+        raise TypeError(f"units must map names to text, not {units!r}")
+    found = {
+        name: keys["unit"] for table in tables for name, keys in table.items() if "unit" in keys
+    }
+    found = dict(units or {}) | found
+    for name, unit in found.items():
+        if not isinstance(unit, str):
+            raise TypeError(f"the unit of {name} must be text, not {unit!r}")
+    return found

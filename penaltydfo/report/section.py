@@ -1,0 +1,70 @@
+"""The pieces that a report is made of, and how it writes numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.text import array_of
+
+
+class Row(NamedTuple):
+    cells: list[str]
+    urgency: float = 0.0  # the most urgent rows stay when a table is shortened
+    tone: str = ""  # "bad", "active" or none
+    gauge: float = math.nan  # from 0 to 1, for the page to draw
+
+
+@dataclass
+class Section:
+    title: str
+    header: Sequence[str] = ()
+    rows: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    numeric: Sequence[int] = ()  # the columns to align right
+    gauge: str = ""  # the title of the rows' gauges
+    most: int = 40  # rows that are shown unless all are asked for
+
+    def without_blank_columns(self) -> "Section":
+        kept = [i for i in range(len(self.header)) if any(row.cells[i] for row in self.rows)]
+        self.header = [self.header[i] for i in kept]
+        self.numeric = [place for place, i in enumerate(kept) if i in self.numeric]
+        self.rows = [row._replace(cells=[row.cells[i] for i in kept]) for row in self.rows]
+        return self
+
+    def shortened(self, most: int) -> tuple[list[Row], list[Row]]:
+        """The rows to show, in their order, and the rest."""
+        ranked = sorted(range(len(self.rows)), key=lambda index: -self.rows[index].urgency)
+        shown, rest = (
+            [self.rows[i] for i in sorted(part)] for part in (ranked[:most], ranked[most:])
+        )
+        return shown, rest
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.2g} s" if seconds >= 0.01 else "under 0.01 s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def unit_of(name: str, units: Mapping[str, str]) -> str:
+    return units.get(name) or units.get(array_of(name), "")
+
+
+def is_study(result: OptimizeResult) -> bool:
+    return bool(result.settings.keys() & {"minimize", "maximize"})
+
+
+def objective_name(result: OptimizeResult) -> str:
+    return str(result.settings.get("maximize") or result.settings.get("minimize") or "objective")
+
+
+def amount(result: OptimizeResult, name: str, text: str) -> str:
+    return f"{text} {unit_of(name, result.units)}".rstrip()
