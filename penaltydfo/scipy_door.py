@@ -1,16 +1,18 @@
 """penaltydfo as a method of `scipy.optimize.minimize`."""
 
 import inspect
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from penaltydfo.api import minimize
 from penaltydfo.arrays import Array
 from penaltydfo.options import Options, resolve
+from penaltydfo.problem.constraints import as_list
 from penaltydfo.problem.problem import positive_count, positive_number
 from penaltydfo.problem.variables import read_variables
 from penaltydfo.result import STATUS, Result
@@ -22,8 +24,14 @@ _OUR_OWN = (
 )  # fmt: skip
 _COPIED = (
     "x", "fun", "success", "status", "message", "reason", "nfev", "nit", "maxcv", "stationarity",
-    "gap",
+    "gap", "jac",
 )  # fmt: skip
+_AS_GOOD_AS_ZERO = 1e-12  # no equality can be promised beyond rounding
+
+
+class _ShortResult(OptimizeResult):  # type: ignore[misc]
+    def __repr__(self) -> str:
+        return repr(OptimizeResult(self, report="print(result.report) for the full report"))
 
 
 def scipy_method(
@@ -50,14 +58,17 @@ def scipy_method(
     if "maxfev" in options:
         keywords["max_evals"] = positive_count(options.pop("maxfev"), "maxfev")
     limits = [
-        positive_number(options.pop(name), name)
+        _tolerance(options.pop(name), name)
         for name in ("catol", "feasibility_tol")
         if name in options
     ]
     keywords["feasibility_tol"] = min(limits, default=None)
-    tol = options.pop("tol", DEFAULT_TOLERANCE)
+    tol: Any = options.pop("tol", DEFAULT_TOLERANCE) or "auto"
     allowed = DEFAULT_TOLERANCE if tol == "auto" else positive_number(tol, "tol")
     watcher = _Watcher(callback, options, min(limits, default=allowed))
+    if keywords.get("workers") == -1:
+        keywords["workers"] = os.cpu_count() or 1
+    bounds, constraints = _bounds(bounds), list(map(_constraint, as_list(constraints)))
     display = options.pop("disp", False)
     keywords |= _radii(options, keywords, x0)
     if options:
@@ -72,7 +83,36 @@ def scipy_method(
     if display:
         print(report)
     fields = {name: report[name] for name in _COPIED}
-    return OptimizeResult(fields, multipliers=_slsqp_multipliers(report), report=report)
+    return _ShortResult(fields, multipliers=_slsqp_multipliers(report), report=report)
+
+
+# shgo looks its method up by this, and "_custom" is SciPy's own name for a callable one.
+scipy_method.lower = "_custom".lower  # type: ignore[attr-defined]
+
+
+def _tolerance(value: Any, label: str) -> float:
+    return _AS_GOOD_AS_ZERO if value == 0 else positive_number(value, label)
+
+
+def _bounds(bounds: Any) -> Any:
+    """NaN means none, and an array of one entry is a number. `minimize` names what is wrong."""
+
+    def side(limit: Any) -> Any:
+        limit = np.ravel(limit)[0] if np.size(limit) == 1 else limit
+        return None if isinstance(limit, float) and np.isnan(limit) else limit
+
+    try:
+        if isinstance(bounds, Bounds):
+            bounds = zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)
+        return [(side(low), side(high)) for low, high in bounds] or None
+    except (TypeError, ValueError):
+        return bounds
+
+
+def _constraint(constraint: Any) -> Any:
+    if not isinstance(constraint, Mapping):
+        return constraint
+    return {key: constraint[key] for key in ("type", "fun", "args") if key in constraint}
 
 
 def _radii(options: dict[str, Any], keywords: dict[str, Any], x0: Any) -> dict[str, Any]:
@@ -104,14 +144,23 @@ class _Watcher:
         self._target = max(options.pop("f_target", -np.inf), options.pop("target", -np.inf))
         self.ending: dict[str, Any] = {}
         try:
-            parameters = set(inspect.signature(callback).parameters) if callback else set()
+            parameters = dict(inspect.signature(callback).parameters) if callback else {}
         except ValueError:  # a built-in without a signature
-            parameters = set()
-        self._wants_result = parameters == {"intermediate_result"}
+            parameters = {}
+        self._wants_result = set(parameters) == {"intermediate_result"}
+        positional = [
+            each for each in parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD
+        ]
+        self._wants_both = sum(each.default is each.empty for each in positional) == 2
 
     def __call__(self, state: OptimizeResult) -> bool:
         if self._callback and self._wants_result:
             self._callback(intermediate_result=state)
+        elif self._callback and self._wants_both:  # trust-constr's, which may return True
+            if self._callback(
+                state.x, OptimizeResult(state, constr_violation=state.maxcv, niter=state.nit)
+            ):
+                return True
         elif self._callback:
             self._callback(state.x)
         if state.fun <= self._target and state.maxcv <= self._tol:

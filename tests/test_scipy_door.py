@@ -1,16 +1,20 @@
 """penaltydfo.scipy_method."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pytest
 import scipy
 from helpers import Counted, rosenbrock
 from numpy.testing import assert_allclose
 from scipy.optimize import (
+    Bounds,
     LinearConstraint,
     NonlinearConstraint,
     OptimizeWarning,
     basinhopping,
     minimize,
+    shgo,
 )
 from scipy.sparse import csr_array
 
@@ -116,3 +120,84 @@ def test_inside_basinhopping():
 def test_a_loose_limit_on_the_violation_does_not_loosen_optimality(name):
     result = minimize(rosenbrock, [-1.2, 1], method=scipy_method, options={name: 0.1})
     assert (result.success, result.report.tol) == (True, 1e-6)
+
+
+def cup(x):
+    return (x[0] - 2) ** 2 + (x[1] - 1) ** 2
+
+
+def door(fun=cup, x0=(0.0, 0.0), **keywords):
+    return minimize(fun, x0, method=scipy_method, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "expected"),
+    [
+        ({"bounds": [(np.array([-1.0]), 1), (0, np.array([0.5]))]}, [1, 0.5]),
+        ({"bounds": [(np.nan, 1), (None, np.nan)]}, [1, 1]),
+        ({"bounds": Bounds(np.nan, [1, np.nan])}, [1, 1]),
+        ({"bounds": ()}, [2, 1]),
+        ({"constraints": {"type": "ineq", "fun": lambda x: 1 - x[0], "name": "cap"}}, [1, 1]),
+        (
+            {"constraints": {"type": "eq", "fun": lambda x: x @ x - 1.25}, "options": {"catol": 0}},
+            [1, 0.5],
+        ),
+        ({"tol": 0}, [2, 1]),
+        ({"options": {"workers": map}}, [2, 1]),
+    ],
+)
+def test_what_scipy_accepts(keywords, expected):
+    result = door(**keywords)
+    assert (result.success, list(result.x)) == (True, pytest.approx(expected, abs=1e-5))
+    assert result.jac == pytest.approx(2 * (result.x - [2, 1]), abs=1e-5)
+
+
+def test_a_pools_map():
+    with ProcessPoolExecutor(2) as pool:
+        assert door(lambda x: cup(x), options={"workers": pool.map}).nfev == door().nfev
+
+
+def test_the_callback_of_trust_constr():
+    result = door(callback=lambda x, state: state.nit >= 2 and list(x) == list(state.x))
+    assert (result.reason, result.nit) == ("stopped", 2)
+
+
+def test_it_prints_as_briefly_as_scipys():
+    assert len(str(door())) < 700
+
+
+def test_inside_shgo():
+    def wells(x):
+        return (x[0] ** 2 - 4) ** 2 + x[0] + (x[1] - 1) ** 2
+
+    cap = {"type": "ineq", "fun": lambda x: 0.5 - x[1]}
+    result = shgo(wells, [(-3, 3)] * 2, constraints=cap, minimizer_kwargs={"method": scipy_method})
+    assert result.x == pytest.approx([-2.0305, 0.5], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_keep_feasible_holds_at_every_point(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 6))
+    matrix, x0, target = rng.normal(size=(n + 1, n)), rng.normal(size=n), 3 * rng.normal(size=n)
+    # Some starts lie on a face or a vertex.
+    limits = matrix @ x0 + rng.uniform(0, 1, n + 1) * (np.arange(n + 1) >= seed % (n + 1))
+
+    def cost(x):
+        return np.sum((x - target) ** 2) + np.sum(np.cos(x))
+
+    def fussy(x):
+        assert (matrix @ x <= limits).all()
+        return cost(x)
+
+    keywords = {"bounds": [(min(v, -2), max(v, 2)) for v in x0]}
+    result = door(
+        fussy, x0, constraints=LinearConstraint(matrix, ub=limits, keep_feasible=True), **keywords
+    )
+    expected = door(cost, x0, constraints=LinearConstraint(matrix, ub=limits), **keywords)
+    assert (result.reason, result.fun) == ("kkt", pytest.approx(expected.fun, abs=1e-4))
+
+
+def test_keep_feasible_needs_a_feasible_start():
+    with pytest.raises(ValueError, match="x0 must satisfy"):
+        door(constraints=LinearConstraint([1, 1], 1, keep_feasible=True))

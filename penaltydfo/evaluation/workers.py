@@ -38,6 +38,24 @@ class Workers:
         """Abandon the evaluations in flight, and end the programs that they started."""
 
 
+class MappedWorkers(Workers):
+    """Gives each batch to a function like `map`, as SciPy does."""
+
+    def __init__(self, call: Call, mapper: Callable[..., Any], width: int | None) -> None:
+        super().__init__(call)
+        self._mapper, self.width = mapper, width or 1
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+        errors = []
+        for index, answer in enumerate(self._mapper(self._call, jobs) if jobs else ()):
+            if isinstance(answer, PackedError):
+                errors.append(answer)  # the others are paid for
+            else:
+                yield index, answer
+        if errors:
+            raise errors[0].unpack()
+
+
 class ExecutorWorkers(Workers):
     """Keeps `width` evaluations in flight on an executor that stays the user's."""
 

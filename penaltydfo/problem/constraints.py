@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import EPSILON, Array
 from penaltydfo.problem.black_box import GROUPS, Source
-from penaltydfo.problem.variables import read_limits, real_array
+from penaltydfo.problem.variables import read_limits, real_array, spread
 
 _GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}
 
@@ -25,6 +25,7 @@ class Limits:
     upper: Array
     source: Source | None = None  # None if the objective's function returns them
     matrix: Array | None = None  # of a linear constraint, which costs no evaluation
+    is_hard: Any = False  # for each of its rows: whether no point may cross it
 
 
 def read_constraints(
@@ -45,6 +46,22 @@ def read_constraints(
     for index, constraint in enumerate(as_list(constraints)):
         found.append(_read_scipy(constraint, f"constraints[{index}]", n))
     return found
+
+
+def hard_limits(limits: list[Limits], x0: Array) -> tuple[Array, Array]:
+    """A and b of the inequalities Ax ≤ b that have keep_feasible."""
+    normals, offsets = [np.zeros((0, len(x0)))], [np.zeros(0)]
+    for each in limits:
+        if each.matrix is None or not np.any(each.is_hard):
+            continue
+        for sign, side in ((-1, each.lower), (1, each.upper)):
+            side = spread(side, len(each.matrix), f"a limit of {each.label}", "rows")
+            kept = each.is_hard & np.isfinite(side)
+            normals.append(rows := sign * each.matrix[kept])
+            offsets.append(sign * side[kept])
+            if (rows @ x0 - offsets[-1] > 8 * EPSILON * np.abs(rows) @ np.abs(x0)).any():
+                raise ValueError(f"x0 must satisfy {each.label}, since it has keep_feasible=True")
+    return np.vstack(normals), np.concatenate(offsets)
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -83,12 +100,13 @@ def _read_scipy(constraint: Any, label: str, n: int) -> Limits:
         raise ValueError(f"{label} has {lower.size} lower limits but {upper.size} upper ones")
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         raise ValueError(f"{label} has a lower limit above its upper limit")
-    if np.any(constraint.keep_feasible & (lower != upper)):
-        raise ValueError(
-            f"{label} has keep_feasible=True, which penaltydfo honours only for bounds. Remove it, "
-            "and raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
-        )
+    is_hard = np.asarray(constraint.keep_feasible, bool) & (lower != upper)
     if isinstance(constraint, NonlinearConstraint):
+        if is_hard.any():
+            raise ValueError(
+                f"{label} has keep_feasible=True, which needs a LinearConstraint. Remove it, and "
+                "raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
+            )
         return Limits(label, lower, upper, _source(label, constraint.fun, ()))
     given = constraint.A.toarray() if issparse(constraint.A) else constraint.A
     matrix = np.atleast_2d(real_array(given, f"the matrix of {label}"))
@@ -96,7 +114,7 @@ def _read_scipy(constraint: Any, label: str, n: int) -> Limits:
         raise ValueError(f"{label} has {matrix.shape[1]} columns, but there are {n} variables")
     if not np.isfinite(matrix).all():
         raise ValueError(f"the matrix of {label} must be finite")
-    return Limits(label, lower, upper, matrix=matrix)
+    return Limits(label, lower, upper, matrix=matrix, is_hard=is_hard)
 
 
 def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limits:

@@ -11,7 +11,7 @@ import numpy as np
 from penaltydfo.arrays import Array
 from penaltydfo.problem.aim import Aim
 from penaltydfo.problem.black_box import GROUPS, BlackBox
-from penaltydfo.problem.constraints import Limits, read_constraints
+from penaltydfo.problem.constraints import Limits, hard_limits, read_constraints
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.model_source import ModelSource
 from penaltydfo.problem.number_format import Grid
@@ -91,6 +91,7 @@ def make_problem(
         check_outer(h)
         if len(limits) > len(GROUPS):
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
+    hard_limits(limits, variables.x0)  # refuses a start beyond them
     sources = tuple(each.source for each in limits if each.source)
     box = BlackBox(fun, args, sources, composite=h is not None)
     kinds = ("objective", "terms") if box.composite else ("objective", *GROUPS)

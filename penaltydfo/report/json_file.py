@@ -101,9 +101,10 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
 def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {
         "gap": None, "gap_limit": None, "feasibility_tol": data.get("tol"), "design": {},
-        "outputs": {}, "units": {}, "output_names": [], "folder": "",
+        "outputs": {}, "units": {}, "output_names": [], "folder": "", "jac": [],
     }  # fmt: skip
     with suppress(KeyError, TypeError):  # the usual checks name what is damaged
+        added["jac"] = [None] * len(data["x"])
         added["design"] = dict(zip(data["names"], data["x"], strict=False))
         added["outputs"] = {
             row["name"]: row["value"] for row in data["constraints"] + data["terms"]

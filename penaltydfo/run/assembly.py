@@ -112,6 +112,9 @@ def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
 
 def _add_certificate(result: Result, certificate: Certificate, free: Any, measured: bool) -> None:
     scale, limits = certificate.derivatives.scale, certificate.limits
+    if not result.terms:
+        sign = -1 if "maximize" in result.settings else 1
+        result.jac[free] = sign * certificate.derivatives.gradients[0] / scale
     held = certificate.bound_multipliers / scale
     result.multipliers["lower"][free] = np.maximum(held, 0.0) + 0.0
     result.multipliers["upper"][free] = np.maximum(-held, 0.0) + 0.0

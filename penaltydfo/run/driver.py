@@ -18,8 +18,9 @@ from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.finding import find_programs
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, Workers
+from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, MappedWorkers, Workers
 from penaltydfo.notices import Notices
+from penaltydfo.problem.constraints import hard_limits
 from penaltydfo.problem.problem import Problem, positive_count
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
@@ -29,6 +30,7 @@ from penaltydfo.run.monitor import Monitor, Observer, Stopped
 from penaltydfo.run.request import Request
 from penaltydfo.solver.search.oracle import Point, Task
 from penaltydfo.solver.solver import Constraints, Solver
+from penaltydfo.solver.subproblems.data import HalfSpaces
 from penaltydfo.solver.verdict.ending import Ending
 
 
@@ -73,6 +75,8 @@ def _open_workers(problem: Problem, request: Request, notices: Notices) -> Worke
         return cluster.DaskWorkers(call, workers, request.batch_size, notices.say)
     if hasattr(workers, "submit"):
         return ExecutorWorkers(call, workers, request.batch_size)
+    if callable(workers):
+        return MappedWorkers(call, workers, request.batch_size)
     if request.batch_size is not None:
         raise ValueError("batch_size goes with an executor; a number of workers is its own")
     count = positive_count(workers, "workers (a count or an executor)")
@@ -179,7 +183,10 @@ def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request:
     assert first.values is not None
     problem, layout = evaluator.problem, evaluator.scoring.layout
     variables, free = problem.variables, problem.variables.free
+    normals, offsets = hard_limits(problem.limits, variables.x0)
+    offsets = offsets - normals[:, ~free] @ variables.x0[~free]
     task = Task(
+        hard_limits=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
         x0=first.x[free],
         values=first.values,
         lower=variables.lower[free],

@@ -41,8 +41,9 @@ class Exchange:
         return Exchange, (self._problem, self._request, self._store)
 
     def ask(self, count: int | None) -> list[Array]:
-        self._width = count or 1
         with self._opened() as journal:
+            if count or not journal.owed():
+                self._width = count or 1
             if isinstance(state := self._advance(journal), Result):
                 return []
             width, owed = state

@@ -98,6 +98,8 @@ def within_bounds(search: Search, step: Array, origin: Array | float = 0.0) -> A
     """origin ± step, cut at the bounds, with the sign that keeps more of the direction."""
     region = search.region()
     forward, backward = region.clip(origin + step), region.clip(origin - step)
+    if search.hard_limits:
+        forward, backward = (search.step_to(search.point(each)) for each in (forward, backward))
     return forward if (forward - origin) @ step >= 0.9 * ((origin - backward) @ step) else backward
 
 
@@ -108,6 +110,7 @@ def uneven(count: int) -> Array:
 
 def generic_direction(search: Search, length: Array | float) -> Array:
     """A step within the bounds that moves every variable, each by a different amount."""
-    region = search.region()
+    axes, region = search.axes(float(np.max(length)))
     sizes = length * (0.5 + 0.5 * uneven(len(search.x)))
-    return region.clip(np.where(region.upper >= np.minimum(sizes, -region.lower), sizes, -sizes))
+    step = region.clip(np.where(region.upper >= np.minimum(sizes, -region.lower), sizes, -sizes))
+    return step if axes is None else step @ axes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from penaltydfo.arrays import Array
+from penaltydfo.solver.subproblems.data import HalfSpaces
 
 
 class Sample(NamedTuple):
@@ -64,3 +65,4 @@ class Task:
     feasibility_tolerance: float | None = None
     earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
     stated_start: Array | None = None  # if one of those stands in for it, as x0
+    hard_limits: HalfSpaces | None = None  # that no point may cross; they are among the terms too

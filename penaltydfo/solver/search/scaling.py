@@ -180,13 +180,16 @@ def _narrow_stiff_variables(search: Search) -> None:
 
 def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Sample]:
     """One usable point along each wanted variable, where one can be found."""
-    region = search.region()
+    directions, region = search.axes(length)
     forward = (region.upper >= length) | (region.upper >= -region.lower)
     found: dict[int, Sample] = {}
     for factor in _STAND_INS:
         lengths = region.clip(np.where(forward, factor, -factor) * length) * wanted
         axes = [int(i) for i in np.flatnonzero(lengths) if i not in found]
-        samples = search.evaluate(np.diag(lengths)[axes], "first sample")
+        steps = np.diag(lengths)[axes]
+        samples = search.evaluate(
+            steps if directions is None else steps @ directions, "first sample"
+        )
         found |= {i: s for i, s in zip(axes, samples, strict=True) if s.values is not None}
         if len(found) == wanted.sum():
             break

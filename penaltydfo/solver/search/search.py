@@ -11,6 +11,7 @@ from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, Neighbourhood, SampleSet
 from penaltydfo.solver.search.failures import FailedPoints, fence
 from penaltydfo.solver.search.findings import Findings, Kind
+from penaltydfo.solver.search.hard_limits import HardLimits
 from penaltydfo.solver.search.jumps import Jumps
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.open_bounds import OpenBounds
@@ -44,6 +45,7 @@ class Search:
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
+        self.hard_limits = task.hard_limits and HardLimits(task.hard_limits, task.lower, task.upper)
         self.jumps = Jumps(len(self.values))
         self.history = [self.here]  # every point that did not fail
         self._shares_prior = False
@@ -97,7 +99,20 @@ class Search:
         """Where a step leads. One that all but reaches a bound lands exactly on it."""
         x, near = self.x + self.scale * step, 1e-10 * np.abs(step).max() * self.scale
         x = np.where(x - self.task.lower <= near, self.task.lower, x)
-        return np.where(self.task.upper - x <= near, self.task.upper, x)
+        x = np.where(self.task.upper - x <= near, self.task.upper, x)
+        return self.hard_limits.nearest(x, self.scale, self.x) if self.hard_limits else x
+
+    def axes(self, reach: float) -> tuple[Array | None, Region]:
+        """Directions that keep to the hard limits, in rows, and the region in their coordinates.
+        None stands for the variables' own.
+        """
+        region = self.region()
+        if not self.hard_limits:
+            return None, region
+        axes, signs = self.hard_limits.axes(self.x, self.scale, reach)
+        return axes, Region(
+            np.where(signs > 0, 0.0, region.lower), np.where(signs < 0, 0.0, region.upper)
+        )
 
     def fineness(self) -> Array:
         """How much of its scale a variable still deserves for tiny steps, after nearing zero."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from penaltydfo.arrays import EPSILON, TINY, Array, Mask
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.search.geometry import uneven
+from penaltydfo.solver.search.geometry import noise_distance, uneven
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
 
@@ -55,7 +55,11 @@ class Differences:
     ) -> None:
         self._diagnosis = diagnosis
         self._search, self._multipliers, self._target = search, multipliers, target
-        self._models, self._region, self._n = search.models, search.region(), len(search.x)
+        self._models, self._n = search.models, len(search.x)
+        # Beside a hard limit, steps and slopes are along sheared axes until the end.
+        self._axes, self._region = search.axes(
+            30 * noise_distance(search) ** (2 / 3) + _LONGEST_FORWARD
+        )
         self._fineness = search.fineness()
         self._noise = search.noise.level(search.values)
         self._bends = np.abs(self._models.diagonals()) + _UNSEEN_BEND * self._models.bends[:, None]
@@ -74,7 +78,7 @@ class Differences:
             return None
         steps, changes = self._seen_from_centre(samples)
         lengths = steps[:n].diagonal()
-        straight = (changes - self._models.curved_part(steps)).T
+        straight = (changes - self._models.curved_part(self._plain(steps))).T
         gradients = straight[:, :n] / lengths
         surprise = _surprise(straight[:, n:] - gradients @ steps[n:].T, self._noise * np.sqrt(n))
         scatter = (2 * self._noise + surprise)[:, None]
@@ -126,6 +130,7 @@ class Differences:
         if (samples := self._evaluate(self._checks(lengths))) is None:
             return None
         steps, changes = self._seen_from_centre(samples)
+        steps = self._plain(steps)
         misses = (changes - self._models.curved_part(steps)).T - carried.gradients @ steps.T
         errors = np.maximum(
             carried.errors, _surprise(misses, self._noise)[:, None] / np.abs(lengths)
@@ -165,7 +170,7 @@ class Differences:
             moved = factor * steps
             fits = (self._region.clip(moved) == moved).all(axis=1) | (factor > 0)
             rows = [int(row) for row in np.flatnonzero(fits) if row not in found]
-            samples = self._search.evaluate(moved[rows], "certificate")
+            samples = self._search.evaluate(self._plain(moved[rows]), "certificate")
             for row, sample in zip(rows, samples, strict=True):
                 if sample.values is not None and sample.x.tobytes() not in taken:
                     taken.add(sample.x.tobytes())
@@ -176,12 +181,21 @@ class Differences:
 
     def _seen_from_centre(self, samples: list[Sample]) -> tuple[Array, Array]:
         points, values = map(np.array, zip(*samples, strict=True))
-        return self._search.step_to(points), values - self._search.values
+        steps = self._search.step_to(points)
+        if self._axes is not None:
+            steps = steps @ np.linalg.inv(self._axes)
+        return steps, values - self._search.values
+
+    def _plain(self, steps: Array) -> Array:
+        return steps if self._axes is None else steps @ self._axes
 
     def _finish(
         self, gradients: Array, errors: Array, still: Mask, samples: list[Sample]
     ) -> Measurement:
         search = self._search
+        if self._axes is not None:
+            back = np.linalg.inv(self._axes).T
+            gradients, errors = gradients @ back, errors @ np.abs(back)
         watched = (self._multipliers != 0) | (search.values == 0)
         errors = np.maximum(errors, self._diagnosis.hidden_slopes(still.T, watched))
         if known := len(search.task.known_jacobian):

@@ -1,0 +1,152 @@
+"""penaltydfo as an OpenMDAO driver. Needs the `openmdao` extra."""
+
+from typing import Any
+
+import numpy as np
+
+try:
+    from openmdao.core.analysis_error import AnalysisError
+    from openmdao.core.driver import Driver as BaseDriver
+    from openmdao.core.driver import RecordingDebugging
+except ImportError as error:
+    raise ImportError("the driver needs OpenMDAO: install the `openmdao` extra") from error
+
+from penaltydfo.errors import EvaluationFailed
+from penaltydfo.problem.designs import Design
+from penaltydfo.result import Result
+from penaltydfo.study import Study
+
+_SUPPORTED = (
+    "optimization",
+    "inequality_constraints",
+    "equality_constraints",
+    "two_sided_constraints",
+    "linear_constraints",
+)
+_UNSUPPORTED = (
+    "multiple_objectives",
+    "integer_design_vars",
+    "distributed_design_vars",
+    "gradients",
+)
+_KEYWORDS = {
+    "tol": ("auto", 'A number, or "auto" for what the model allows.'),
+    "feasibility_tol": (None, "The violation allowed, in the constraints' own units."),
+    "max_evals": (None, "The budget; by default 200 (n + 1)."),
+    "noise": (None, "A bound on the outputs' absolute error, or one for each name."),
+    "journal": (None, "A file that records each run, and from which a later one resumes."),
+    "progress": (False, "Whether to show progress."),
+}
+
+
+class Driver(BaseDriver):  # type: ignore[misc]
+    """Optimises without derivatives. After a run, `report` is the full result."""
+
+    report: Result | None = None
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for name in _SUPPORTED + _UNSUPPORTED:
+            self.supports[name] = name in _SUPPORTED
+
+    def _declare_options(self) -> None:
+        for name, (default, meaning) in _KEYWORDS.items():
+            self.options.declare(name, default, desc=meaning)
+        self.options.declare("disp", True, types=bool, desc="Whether to print the report.")
+
+    def _get_name(self) -> str:
+        return "penaltydfo"
+
+    def get_exit_status(self) -> str:
+        return "SUCCESS" if self.report is not None and self.report.success else "FAIL"
+
+    def run(self) -> bool:
+        """True if it failed, as OpenMDAO expects."""
+        self.result.reset()
+        self.iter_count, self.report = 0, None
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        if len(self._objs) > 1:
+            raise RuntimeError(f"{self.msginfo} takes one objective, not {len(self._objs)}")
+        model = _Model(self)
+        keywords = {name: self.options[name] for name in _KEYWORDS}
+        # A model cannot be digested, so only fresh values can show whether it has changed.
+        keywords["accept_changes"] = bool(keywords["journal"])
+        self.report = self._study().solve(model, **keywords)
+        model.settle_at(self.report.design)
+        if self.options["disp"]:
+            print(self.report)
+        if self.report.reason == "stopped":
+            raise KeyboardInterrupt
+        return not self.report.success
+
+    def _study(self) -> Study:
+        """In the driver's units, but unscaled: the solver finds its own scales."""
+        starts = self.get_design_var_values(driver_scaling=False)
+        variables = {
+            name: {"start": _squeezed(starts[name]), **_limits(meta)}
+            for name, meta in self._designvars.items()
+        }
+        limits = {name: _limits(meta) for name, meta in self._cons.items()}
+        ((objective, meta),) = self._objs.items()
+        is_flipped = meta["total_scaler"] is not None and np.all(meta["total_scaler"] < 0)
+        units = {
+            name: self._unit(each) for name, each in (self._designvars | self._responses).items()
+        }
+        return Study(
+            variables, minimize=None if is_flipped else objective,
+            maximize=objective if is_flipped else None,
+            limits={name: sides for name, sides in limits.items() if sides}, units=units,
+        )  # fmt: skip
+
+    def _unit(self, meta: dict[str, Any]) -> str:
+        outputs = self._problem().model._var_allprocs_abs2meta["output"]
+        return str(meta["units"] or outputs.get(meta["source"], {}).get("units") or "")
+
+
+class _Model:
+    """One recorded run of the driver's model for each design."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._system = driver, driver._problem().model
+        self.__name__ = driver._problem()._name
+        self._state = self._system._outputs.asarray(copy=True)
+
+    def __call__(self, design: Design) -> dict[str, Any]:
+        driver = self._driver
+        try:
+            self._run(design)
+        except AnalysisError as error:
+            raise EvaluationFailed(f"AnalysisError: {error}") from None
+        outputs = self._system._outputs.asarray(copy=True)
+        # Each run starts from the last good one, unless a journal needs runs that repeat exactly.
+        if np.isfinite(outputs).all() and not driver.options["journal"]:
+            self._state = outputs
+        found = driver.get_objective_values(driver_scaling=False)
+        found |= driver.get_constraint_values(driver_scaling=False)
+        return {name: _squeezed(value) for name, value in found.items()}
+
+    def settle_at(self, design: Design) -> None:
+        """This is also the last case that the recorders get."""
+        self._run(design)
+
+    def _run(self, design: Design) -> None:
+        driver = self._driver
+        self._system._outputs.set_val(self._state)
+        for name, value in design.items():
+            driver._set_design_var(name, np.ravel(value))
+        with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
+            driver.iter_count += 1
+            driver._run_solve_nonlinear()
+
+
+def _squeezed(value: Any) -> Any:
+    flat = np.array(value, float).ravel()
+    return float(flat[0]) if flat.size == 1 else flat
+
+
+def _limits(meta: dict[str, Any]) -> dict[str, Any]:
+    if meta.get("equals") is not None:
+        return {"equals": _squeezed(meta["equals"])}
+    sides = (("min", meta["lower"]), ("max", meta["upper"]))
+    return {key: _squeezed(side) for key, side in sides if side is not None}
