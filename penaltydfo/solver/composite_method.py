@@ -21,3 +21,5 @@ def solve_composite(search: Search, goal: Goal, preset: Preset) -> Ending:
             return examiner.last_verdict()
         if ending := examiner.verdict():
             return ending
+        if examiner.is_closing_in:
+            goal.progress.restart()

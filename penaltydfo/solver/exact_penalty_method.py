@@ -44,6 +44,8 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
         elif feasibility.holds_within_noise():
             if ending := examiner.verdict():
                 return _if_feasible(ending, feasibility)
+            if examiner.is_closing_in:
+                goal.progress.restart()
         else:
             is_stuck = outcome is Outcome.EXHAUSTED or idle > _PATIENCE
             if is_stuck or restoration.looks_stationary(penalty):

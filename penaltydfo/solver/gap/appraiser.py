@@ -17,6 +17,8 @@ from penaltydfo.solver.verdict.differences import Differences
 from penaltydfo.solver.verdict.ending import Ending
 
 _NEARLY_CERTIFIED = 100.0  # times the limits: a kink would miss them by far more
+# Free directions. The pairs of 40 cost 780 evaluations; without noise, a tangent plane will do.
+_MOST_DIRECTIONS, _WORTH_A_BOWL = 40, 10
 _LEAST_GAP = 1e-3  # of a worthwhile gain: below this, the rounding of x itself would count
 
 
@@ -61,7 +63,8 @@ class Appraiser:
         is_smooth = is_noisy or (certificate is not None and certificate.excess < _NEARLY_CERTIFIED)
         if is_smooth and not is_kinked and (certificate := certificate or self._measure()):
             try:
-                if floor := Bowl(self._merit, certificate).floor():
+                most = _MOST_DIRECTIONS if is_noisy else _WORTH_A_BOWL
+                if floor := Bowl(self._merit, certificate).floor(most):
                     return floor
             except IsPointed as pointed:
                 self._diagnosis.note_kink(pointed.args[0])

@@ -18,7 +18,6 @@ from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.surface import Surface
 
-MOST_DIRECTIONS = 40  # their pairs cost 780 evaluations
 _LEAST_NOISE = 0.03  # of a worthwhile gain: less noise than this is not worth resolving
 _LEAST_RISE, _RISE_OVER_DOUBT = 40.0, 3.0  # noise levels; and times the curvature's error
 _STRETCHES, _MOST_STRETCH = 4, 8.0
@@ -70,9 +69,9 @@ class Bowl:
         self._here = self._surface.level(search.values)
         self._probes: list[Point] = []
 
-    def floor(self) -> Floor | None:
+    def floor(self, most_directions: int) -> Floor | None:
         """None if it cannot be measured."""
-        if self._count > MOST_DIRECTIONS:
+        if self._count > most_directions:
             return None
         try:
             gain, lead = self._gain() if self._count else 0.0, None

@@ -6,6 +6,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 
 _DROWNED_STEPS = 3  # that may be tried although their decrease would be lost in the noise
+_SHORTEST_WINDOW, _SETTLED = 40, 1e-4  # evaluations; and of a worthwhile gain
 _IDLE_ITERATIONS = 50  # in a row without a new point
 
 
@@ -25,15 +26,31 @@ class Watch:
         self._values: list[float] = []
         self._drowned = self._stuck = self._idle = self._evaluations = 0
         self._x, self._radius = search.x, search.radius
+        self._mark, self._marked_at = search.values, search.evaluations
 
     def outcome(self, step: Step) -> Outcome | None:
-        if self._criterion.looks_met(step.decrease):
+        if self._criterion.looks_met(step.decrease) or self._has_settled():
             return Outcome.CRITICAL
         if self._may_stagnate and self._progress.has_stopped(step.criticality):
             return Outcome.STAGNANT
         if self._search.settings.stop_on_slow_progress and self._is_slow():
             return Outcome.SLOW
         return Outcome.EXHAUSTED if self._is_exhausted(step) else None
+
+    def _has_settled(self) -> bool:
+        """With many variables, the models' slopes stay uncertain after the values have stopped
+        falling. The certificate's differences then teach more than further steps.
+        """
+        search, merit = self._search, self._merit
+        if search.evaluations - self._marked_at < max(len(search.x), _SHORTEST_WINDOW):
+            return False
+        gain = merit.value(self._mark) - merit.value(search.values)
+        self._mark, self._marked_at = search.values, search.evaluations
+        return (
+            abs(gain) < _SETTLED * merit.worthwhile_gain()
+            and not search.findings.pieces
+            and self._may_stagnate
+        )
 
     def _is_slow(self) -> bool:
         """Rule (94)."""

@@ -8,6 +8,8 @@ from penaltydfo.solver.models.sample import Neighbourhood
 
 
 class LinearFit:
+    posterior = None
+
     def __init__(self, variables: int) -> None:
         self.capacity = variables + 1
 

@@ -1,12 +1,13 @@
 """Polynomial models of every output around the current point, in scaled variables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.subproblems.data import Linearisation
 
 
@@ -16,48 +17,65 @@ class Curvature:
 
     Outputs come in G groups of K that share their `axes`. With tⱼ = axesⱼᵀs, an output's part is
 
-        Σⱼ weightⱼ (θ₂tⱼ² + θ₃tⱼ³ + θ₄tⱼ⁴) + Σᵢ (squareᵢ sᵢ² + cubeᵢ sᵢ³).
+        Σⱼ weightⱼ (θ₂tⱼ² + θ₃tⱼ³ + θ₄tⱼ⁴) + Σᵢ (squareᵢ fᵢ² + cubeᵢ fᵢ³),
+
+    where f are the `forms` of s.
     """
 
     axes: Array  # (G, points, n)
     weights: Array  # (G, K, points)
-    degrees: Array  # θ₂, θ₃, θ₄ as (3, G, 1, 1)
-    squares: Array  # (outputs, n)
-    cubes: Array  # (outputs, n)
+    degrees: Array  # θ₂, θ₃, θ₄ as (3, G, 1, 1), or with the points on the last axis
+    squares: Array  # (outputs, forms)
+    cubes: Array
+    forms: Forms
 
     def value(self, steps: Array) -> Array:
-        t = self.axes @ steps.T
+        t, own = steps @ self.axes.transpose(0, 2, 1), self.forms.of(steps)
         two, three, four = self.degrees
-        coupled = self.weights @ (t * t * (two + t * (three + t * four)))
-        squared = (steps * steps).T
+        coupled = self.weights @ (t * t * (two + t * (three + t * four))).transpose(0, 2, 1)
+        squared = (own * own).T
         return (
             coupled.reshape(-1, len(steps)) + self.squares @ squared
-            + self.cubes @ (squared * steps.T)
+            + self.cubes @ (squared * own.T)
         ).T  # fmt: skip
+
+    def around(self, step: Array) -> "Curvature":
+        """The same polynomials' nonlinear part, as seen from the end of this step."""
+        t = (self.axes @ step)[:, None]
+        two, three, four = self.degrees
+        degrees = np.array(
+            [two + t * (3 * three + 6 * t * four), three + 4 * t * four, four + 0 * t]
+        )
+        squares = self.squares + 3 * self.forms.of(step) * self.cubes
+        return replace(self, degrees=degrees, squares=squares)
 
     def gradients(self, step: Array) -> Array:
         t = (self.axes @ step)[:, None]
         two, three, four = self.degrees
         coupled = (self.weights * (t * (2 * two + t * (3 * three + t * 4 * four)))) @ self.axes
-        separate = (2 * self.squares + 3 * step * self.cubes) * step
+        own = self.forms.of(step)
+        separate = self.forms.by_variable((2 * self.squares + 3 * own * self.cubes) * own)
         return coupled.reshape(-1, len(step)) + separate
 
     def hessian(self, multipliers: Array, step: Array) -> Array:
         two, three, four = self.degrees
-        factors, own = 2 * two, 2 * self.squares
+        factors, own = 2 * two, 2 * multipliers @ self.squares
         if step.any():
             t = (self.axes @ step)[:, None]
-            factors, own = factors + t * (6 * three + t * (12 * four)), own + 6 * step * self.cubes
+            factors = factors + t * (6 * three + t * (12 * four))
+            own += 6 * self.forms.of(step) * (multipliers @ self.cubes)
         bends = multipliers.reshape(len(self.axes), 1, -1) @ self.weights * factors
         axes = self.axes.reshape(-1, len(step))
         hessian = (axes.T * bends.ravel()) @ axes
-        hessian.flat[:: len(step) + 1] += multipliers @ own
+        self.forms.add_to_hessian(hessian, own)
         return hessian
 
     def diagonals(self) -> Array:
         """The second derivative of each output along each variable, at the centre."""
         coupled = self.degrees[0] * self.weights @ self.axes**2
-        return 2 * (coupled.reshape(self.squares.shape) + self.squares)
+        return 2 * (
+            coupled.reshape(len(self.squares), -1) + self.forms.by_variable(self.squares, 2)
+        )
 
 
 class PieceModels(NamedTuple):

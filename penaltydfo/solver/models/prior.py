@@ -17,24 +17,30 @@ _KINDS = np.array([
     [1e-3, 1e-10, 0.2, 0.0],  # the remainder that no polynomial explains
     [3.0, 1e-5, 0.15, 1.0],  # each variable's own square
     [0.1, 1e-7, 0.15, 0.01],  # each variable's own cube
+    [2.0, 1e-5, 0.15, 1.0],  # each link's square
+    [0.3, 1e-7, 0.15, 0.01],  # each link's cube
 ])  # fmt: skip
 _METRIC_DAMPING = 0.4
+# A large problem learns only once in a stretch of points, and has few of them for each form.
+_HASTE, _POOLING, _LARGE_DAMPING = 1.8, 0.4, 10.0
 
 
 class Prior:
     """Outputs come in G groups of K. A group shares all but its outputs' amplitudes.
 
-    `variances` holds those of the kinds of term, with n entries for each of the last two.
+    `variances` holds those of the kinds of term, with an entry for each form in the last four.
     `metric` is how much each variable takes part in the products.
     """
 
-    def __init__(self, groups: int, members: int, n: int) -> None:
+    def __init__(self, groups: int, members: int, n: int, links: int = 0) -> None:
         self.amplitudes = np.zeros((groups, members))
         self.metric = np.ones((groups, n))
-        start, self._floors, self._damping, level = np.repeat(_KINDS, [1, 1, 1, 1, n, n], axis=0).T
+        kinds = np.repeat([0, 1, 2, 3, 4, 6, 5, 7], [1, 1, 1, 1, n, links, n, links])
+        start, self._floors, self._damping, level = _KINDS[kinds].T
         self.variances = np.tile(start, (groups, 1))
-        self._level = level / np.repeat([1, n], [4, 2 * n])
-        self._n = n
+        self._level = level / np.repeat([1, n], [4, 2 * (n + links)])
+        self._n, self._is_large = n, links > 0
+        self._alike = kinds[:, None] == np.arange(len(_KINDS))
 
     @property
     def of_degrees(self) -> Array:
@@ -47,7 +53,7 @@ class Prior:
 
     @property
     def of_own_terms(self) -> Array:
-        """Of each variable's square, and then of each one's cube."""
+        """Of each form's square, and then of each one's cube."""
         return self.variances[:, 4:]
 
     def guard_amplitudes(self, slopes: Array, noise: Array) -> None:
@@ -66,13 +72,21 @@ class Prior:
         """`growth` multiplies the amplitudes' squares. In the others, [:, 0] is the size of the
         fit and [:, 1] the degrees of freedom.
         """
-        variances = self.variances * _ratio(by_kind, self._damping)
-        metric = self.metric * _ratio(by_variable, _METRIC_DAMPING)
+        if self._is_large:
+            variances = self.variances * _ratio(by_kind + self._pooled(by_kind), 1e-3) ** _HASTE
+        else:
+            variances = self.variances * _ratio(by_kind, self._damping)
+        metric = self.metric * _ratio(by_variable, _METRIC_DAMPING * _LARGE_DAMPING**self._is_large)
         mean = metric.sum(axis=1, keepdims=True) / self._n
         self.metric = np.maximum(metric / mean, 1e-3)
         level = (variances @ self._level)[:, None]
         self.variances = np.maximum(variances / level, self._floors)
         self.amplitudes = self.amplitudes * np.sqrt(growth * level)
+
+    def _pooled(self, by_kind: Array) -> Array:
+        """Evidence that draws each term's update towards that of all the terms of its kind."""
+        shared = _ratio(by_kind @ self._alike, _KINDS[0, 2]) @ self._alike.T
+        return _POOLING * np.stack([shared, np.ones_like(shared)], axis=1)
 
 
 def _ratio(evidence: Array, damping: Array | float) -> Array:

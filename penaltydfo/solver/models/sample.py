@@ -17,12 +17,26 @@ class Neighbourhood(NamedTuple):
     changes: Array  # of the outputs
     noise: Array  # of the outputs, at each point
     centre_noise: Array
+    scale: Array | None = None
+
+
+class Extensible(Protocol):
+    """A fit that `room` more points can join, each as seen from its origin."""
+
+    room: int
+
+    def add(self, point: Neighbourhood) -> bool: ...
+
+    def models(self, values: Array, offset: Array) -> Models: ...
 
 
 class Fitter(Protocol):
     """A way to build models, and to choose the points that it can best do without."""
 
     capacity: int
+
+    @property
+    def posterior(self) -> Extensible | None: ...
 
     def fit(self, sample: Neighbourhood) -> Models: ...
 

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.search.search import Search
 
 _LOOSEST = 10.0  # the most blur, in radii, at which the default models count as fully linear
+_ITERATIVE, _KRYLOV = 60, 8  # variables from which a decomposition costs more than these products
 _ACROSS = 0.2  # errors across an active constraint matter less than errors along it
 
 
 def blur(search: Search) -> float:
     """The gradients' expected error over the curvature: the radius the models can resolve."""
+    if len(search.x) >= _ITERATIVE:
+        return float(np.sqrt(max(_largest_uncertainty(search)[0], 0.0)))
     return float(np.sqrt(max(lapack.dsyevd(_uncertainty(search), compute_v=0)[0][-1], 0.0)))
 
 
@@ -48,7 +51,9 @@ def shrink_as_certified(search: Search, radius: float) -> None:
 
 
 def least_known_directions(search: Search) -> Array:
-    """An orthonormal basis, in rows, from the worst-known direction to the best."""
+    """Orthonormal rows, from the worst-known direction on: one for each worker at least."""
+    if len(search.x) >= _ITERATIVE and search.oracle.width == 1:
+        return _largest_uncertainty(search)[1][None]
     return lapack.dsyevd(_uncertainty(search))[1].T[::-1]
 
 
@@ -59,6 +64,24 @@ def _uncertainty(search: Search) -> Array:
         return covariance
     damping = np.eye(len(covariance)) - (1 - _ACROSS) * (basis.T @ basis)
     return damping @ covariance @ damping
+
+
+def _largest_uncertainty(search: Search) -> tuple[float, Array]:
+    """Nearly the largest eigenvalue of `_uncertainty`, and its vector, from a Krylov space."""
+    covariance, basis = search.models.uncertainty(search.multipliers), search.active_basis()
+
+    def damped(vector: Array) -> Array:
+        return vector - (1 - _ACROSS) * (basis @ vector) @ basis
+
+    space, images = np.zeros((2, _KRYLOV, len(covariance)))
+    vector = np.cos(np.arange(1, len(covariance) + 1) ** 2 * float(search.evaluations))
+    for index in range(_KRYLOV):
+        for _ in range(2):
+            vector = vector - (space @ vector) @ space
+        space[index] = vector / (np.linalg.norm(vector) + TINY)
+        images[index] = vector = damped(covariance @ damped(space[index]))
+    values, vectors, _ = lapack.dsyevd(space @ images.T)
+    return float(values[-1]), vectors[:, -1] @ space
 
 
 def improve(search: Search, distance: float) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 from penaltydfo.arrays import Array, Mask
 from penaltydfo.options import Settings
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.sample import MakeFitter, Neighbourhood, SampleSet
+from penaltydfo.solver.models.sample import MakeFitter, SampleSet
 from penaltydfo.solver.search.failures import FailedPoints, fence
 from penaltydfo.solver.search.findings import Findings, Kind
+from penaltydfo.solver.search.fitting import Fitting
 from penaltydfo.solver.search.hard_limits import HardLimits
 from penaltydfo.solver.search.jumps import Jumps
 from penaltydfo.solver.search.noise import Noise
@@ -52,7 +53,9 @@ class Search:
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitter = make_fitter(max(len(self.x), 1), len(self.values), False)
+        self._fitting = Fitting(
+            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise
+        )
         self._models: Models | None = None
 
     @property
@@ -142,10 +145,11 @@ class Search:
         for x, values in samples:
             if values is not None and self.sample.add(x, values):
                 added = True
-                if len(self.sample) > self._fitter.capacity:
+                if len(self.sample) > self._fitting.fitter.capacity:
                     steps = self.step_to(self.sample.points)
-                    self.sample.remove(self._fitter.least_useful(steps, self.radius))
-                self.forget_models()
+                    self.sample.remove(self._fitting.fitter.least_useful(steps, self.radius))
+                self._fitting.note(Point(x, values))
+                self._models = None
         return added
 
     def move_to(self, sample: Sample | Point) -> None:
@@ -153,7 +157,7 @@ class Search:
         self.open_bounds.note_move(self.x, sample.x)
         self.x, self.values = sample.x, sample.values
         self.learn(sample)
-        self.forget_models()
+        self._models = None
 
     def set_multipliers(self, objective: float, terms: Array) -> None:
         self.multipliers = np.concatenate([[objective], terms])
@@ -198,7 +202,7 @@ class Search:
             )
             if apart > max(_CROWDED * distances[index], _TOO_CLOSE):
                 chosen.append(index)
-            if len(chosen) == self._fitter.capacity:
+            if len(chosen) == self._fitting.fitter.capacity:
                 break
         self.learn(*(samples[index] for index in reversed(chosen)))
 
@@ -247,7 +251,10 @@ class Search:
     def forget_models(self, relearn: bool = False) -> None:
         """`relearn` also drops what was learnt about curvature, as when it was really noise."""
         if relearn:
-            self._fitter = self._make_fitter(len(self.x), len(self.values), self._shares_prior)
+            self._fitting.fitter = self._make_fitter(
+                len(self.x), len(self.values), self._shares_prior
+            )
+        self._fitting.forget()
         self._models = None
 
     def _note(self, samples: Sequence[Sample]) -> None:
@@ -275,15 +282,7 @@ class Search:
         return self.put_beyond_jump(Point(x, values)) if crossed else sample
 
     def _fit(self) -> Models:
-        steps = self.step_to(self.sample.points)
-        others = np.abs(steps).max(axis=1) > 1e-30
-        values = self.sample.values[others]
-        models = self._fitter.fit(
-            Neighbourhood(
-                self.values, steps[others], values - self.values,
-                self.noise.level(values), self.noise.level(self.values),
-            )
-        )  # fmt: skip
+        models = self._fitting.models(self.sample, self.here, self.scale)
         if known := len(self.task.known_jacobian):
             models.make_exact(slice(-known, None), self.task.known_jacobian * self.scale)
         for output, pieces in self.findings.pieces.items():

@@ -4,12 +4,14 @@ import math
 
 import daqp
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 
 from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.subproblems.data import Region, Solution
 
 _NO_LIMIT = 1e30
+_MANY = 60  # variables
+_DEPENDENT, _CONFLICT = 1e-6, 1e-4  # of a row; and of the radius
 _MIRRORED = 0.1  # of a negative curvature becomes positive
 
 
@@ -28,22 +30,58 @@ def minimise_quadratic(
     scaled.flat[:: n + 1] += 1e-9  # DAQP factorises H
     norms = np.abs(rows).max(axis=1, initial=TINY)
     lengths = np.concatenate([np.ones(n), norms]) * radius
-    step, _, status, info = daqp.solve(
+    found = _solve(
         scaled,
         gradient * (radius / size),
         rows / norms[:, None],
-        np.minimum(np.concatenate([region.upper, upper]) / lengths, _NO_LIMIT),
         np.maximum(np.concatenate([region.lower, lower]) / lengths, -_NO_LIMIT),
-        np.zeros(len(lengths), np.intc),
-        primal_tol=1e-9,
-        iter_limit=200 + 20 * n,
+        np.minimum(np.concatenate([region.upper, upper]) / lengths, _NO_LIMIT),
     )
-    if status < 1 or not math.isfinite(step @ step):
+    if found is None:
         return None
-    multipliers = info["lam"] * size / lengths
+    step, multipliers = found[0], found[1] * size / lengths
     # Bounds that hold are met exactly, not to the solver's tolerance.
     step = np.where(multipliers[:n], np.copysign(np.inf, multipliers[:n]), step * radius)
     return Solution(region.clip(step), multipliers[n : n + k], multipliers[n + k :])
+
+
+def _solve(
+    hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array
+) -> tuple[Array, Array] | None:
+    """The limits of the variables come before those of the rows.
+
+    Dependent equalities conflict by their rounding, which DAQP takes for infeasibility. Then
+    they are left to follow from the others.
+    """
+    n = len(gradient)
+    if found := _daqp(hessian, gradient, rows, lower, upper):
+        return found
+    if len(equal := np.flatnonzero(lower[n:] == upper[n:])) < 2:
+        return None
+    triangle, order = qr(rows[equal].T, mode="r", pivoting=True, check_finite=False)
+    spare = equal[order[np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT) :]]
+    slack = np.zeros(len(lower))
+    slack[n + spare] = _CONFLICT
+    return _daqp(hessian, gradient, rows, lower - slack, upper + slack) if len(spare) else None
+
+
+def _daqp(
+    hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array
+) -> tuple[Array, Array] | None:
+    n, root = len(gradient), None
+    if n >= _MANY:  # LAPACK changes to the variables in which H = I many times faster than DAQP
+        factor, failure = lapack.dpotrf(hessian)
+        if failure:
+            return None
+        root = np.ascontiguousarray(lapack.dtrtri(factor)[0])
+        hessian, gradient, rows = np.eye(n), gradient @ root, np.vstack([root, rows @ root])
+    step, _, status, info = daqp.solve(
+        hessian, gradient, rows, upper, lower, np.zeros(len(lower), np.intc), primal_tol=1e-9,
+        iter_limit=200 + 20 * n, eq_reduction=0 if root is None else -1,
+    )  # fmt: skip
+    if status < 1 or not math.isfinite(step @ step):
+        return None
+    return step if root is None else root @ step, info["lam"]
 
 
 def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, Array]:
@@ -54,6 +92,11 @@ def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, 
     n = len(hessian)
     if lapack.dpotrf(hessian)[1] == 0 or not hessian.any():
         return hessian, np.zeros(n)
+    if n >= _MANY and len(normals):  # stiffening it across the surface spares two decompositions
+        lengths = np.sqrt((normals * normals).sum(axis=1)) + TINY
+        units, stiffness = normals / lengths[:, None], np.abs(hessian).sum(axis=1).max()
+        if lapack.dpotrf(stiffened := hessian + stiffness * (units.T @ units))[1] == 0:
+            return stiffened, stiffness * (residuals / lengths) @ units
     basis, nearest = row_space(normals, residuals)
     across = basis.T @ (basis @ hessian)
     coupling = across - (across @ basis.T) @ basis

@@ -26,6 +26,7 @@ _LONGEST_FORWARD, _LONGEST_CENTRAL = 1e-5, 0.1
 _USUAL_CENTRAL, _SHORTEST_CENTRAL = 1e-7, 1e-10  # the first unless the noise asks for another
 _ABOVE_NOISE = 50.0  # a central step over which noise costs a fiftieth of the target is enough
 _RESOLVED, _SHORTEST = 1e3 * EPSILON, 1e-14  # of x, and of the scale
+_ADDING_UP = 10  # variables, beyond which their truncations add up at the check points
 _GRAINS = 4.0  # in the shortest difference, where x is rounded
 
 
@@ -89,13 +90,16 @@ class Differences:
         """Central differences, or three-point ones at a bound: 2n + 4 points."""
         n, region = self._n, self._region
         # Noise ε/h balances truncation h²/6 times a third derivative as large as the second.
-        balanced = np.cbrt(3 * self._total_noise / self._total_bend)
+        balanced = np.cbrt(3 * self._total_noise / self._total_bend / max(1, n / _ADDING_UP))
         enough = _ABOVE_NOISE * self._total_noise / self._target
         lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL * self._fineness), balanced)
         lengths = np.clip(lengths, _SHORTEST_CENTRAL * self._fineness, _LONGEST_CENTRAL)
         lengths = self._inwards(lengths)
         room_behind = region.clip(-1.5 * lengths) == -1.5 * lengths
         checks = (0.7 + 0.7 * uneven(2 * n)).reshape(2, n) * lengths  # all within that room
+        if n > _ADDING_UP:  # mixed signs keep the truncations from adding up
+            turned = np.modf(uneven(2 * n) * np.arange(2 * n))[0].reshape(2, n) < 0.5
+            checks *= np.where(turned & (region.clip(-3 * lengths) == -3 * lengths), -1, 1)
         first = np.vstack([np.diag(lengths), checks])
         mirrors = np.where(np.append(room_behind, [room_behind.all()] * 2), -1.0, 2.0)
         samples = self._evaluate(np.vstack([first, mirrors[:, None] * first]))

@@ -13,7 +13,9 @@ from penaltydfo.solver.verdict.differences import Differences, Measurement
 from penaltydfo.solver.verdict.ending import Ending
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
+_MANY_VARIABLES = 30  # the noise then costs little to measure, and curvature long to learn
 _REOPENED_RADIUS, _BESIDE_A_KINK = 1e-3, 1e-4
+_IMPROVED = 0.7  # of the least excess so far
 _MOST_ESCAPES = 20  # from saddles
 _NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
 
@@ -33,6 +35,10 @@ class Examiner:
         self._latest: Certificate | None = None
         self._least_excess = np.inf
         self._setbacks = self._escapes = 0
+        self._is_costly = len(search.x) >= _MANY_VARIABLES
+        self._needs_central = False
+        self._patience = _PATIENCE * (1 + self._is_costly)
+        self.is_closing_in = False  # whether the last certificate missed by less than any before
         self._samples: list[Sample] = []  # of the latest measurement
 
     def verdict(self) -> Ending | None:
@@ -94,12 +100,13 @@ class Examiner:
         self, certificate: Certificate, earlier: Certificate | None
     ) -> Ending | None:
         search = self._search
-        improved = certificate.excess < 0.5 * self._least_excess
+        improved = certificate.excess < _IMPROVED * self._least_excess
+        self.is_closing_in = improved and not search.findings.of
         self._least_excess = min(self._least_excess, certificate.excess)
         self._setbacks = 0 if improved or self._has_fallen_since(earlier) else self._setbacks + 1
-        if self._setbacks >= _PATIENCE or (self._setbacks and search.is_walled_in()):
+        if self._setbacks >= self._patience or (self._setbacks and search.is_walled_in()):
             return self.stall()
-        if self._setbacks:  # the models' curvature is holding the steps back
+        if self._setbacks >= self._patience // 2:  # the models' curvature is holding the steps back
             search.start_afresh(self._samples)
         search.trust_region.reopen_to(max(_REOPENED_RADIUS, geometry.radius_above_noise(search)))
         return None
@@ -135,13 +142,17 @@ class Examiner:
         the noise is measured once it has shown.
         """
         search = self._search
+        if self._is_costly:
+            self._know_the_noise()
         certificate = self._criterion.certify(self._criterion.modelled())
         differences, measured = self._differences(certificate), None
         noisy = self._diagnosis.expects_noise()
         is_unmeasured = noisy and not search.noise.beyond_rounding(search.values).any()
-        if differences.one_sided_may_do() and not is_unmeasured:
+        if differences.one_sided_may_do() and not (is_unmeasured or self._needs_central):
             certificate = self._judge(measured := differences.one_sided())
-        near_miss = certificate.is_blurred and certificate.excess < _NEAR_MISS
+            self._needs_central = self._is_costly and certificate.is_blurred
+        is_there = (certificate.residual <= 0.8 * certificate.limits.stationarity).all()
+        near_miss = (certificate.is_blurred or is_there) and 1 < certificate.excess < _NEAR_MISS
         if not noisy and (measured is None or near_miss):
             certificate = self._judge(measured := differences.second_order())
         if (
@@ -149,14 +160,17 @@ class Examiner:
             or certificate.is_blurred
             or (certificate.holds and certificate.is_coarse)
         ):
-            if not self._diagnosis.knows_the_noise():
-                centre = search.x
-                self._diagnosis.measure_noise()
-                if search.x is not centre:
-                    raise _HasMoved
+            self._know_the_noise()
             certificate = self._judge(self._differences(certificate).second_order())
         search.learn(*self._samples)
         return certificate
+
+    def _know_the_noise(self) -> None:
+        if not self._diagnosis.knows_the_noise():
+            centre = self._search.x
+            self._diagnosis.measure_noise()
+            if self._search.x is not centre:
+                raise _HasMoved
 
     def _judge(self, measured: Measurement | None) -> Certificate:
         if measured is None:
