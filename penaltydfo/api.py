@@ -46,6 +46,7 @@ def minimize(
     accept_changes: bool = False,
     batch_size: int | None = None,
     feasibility_tol: float | None = None,
+    starts: int = 1,
 ) -> Result:
     """Find a local minimum of a black box under constraints, without derivatives.
 
@@ -77,6 +78,7 @@ def minimize(
         accept_changes: whether to use a journal although the problem has changed.
         batch_size: how many points to give an executor at once; by default its size.
         feasibility_tol: the violation allowed, apart from `tol`.
+        starts: the most local searches to run within the budget; see the result's `optima`.
 
     Returns:
         The result. `success` is true only for a certified KKT point or, with "auto", a
@@ -89,7 +91,7 @@ def minimize(
     request = make_request(
         problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
         on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
-        batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol,
+        batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol, starts=starts,
     )  # fmt: skip
     return run_showing(problem, request, progress)
 
@@ -115,6 +117,7 @@ def minimize_composite(
     names: Sequence[str] | None = None,
     accept_changes: bool = False,
     batch_size: int | None = None,
+    starts: int = 1,
 ) -> Result:
     """Find a local minimum of f(x) + h(c(x)), for smooth black boxes f and c and a convex h.
 
@@ -136,7 +139,7 @@ def minimize_composite(
     request = make_request(
         problem, tol=tol, max_evals=max_evals, preset=preset, options=options, on_error=on_error,
         journal=journal, accept_changes=accept_changes, workers=workers, batch_size=batch_size,
-        callback=callback,
+        callback=callback, starts=starts,
     )  # fmt: skip
     return run_showing(problem, request, progress)
 

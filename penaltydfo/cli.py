@@ -73,6 +73,7 @@ def solve(
     ] = None,
     feasibility_tol: Annotated[float | None, typer.Option(help="The violation allowed.")] = None,
     max_evals: Annotated[int | None, typer.Option(help="Budget; by default 200 (n + 1).")] = None,
+    starts: Annotated[int | None, typer.Option(help="The most local searches to run.")] = None,
     penalty: Annotated[str, typer.Option(help="The penalty's norm: l1 or linf.")] = "l1",
     preset: Annotated[str, typer.Option(help="default, or paper.")] = "default",
     noise: Annotated[float | None, typer.Option(help="The outputs' absolute error.")] = None,
@@ -93,7 +94,12 @@ def solve(
     failure = None
     with _plain_errors(), ExitStack() as resources:
         stdout = resources.enter_context(_reserved_stdout()) if as_json else sys.stdout
-        flags = {"tol": _tolerance(tol), "feasibility_tol": feasibility_tol, "max_evals": max_evals}
+        flags = {
+            "tol": _tolerance(tol),
+            "feasibility_tol": feasibility_tol,
+            "max_evals": max_evals,
+            "starts": starts,
+        }
         # The model may change the working folder.
         output, journal = (path and path.absolute() for path in (output, journal))
         if output:

@@ -33,6 +33,7 @@ _KEYWORDS = {
     "tol": ("auto", 'A number, or "auto" for what the model allows.'),
     "feasibility_tol": (None, "The violation allowed, in the constraints' own units."),
     "max_evals": (None, "The budget; by default 200 (n + 1)."),
+    "starts": (1, "The most local searches to run."),
     "noise": (None, "A bound on the outputs' absolute error, or one for each name."),
     "journal": (None, "A file that records each run, and from which a later one resumes."),
     "progress": (False, "Whether to show progress."),

@@ -61,7 +61,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         multipliers={kind: np.zeros(0) for kind in ("eq", "le", "ge")}
         | {side: np.zeros(n) for side in ("lower", "upper")},
         constraints=[], terms=[], conflict=[],
-        design={}, outputs={}, units={}, output_names=[], folder="",
+        design={}, outputs={}, units={}, output_names=[], folder="", optima=[],
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
         gap=np.nan, gap_limit=np.nan, feasibility_tol=np.nan,

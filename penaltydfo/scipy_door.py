@@ -20,7 +20,7 @@ from penaltydfo.run.request import DEFAULT_TOLERANCE
 
 _OUR_OWN = (
     "max_evals", "penalty", "preset", "x_scale", "noise", "on_error", "journal", "workers",
-    "progress", "names", "accept_changes", "batch_size",
+    "progress", "names", "accept_changes", "batch_size", "starts",
 )  # fmt: skip
 _COPIED = (
     "x", "fun", "success", "status", "message", "reason", "nfev", "nit", "maxcv", "stationarity",

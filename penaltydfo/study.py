@@ -31,7 +31,7 @@ class Study:
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
         units: of other outputs, such as the objective, for the report.
-        tol, feasibility_tol, max_evals: as for `minimize`. They hold for `ask` too.
+        tol, feasibility_tol, max_evals, starts: as for `minimize`. They hold for `ask` too.
     """
 
     def __init__(
@@ -46,12 +46,14 @@ class Study:
         tol: Tolerance = "auto",
         feasibility_tol: float | None = None,
         max_evals: int | None = None,
+        starts: int = 1,
     ) -> None:
         self._problem = make_study(variables, minimize, maximize, limits, units)
         assert isinstance(self._problem.box, NamedBox)
         self._shapes = self._problem.box.shapes
         self._defaults: dict[str, Any] = {
             "tol": tol, "feasibility_tol": feasibility_tol, "max_evals": max_evals,
+            "starts": starts,
         }  # fmt: skip
         request = make_request(self._problem, journal=journal, **self._defaults)
         self._defaults["journal"] = path = request.journal and Path(request.journal).absolute()
@@ -66,6 +68,7 @@ class Study:
         tol: Tolerance | None = None,
         feasibility_tol: float | None = None,
         max_evals: int | None = None,
+        starts: int | None = None,
         penalty: str = "l1",
         preset: str = "default",
         noise: float | Mapping[str, float] | None = None,
@@ -88,6 +91,7 @@ class Study:
             "tol": tol,
             "feasibility_tol": feasibility_tol,
             "max_evals": max_evals,
+            "starts": starts,
             "journal": journal,
         }
         request = make_request(

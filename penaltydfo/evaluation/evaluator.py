@@ -36,6 +36,7 @@ class Evaluator:
         self.seconds = 0.0
         self.on_record: Callable[[Record], None] = lambda record: None
         self._workers, self._journal, self._keeper = workers, journal, keeper
+        self._kept_folder = ""
         self._known: dict[bytes, Record] = {}
         self._streak, self._roundings = Streak(), Roundings(len(problem.variables.x0))
         self._paid: set[bytes] = set()
@@ -79,8 +80,11 @@ class Evaluator:
         """Runs that were told, unasked, after the last one that was asked for."""
         return self._adopt(self._journal.take_latecomers()) if self._journal else []
 
-    def prune_folders(self, current: Array) -> None:
-        self._keeper.prune(self.record_at(current).folder)
+    def prune_folders(self, current: Record) -> None:
+        self._keeper.prune({current.folder, self._kept_folder})
+
+    def keep_folder_of(self, record: Record) -> None:
+        self._kept_folder = record.folder
 
     def record_at(self, x: Array) -> Record:
         return self._known[key_of(x)]

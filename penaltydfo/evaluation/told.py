@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
+from penaltydfo.arrays import Array, has_many_digits
 from penaltydfo.evaluation.call import Answer
 from penaltydfo.evaluation.journal import Journal, key_of
 from penaltydfo.evaluation.journal_format import Entry
@@ -69,7 +69,7 @@ def _rounding_to(x: Array, designs: list[Array], size: Array) -> list[Array]:
 def _keeps_digits(entries: Sequence[Entry]) -> bool:
     """Whether the latest design with many digits came back as it was asked."""
     for entry in reversed(entries):
-        if not entry.is_unasked and _has_many_digits(entry.point).any():
+        if not entry.is_unasked and has_many_digits(entry.point).any():
             return bool(np.allclose(entry.x, entry.point, rtol=1e-13, atol=0))
     return False
 
@@ -99,7 +99,7 @@ class Roundings:
     def note(self, asked: Array, run: Array) -> None:
         if not self._relative and np.array_equal(asked, run):
             return
-        telling = (run != asked) | _has_many_digits(asked)
+        telling = (run != asked) | has_many_digits(asked)
         self._losses[:, telling] = np.vstack([np.abs(run - asked), self._losses[:-1]])[:, telling]
         worst = np.fmax.reduce(self._losses, axis=0)
         self._spacing = np.where(np.isnan(worst), np.nan, _power_above(2 * worst))
@@ -122,7 +122,3 @@ class Roundings:
 
 def _leading(x: Array) -> Array:
     return 10.0 ** np.floor(np.log10(np.abs(x) + (x == 0)))
-
-
-def _has_many_digits(x: Array) -> Mask:
-    return np.array([float(f"{value:.10g}") != value for value in x.tolist()])

@@ -18,7 +18,7 @@ from penaltydfo.text import decode, near_match
 
 _LARGEST = 5_000_000  # bytes
 _STATEMENT = ("variables", "minimize", "maximize", "limits", "units")
-_SETTINGS = ("tol", "feasibility_tol", "max_evals")
+_SETTINGS = ("tol", "feasibility_tol", "max_evals", "starts")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
     "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,

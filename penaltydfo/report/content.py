@@ -56,6 +56,8 @@ def sections(result: OptimizeResult) -> Iterator[Section]:
     for section in (limits.worth(result), _other_outputs(result)):
         if section.rows:
             yield section
+    if result.settings.get("starts", 1) != 1:
+        yield _optima(result)
     yield _checks(result)
     if result.sigma_history and result.constraints:
         yield Section("Penalty parameter", notes=[_sigma(result.sigma_history)])
@@ -109,6 +111,22 @@ def _point(result: OptimizeResult) -> Section:
     if result.folder:
         section.notes.append(f"Its run is in {result.folder}")
     return section.without_blank_columns()
+
+
+def _optima(result: OptimizeResult) -> Section:
+    name = objective_name(result)
+    rows = [
+        Row([
+            amount(result, name, number(end.fun, 8)), number(end.maxcv, 2), end.reason,
+            str(end["count"]), listing([number(value, 4) for value in end.x], 3),
+        ])
+        for end in result.optima
+    ]  # fmt: skip
+    title = f"Where the {result.settings['starts']} searches ended"
+    notes = ["Each search is local, so a better design may lie elsewhere."]
+    return Section(
+        title, (name, "violation", "verdict", "times", "at"), rows, notes, numeric=(1, 3)
+    )
 
 
 def _other_outputs(result: OptimizeResult) -> Section:

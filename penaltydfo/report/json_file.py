@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from penaltydfo.arrays import Array
 from penaltydfo.files import write_atomically
@@ -27,6 +28,9 @@ _ROWS: dict[str, dict[str, Any]] = {
         "multiplier": _NUMBER, "active": _FLAG, "violated": _FLAG,
     },
     "terms": {"name": _TEXT, "value": _NUMBER, "weight": _NUMBER, "active": _FLAG},
+    "optima": {
+        "x": np.zeros(0), "fun": _NUMBER, "maxcv": _NUMBER, "reason": _TEXT, "count": _COUNT,
+    },
     "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
@@ -91,6 +95,7 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         except (KeyError, TypeError, ValueError, OverflowError):
             fault = "malformed" if name in data else "missing"
             raise ValueError(f"{path} is damaged: its field {name!r} is {fault}") from None
+    fields["optima"] = list(map(OptimizeResult, fields["optima"]))
     sized = [fields[name] for name in ("x", "names", "lower", "upper")]
     sized += [fields["multipliers"][side] for side in ("lower", "upper")]
     if len(set(map(len, sized))) > 1:
@@ -101,9 +106,12 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
 def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {
         "gap": None, "gap_limit": None, "feasibility_tol": data.get("tol"), "design": {},
-        "outputs": {}, "units": {}, "output_names": [], "folder": "", "jac": [],
+        "outputs": {}, "units": {}, "output_names": [], "folder": "", "jac": [], "optima": [],
     }  # fmt: skip
     with suppress(KeyError, TypeError):  # the usual checks name what is damaged
+        added["optima"] = [
+            {key: data[key] for key in ("x", "fun", "maxcv", "reason")} | {"count": 1}
+        ]
         added["jac"] = [None] * len(data["x"])
         added["design"] = dict(zip(data["names"], data["x"], strict=False))
         added["outputs"] = {

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import date
-from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from penaltydfo.arrays import Array
 from penaltydfo.evaluation.evaluator import Evaluator
@@ -16,25 +16,28 @@ from penaltydfo.run import tables, wording
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.run.request import Request
+from penaltydfo.run.searches import CERTIFIED, Searches
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.ending import Ending
 
-_CERTIFIED = ("kkt", "critical", "infeasible_stationary")
 _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
 
 def assemble(
-    ending: Ending, solver: Solver, evaluator: Evaluator, monitor: Monitor, request: Request
+    ending: Ending, searches: Searches, evaluator: Evaluator, monitor: Monitor, request: Request
 ) -> Result:
+    solver = searches.solver
     problem, variables = evaluator.problem, evaluator.problem.variables
     allowed = solver.attainable_violation()
-    record, measured = _final_point(ending, solver, evaluator, monitor, allowed)
+    record, measured = searches.final_point(ending), ending.certificate
     assert record.values is not None
-    named = _name_obstacles(solver, evaluator) if ending.reason not in _CERTIFIED else []
+    named = _name_obstacles(solver, evaluator) if ending.reason not in CERTIFIED else []
     sample = Sample(record.x[variables.free], record.values)
+    if measured and not (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
+        measured = None
     certificate = measured or ending.estimate or solver.estimate(sample)
 
     result = blank_result(ending.reason, variables.names, record.x)
@@ -43,7 +46,7 @@ def assemble(
         gap=ending.gap, gap_limit=ending.gap_limit,
         feasibility_tol=_violation_limit(ending, request, allowed),
         lower=variables.lower.copy(), upper=variables.upper.copy(),
-        nit=solver.search.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
+        nit=monitor.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
         evaluation_seconds=evaluator.seconds,
         sigma=solver.sigma,
         sigma_history=_sigma_history(monitor.statuses),
@@ -53,6 +56,7 @@ def assemble(
             "penalty": None if problem.h_name else request.norm,
             "max_evals": request.budget, "workers": evaluator.width, "auto": request.is_auto,
             "model": problem.title, "date": date.today().isoformat(),
+            "starts": searches.count,
         },
     )  # fmt: skip
     multipliers = certificate.multipliers if certificate else None
@@ -62,6 +66,7 @@ def assemble(
         _add_certificate(result, certificate, variables.free, measured is not None)
     if ending.reason == "stalled" and measured:
         result.attainable_tol = solver.attainable_tolerance(measured)
+    result.optima = _optima(result, searches, record)
     result.message = wording.message(result, ending.cause, named)
     result.advice = wording.advice(result, ending.cause, named)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
@@ -70,23 +75,23 @@ def assemble(
     return result
 
 
-def _final_point(
-    ending: Ending, solver: Solver, evaluator: Evaluator, monitor: Monitor, allowed: Array
-) -> tuple[Record, Certificate | None]:
-    """The certified point; without a certificate the best one, feasible ones first."""
-    usable = [record for record in evaluator.records if record.values is not None]
-    standing = partial(evaluator.scoring.standing, allowed=allowed)
-    certificate = ending.certificate
-    if ending.point:
-        return evaluator.record_at(monitor.expand(ending.point.x)), certificate
-    if ending.reason == "unbounded":
-        return evaluator.record_at(monitor.expand(solver.search.x)), None
-    best = min(usable, key=standing)
-    if certificate is None:
-        return best, None
-    examined = evaluator.record_at(monitor.expand(certificate.derivatives.x))
-    is_as_good = standing(examined) <= (1.001 * standing(best)[0], best.objective)
-    return (examined, certificate) if ending.reason in _CERTIFIED or is_as_good else (best, None)
+def _optima(result: Result, searches: Searches, record: Record) -> list[OptimizeResult]:
+    """The result's own point comes first."""
+    own, others = (
+        OptimizeResult({key: result[key] for key in ("x", "fun", "maxcv", "reason")}, count=1),
+        [],
+    )
+    sign = -1 if "maximize" in result.settings else 1
+    for end in searches.ends.found:
+        x, reason = end.record.x, end.ending.reason
+        if end.record is record:
+            own.update(reason=reason, count=end.count)
+        elif reason != "budget":
+            fun, maxcv = sign * end.record.objective, end.record.violation
+            others.append(
+                OptimizeResult(x=x.copy(), fun=fun, maxcv=maxcv, reason=reason, count=end.count)
+            )
+    return [own, *others]
 
 
 def _violation_limit(ending: Ending, request: Request, attainable: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from penaltydfo.evaluation import cluster
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
-from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator
+from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.fingerprint import ingredients
 from penaltydfo.evaluation.journal import Journal
 from penaltydfo.evaluation.model_box import ModelBox
@@ -17,10 +17,8 @@ from penaltydfo.evaluation.outage import Outage
 from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.finding import find_programs
 from penaltydfo.evaluation.program.folders import Keeper
-from penaltydfo.evaluation.scoring import Record
 from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, MappedWorkers, Workers
 from penaltydfo.notices import Notices
-from penaltydfo.problem.constraints import hard_limits
 from penaltydfo.problem.problem import Problem, positive_count
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
@@ -28,9 +26,7 @@ from penaltydfo.run import wording
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.monitor import Monitor, Observer, Stopped
 from penaltydfo.run.request import Request
-from penaltydfo.solver.search.oracle import Point, Task
-from penaltydfo.solver.solver import Constraints, Solver
-from penaltydfo.solver.subproblems.data import HalfSpaces
+from penaltydfo.run.searches import Searches
 from penaltydfo.solver.verdict.ending import Ending
 
 
@@ -84,7 +80,7 @@ def _open_workers(problem: Problem, request: Request, notices: Notices) -> Worke
 
 
 class Run:
-    """Usually one solve. It is replayed when its ending rested on values that have changed."""
+    """Usually one attempt. It is replayed when its ending rested on values that have changed."""
 
     def __init__(
         self,
@@ -122,15 +118,9 @@ class Run:
             self._problem, self._workers, self._journal, request.budget, self._keeper
         )
         self._monitor = Monitor(self._evaluator, request, self._observer)
-        self._solver = _make_solver(
-            self._evaluator.start(), self._evaluator, self._monitor, request
-        )
-        self._monitor.allowed = self._solver.attainable_violation
+        self._searches = Searches(self._evaluator, self._monitor, request)
         try:
-            ending = self._solve()
-            if ending.reason not in ("kkt", "critical", "near_optimal", "budget"):
-                self._evaluator.rule_out_outage()
-            result = self._finish(ending)
+            result = self._finish(self._searches.run())
             return result if self._is_fresh(result) else None
         except Outage as outage:
             return self._finish(Ending("evaluation_failed", cause=wording.outage(str(outage))))
@@ -148,17 +138,6 @@ class Run:
                 error.add_note("The best point so far is in this error's `partial_result`.")
             raise
 
-    def _solve(self) -> Ending:
-        try:
-            with np.errstate(all="ignore"):  # the solver tests for overflow itself
-                ending = self._solver.run()
-        except BudgetSpent:
-            stall = None if self._request.is_auto else self._solver.pending_stall()
-            return stall or Ending("budget")
-        if ending.reason == "near_optimal" and not self._request.is_auto:
-            return ending._replace(reason="stalled", cause="tolerance")
-        return ending
-
     def _is_fresh(self, result: Result) -> bool:
         if self._journal is None or self._audit is None:
             return True
@@ -169,7 +148,7 @@ class Run:
 
     def _finish(self, ending: Ending) -> Result:
         with np.errstate(all="ignore"):
-            result = assemble(ending, self._solver, self._evaluator, self._monitor, self._request)
+            result = assemble(ending, self._searches, self._evaluator, self._monitor, self._request)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)
@@ -177,27 +156,3 @@ class Run:
     def _timed(self, result: Result) -> Result:
         result.seconds = time.perf_counter() - self._started
         return result
-
-
-def _make_solver(first: Record, evaluator: Evaluator, monitor: Monitor, request: Request) -> Solver:
-    assert first.values is not None
-    problem, layout = evaluator.problem, evaluator.scoring.layout
-    variables, free = problem.variables, problem.variables.free
-    normals, offsets = hard_limits(problem.limits, variables.x0)
-    offsets = offsets - normals[:, ~free] @ variables.x0[~free]
-    task = Task(
-        hard_limits=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
-        x0=first.x[free],
-        values=first.values,
-        lower=variables.lower[free],
-        upper=variables.upper[free],
-        scale=variables.scale[free],
-        noise=problem.noise_levels(layout),
-        known_jacobian=layout.known_jacobian[:, free],
-        tolerance=request.tolerance,
-        feasibility_tolerance=request.feasibility_tolerance,
-        earlier=[Point(r.x[free], r.values) for r in evaluator.earlier if r.values is not None],
-        stated_start=variables.x0[free],
-    )
-    goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
-    return Solver(task, goal, monitor, request.settings)

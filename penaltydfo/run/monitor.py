@@ -40,6 +40,8 @@ class Monitor:
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
         self.allowed: Callable[[], Array | float] = lambda: request.allowed_violation
         self._sign = -1.0 if evaluator.problem.is_maximised else 1.0
+        self.iterations = 0  # of all the searches
+        self.on_iteration: Callable[[Record], None] = lambda record: None
         self._best: Record | None = None
         evaluator.on_record = self._on_record
 
@@ -59,9 +61,12 @@ class Monitor:
         return self._evaluator.grain(self.expand(x))[self._free]
 
     def notify(self, status: Status) -> None:
-        self._evaluator.prune_folders(self.expand(status.x))
+        self.iterations += 1
+        record = self._evaluator.record_at(self.expand(status.x))
+        self._evaluator.prune_folders(record)
+        self.on_iteration(record)
         self._snapshot = self._snapshot._replace(
-            iteration=status.iteration,
+            iteration=self.iterations,
             criticality=status.criticality, sigma=status.sigma, radius=status.radius,
         )  # fmt: skip
         self.statuses.append((len(self._evaluator.records), self._snapshot))
@@ -71,7 +76,7 @@ class Monitor:
             objective, violation = self._evaluator.scoring.assess(status.values)
             state = OptimizeResult(
                 x=self.expand(status.x), fun=self._sign * objective, maxcv=violation,
-                nit=status.iteration, nfev=len(self._evaluator.records),
+                nit=self.iterations, nfev=len(self._evaluator.records),
                 criticality=status.criticality, sigma=status.sigma, radius=status.radius,
             )  # fmt: skip
             try:

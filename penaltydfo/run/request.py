@@ -19,6 +19,7 @@ class Request:
     is_auto: bool  # whether a measured gap may stand in for the certificate
     feasibility_tolerance: float | None
     budget: int
+    starts: int
     norm: str
     settings: Settings
     skip_errors: bool
@@ -39,6 +40,7 @@ def make_request(
     tol: float | str = DEFAULT_TOLERANCE,
     feasibility_tol: float | None = None,
     max_evals: int | None = None,
+    starts: int = 1,
     penalty: str = "l1",
     preset: str = "default",
     options: Options | None = None,
@@ -67,6 +69,7 @@ def make_request(
         is_auto=is_auto,
         feasibility_tolerance=feasibility_tol,
         budget=positive_count(max_evals, "max_evals"),
+        starts=positive_count(starts, "starts"),
         norm=penalty,
         settings=resolve(preset, options),
         skip_errors=on_error == "skip",

@@ -82,6 +82,9 @@ class Solver:
         self.search.move_to(sample)
         return self._criterion.certify(self._criterion.modelled())
 
+    def worthwhile_gain(self) -> float:
+        return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0
+
     def attainable_violation(self) -> Array:
         """What counts as feasible, for each term."""
         if self._feasibility:

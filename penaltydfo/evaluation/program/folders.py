@@ -69,12 +69,12 @@ class Keeper:
         if spare := [folder for folder, is_kept in folders.items() if not is_kept]:
             self._held[next(iter(folders))] = _Candidate(violation, objective, spare)
 
-    def prune(self, current: str) -> None:
+    def prune(self, spared: set[str]) -> None:
         """What counts as feasible may yet change, so keep the best for every such limit."""
         lowest = float("inf")
         for name in sorted(self._held, key=self._standing):
             objective = self._held[name].objective
-            if objective >= lowest and name != current:
+            if objective >= lowest and name not in spared:
                 self._remove(name)
             lowest = min(lowest, objective)
 

@@ -92,10 +92,8 @@ class Diagnosis:
         search.trust_region.reopen_to(geometry.radius_above_noise(search))
         return True
 
-    def expects_noise(self) -> bool:
-        search = self._search
-        is_shown = search.noise.beyond_rounding(search.values).any()
-        return bool(is_shown) or (not self.knows_the_noise() and rounding.looks_printed(search))
+    def suspects_rounding(self) -> bool:
+        return rounding.looks_printed(self._search)
 
     def knows_the_noise(self) -> bool:
         """Noise varies with the point and the size of the outputs, so its measure goes stale."""

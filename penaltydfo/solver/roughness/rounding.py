@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.arrays import TINY, Array, Mask, has_many_digits
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 
@@ -46,9 +46,11 @@ def look_further(search: Search, still: Mask, watched: Mask) -> Hidden:
 
 def looks_printed(search: Search) -> bool:
     """Whether the latest values of an output that matters all lie on a decimal grid."""
-    values = np.array([point.values for point in search.history[-_LATEST:]])[
-        :, search.multipliers != 0
-    ]
+    # Round inputs give round outputs.
+    latest = [p.values for p in search.history[-_LATEST:] if has_many_digits(p.x).any()]
+    if len(latest) <= _STAIRS:
+        return False
+    values = np.array(latest)[:, search.multipliers != 0]
     size = np.abs(values).max(axis=0) + search.noise.sums[search.multipliers != 0]
     counts = (values - values[-1]) / 10 ** np.ceil(np.log10(_FINEST_PRINT * size))
     distinct = (np.diff(np.sort(np.round(counts), axis=0), axis=0) > 0).sum(axis=0)

@@ -23,7 +23,6 @@ class Point(NamedTuple):
 class Status(NamedTuple):
     """The state of the search at the start of an iteration."""
 
-    iteration: int
     x: Array
     values: Array
     criticality: float

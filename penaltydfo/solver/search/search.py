@@ -79,7 +79,7 @@ class Search:
 
     def begin_iteration(self, criticality: float, sigma: float) -> None:
         self.iterations += 1
-        status = Status(self.iterations, self.x, self.values, criticality, sigma, self.radius)
+        status = Status(self.x, self.values, criticality, sigma, self.radius)
         self.oracle.notify(status)
 
     def region(self, radius: float = np.inf) -> Region:
@@ -225,6 +225,10 @@ class Search:
         travelled = np.abs(self.values - self.task.values)
         self._first_slopes = np.maximum(self._first_slopes, 0.01 * travelled)
         return self._first_slopes
+
+    def raise_first_slopes(self, slopes: Array) -> None:
+        """On leaving a saddle, which may have been the start and had no slope."""
+        self._first_slopes = np.maximum(self._first_slopes, slopes)
 
     def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
         """The variables marked `for_good` are never widened again."""

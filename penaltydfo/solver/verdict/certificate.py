@@ -13,6 +13,7 @@ from penaltydfo.solver.verdict.absorption import absorb
 from penaltydfo.solver.verdict.differences import Derivatives
 
 _NEAR = 1e-2  # scaled distance within which a bound or a kink may carry a multiplier
+_NEXT_TO_NOTHING = 0.3  # of the limit on complementarity
 _COARSE = 100.0  # times the limit
 
 
@@ -129,7 +130,7 @@ def judge(
     error = np.abs(multipliers) @ at.errors if error is None else error
     (below, above), most = _slacks(search, at), np.abs(gradient) + error
     slack = np.where(gradient > 0, below, above)
-    is_fixed = most * np.minimum(below + above, 1e100) <= _NEAR * limits.complementarity
+    is_fixed = most * np.minimum(below + above, 1e100) <= _NEXT_TO_NOTHING * limits.complementarity
     is_fixed &= most > limits.stationarity  # otherwise it needs no bound
     slack = np.where(is_fixed | (slack <= _NEAR), slack, np.nan)
     held = np.where(slack >= 0, gradient, 0.0)

@@ -81,6 +81,7 @@ class Examiner:
         if self._escapes > _MOST_ESCAPES:
             return Ending("stalled", certificate)
         self._latest, self._least_excess = None, np.inf
+        search.raise_first_slopes(np.abs(lower.values - search.values) / saddles.DISTANCE)
         search.move_to(lower)
         search.trust_region.restart_at(3 * saddles.DISTANCE)
         return None
@@ -142,13 +143,12 @@ class Examiner:
         the noise is measured once it has shown.
         """
         search = self._search
-        if self._is_costly:
+        if self._is_costly or self._diagnosis.suspects_rounding():
             self._know_the_noise()
         certificate = self._criterion.certify(self._criterion.modelled())
         differences, measured = self._differences(certificate), None
-        noisy = self._diagnosis.expects_noise()
-        is_unmeasured = noisy and not search.noise.beyond_rounding(search.values).any()
-        if differences.one_sided_may_do() and not (is_unmeasured or self._needs_central):
+        noisy = search.noise.beyond_rounding(search.values).any()
+        if differences.one_sided_may_do() and not self._needs_central:
             certificate = self._judge(measured := differences.one_sided())
             self._needs_central = self._is_costly and certificate.is_blurred
         is_there = (certificate.residual <= 0.8 * certificate.limits.stationarity).all()

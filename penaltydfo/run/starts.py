@@ -1,0 +1,100 @@
+"""Several local searches: where the next one begins, and where the earlier ones have ended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from penaltydfo.arrays import TINY, Array, Mask
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.solver.solver import Solver
+from penaltydfo.solver.verdict.ending import Ending
+
+_CANDIDATES = 8
+# Scales, in turn, for variables that lack a bound: twice around x0, then around the best end.
+_REACHES = (1.0, 3.0, 0.5)
+_TOKEN_BOUNDS = 1e3  # scales: bounds this far away say nothing of where to look
+_SAME = 0.03  # scales: ends this close are one, and a search this close is heading there
+_AS_GOOD = 1e-6  # of the objective's size
+
+
+@dataclass
+class End:
+    ending: Ending
+    record: Record
+    standing: tuple[float, float]  # the violation if it counts, and the objective
+    scale: Array
+    margin: float  # within which another objective is no better
+    count: int = 1
+
+    @property
+    def is_solved(self) -> bool:
+        return self.ending.reason in ("kkt", "critical", "near_optimal")
+
+    def beats(self, other: "End") -> bool:
+        """Between equals, a verdict beats none."""
+        violation, objective = np.subtract(self.standing, other.standing)
+        if abs(violation) > _AS_GOOD * other.standing[0]:
+            return bool(violation < 0)
+        if abs(objective) > max(self.margin, other.margin) and not other.standing[0]:
+            return bool(objective < 0)
+        return self.is_solved and not other.is_solved
+
+
+class Ends:
+    """The distinct ones, the best first."""
+
+    def __init__(self, free: Mask) -> None:
+        self.found: list[End] = []
+        self._free = free
+
+    def add(self, end: End) -> None:
+        if same := self._near(end.record.x):
+            if not end.beats(same):
+                same.count += end.ending.reason != "budget"
+                return
+            end.count += same.count
+            self.found = [each for each in self.found if each is not same]
+        place = next((i for i, each in enumerate(self.found) if end.beats(each)), len(self.found))
+        self.found.insert(place, end)
+
+    def is_joined_by(self, record: Record, standing: tuple[float, float]) -> bool:
+        """Whether a search that stands here is heading for a known end, which then counts it."""
+        end = self._near(record.x)
+        if end is None or not (end.is_solved or end.ending.reason == "infeasible_stationary"):
+            return False
+        if standing < (0.99 * end.standing[0], end.standing[1] - end.margin):
+            return False
+        end.count += 1
+        return True
+
+    def _near(self, x: Array) -> End | None:
+        for end in self.found:
+            if (np.abs(x - end.record.x)[self._free] <= _SAME * end.scale).all():
+                return end
+        return None
+
+
+class Starts:
+    """Of a few quasi-random candidates, the one that is farthest from all evaluated points."""
+
+    def __init__(self, first: Solver, x0: Array) -> None:
+        from scipy.stats import qmc  # it is slow to load
+
+        self._search, self._x0, self._count = first.search, x0, 0
+        self._scale = np.maximum(first.search.scale, np.abs(first.search.x - x0))
+        self._sequence = qmc.Sobol(len(x0), seed=0)
+
+    def next(self, evaluated: Sequence[Array], best: Array) -> Array:
+        task, reach = self._search.task, _REACHES[self._count % len(_REACHES)] * self._scale
+        centre = best if self._count % len(_REACHES) == 2 else self._x0
+        self._count += 1
+        is_boxed = task.upper - task.lower < _TOKEN_BOUNDS * self._scale
+        lower = np.where(is_boxed, task.lower, np.maximum(task.lower, centre - reach))
+        upper = np.where(is_boxed, task.upper, np.minimum(task.upper, centre + reach))
+        shares = self._sequence.random(_CANDIDATES)
+        known = (np.array(evaluated) - lower) / (upper - lower + TINY)
+        distances = [np.linalg.norm(known - each, axis=1).min() for each in shares]
+        x = lower + shares[np.argmax(distances)] * (upper - lower)
+        limits = self._search.hard_limits
+        return limits.nearest(x, self._scale, self._x0) if limits else x
