@@ -218,17 +218,14 @@ class Search:
         """The size of each output's scaled gradient at the start: the yardstick for "tiny".
 
         An output that was flat at the start counts from when it first moves, and one that started
-        far out on a tail counts by how far it has come.
+        on a saddle or far out on a tail counts by a tenth of its mean slope since.
         """
         if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
             self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
         travelled = np.abs(self.values - self.task.values)
-        self._first_slopes = np.maximum(self._first_slopes, 0.01 * travelled)
+        scales = np.abs((self.x - self.task.x0) / self.first_scale).max(initial=1.0)
+        self._first_slopes = np.maximum(self._first_slopes, 0.1 * travelled / min(scales, 10.0))
         return self._first_slopes
-
-    def raise_first_slopes(self, slopes: Array) -> None:
-        """On leaving a saddle, which may have been the start and had no slope."""
-        self._first_slopes = np.maximum(self._first_slopes, slopes)
 
     def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
         """The variables marked `for_good` are never widened again."""

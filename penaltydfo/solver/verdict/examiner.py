@@ -81,7 +81,6 @@ class Examiner:
         if self._escapes > _MOST_ESCAPES:
             return Ending("stalled", certificate)
         self._latest, self._least_excess = None, np.inf
-        search.raise_first_slopes(np.abs(lower.values - search.values) / saddles.DISTANCE)
         search.move_to(lower)
         search.trust_region.restart_at(3 * saddles.DISTANCE)
         return None
