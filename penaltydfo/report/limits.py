@@ -6,6 +6,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.section import Row, Section, amount, number, objective_name, unit_of
+from penaltydfo.text import array_of
 
 RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
 _NEAREST_INACTIVE = 10  # rows that follow the active ones
@@ -27,6 +28,10 @@ def table(result: OptimizeResult) -> Section:
     first = dict(zip(result.output_names, history[0] if history else (), strict=False))
     rows = [_row(result, each, first) for each in sides.values()]
     rows.sort(key=lambda row: -row.urgency)
+    # The nearest entry of each quantity comes before the others of a long array.
+    nearest = {array_of(row.cells[0]): index for index, row in reversed(list(enumerate(rows)))}
+    for index in nearest.values():
+        rows[index] = rows[index]._replace(urgency=rows[index].urgency + (not rows[index].tone))
     violated, active = (sum(row.tone == tone for row in rows) for tone in ("bad", "active"))
     counts = f"{active} active, {len(rows) - active - violated} inactive"
     section = Section(
