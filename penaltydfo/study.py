@@ -63,7 +63,8 @@ class Study:
 
     def solve(
         self,
-        simulate: Callable[[Design], Mapping[str, Any] | None],
+        simulate: Callable[..., Mapping[str, Any] | None],
+        args: Any = (),
         *,
         tol: Tolerance | None = None,
         feasibility_tol: float | None = None,
@@ -86,7 +87,7 @@ class Study:
         It gets a design by name, and returns its outputs by name. The keywords are those of
         `minimize`, and a mapping for `noise` has the outputs' names.
         """
-        problem = with_simulation(self._problem, simulate, noise)
+        problem = with_simulation(self._problem, simulate, noise, args)
         given: dict[str, Any] = {
             "tol": tol,
             "feasibility_tol": feasibility_tol,

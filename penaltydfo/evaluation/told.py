@@ -26,8 +26,10 @@ def entries_for(
     for x, answer in runs:
         if key_of(x) not in latest or not isinstance(answer, str):
             latest[key_of(x)] = x, answer
-    owed = {key_of(x): x for x in journal.owed() if key_of(x) not in latest}
-    exact = {key_of(x) for x in journal.owed()} - owed.keys()
+    owed = {key_of(x): x for x in journal.owed()}
+    exact = {key for key in latest if owed.pop(key, None) is not None}
+    if exact == latest.keys():
+        return [Entry(x, answer) for x, answer in latest.values()]
     known = {key_of(entry.x): entry for entry in journal.entries}
     may_round, width = not _keeps_digits(journal.entries), variables.upper - variables.lower
     size = np.maximum(

@@ -24,7 +24,7 @@ class NamedBox(BlackBox):
     shapes: Shapes = field(default_factory=dict)
 
     def __call__(self, x: Array) -> Reading:
-        if (outputs := self.function(design_of(x, self.shapes))) is None:
+        if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
         return raw_outputs(outputs)
 

@@ -52,12 +52,13 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     return Problem(box, found, aim.limits(), None, {}, aim=aim)
 
 
-def with_simulation(study: Problem, simulate: Any, noise: Any) -> Problem:
+def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
     assert study.aim
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
     levels = read_noise(noise, tuple(study.aim.names))
-    return replace(study, box=replace(study.box, function=simulate), noise=levels)
+    box = replace(study.box, function=simulate, args=args if isinstance(args, tuple) else (args,))
+    return replace(study, box=box, noise=levels)
 
 
 def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Reading | str]:

@@ -7,6 +7,7 @@ in a later process see the same journal, and take the same path.
 import io
 import threading
 import weakref
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -36,6 +37,7 @@ class Exchange:
         self._journal: Journal | None = None
         self._paused: _PausedRun | None = None
         self._width: int | None = None
+        self._scoring: Scoring | None = None
 
     def __reduce__(self) -> tuple[type["Exchange"], tuple[object, ...]]:
         return Exchange, (self._problem, self._request, self._store)
@@ -54,11 +56,7 @@ class Exchange:
     def tell(self, runs: Sequence[tuple[Array, Answer]]) -> int:
         """Returns how many were new."""
         with self._opened() as journal:
-            scoring = Scoring(self._problem)
-            usable = (entry for entry in journal.entries if not entry.failure)
-            for x, answer in [*(entry[:2] for entry in islice(usable, 1)), *runs]:
-                if not isinstance(answer, str):
-                    scoring.values(x, answer)  # refuses outputs of another shape
+            self._check_shapes(runs, journal)
             entries = told.entries_for(runs, journal, self._problem.variables)
             if entries and not journal.admit(entries):
                 self._paused = None
@@ -79,6 +77,19 @@ class Exchange:
                 result.advice = ["Ask for the next designs, and tell their outputs."]
             return result
 
+    def _check_shapes(self, runs: Sequence[tuple[Array, Answer]], journal: Journal) -> None:
+        """Against the first run that worked."""
+        scoring, recorded = (
+            self._scoring,
+            (entry[:2] for entry in journal.entries if not entry.failure),
+        )
+        if scoring is None:
+            scoring, runs = Scoring(self._problem), [*islice(recorded, 1), *runs]
+        for x, answer in runs:
+            if not isinstance(answer, str):
+                scoring.values(x, answer)
+        self._scoring = scoring
+
     def _advance(self, journal: Journal) -> "_State":
         if self._paused is None or self._paused.is_lost:
             self._paused = _PausedRun(self._problem, self._request, journal)
@@ -94,7 +105,7 @@ class Exchange:
     def _opened(self) -> Iterator[Journal]:
         if self._journal and not self._journal.reopen():
             self._journal.close()
-            self._journal = self._paused = None
+            self._journal = self._paused = self._scoring = None
         is_new = self._journal is None
         journal = self._journal or Journal(self._store, self._problem, None, False, Notices())
         try:
@@ -146,8 +157,9 @@ class _Handover(Workers):
 
     def _follow_requests(self) -> None:
         """The next batch is as wide as it was when it was first asked for."""
-        later = (each.width for each in self._journal.requests if each.place > self._last_place)
-        self.width = next(later, self._wanted_width)
+        requests = self._journal.requests
+        first = bisect(requests, self._last_place, key=lambda each: each.place)
+        self.width = requests[first].width if first < len(requests) else self._wanted_width
 
 
 class _PausedRun:

@@ -146,6 +146,11 @@ def test_a_run_without_a_needed_output_is_a_failed_point(fault):
     assert result.first_failure["cause"]
 
 
+def test_further_arguments():
+    result = sink_study().solve(lambda design, mesh: sink(design) | {"mesh": mesh}, args=("rough",))
+    assert result.outputs["mesh"] == "rough"
+
+
 def test_workers_callback_and_noise():
     seen = []
     result = sink_study().solve(sink, workers=2, callback=seen.append, noise={"power": 1e-3})

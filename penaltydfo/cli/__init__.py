@@ -1,0 +1,32 @@
+"""The command-line door."""
+
+from typing import Annotated
+
+import typer
+
+from penaltydfo import __version__
+from penaltydfo.cli import by_hand, init, inspect, solve
+from penaltydfo.streams import outlive_readers
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"penaltydfo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Solve constrained black-box problems without derivatives."""
+    outlive_readers()
+
+
+for command in (solve.solve, inspect.inspect, init.init, by_hand.ask, by_hand.tell):
+    app.command()(command)

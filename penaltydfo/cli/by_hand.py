@@ -1,0 +1,78 @@
+"""The commands for a study whose runs are made elsewhere. They run none of its code."""
+
+import io
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from penaltydfo.cli.console import (
+    plain_errors,
+)
+from penaltydfo.evaluation.journal_lock import is_in_use
+from penaltydfo.problem.problem import positive_count
+from penaltydfo.problem.study_file import StudyFile, is_study_file
+from penaltydfo.problem.table import runs_in
+from penaltydfo.report import content, csv_file, terminal
+from penaltydfo.result import Result
+from penaltydfo.run.exchange import Exchange
+from penaltydfo.run.reading import read_result
+from penaltydfo.run.request import make_request
+from penaltydfo.text import plural
+
+StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
+
+
+def ask(
+    study: StudyArgument,
+    count: Annotated[int | None, typer.Option(help="How many can be run at once.")] = None,
+) -> None:
+    """Print the next designs to run, as CSV. There are no rows once there is a verdict."""
+    with plain_errors():
+        file = _read_study(study)
+        exchange = _exchange(file, file.journal)
+        designs = exchange.ask(None if count is None else positive_count(count, "--count"))
+        table = csv_file.as_text(file.problem.variables.names, [x.tolist() for x in designs], "\n")
+        sys.stdout.buffer.write(table.encode())
+        sys.stdout.flush()
+        if not designs and (result := exchange.result()):
+            terminal.say(
+                f"{content.headline(result)}. See: penaltydfo inspect {shlex.quote(str(study))}"
+            )
+
+
+def tell(
+    study: StudyArgument,
+    runs: Annotated[Path, typer.Argument(help="A CSV file with a column for each name.")],
+) -> None:
+    """Record runs: those that were asked for, or earlier ones."""
+    with plain_errors():
+        file = _read_study(study)
+        rows = runs_in(runs, file.problem)
+        new = _exchange(file, file.journal).tell(rows)
+        failed = sum(isinstance(answer, str) for _, answer in rows)
+        notes = f", {failed} with no value and taken as failed" * bool(failed)
+        terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
+
+
+def _read_study(path: Path) -> StudyFile:
+    if not is_study_file(path):
+        raise ValueError(f"{path} is not a study file, whose name ends in .toml")
+    return StudyFile.read(path)
+
+
+def _exchange(file: StudyFile, store: Path | io.BytesIO) -> Exchange:
+    return Exchange(file.problem, make_request(file.problem, **file.settings), store)
+
+
+def study_so_far(path: Path) -> Result:
+    """It is replayed on a copy of its journal, so nothing is run or written."""
+    file = StudyFile.read(path)
+    if file.journal.exists():
+        recorded = read_result(file.journal)
+        if is_in_use(file.journal):
+            return recorded
+        return _exchange(file, io.BytesIO(file.journal.read_bytes())).result() or recorded
+    raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")

@@ -1,0 +1,74 @@
+"""What the commands share: their output, their errors and their exit codes."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Annotated, NoReturn, TextIO
+
+import typer
+
+from penaltydfo.errors import WorkersLost
+from penaltydfo.files import duplicate_stdout
+from penaltydfo.report import json_file, terminal
+from penaltydfo.result import Result
+from penaltydfo.streams import forgiving
+
+NO_VERDICT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+JsonFlag = Annotated[
+    bool, typer.Option("--json", help="Print the report as JSON, and nothing else.")
+]
+
+
+def print_report(result: Result, as_json: bool, stdout: TextIO, everything: bool = False) -> None:
+    if as_json:
+        print(json_file.dumps(result), end="", file=stdout, flush=True)
+    else:
+        terminal.show(result, stdout, everything)
+
+
+def exit_code(error: Exception) -> int:
+    return BAD_INPUT if isinstance(error, ValueError | TypeError) else NO_VERDICT
+
+
+def fail(message: str, code: int = BAD_INPUT) -> NoReturn:
+    for line in message.splitlines():
+        terminal.say(f"Error: {line}")
+    raise typer.Exit(code)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, WorkersLost) as error:
+        fail(str(error), exit_code(error))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        terminal.say("Stopped before the first evaluation finished; there is nothing to report.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def reserved_stdout() -> Iterator[TextIO]:
+    """Standard output for us alone: the model's goes to standard error.
+
+    The descriptor is never given back, since compiled code may flush its buffers at exit.
+    """
+    ours = sys.stdout
+    ours.flush()
+    if _is_descriptor(ours, 1):
+        ours = forgiving(os.fdopen(duplicate_stdout(), "w"), any_error=False)
+        os.dup2(2, 1)
+    with redirect_stdout(sys.stderr):
+        yield ours
+
+
+def _is_descriptor(stream: TextIO, descriptor: int) -> bool:
+    try:
+        return stream.fileno() == descriptor
+    except (AttributeError, OSError):  # it is closed, or in memory
+        return False

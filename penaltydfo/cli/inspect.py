@@ -1,0 +1,37 @@
+"""The command that shows what has been saved."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from penaltydfo.cli.by_hand import study_so_far
+from penaltydfo.cli.console import JsonFlag, plain_errors, print_report
+from penaltydfo.files import check_writable, write_atomically
+from penaltydfo.problem.study_file import is_study_file
+from penaltydfo.report import csv_file, html, terminal
+from penaltydfo.run.reading import read_result
+
+
+def inspect(
+    report: Annotated[Path, typer.Argument(help="A saved report, a journal, or a study.")],
+    page: Annotated[Path | None, typer.Option("--html", help="Write a page with plots.")] = None,
+    table: Annotated[Path | None, typer.Option("--csv", help="Write the history.")] = None,
+    as_json: JsonFlag = False,
+    everything: Annotated[bool, typer.Option("--all", help="Do not shorten long tables.")] = False,
+) -> None:
+    """Show a saved report, or the best design so far of a journal or a study."""
+    with plain_errors():
+        result = study_so_far(report) if is_study_file(report) else read_result(report)
+        for path, other in ((page, table), (table, None)):
+            if path:
+                check_writable(path, inputs=(report, other))
+        if page:
+            write_atomically(page, html.page(result, report.stem))
+        if table:
+            csv_file.write(result, table)
+        for path in filter(None, (page, table)):
+            terminal.say(f"Wrote {path}")
+        if as_json or not (page or table):
+            print_report(result, as_json, sys.stdout, everything)
