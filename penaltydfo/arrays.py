@@ -12,4 +12,6 @@ TINY = 1e-150  # guards divisions; its square is still a normal number
 
 
 def has_many_digits(x: Array) -> Mask:
-    return np.array([float(f"{value:.10g}") != value for value in x.tolist()], bool)
+    """More than ten; 0.1 + 0.2 has one."""
+    short = np.array([float(f"{value:.10g}") for value in x.tolist()])
+    return np.abs(short - x) > 1e-12 * np.abs(x)

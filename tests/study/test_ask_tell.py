@@ -185,3 +185,9 @@ def test_an_array_output_keeps_its_length():
     with pytest.raises(ValueError, match="changed"):
         study.tell(design := study.ask()[0], sink(design) | {"mass": [1, 2]})
     assert drive(lambda: study)[1].success
+
+
+def test_a_sum_like_0_1_plus_0_2_is_no_sign_that_digits_survive():
+    study = Study({"x": {"start": 3, "min": 2.5}}, minimize="cost")
+    _, result = drive(lambda: study, None, lambda d: {"cost": d["x"]}, lambda v: float(f"{v:.6g}"))
+    assert (result.success, result.fun) == (True, 2.5)
