@@ -9,6 +9,7 @@ import pytest
 from helpers import SINK, Counted, path_of, sink, sink_study
 
 from penaltydfo import Study, load_report
+from penaltydfo.arrays import has_many_digits
 
 
 @pytest.fixture
@@ -188,6 +189,4 @@ def test_an_array_output_keeps_its_length():
 
 
 def test_a_sum_like_0_1_plus_0_2_is_no_sign_that_digits_survive():
-    study = Study({"x": {"start": 3, "min": 2.5}}, minimize="cost")
-    _, result = drive(lambda: study, None, lambda d: {"cost": d["x"]}, lambda v: float(f"{v:.6g}"))
-    assert (result.success, result.fun) == (True, 2.5)
+    assert list(has_many_digits(np.array([0.1 + 0.2, 1 / 3, 0.0]))) == [False, True, False]
