@@ -15,3 +15,8 @@ def has_many_digits(x: Array) -> Mask:
     """More than ten; 0.1 + 0.2 has one."""
     short = np.array([float(f"{value:.10g}") for value in x.tolist()])
     return np.abs(short - x) > 1e-12 * np.abs(x)
+
+
+def finite_or_none(limits: Array) -> list[float | None]:
+    """For JSON, which has no infinity."""
+    return [float(limit) if np.isfinite(limit) else None for limit in limits]

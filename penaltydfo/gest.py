@@ -37,8 +37,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         ((self._objective, sense),) = vocs.objectives.items()
         self._sign = -1 if isinstance(sense, kinds.MaximizeObjective) else 1
         keywords["maximize" if self._sign < 0 else "minimize"] = self._objective
-        limits = {name: _limit(each) for name, each in vocs.constraints.items()}
-        self._study = Study(variables, limits=limits, **keywords)
+        self._limits = {name: _limit(each) for name, each in vocs.constraints.items()}
+        self._study = Study(variables, limits=self._limits, **keywords)
         self._out: set[tuple[float, ...]] = set()  # designs that are owed, and have been suggested
         self._recent: deque[Array] = deque(maxlen=len(self._names) + 2)
         self._filler = qmc.Halton(len(self._names), seed=0)
@@ -108,9 +108,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         is_feasible = all(
             (values[name] >= sides.get("min", -np.inf)).all()
             and (values[name] <= sides.get("max", np.inf)).all()
-            for name, sides in (
-                (name, _limit(each)) for name, each in self.vocs.constraints.items()
-            )
+            for name, sides in self._limits.items()
         )
         is_better = self._sign * values[self._objective] < self._sign * verdict.fun
         return is_feasible and bool(is_better or verdict.reason == "infeasible_stationary")

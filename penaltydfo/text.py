@@ -57,6 +57,11 @@ def near_match(name: str, known: Iterable[str]) -> str:
     return f". Did you mean {folded[close[0]]!r}?" if close else ""
 
 
+def normalised(text: str) -> str:
+    """With plain newlines, and without DOS's end-of-file mark."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
 def printable(text: str) -> str:
     """The text with its control characters spelt out, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

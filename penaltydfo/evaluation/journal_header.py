@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import finite_or_none
 from penaltydfo.errors import JournalError
 from penaltydfo.evaluation.fingerprint import fingerprint
 from penaltydfo.evaluation.journal_format import Contents
@@ -32,8 +30,9 @@ class Change(NamedTuple):
 def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header | None) -> Header:
     variables = problem.variables
     header: Header = {
-        "names": variables.names, "x0": variables.x0.tolist(), "lower": _side(variables.lower),
-        "upper": _side(variables.upper), "h": problem.h_name, "fingerprint": None,
+        "names": variables.names, "x0": variables.x0.tolist(),
+        "lower": finite_or_none(variables.lower), "upper": finite_or_none(variables.upper),
+        "h": problem.h_name, "fingerprint": None,
     }  # fmt: skip
     if ingredients is None:
         header |= _part(last or {}, _SIMULATION)
@@ -45,7 +44,9 @@ def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header 
         extras |= {"aim": problem.aim.as_json(), "units": problem.aim.units, "shapes": shapes}
     else:
         own = [each for each in problem.limits if each.source and each.label.endswith("]")]
-        extras["limits"] = {each.label: [_side(each.lower), _side(each.upper)] for each in own}
+        extras["limits"] = {
+            each.label: [finite_or_none(each.lower), finite_or_none(each.upper)] for each in own
+        }
     return header | {key: value for key, value in extras.items() if value}
 
 
@@ -114,7 +115,3 @@ def _changed_parts(then: Header, now: Header, problem: Problem) -> list[str]:
 
 def _part(header: Header, keys: tuple[str, ...]) -> Header:
     return {key: header[key] for key in keys if key in header}
-
-
-def _side(limits: Array) -> list[float | None]:
-    return [float(limit) if np.isfinite(limit) else None for limit in limits]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import Array, finite_or_none
 from penaltydfo.errors import OutputError
 from penaltydfo.problem.black_box import Block, Reading
 from penaltydfo.problem.constraints import Limits
@@ -61,10 +61,7 @@ class Aim:
         return {"objective": -objective if self.is_maximised else objective, **limited}
 
     def as_json(self) -> dict[str, Any]:
-        def side(limits: Array) -> list[float | None]:
-            return [limit if np.isfinite(limit) else None for limit in limits.tolist()]
-
-        ranges = {name: [side(low), side(high)] for name, (low, high) in self.ranges.items()}
+        ranges = {name: list(map(finite_or_none, sides)) for name, sides in self.ranges.items()}
         return {self.sense: self.objective, "limits": ranges}
 
     @classmethod

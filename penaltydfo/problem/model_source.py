@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from penaltydfo.text import decode, sniff
+from penaltydfo.text import decode, normalised, sniff
 
 _LARGEST = 20_000_000  # bytes
 
@@ -30,7 +30,7 @@ class ModelSource:
             data = file.read(_LARGEST + 1)
         if len(data) > _LARGEST:
             raise ValueError(f"{path} is over {_LARGEST // 10**6} MB, too large for a model file")
-        text = _decode_python(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        text = normalised(_decode_python(data))
         if "\0" in text:
             raise ValueError(f"{path} is a binary file, not a Python model file")
         return cls(str(path.resolve()), text, os.getcwd())

@@ -14,7 +14,7 @@ from penaltydfo.problem.model_file import run_model
 from penaltydfo.problem.model_source import ModelFunction, ModelSource
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.study_input import check_keys, make_study
-from penaltydfo.text import decode, near_match
+from penaltydfo.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
 _STATEMENT = ("variables", "minimize", "maximize", "limits", "units")
@@ -100,7 +100,7 @@ def _parse(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         if len(data := file.read(_LARGEST + 1)) > _LARGEST:
             raise ValueError(f"{path} is over {_LARGEST // 10**6} MB, too large for a study file")
-    text = decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = normalised(decode(data))
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -15,7 +15,7 @@ from penaltydfo.arrays import Array
 from penaltydfo.problem.black_box import Reading
 from penaltydfo.problem.columns import Columns, missing_variables
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import NUMBER, decode, number_in
+from penaltydfo.text import NUMBER, decode, normalised, number_in
 
 LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
 _MOST_TITLE_LINES = 50
@@ -63,7 +63,7 @@ def _read_file(path: Path, names: list[str]) -> tuple[_Row, list[_Row], str]:
             raise ValueError(f"{path} is too large for a table: over {LARGEST // 10**6} MB")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook: save it as CSV")
-    text = decode(data).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = normalised(decode(data))
     if "\0" in text:
         raise ValueError(f"{path} is a binary file, not a table")
     if (

@@ -80,7 +80,9 @@ def _margin(row: Constraint) -> float:
 
 def worth(result: OptimizeResult) -> Section:
     """A limit of zero has no percentage, so it moves by 0.01 of its unit."""
-    section = Section("What each limit costs", ("limit", "if it is", "gain"), most=10)
+    objective = objective_name(result)
+    header = ("limit", "if it is", f"{objective} improves by about")
+    section = Section("What each limit costs", header, most=10)
     if not result.success:
         return section
     eased = [
@@ -95,7 +97,6 @@ def worth(result: OptimizeResult) -> Section:
     for side, sign in (("lower", -1), ("upper", 1)):
         bounds = zip(result.names, result[side], sign * result.multipliers[side], strict=True)
         eased += [(f"{side} bound of {name}", name, at, rate) for name, at, rate in bounds]
-    objective = objective_name(result)
     for label, name, limit, rate in eased:
         if gain := abs(rate) * _STEP * (abs(limit) or 1.0) if rate else 0.0:
             by = "1%" if limit else amount(result, name, number(_STEP))
@@ -109,5 +110,4 @@ def worth(result: OptimizeResult) -> Section:
                 Row([label, f"{'raised' if rate > 0 else 'lowered'} by {by}", text], gain)
             )
     section.rows.sort(key=lambda row: -row.urgency)
-    section.header = ("limit", "if it is", f"{objective} improves by about")
     return section

@@ -22,7 +22,7 @@ from penaltydfo.evaluation.program.deck import Deck, Placeholder, Places, places
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.problem.designs import entries
 from penaltydfo.problem.printed import Printed
-from penaltydfo.text import decode, listing, near_match
+from penaltydfo.text import decode, listing, near_match, normalised
 
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
 _LAST_WORDS = 2000  # bytes of standard error that are read for a failure's cause
@@ -213,7 +213,7 @@ class ExternalProgram:
             with (folder / self._output).open("rb") as file:
                 if not self._parser and os.fstat(file.fileno()).st_size > _LARGEST_OUTPUT:
                     raise ValueError(f"it is over {_LARGEST_OUTPUT // 10**6} MB")
-                text = printout.normalised(decode(file.read()))
+                text = normalised(decode(file.read()))
             return self._parser(text) if self._parser else printout.read(text, self._patterns)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"

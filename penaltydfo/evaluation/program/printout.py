@@ -18,10 +18,6 @@ _TAGS, _UNIT = re.compile(r"^(\[[^\]]*\]|\W)*"), re.compile(r"\s+(\([^()]*\)|\[[
 _LONGEST_NAME = 200
 
 
-def normalised(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
 def compile_patterns(patterns: Any) -> dict[str, re.Pattern[str]]:
     if not isinstance(patterns, Mapping):
         raise TypeError(f"patterns must map names to regular expressions, not {patterns!r}")
