@@ -5,7 +5,17 @@ from graphlib import TopologicalSorter
 
 from conftest import ROOT
 
-FOLDERS = ["gap", "iteration", "verdict", "merit", "roughness", "search", "models", "subproblems"]
+FOLDERS = [
+    "gap",
+    "iteration",
+    "verdict",
+    "merit",
+    "roughness",
+    "search",
+    "models",
+    "subproblems",
+    "sizes",
+]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "penaltydfo").glob("*/**/*.py")

@@ -26,8 +26,7 @@ class Data:
         self.r = np.sqrt(self.r2)
         self.u = sample.steps / self.r[:, None]
         self.stretched = self.u * prior.metric[:, None]  # Mu
-        own = forms.of(self.u)
-        self.own = np.concatenate([own * own, own * own * forms.of(sample.steps)], axis=1)  # φ
+        self.own = forms.terms(self.u, sample.steps)  # φ
         shape = (*prior.amplitudes.shape, -1)
         quotients = (sample.changes.T / self.r2).reshape(shape)
         if say is None:

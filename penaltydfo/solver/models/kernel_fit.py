@@ -13,10 +13,10 @@ from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.posterior import Posterior, Solution
 from penaltydfo.solver.models.prior import Prior
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.solver.sizes import MANY_VARIABLES
 
 _MOST_PRIORS, _MOST_ENTRIES = 24, 1e6  # of their matrices together
 _POINTS_PER_PAUSE = 100  # learning needs the whole inverse, so large systems do it less often
-_LARGE = 30  # variables, from which neighbours are linked and a fit serves for a stretch
 _STRETCH = 0.15  # points that join a fit, for each variable
 _UNEXPLORED = 1e-20  # gives no slope to a direction that no point explores
 _RESCUE = 1e-8  # added to the diagonal when rounding has swallowed those two
@@ -30,9 +30,9 @@ class KernelFit:
         self.capacity = min(int(1.3 * full_quadratic) + 6, max(7 * n, 40), max(200, 3 * n))
         # A prior for each output finds its sparsity, but costs a factorisation for each.
         apart = outputs <= _MOST_PRIORS and outputs * (self.capacity + n) ** 2 <= _MOST_ENTRIES
-        self._is_large = n >= _LARGE
+        self._is_large = n >= MANY_VARIABLES
         groups = outputs if apart and not (shares_prior or self._is_large) else 1
-        self.prior = Prior(groups, outputs // groups, n, links=(n - 1) * self._is_large)
+        self.prior = Prior(groups, outputs // groups, n)
         self.posterior: Posterior | None = None
         self._fits = 0
 
@@ -45,7 +45,7 @@ class KernelFit:
         self._fits += p > n
         room = round(_STRETCH * n) * (self._is_large and p >= n)
         learns = p > n and (room > 0 or self._fits % (1 + p // _POINTS_PER_PAUSE) == 0)
-        forms = Forms(n, sample.scale if self._is_large else None)
+        forms = Forms(np.ones(n) if sample.scale is None else sample.scale)
         data = Data(sample, self.prior, forms)
         kernel = Kernel(data, self.prior)
         solution = _solve(data, kernel.matrix, with_precision=learns or room > 0)

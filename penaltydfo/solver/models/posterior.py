@@ -76,7 +76,7 @@ class Posterior:
         """Around a centre at this step from the origin. The covariance is the origin's."""
         data, prior = self._data, self._prior
         amplitudes = prior.amplitudes[:, :, None]
-        squares, cubes = np.split((self._own * amplitudes).reshape(len(values), -1), 2, axis=1)
+        squares, cubes = self._forms.coefficients((self._own * amplitudes).reshape(len(values), -1))
         curvature = Curvature(
             axes=data.stretched * data.r[:, None],
             weights=self._weights * amplitudes / data.r2,

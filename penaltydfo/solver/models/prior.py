@@ -7,6 +7,8 @@ its part of the fit is larger than its share of the degrees of freedom.
 import numpy as np
 
 from penaltydfo.arrays import Array
+from penaltydfo.solver.models.forms import families
+from penaltydfo.solver.sizes import MANY_VARIABLES
 
 # For each kind of term: its first variance; its floor, which keeps it possible and so keeps the
 # models fully linear; the damping of its updates; and its share in the outputs' amplitude.
@@ -21,6 +23,10 @@ _KINDS = np.array([
     [0.3, 1e-7, 0.15, 0.01],  # each link's cube
 ])  # fmt: skip
 _METRIC_DAMPING = 0.4
+# There are nᵏ products of k variables, but an output grows only like n. So in a large problem
+# their variances are diluted, to keep the share that they have at this size.
+_USUAL_SIZE = 10
+_PROFILE_SHARE = 1 / 3  # of a form's first variance, for each of the three resolutions
 # A large problem learns only once in a stretch of points, and has few of them for each form.
 _HASTE, _POOLING, _LARGE_DAMPING = 1.8, 0.4, 10.0
 
@@ -28,19 +34,29 @@ _HASTE, _POOLING, _LARGE_DAMPING = 1.8, 0.4, 10.0
 class Prior:
     """Outputs come in G groups of K. A group shares all but its outputs' amplitudes.
 
-    `variances` holds those of the kinds of term, with an entry for each form in the last four.
+    `variances` holds those of the first four kinds of term, and then one for each term of φ.
     `metric` is how much each variable takes part in the products.
     """
 
-    def __init__(self, groups: int, members: int, n: int, links: int = 0) -> None:
+    def __init__(self, groups: int, members: int, n: int) -> None:
         self.amplitudes = np.zeros((groups, members))
         self.metric = np.ones((groups, n))
-        kinds = np.repeat([0, 1, 2, 3, 4, 6, 5, 7], [1, 1, 1, 1, n, links, n, links])
-        start, self._floors, self._damping, level = _KINDS[kinds].T
+        self._n, self._is_large = n, n >= MANY_VARIABLES
+        own = [
+            (4 + cubes + 2 * family.of_links, family.size, _PROFILE_SHARE**family.is_profile)
+            for cubes in (0, 1)
+            for family in families(n)
+        ]
+        dilution = (_USUAL_SIZE / n if self._is_large else 1.0) ** np.array([1, 2, 3, 3])
+        products = [(kind, 1, factor) for kind, factor in enumerate(dilution)]
+        kinds, sizes, factors = map(np.array, zip(*products, *own, strict=True))
+        start, self._floors, self._damping, level = np.repeat(_KINDS[kinds].T, sizes, axis=1)
+        start *= np.repeat(factors, sizes)
+        self._floors[:4] *= dilution
         self.variances = np.tile(start, (groups, 1))
-        self._level = level / np.repeat([1, n], [4, 2 * (n + links)])
-        self._n, self._is_large = n, links > 0
-        self._alike = kinds[:, None] == np.arange(len(_KINDS))
+        self._level = level / np.repeat(sizes, sizes)
+        self._in_squares = np.repeat((kinds == 4) / sizes, sizes)
+        self._alike = np.repeat(np.eye(len(sizes)), sizes, axis=0)
 
     @property
     def of_degrees(self) -> Array:
@@ -53,7 +69,7 @@ class Prior:
 
     @property
     def of_own_terms(self) -> Array:
-        """Of each form's square, and then of each one's cube."""
+        """Of the terms of φ."""
         return self.variances[:, 4:]
 
     def guard_amplitudes(self, slopes: Array, noise: Array) -> None:
@@ -65,8 +81,8 @@ class Prior:
 
     def quadratic_variance(self) -> Array:
         """Of the coefficient of a typical variable's square, in each group."""
-        along = self.variances[:, :1] * self.metric**2 + self.variances[:, 4 : 4 + self._n]
-        return along.sum(axis=1) / self._n
+        products = self.variances[:, 0] * (self.metric**2).sum(axis=1) / self._n
+        return products + self.variances @ self._in_squares
 
     def update(self, growth: Array, by_kind: Array, by_variable: Array) -> None:
         """`growth` multiplies the amplitudes' squares. In the others, [:, 0] is the size of the
@@ -84,7 +100,7 @@ class Prior:
         self.amplitudes = self.amplitudes * np.sqrt(growth * level)
 
     def _pooled(self, by_kind: Array) -> Array:
-        """Evidence that draws each term's update towards that of all the terms of its kind."""
+        """Evidence that draws each term's update towards that of all the terms of its family."""
         shared = _ratio(by_kind @ self._alike, _KINDS[0, 2]) @ self._alike.T
         return _POOLING * np.stack([shared, np.ones_like(shared)], axis=1)
 

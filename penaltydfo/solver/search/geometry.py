@@ -7,15 +7,16 @@ from scipy.linalg import lapack
 
 from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 
 _LOOSEST = 10.0  # the most blur, in radii, at which the default models count as fully linear
-_ITERATIVE, _KRYLOV = 60, 8  # variables from which a decomposition costs more than these products
+_KRYLOV = 8  # products that stand in for a decomposition
 _ACROSS = 0.2  # errors across an active constraint matter less than errors along it
 
 
 def blur(search: Search) -> float:
     """The gradients' expected error over the curvature: the radius the models can resolve."""
-    if len(search.x) >= _ITERATIVE:
+    if len(search.x) >= COSTLY_ALGEBRA:
         return float(np.sqrt(max(_largest_uncertainty(search)[0], 0.0)))
     return float(np.sqrt(max(lapack.dsyevd(_uncertainty(search), compute_v=0)[0][-1], 0.0)))
 
@@ -52,7 +53,7 @@ def shrink_as_certified(search: Search, radius: float) -> None:
 
 def least_known_directions(search: Search) -> Array:
     """Orthonormal rows, from the worst-known direction on: one for each worker at least."""
-    if len(search.x) >= _ITERATIVE and search.oracle.width == 1:
+    if len(search.x) >= COSTLY_ALGEBRA and search.oracle.width == 1:
         return _largest_uncertainty(search)[1][None]
     return lapack.dsyevd(_uncertainty(search))[1].T[::-1]
 

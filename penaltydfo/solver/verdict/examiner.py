@@ -6,6 +6,7 @@ from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.verdict import saddles
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion
@@ -13,7 +14,6 @@ from penaltydfo.solver.verdict.differences import Differences, Measurement
 from penaltydfo.solver.verdict.ending import Ending
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
-_MANY_VARIABLES = 30  # the noise then costs little to measure, and curvature long to learn
 _REOPENED_RADIUS, _BESIDE_A_KINK = 1e-3, 1e-4
 _IMPROVED = 0.7  # of the least excess so far
 _MOST_ESCAPES = 20  # from saddles
@@ -35,7 +35,7 @@ class Examiner:
         self._latest: Certificate | None = None
         self._least_excess = np.inf
         self._setbacks = self._escapes = 0
-        self._is_costly = len(search.x) >= _MANY_VARIABLES
+        self._is_costly = len(search.x) >= MANY_VARIABLES
         self._needs_central = False
         self._patience = _PATIENCE * (1 + self._is_costly)
         self.is_closing_in = False  # whether the last certificate missed by less than any before
