@@ -11,6 +11,7 @@ from penaltydfo.solver.models.prior import Prior
 from penaltydfo.solver.models.sample import Neighbourhood
 
 _JITTER = 1e-12  # of the kernel's diagonal
+_AXIS_OF_POINTS = {"r2": 0, "r": 0, "u": 0, "own": 0, "stretched": 1, "centre_noise": 2}
 
 
 class Data:
@@ -39,18 +40,18 @@ class Data:
         per_unit = (say / prior.amplitudes)[:, None]
         self.noise = (per_unit @ sample.noise.T.reshape(shape))[:, 0] / self.r2
         self.centre_noise = per_unit @ sample.centre_noise.reshape(shape) / self.r2
+        self._stores: dict[str, Array] = {}
 
-    def append(self, more: "Data") -> None:
-        """Of what a kernel and the models need."""
-        for name, axis in (
-            ("r2", 0),
-            ("r", 0),
-            ("u", 0),
-            ("own", 0),
-            ("stretched", 1),
-            ("centre_noise", 2),
-        ):
-            setattr(self, name, np.concatenate([getattr(self, name), getattr(more, name)], axis))
+    def append(self, point: "Data", room: int) -> None:
+        """Of what a kernel and the models need. Space for `room` points is made once."""
+        p = len(self.r)
+        for name, axis in _AXIS_OF_POINTS.items():
+            new = getattr(point, name)
+            if name not in self._stores:
+                self._stores[name] = np.concatenate([getattr(self, name), *[new] * room], axis)
+            before, store = (slice(None),) * axis, self._stores[name]
+            store[(*before, slice(p, p + 1))] = new
+            setattr(self, name, store[(*before, slice(p + 1))])
 
 
 class Kernel:

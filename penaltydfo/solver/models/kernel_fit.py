@@ -10,16 +10,15 @@ from penaltydfo.arrays import Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.kernel import Data, Kernel, diagonal
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.posterior import Posterior, Solution
+from penaltydfo.solver.models.posterior import Posterior
 from penaltydfo.solver.models.prior import Prior
+from penaltydfo.solver.models.saddle_system import Solution, solve
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.sizes import MANY_VARIABLES
 
 _MOST_PRIORS, _MOST_ENTRIES = 24, 1e6  # of their matrices together
 _POINTS_PER_PAUSE = 100  # learning needs the whole inverse, so large systems do it less often
 _STRETCH = 0.15  # points that join a fit, for each variable
-_UNEXPLORED = 1e-20  # gives no slope to a direction that no point explores
-_RESCUE = 1e-8  # added to the diagonal when rounding has swallowed those two
 _PSEUDO_COUNT = 0.1  # damps the amplitudes' updates while there is little evidence
 
 
@@ -48,45 +47,11 @@ class KernelFit:
         forms = Forms(np.ones(n) if sample.scale is None else sample.scale)
         data = Data(sample, self.prior, forms)
         kernel = Kernel(data, self.prior)
-        solution = _solve(data, kernel.matrix, with_precision=learns or room > 0)
+        solution = solve(data, kernel.matrix, learns, room)
         self.posterior = Posterior(data, solution, self.prior, forms, room)
         if learns:
             self.prior.update(*_evidence(data, kernel, solution, self.prior))
         return self.posterior.models(sample.centre)
-
-
-def _solve(data: Data, kernel: Array, with_precision: bool) -> Solution:
-    """(M4), with K scaled to a unit diagonal."""
-    (groups, members, p), n = data.y.shape, data.u.shape[1]
-    rows = 1 / np.sqrt(diagonal(kernel))
-    balance = rows[:, :, None] * rows[:, None, :]
-    # A large linear block makes pivoting eliminate g first, which is the stable order.
-    reach = rows / data.r
-    boost = np.exp(np.log(reach).sum(axis=1) / -p)[:, None, None]
-    matrix = np.zeros((groups, p + n, p + n))
-    matrix[:, :p, :p] = kernel * balance
-    matrix[:, :p, p:] = linear = data.u * (reach[:, :, None] * boost)
-    matrix[:, p:, :p] = linear.transpose(0, 2, 1)
-    diagonal(matrix)[:, p:] = -_UNEXPLORED
-
-    inverted = p + n if with_precision else n  # how many of the inverse's last columns
-    right = np.zeros((groups, p + n, members + inverted))
-    right[:, :p, :members] = (data.y * rows[:, None]).transpose(0, 2, 1)
-    right[:, -inverted:, members:] = np.identity(inverted)
-    try:
-        solved = np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        diagonal(matrix)[:] += np.repeat([_RESCUE, -_RESCUE], [p, n])
-        solved = np.linalg.solve(matrix, right)
-    return Solution(
-        weights=solved[:, :p, :members].transpose(0, 2, 1) * rows[:, None],
-        gradients=solved[:, p:, :members].transpose(0, 2, 1) * boost,
-        covariance=solved[:, p:, -n:] * -(boost * boost),
-        precision=solved[:, :p, members : members + p] * balance if with_precision else np.zeros(0),
-        coupling=solved[:, p:, members:-n] * boost * rows[:, None]
-        if with_precision
-        else np.zeros(0),
-    )
 
 
 def _evidence(

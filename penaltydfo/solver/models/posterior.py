@@ -1,27 +1,16 @@
 """A solved fit: its models, (M5) and (M6), and how further points join it, (M8)."""
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from penaltydfo.arrays import Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.kernel import Data, Kernel
 from penaltydfo.solver.models.polynomials import Curvature, Models
 from penaltydfo.solver.models.prior import Prior
+from penaltydfo.solver.models.saddle_system import Solution
 from penaltydfo.solver.models.sample import Neighbourhood
-
-_RELIABLE = 1e-9  # of the terms that cancel in a new point's variance
-
-
-class Solution(NamedTuple):
-    weights: Array  # w
-    gradients: Array  # g, over the amplitude
-    covariance: Array  # of g: minus the inverse's lower right block
-    precision: Array  # P, the inverse's upper left block; empty unless it was asked for
-    coupling: Array  # its lower left block; likewise
 
 
 class Posterior:
@@ -33,43 +22,29 @@ class Posterior:
         self._data, self._prior, self._forms = data, copy.copy(prior), forms
         self._weights, self._gradients, self._covariance = solution[:3]
         self._own = (self._weights @ data.own) * prior.of_own_terms[:, None]
-        self.room = room
-        if room:
-            # Here g comes first, so that new points go last.
-            n, (groups, p, _) = data.u.shape[1], solution.precision.shape
-            self._inverse = inverse = np.zeros((groups, n + p + room, n + p + room))
-            inverse[:, :n, :n], inverse[:, n : n + p, n : n + p] = (
-                -solution.covariance,
-                solution.precision,
-            )
-            inverse[:, :n, n : n + p] = solution.coupling
-            inverse[:, n : n + p, :n] = solution.coupling.transpose(0, 2, 1)
+        self.room, self._factors, self._fitted = room, solution.factors, len(data.r)
 
     def add(self, point: Neighbourhood) -> bool:
-        """One point, as seen from the origin. False if rounding would swamp it: fit anew, then."""
-        data, prior, inverse = self._data, self._prior, self._inverse
+        """One point, as seen from the origin. False if rounding would swamp it: fit anew, then.
+
+        Only a single group has room.
+        """
+        assert self._factors
+        data, prior, p = self._data, self._prior, self._fitted
         new = Data(point, prior, self._forms, data.say)
-        p, n = data.u.shape
-        border = np.zeros(inverse.shape[:2])
-        border[:, :n], border[:, n : n + p] = new.u / new.r, Kernel(new, prior, data).matrix[:, 0]
-        own = Kernel(new, prior).matrix[:, 0, 0]
-        gain = (inverse @ border[:, :, None])[:, :, 0]
-        variance = own - (gain * border).sum(axis=1)
-        if not (variance > _RELIABLE * (own + np.abs(gain * border).sum(axis=1))).all():
+        row, slope = Kernel(new, prior, data).matrix[0, 0], new.u[0] / new.r
+        corner = float(Kernel(new, prior).matrix[0, 0, 0])
+        if not (found := self._factors.border(np.concatenate([row[:p], slope, row[p:]]), corner)):
             return False
-        expected = (
-            self._gradients @ border[:, :n, None] + self._weights @ border[:, n : n + p, None]
-        )
-        surprise = (new.y - expected) / variance[:, None, None]
-        gain[:, n + p] = -1.0
-        for group, (matrix, vector) in enumerate(zip(inverse, gain, strict=True)):
-            blas.dger(1 / variance[group], vector, vector, a=matrix.T, overwrite_a=True)
-        data.append(new)
-        shift = gain[:, None, n : n + p + 1]
-        self._weights = np.concatenate([self._weights, 0 * surprise], axis=2) - surprise * shift
-        self._gradients = self._gradients - surprise * gain[:, None, :n]
-        self._own = self._own - surprise * ((shift @ data.own) * prior.of_own_terms[:, None])
-        self._covariance, self.room = -inverse[:, :n, :n], self.room - 1
+        (gain, variance), of_g = found, slice(p, p + len(slope))
+        along_g, along_w = gain[of_g], np.delete(gain, of_g)
+        surprise = (new.y - (self._gradients @ slope + self._weights @ row)[:, :, None]) / variance
+        data.append(new, self.room)
+        self._weights = np.concatenate([self._weights, 0 * surprise], axis=2) - surprise * along_w
+        self._gradients = self._gradients - surprise * along_g
+        self._own = self._own - surprise * (along_w @ data.own * prior.of_own_terms)
+        self._covariance = self._covariance - np.outer(along_g, along_g / variance)
+        self.room -= 1
         return True
 
     def models(self, values: Array, offset: Array | None = None) -> Models:
