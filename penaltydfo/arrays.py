@@ -1,5 +1,7 @@
 """Array types shared by every layer."""
 
+from types import NoneType
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,3 +22,10 @@ def has_many_digits(x: Array) -> Mask:
 def finite_or_none(limits: Array) -> list[float | None]:
     """For JSON, which has no infinity."""
     return [float(limit) if np.isfinite(limit) else None for limit in limits]
+
+
+def from_json_list(values: object, missing: float = np.nan) -> Array:
+    """`missing` stands in for None. TypeError unless the rest are numbers."""
+    if type(values) is not list or any(type(v) not in (int, float, NoneType) for v in values):
+        raise TypeError
+    return np.array([missing if v is None else v for v in values], float)

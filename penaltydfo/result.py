@@ -8,11 +8,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import csv_file, html, json_file, plot, terminal
+from penaltydfo.solver.verdict.ending import SOLVED
 
 STATUS = {
-    "kkt": 0,
-    "critical": 0,
-    "near_optimal": 0,
+    **dict.fromkeys(SOLVED, 0),
     "budget": 1,
     "stalled": 2,
     "infeasible_stationary": 3,

@@ -71,7 +71,8 @@ class Audit:
                 "run goes on without them. They stay in the file."
             )
             journal.discard_inherited()
-        journal.append(Scoring(self._problem).entry(x, answer))
+        scoring = Scoring(self._problem)
+        journal.append(scoring.for_journal(scoring.entry(x, answer)))
 
     def _compare(self, x: Array, answer: Answer) -> tuple[Answer, bool]:
         """The answer to keep, and whether it agrees with the record. One that does not is

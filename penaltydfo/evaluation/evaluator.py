@@ -170,7 +170,7 @@ class Evaluator:
             entry = self.scoring.entry(jobs[place].x, answer)
             self._paid.add(key_of(entry.x))
             if journal and (self.records or not entry.failure):
-                journal.append(entry)
+                journal.append(self.scoring.for_journal(entry))
             elif journal and not isinstance(answer, str):
                 # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
                 journal.append_if_incomplete(Entry(entry.x, answer))
@@ -208,7 +208,7 @@ class Evaluator:
                 journal.withdraw([x for x, _ in streak.failures + journal.streak.failures])
             raise Outage(cause)
         if journal:
-            journal.append(*paid)
+            journal.append(*map(self.scoring.for_journal, paid))
         streak.clear()
 
     def _announce(self, record: Record) -> Record:

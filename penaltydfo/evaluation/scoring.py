@@ -59,8 +59,15 @@ class Scoring:
         aim, folders = self.problem.aim, folders_of(answer)
         if aim and (fault := aim.fault(answer)):
             return Entry(x, with_folder(fault, folders))
-        figures = (np.nan, np.nan) if aim else self.assess(self.values(x, answer))
-        return Entry(x, answer, *figures, folder=next(iter(folders), ""))
+        return Entry(x, answer, folder=next(iter(folders), ""))
+
+    def for_journal(self, entry: Entry) -> Entry:
+        """With the objective and the violation, unless those change with a study's aim."""
+        if entry.failure or self.problem.aim:
+            return entry
+        assert not isinstance(entry.answer, str)
+        objective, violation = self.assess(self.values(entry.x, entry.answer))
+        return entry._replace(objective=objective, violation=violation)
 
     def record(self, entry: Entry, purpose: str) -> Record:
         if isinstance(entry.answer, str):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array, finite_or_none
+from penaltydfo.arrays import Array, finite_or_none, from_json_list
 from penaltydfo.errors import OutputError
 from penaltydfo.problem.black_box import Block, Reading
 from penaltydfo.problem.constraints import Limits
@@ -66,11 +66,8 @@ class Aim:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any], units: Mapping[str, Any]) -> "Aim":
-        def side(limits: list[float | None], none: float) -> Array:
-            return np.array([none if limit is None else limit for limit in limits], float)
-
         ranges = {
-            name: (side(low, -np.inf), side(high, np.inf))
+            name: (from_json_list(low, -np.inf), from_json_list(high, np.inf))
             for name, (low, high) in data["limits"].items()
         }
         objective = data["maximize"] if "maximize" in data else data["minimize"]

@@ -12,8 +12,11 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.text import array_of, near_match
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])")
-_BOOKKEEPING = ("evaluation", "iteration", "purpose")  # the first columns of our own CSV
-_OUR_COLUMNS = 9
+# The first columns of the history that we write as CSV.
+BOOKKEEPING = (
+    "evaluation", "iteration", "purpose", "objective", "violation", "criticality", "radius",
+    "sigma", "failed",
+)  # fmt: skip
 
 
 class Columns:
@@ -63,8 +66,8 @@ class Columns:
         return found[0]
 
     def _others(self) -> dict[str, int | list[int]]:
-        is_ours = tuple(title.casefold() for title in self._titles[:3]) == _BOOKKEEPING
-        taken = {*self.needed, *range(_OUR_COLUMNS * is_ours)}
+        is_ours = tuple(title.casefold() for title in self._titles[:3]) == BOOKKEEPING[:3]
+        taken = {*self.needed, *range(len(BOOKKEEPING) * is_ours)}
         groups: dict[str, dict[str, int]] = defaultdict(dict)
         for index, title in enumerate(self._titles):
             name = title.removeprefix("output." * is_ours)

@@ -9,23 +9,19 @@ from pathlib import Path
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.files import write_atomically
+from penaltydfo.problem.columns import BOOKKEEPING
 from penaltydfo.text import printable
-
-COLUMNS = (
-    "evaluation", "iteration", "purpose", "objective", "violation", "criticality", "radius",
-    "sigma", "failed",
-)  # fmt: skip
 
 
 def write(result: OptimizeResult, path: Path) -> None:
-    names = [f"x.{name}" if name in COLUMNS else name for name in result.names]
-    taken = {*COLUMNS, *names}
+    names = [f"x.{name}" if name in BOOKKEEPING else name for name in result.names]
+    taken = {*BOOKKEEPING, *names}
     names += [f"output.{name}" if name in taken else name for name in result.output_names]
     rows = (
-        [*(row[column] for column in COLUMNS), *row["x"].tolist(), *row["outputs"].tolist()]
+        [*(row[column] for column in BOOKKEEPING), *row["x"].tolist(), *row["outputs"].tolist()]
         for row in result.history
     )
-    text = as_text([*COLUMNS, *names], rows)
+    text = as_text([*BOOKKEEPING, *names], rows)
     write_atomically(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark
 
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.arrays import Array
+from penaltydfo.arrays import from_json_list
 from penaltydfo.files import write_atomically
 from penaltydfo.text import decode
 
@@ -129,17 +129,11 @@ def _is_too_dense(text: str) -> bool:
     return lists > 100_000 + len(text) / 30 or items > 100_000 + len(text) / 10
 
 
-def numbers(values: Any, missing: float = math.nan) -> Array:
-    return np.array(
-        [missing if v is None else _typed(v, _NUMBER) for v in _typed(values, [])], float
-    )
-
-
 def _field(name: str, value: Any, example: Any) -> Any:
     if name in _ROWS:
         return [_typed(row, _ROWS[name]) for row in _typed(value, [])]
     if name in ("lower", "upper"):
-        return numbers(value, -math.inf if name == "lower" else math.inf)
+        return from_json_list(value, -math.inf if name == "lower" else math.inf)
     if name == "first_failure":
         return None if value is None else _typed(value, _FAILURE)
     if name == "settings":
@@ -162,7 +156,7 @@ def _typed(value: Any, example: Any) -> Any:
     if isinstance(example, dict):
         return {key: _typed(value[key], inner) for key, inner in example.items()}
     if isinstance(example, np.ndarray):
-        return numbers(value)
+        return from_json_list(value)
     if isinstance(example, float) and (value is None or type(value) is int):
         return math.nan if value is None else float(value)
     if type(example) is int and isinstance(value, float) and value.is_integer():

@@ -16,12 +16,12 @@ from penaltydfo.run import tables, wording
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.obstacle_wording import Obstacle
 from penaltydfo.run.request import Request
-from penaltydfo.run.searches import CERTIFIED, Searches
+from penaltydfo.run.searches import Searches
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import CERTIFIED, Ending
 
 _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 

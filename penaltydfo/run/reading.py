@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from penaltydfo.arrays import from_json_list
 from penaltydfo.evaluation.journal_format import Contents, Entry, read_journal
 from penaltydfo.evaluation.journal_lock import is_in_use
 from penaltydfo.evaluation.scoring import Record, Scoring
@@ -105,14 +106,14 @@ def _of_journal(contents: Contents, path: Path) -> Result:
 def _problem_of(header: dict[str, Any]) -> Problem:
     """As far as it is recorded, and with no function."""
     lower, upper = (
-        json_file.numbers(header["lower"], -np.inf),
-        json_file.numbers(header["upper"], np.inf),
+        from_json_list(header["lower"], -np.inf),
+        from_json_list(header["upper"], np.inf),
     )
-    x0, names = json_file.numbers(header["x0"]), list(map(str, header["names"]))
+    x0, names = from_json_list(header["x0"]), list(map(str, header["names"]))
     variables = Variables(x0, lower, upper, np.nan * x0, names, False)
     limits = [group_limits(group, group + call) for call in ("", "()") for group in GROUPS]
     limits += [
-        Limits(label, json_file.numbers(low, -np.inf), json_file.numbers(high, np.inf))
+        Limits(label, from_json_list(low, -np.inf), from_json_list(high, np.inf))
         for label, (low, high) in header.get("limits", {}).items()
     ]
     h = "max" if header.get("h") else None

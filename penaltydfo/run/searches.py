@@ -13,9 +13,8 @@ from penaltydfo.run.starts import End, Ends, Starts
 from penaltydfo.solver.search.oracle import Point, Task
 from penaltydfo.solver.solver import Constraints, Solver
 from penaltydfo.solver.subproblems.data import HalfSpaces
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
 
-CERTIFIED = ("kkt", "critical", "infeasible_stationary")
 _FAILING_STARTS = 5  # that are tried for each search
 
 
@@ -84,7 +83,7 @@ class Searches:
             ending = (None if request.is_auto else solver.pending_stall()) or Ending("budget")
         if ending.reason == "near_optimal" and not request.is_auto:
             ending = ending._replace(reason="stalled", cause="tolerance")
-        if ending.reason not in ("kkt", "critical", "near_optimal", "budget"):
+        if ending.reason not in (*SOLVED, "budget"):
             self._evaluator.rule_out_outage()
         record = self.final_point(ending, since)
         standing = self._evaluator.scoring.standing(record, solver.attainable_violation())

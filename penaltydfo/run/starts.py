@@ -8,7 +8,7 @@ import numpy as np
 from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.solver.solver import Solver
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import SOLVED, Ending
 
 _CANDIDATES = 8
 # Scales, in turn, for variables that lack a bound: twice around x0, then around the best end.
@@ -29,7 +29,7 @@ class End:
 
     @property
     def is_solved(self) -> bool:
-        return self.ending.reason in ("kkt", "critical", "near_optimal")
+        return self.ending.reason in SOLVED
 
     def beats(self, other: "End") -> bool:
         """Between equals, a verdict beats none."""

@@ -53,6 +53,12 @@ class ExternalProgram:
         patterns: for outputs that need one, a regular expression with a group around the number.
     """
 
+    _any_exists = False
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> "ExternalProgram":
+        ExternalProgram._any_exists = True  # here, since unpickling skips __init__
+        return super().__new__(cls)
+
     def __init__(
         self,
         command: Sequence[PathLike],
@@ -244,3 +250,8 @@ def _is_finite(output: Any) -> bool:
     if isinstance(output, float | np.floating | np.ndarray):
         return bool(np.isfinite(output).all())
     return output is not None  # JSON writers put null for NaN
+
+
+def any_program_exists() -> bool:
+    """Whether one has been made in this process. If not, nobody need look for them."""
+    return ExternalProgram._any_exists

@@ -6,7 +6,7 @@ from typing import Any
 
 from penaltydfo.errors import is_library
 from penaltydfo.evaluation.fingerprint import cell_contents, names_in
-from penaltydfo.evaluation.program.external import ExternalProgram
+from penaltydfo.evaluation.program.external import ExternalProgram, any_program_exists
 from penaltydfo.problem.black_box import BlackBox
 
 _MOST_OBJECTS = 100_000  # looked at, nearest first: a model may hold a large mesh
@@ -14,6 +14,8 @@ _MOST_OBJECTS = 100_000  # looked at, nearest first: a model may hold a large me
 
 def find_programs(box: BlackBox) -> list[ExternalProgram]:
     """Those that the user's functions are, hold or name. One made inside a call is not found."""
+    if not any_program_exists():
+        return []
     queue: list[Any] = [box.function, box.args, *((s.function, s.args) for s in box.sources)]
     seen: set[int] = set()
     found = []

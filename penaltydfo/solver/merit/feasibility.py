@@ -10,7 +10,7 @@ _NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level 
 
 def constraint_excesses(values: Array, equality: Mask) -> Array:
     """By how much each constraint misses its limit; negative where an inequality has slack."""
-    return np.where(equality, np.abs(values[1:]), values[1:])
+    return np.where(equality, np.abs(values[..., 1:]), values[..., 1:])
 
 
 class Feasibility:

@@ -5,6 +5,7 @@ import numpy as np
 from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
@@ -45,6 +46,13 @@ class PenaltyFunction(CompositeFunction):
     def standing(self, values: Array) -> float:
         is_feasible = (self.feasibility.excesses(values) <= self.feasibility.attainable()).all()
         return float(values[0]) if is_feasible else np.inf
+
+    def incumbent(self) -> Point | None:
+        history, feasibility = self.search.history, self.feasibility
+        values = np.array([point.values for point in history])
+        is_feasible = np.all(feasibility.excesses(values) <= feasibility.attainable(), axis=1)
+        standings = np.where(is_feasible, values[:, 0], np.inf)
+        return history[int(standings.argmin())] if standings.min() < np.inf else None
 
     def is_acceptable(self, values: Array) -> bool:
         feasibility = self.feasibility

@@ -209,6 +209,7 @@ class Search:
     def remember_start(self) -> None:
         self.first_scale = self.scale
         self._first_slopes = np.abs(self.models.gradients).max(axis=1)
+        self._first_slopes_at: Array | None = None  # the values that they last followed
         moved = (self.sample.values != self.values).any(axis=1)
         # By variable. If nothing has moved, nothing says that a variable is unused.
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
@@ -222,9 +223,11 @@ class Search:
         """
         if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
             self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
-        travelled = np.abs(self.values - self.task.values)
-        scales = np.abs((self.x - self.task.x0) / self.first_scale).max(initial=1.0)
-        self._first_slopes = np.maximum(self._first_slopes, 0.1 * travelled / min(scales, 10.0))
+        if self._first_slopes_at is not self.values:
+            travelled = np.abs(self.values - self.task.values)
+            scales = np.abs((self.x - self.task.x0) / self.first_scale).max(initial=1.0)
+            self._first_slopes = np.maximum(self._first_slopes, 0.1 * travelled / min(scales, 10.0))
+            self._first_slopes_at = self.values
         return self._first_slopes
 
     def rescale(self, scale: Array, for_good: Mask | None = None) -> None:

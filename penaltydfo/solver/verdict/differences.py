@@ -61,6 +61,7 @@ class Differences:
         self._axes, self._region = search.axes(
             30 * noise_distance(search) ** (2 / 3) + _LONGEST_FORWARD
         )
+        self._to_axes = None if self._axes is None else np.linalg.inv(self._axes)
         self._fineness = search.fineness()
         self._noise = search.noise.level(search.values)
         self._bends = np.abs(self._models.diagonals()) + _UNSEEN_BEND * self._models.bends[:, None]
@@ -186,8 +187,8 @@ class Differences:
     def _seen_from_centre(self, samples: list[Sample]) -> tuple[Array, Array]:
         points, values = map(np.array, zip(*samples, strict=True))
         steps = self._search.step_to(points)
-        if self._axes is not None:
-            steps = steps @ np.linalg.inv(self._axes)
+        if self._to_axes is not None:
+            steps = steps @ self._to_axes
         return steps, values - self._search.values
 
     def _plain(self, steps: Array) -> Array:
@@ -197,8 +198,8 @@ class Differences:
         self, gradients: Array, errors: Array, still: Mask, samples: list[Sample]
     ) -> Measurement:
         search = self._search
-        if self._axes is not None:
-            back = np.linalg.inv(self._axes).T
+        if self._to_axes is not None:
+            back = self._to_axes.T
             gradients, errors = gradients @ back, errors @ np.abs(back)
         watched = (self._multipliers != 0) | (search.values == 0)
         errors = np.maximum(errors, self._diagnosis.hidden_slopes(still.T, watched))

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 
+SOLVED = ("kkt", "critical", "near_optimal")
+CERTIFIED = ("kkt", "critical", "infeasible_stationary")
+
 
 class Ending(NamedTuple):
     reason: str

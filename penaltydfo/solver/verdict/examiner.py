@@ -15,7 +15,7 @@ from penaltydfo.solver.verdict.ending import Ending
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
 _REOPENED_RADIUS, _BESIDE_A_KINK = 1e-3, 1e-4
-_IMPROVED = 0.7  # of the least excess so far
+_IMPROVED = 0.7  # of the excess that last counted as progress
 _MOST_ESCAPES = 20  # from saddles
 _NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not suggest noise
 
@@ -33,12 +33,12 @@ class Examiner:
         self._diagnosis = diagnosis
         self._search, self._criterion, self._merit = search, criterion, criterion.merit
         self._latest: Certificate | None = None
-        self._least_excess = np.inf
+        self._excess_to_beat = np.inf
         self._setbacks = self._escapes = 0
         self._is_costly = len(search.x) >= MANY_VARIABLES
         self._needs_central = False
         self._patience = _PATIENCE * (1 + self._is_costly)
-        self.is_closing_in = False  # whether the last certificate missed by less than any before
+        self.is_closing_in = False  # whether the last certificate counted as progress
         self._samples: list[Sample] = []  # of the latest measurement
 
     def verdict(self) -> Ending | None:
@@ -80,7 +80,7 @@ class Examiner:
         self._escapes += 1
         if self._escapes > _MOST_ESCAPES:
             return Ending("stalled", certificate)
-        self._latest, self._least_excess = None, np.inf
+        self._latest, self._excess_to_beat = None, np.inf
         search.move_to(lower)
         search.trust_region.restart_at(3 * saddles.DISTANCE)
         return None
@@ -100,9 +100,10 @@ class Examiner:
         self, certificate: Certificate, earlier: Certificate | None
     ) -> Ending | None:
         search = self._search
-        improved = certificate.excess < _IMPROVED * self._least_excess
+        improved = certificate.excess < _IMPROVED * self._excess_to_beat
         self.is_closing_in = improved and not search.findings.of
-        self._least_excess = min(self._least_excess, certificate.excess)
+        if improved:  # smaller gains add up until they count
+            self._excess_to_beat = certificate.excess
         self._setbacks = 0 if improved or self._has_fallen_since(earlier) else self._setbacks + 1
         if self._setbacks >= self._patience or (self._setbacks and search.is_walled_in()):
             return self.stall()
