@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -12,6 +12,7 @@ from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.layout import Layout
 from penaltydfo.report.progress import Snapshot
+from penaltydfo.run.numerics import Numerics
 from penaltydfo.run.request import Request
 from penaltydfo.solver.search.oracle import Sample, Status
 
@@ -35,7 +36,7 @@ class Monitor:
         self._evaluator, self._callback, self._observer = evaluator, request.callback, observer
         self._variables = evaluator.problem.variables
         self._free = self._variables.free
-        self._float_errors: dict[str, Any] = dict(np.geterr())  # the user's, not the solver's
+        self.numerics = Numerics()
         self._snapshot = Snapshot(budget=request.budget)
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
         self.allowed: Callable[[], Array | float] = lambda: request.allowed_violation
@@ -50,7 +51,7 @@ class Monitor:
         return self._evaluator.width
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
-        with np.errstate(**self._float_errors):
+        with self.numerics.for_the_user():
             records = self._evaluator.evaluate([self.expand(x) for x in points], purpose)
         return self._samples(records)
 
@@ -80,7 +81,7 @@ class Monitor:
                 criticality=status.criticality, sigma=status.sigma, radius=status.radius,
             )  # fmt: skip
             try:
-                with np.errstate(**self._float_errors):
+                with self.numerics.for_the_user():
                     answer = self._callback(state)
             except StopIteration:
                 raise Stopped from None

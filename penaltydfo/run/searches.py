@@ -77,7 +77,7 @@ class Searches:
     def _search(self, since: int) -> End:
         request, solver = self._request, self.solver
         try:
-            with np.errstate(all="ignore"):  # the solver tests for overflow itself
+            with self._monitor.numerics.for_the_solver():
                 ending = solver.run()
         except BudgetSpent:
             ending = (None if request.is_auto else solver.pending_stall()) or Ending("budget")
