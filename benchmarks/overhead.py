@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 
-from cases import Meter, OutOfBudget
+from cases import Case, Meter, OutOfBudget
 from common import print_table, referee
 from solvers import SOLVERS
 from synthetic import chain
@@ -18,7 +18,7 @@ SIZES = (
     (10, 2, 3, 1100, 1100),
     (100, 25, 25, 10100, 400),
     (300, 75, 75, 30100, 0),
-    (1000, 50, 50, 1011, 0),
+    (1000, 50, 50, 1500, 0),
     (10, 0, 2000, 1100, 0),
 )
 
@@ -44,14 +44,19 @@ def main() -> None:
 
 def _isolated(solver: str, *size: int) -> tuple[int, bool, float, float]:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure, solver, *size).result()
+        return pool.submit(_measure_chain, solver, *size).result()
 
 
-def _measure(solver: str, n: int, *size: int) -> tuple[int, bool, float, float]:
+def _measure_chain(solver: str, *size: int) -> tuple[int, bool, float, float]:
+    return measure(solver, chain(*size))
+
+
+def measure(solver: str, case: Case) -> tuple[int, bool, float, float]:
+    """The evaluations, whether it claims success, its milliseconds for each, and the peak MB."""
     warnings.simplefilter("ignore")
     with suppress(OutOfBudget):  # imports are not part of the time
         SOLVERS[solver](Meter(chain(2, 1, 0, 8)))
-    meter, certified = Meter(chain(n, *size)), False
+    meter, certified = Meter(case), False
     started = time.perf_counter()
     with suppress(OutOfBudget):
         _, certified = SOLVERS[solver](meter)

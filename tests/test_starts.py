@@ -74,3 +74,11 @@ def test_the_flag(write, solve_file):
     assert len(solve_file(model, "--starts", 4)["optima"]) == 2
     with pytest.raises(ValueError, match="starts"):
         minimize(wells, **BOX, starts=0)
+
+
+def test_starts_also_spread_in_variables_that_the_first_search_left_alone():
+    def fun(x):
+        return (x[0] - 9) ** 2 / 50 + x[1] ** 2 * (x[1] - 10) ** 2 / 100 - x[1] ** 2 / 100
+
+    assert minimize(fun, [0, 0]).x == pytest.approx([9, 0], abs=1e-3)
+    assert minimize(fun, [0, 0], starts=12).x[1] > 9

@@ -11,8 +11,7 @@ from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.ending import SOLVED, Ending
 
 _CANDIDATES = 8
-# Scales, in turn, for variables that lack a bound: twice around x0, then around the best end.
-_REACHES = (1.0, 3.0, 0.5)
+_FARTHEST = 10.0  # first scales, for a variable that the first search hardly moved
 _TOKEN_BOUNDS = 1e3  # scales: bounds this far away say nothing of where to look
 _SAME = 0.03  # scales: ends this close are one, and a search this close is heading there
 _AS_GOOD = 1e-6  # of the objective's size
@@ -81,13 +80,18 @@ class Starts:
     def __init__(self, first: Solver, x0: Array) -> None:
         from scipy.stats import qmc  # it is slow to load
 
-        self._search, self._x0, self._count = first.search, x0, 0
-        self._scale = np.maximum(first.search.scale, np.abs(first.search.x - x0))
+        search = self._search = first.search
+        self._x0, self._count, travel = x0, 0, np.abs(search.x - x0)
+        self._scale = np.maximum(search.scale, travel)
+        # That has the shape of the way to the first end, but other ends may lie another way.
+        every_way = search.first_scale * min(_FARTHEST, (travel / search.first_scale).max())
+        self._reaches = self._scale, np.maximum(3 * self._scale, every_way), self._scale / 2
         self._sequence = qmc.Sobol(len(x0), seed=0)
 
     def next(self, evaluated: Sequence[Array], best: Array) -> Array:
-        task, reach = self._search.task, _REACHES[self._count % len(_REACHES)] * self._scale
-        centre = best if self._count % len(_REACHES) == 2 else self._x0
+        """Variables that lack a bound go in turn near x0, far around it, and near the best end."""
+        task, turn = self._search.task, self._count % len(self._reaches)
+        centre, reach = (self._x0, self._x0, best)[turn], self._reaches[turn]
         self._count += 1
         is_boxed = task.upper - task.lower < _TOKEN_BOUNDS * self._scale
         lower = np.where(is_boxed, task.lower, np.maximum(task.lower, centre - reach))

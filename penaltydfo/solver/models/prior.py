@@ -55,7 +55,7 @@ class Prior:
         self._floors[:4] *= dilution
         self.variances = np.tile(start, (groups, 1))
         self._level = level / np.repeat(sizes, sizes)
-        self._in_squares = np.repeat((kinds == 4) / sizes, sizes)
+        self._of_square_profiles = np.repeat((kinds == 4) * (sizes < n) / sizes, sizes)
         self._alike = np.repeat(np.eye(len(sizes)), sizes, axis=0)
 
     @property
@@ -81,8 +81,8 @@ class Prior:
 
     def quadratic_variance(self) -> Array:
         """Of the coefficient of a typical variable's square, in each group."""
-        products = self.variances[:, 0] * (self.metric**2).sum(axis=1) / self._n
-        return products + self.variances @ self._in_squares
+        along = self.variances[:, :1] * self.metric**2 + self.variances[:, 4 : 4 + self._n]
+        return along.sum(axis=1) / self._n + self.variances @ self._of_square_profiles
 
     def update(self, growth: Array, by_kind: Array, by_variable: Array) -> None:
         """`growth` multiplies the amplitudes' squares. In the others, [:, 0] is the size of the
