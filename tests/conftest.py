@@ -11,6 +11,8 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
+# Each of the many processes would otherwise start two pools of threads that spin on all cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "penaltydfo"]

@@ -5,6 +5,7 @@ import planted
 import pytest
 
 from penaltydfo import minimize
+from penaltydfo.solver.models.forms import Forms, families
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.subproblems.data import Region
@@ -43,6 +44,41 @@ def test_points_that_join_a_fit_give_the_models_of_a_new_one():
     assert mix @ shifted.diagonals() == pytest.approx(hessian.diagonal())
     change = shifted.gradients_at(1e-5 * step) - shifted.gradients_at(-1e-5 * step)
     assert mix @ change / 2e-5 == pytest.approx(hessian @ step, abs=1e-6)
+
+
+def test_points_still_join_once_the_prior_has_learnt_that_few_terms_matter():
+    rng, fitter = np.random.default_rng(0), KernelFit(N, 1)
+    steps = rng.normal(size=(200, N)) * np.geomspace(1e-6, 1e-2, 200)[:, None]
+
+    def seen(steps):
+        changes = (steps**2 + steps).sum(axis=1, keepdims=True)
+        return Neighbourhood(np.ones(1), steps, changes, 1e-16 + 0 * changes, np.full(1, 1e-16))
+
+    for _ in range(12):
+        fitter.fit(seen(steps))
+    assert all(fitter.posterior.add(seen(1e-4 * rng.normal(size=(1, N)))) for _ in range(6))
+    assert fitter.posterior.models(np.ones(1)).gradients == pytest.approx(1.0, abs=1e-7)
+
+
+def test_one_step_teaches_the_size_of_the_whole_diagonal():
+    n = 100
+    steps = np.vstack([0.1 * np.eye(n), np.random.default_rng(0).choice([-0.4, 0.4], n)])
+    changes = (3 * steps**2 + steps).sum(axis=1, keepdims=True)
+    models = KernelFit(n, 1).fit(
+        Neighbourhood(np.ones(1), steps, changes, 0 * changes, np.zeros(1))
+    )
+    assert models.diagonals()[:, 1:-1] == pytest.approx(6.0, rel=0.2)  # the ends have one link
+
+
+def test_the_terms_and_their_coefficients_describe_one_polynomial():
+    rng = np.random.default_rng(0)
+    forms, step = Forms(rng.uniform(1, 2, N)), rng.normal(size=(1, N))
+    terms = forms.terms(step, step)
+    assert terms.size == 2 * sum(family.size for family in families(N))
+    of_terms = rng.normal(size=(3, terms.size))
+    squares, cubes = forms.coefficients(of_terms)
+    along = forms.of(step[0])
+    assert squares @ along**2 + cubes @ along**3 == pytest.approx(of_terms @ terms[0])
 
 
 @pytest.mark.parametrize("n", [32, 64])
