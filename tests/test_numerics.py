@@ -9,7 +9,7 @@ from penaltydfo import minimize, minimize_composite
 
 @pytest.fixture
 def threads():
-    """Asks for three each, and tells the total in force. Cantera brings a BLAS that stays at one."""
+    """Asks for three each, and tells the total in force. Cantera's BLAS stays at one."""
     blas = ThreadpoolController().select(user_api="blas")
     if not blas.lib_controllers:
         pytest.skip("this BLAS has no control of its threads")

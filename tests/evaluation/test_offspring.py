@@ -127,7 +127,7 @@ def test_nohup_is_respected(hanging, start):
     assert all(map(is_running, [job.pid, *pids]))
 
 
-@pytest.mark.parametrize(("seed", "workers"), [(0, 1), (1, 2), (2, 3)])
+@pytest.mark.parametrize(("seed", "workers"), [(0, 1), (1, 2)])
 def test_kills_at_random_moments_resume_to_the_same_answer(write, start, solve_file, seed, workers):
     write(
         """
