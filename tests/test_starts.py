@@ -82,3 +82,12 @@ def test_starts_also_spread_in_variables_that_the_first_search_left_alone():
 
     assert minimize(fun, [0, 0]).x == pytest.approx([9, 0], abs=1e-3)
     assert minimize(fun, [0, 0], starts=12).x[1] > 9
+
+
+def test_a_first_search_that_ends_within_its_first_sample():
+    assert minimize(wells, **BOX, starts=5, max_evals=2).reason == "budget"
+
+    def fails_around_x0(x):
+        return np.nan if 0 < np.abs(x - BOX["x0"]).max() < 1 else wells(x)
+
+    assert minimize(fails_around_x0, **BOX, starts=5).success

@@ -33,7 +33,7 @@ class Search:
     ) -> None:
         self.task, self.oracle, self.settings = task, oracle, settings
         self.x, self.values = task.x0, task.values
-        self.scale = np.ones_like(task.x0)
+        self.scale = self.first_scale = np.ones_like(task.x0)
         self.may_widen = np.isnan(task.scale)
         self.trust_region = TrustRegion(settings)
         self.iterations = 0
