@@ -44,15 +44,17 @@ class PenaltyFunction(CompositeFunction):
         return super().prefers(values) and bool((excesses(values) <= reach).all())
 
     def standing(self, values: Array) -> float:
-        is_feasible = (self.feasibility.excesses(values) <= self.feasibility.attainable()).all()
-        return float(values[0]) if is_feasible else np.inf
+        return float(self._standings(values))
 
     def incumbent(self) -> Point | None:
-        history, feasibility = self.search.history, self.feasibility
-        values = np.array([point.values for point in history])
-        is_feasible = np.all(feasibility.excesses(values) <= feasibility.attainable(), axis=1)
-        standings = np.where(is_feasible, values[:, 0], np.inf)
+        history = self.search.history
+        standings = self._standings(np.array([point.values for point in history]))
         return history[int(standings.argmin())] if standings.min() < np.inf else None
+
+    def _standings(self, values: Array) -> Array:
+        """Along the last axis."""
+        within = self.feasibility.excesses(values) <= self.feasibility.attainable()
+        return np.where(within.all(axis=-1), values[..., 0], np.inf)
 
     def is_acceptable(self, values: Array) -> bool:
         feasibility = self.feasibility

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from penaltydfo.arrays import TINY, Array
+from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.solver.subproblems.data import Region, Solution
 
 _NO_LIMIT = 1e30
-_MANY = 60  # variables
 _DEPENDENT, _CONFLICT = 1e-6, 1e-4  # of a row; and of the radius
 _MIRRORED = 0.1  # of a negative curvature becomes positive
 
@@ -69,7 +69,8 @@ def _daqp(
     hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array] | None:
     n, root = len(gradient), None
-    if n >= _MANY:  # LAPACK changes to the variables in which H = I many times faster than DAQP
+    if n >= COSTLY_ALGEBRA:
+        # LAPACK changes to the variables in which H = I many times faster than DAQP.
         factor, failure = lapack.dpotrf(hessian)
         if failure:
             return None
@@ -92,7 +93,8 @@ def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, 
     n = len(hessian)
     if lapack.dpotrf(hessian)[1] == 0 or not hessian.any():
         return hessian, np.zeros(n)
-    if n >= _MANY and len(normals):  # stiffening it across the surface spares two decompositions
+    if n >= COSTLY_ALGEBRA and len(normals):
+        # Stiffening it across the surface spares two decompositions.
         lengths = np.sqrt((normals * normals).sum(axis=1)) + TINY
         units, stiffness = normals / lengths[:, None], np.abs(hessian).sum(axis=1).max()
         if lapack.dpotrf(stiffened := hessian + stiffness * (units.T @ units))[1] == 0:
