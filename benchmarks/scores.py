@@ -58,7 +58,7 @@ def _summary(name: str, summary: dict[str, Any]) -> list[list[object]]:
         [
             f"`{name}`" + ", ℓ∞" * ("linf" in solver), f"{ours[solved]} of {ours['cases']}", best,
             *(ours.get(f"vs {peer} {accuracy}") for peer in ("cobyqa", "slsqp-fd", "best")),
-            ours["solved_and_claimed"], ours["stop/reach"],
+            ours["solved_and_claimed"], ours["stop/reach 1e-6"],
             sum(ours[fault] for fault in FAULTS),
         ]
         for solver, ours in summary.items()
