@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from penaltydfo.evaluation.program.external import ExternalProgram
     from penaltydfo.options import Options
     from penaltydfo.result import Result
-    from penaltydfo.scipy_door import scipy_method
+    from penaltydfo.scipy import scipy_method
     from penaltydfo.study import Study
 
 __version__ = "0.2.0"
@@ -35,7 +35,7 @@ _HOMES = {
     "load_report": "api",
     "minimize": "api",
     "minimize_composite": "api",
-    "scipy_method": "scipy_door",
+    "scipy_method": "scipy",
 }
 
 

@@ -1,4 +1,4 @@
-"""The Python door."""
+"""The Python front end."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,8 +12,8 @@ from penaltydfo.options import Options
 from penaltydfo.problem.problem import check_outer, make_problem
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run_showing
-from penaltydfo.run.reading import read_result
-from penaltydfo.run.request import make_request
+from penaltydfo.run.saved import read_result
+from penaltydfo.run.settings import make_request
 from penaltydfo.solver.subproblems.outer import ConvexFunction
 
 Function = Callable[..., Any]

@@ -12,10 +12,10 @@ try:
 except ImportError as error:
     raise ImportError("the generator needs gest-api: install the `gest` extra") from error
 
-from penaltydfo.arrays import Array
 from penaltydfo.problem.problem import positive_count
 from penaltydfo.result import Result
 from penaltydfo.study import Study
+from penaltydfo.support.arrays import Array
 
 _FIRST_SPREAD, _LEAST_SPREAD = 0.05, 1e-4  # of a variable's domain
 

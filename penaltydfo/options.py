@@ -82,7 +82,7 @@ _ORDERED = (
 
 
 @dataclass(frozen=True)
-class Settings:
+class Constants:
     """Options with every value filled in. The defaults are the published constants."""
 
     preset: str = "paper"
@@ -104,7 +104,7 @@ class Settings:
 
 
 _PRESETS = {
-    "default": Settings(
+    "default": Constants(
         preset="default",
         initial_radius=0.4,
         max_radius=1e20,
@@ -115,11 +115,11 @@ _PRESETS = {
         criticality_shrink=0.1,
         sigma_increment=1e-3,
     ),
-    "paper": Settings(),
+    "paper": Constants(),
 }
 
 
-def resolve(preset: str, options: Options | None) -> Settings:
+def resolve(preset: str, options: Options | None) -> Constants:
     """Lay the user's options over a preset, and check the conditions between constants."""
     if not isinstance(preset, str) or preset not in _PRESETS:
         raise ValueError(f"preset must be 'default' or 'paper', not {preset!r}")

@@ -1,4 +1,4 @@
-"""The door for named quantities."""
+"""The front end for named quantities."""
 
 import io
 import os
@@ -11,11 +11,11 @@ from penaltydfo.options import Options
 from penaltydfo.problem.designs import Design, NamedBox, design_of
 from penaltydfo.problem.problem import positive_count
 from penaltydfo.problem.study_input import make_study, told_run, with_simulation
-from penaltydfo.problem.table import runs_in
+from penaltydfo.readers.table import runs_in
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run_showing
 from penaltydfo.run.exchange import Exchange
-from penaltydfo.run.request import make_request
+from penaltydfo.run.settings import make_request
 
 Tolerance = float | Literal["auto"]
 

@@ -34,7 +34,7 @@ class PlainOracle:
             for x, v in zip(points, found, strict=True)
         ]
 
-    def grain(self, x):
+    def resolution(self, x):
         return 0 * x
 
     def notify(self, status):

@@ -1,4 +1,4 @@
-"""The command-line door."""
+"""The command-line front end."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ import typer
 
 from penaltydfo import __version__
 from penaltydfo.cli import by_hand, init, inspect, solve
-from penaltydfo.streams import outlive_readers
+from penaltydfo.support.streams import outlive_readers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -11,16 +11,16 @@ import typer
 from penaltydfo.cli.console import (
     plain_errors,
 )
-from penaltydfo.evaluation.journal_lock import is_in_use
+from penaltydfo.journal.lock import is_in_use
 from penaltydfo.problem.problem import positive_count
-from penaltydfo.problem.study_file import StudyFile, is_study_file
-from penaltydfo.problem.table import runs_in
+from penaltydfo.readers.study_file import StudyFile, is_study_file
+from penaltydfo.readers.table import runs_in
 from penaltydfo.report import content, csv_file, terminal
 from penaltydfo.result import Result
 from penaltydfo.run.exchange import Exchange
-from penaltydfo.run.reading import read_result
-from penaltydfo.run.request import make_request
-from penaltydfo.text import plural
+from penaltydfo.run.saved import read_result
+from penaltydfo.run.settings import make_request
+from penaltydfo.support.text import plural
 
 StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
 

@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.files import duplicate_stdout
 from penaltydfo.report import json_file, terminal
 from penaltydfo.result import Result
-from penaltydfo.streams import forgiving
+from penaltydfo.support.files import duplicate_stdout
+from penaltydfo.support.streams import forgiving
 
 NO_VERDICT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 JsonFlag = Annotated[

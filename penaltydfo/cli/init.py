@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from penaltydfo import template
+from penaltydfo.cli import first_files
 from penaltydfo.cli.console import (
     fail,
     plain_errors,
 )
-from penaltydfo.problem.study_file import is_study_file
+from penaltydfo.readers.study_file import is_study_file
 from penaltydfo.report import terminal
 
 
@@ -20,11 +20,14 @@ def init(
     model: Annotated[Path, typer.Argument(help="A .toml or a .py file.")] = Path("model.py"),
 ) -> None:
     """Write a small study or model file to start from."""
-    texts = {model: template.MODEL}
+    texts = {model: first_files.MODEL}
     if is_study_file(model):
         code = model.with_name(f"{model.stem}_simulation.py")
         function = json.dumps(f"{code.name}:simulate", ensure_ascii=False)
-        texts = {model: template.STUDY.replace("{function}", function), code: template.SIMULATION}
+        texts = {
+            model: first_files.STUDY.replace("{function}", function),
+            code: first_files.SIMULATION,
+        }
     with plain_errors():
         for path in filter(Path.exists, texts):
             fail(f"{path} already exists, and was left untouched")

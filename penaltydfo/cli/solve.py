@@ -17,18 +17,18 @@ from penaltydfo.cli.console import (
     print_report,
     reserved_stdout,
 )
-from penaltydfo.evaluation import cluster
+from penaltydfo.cli.shutdown import GentleShutdown
 from penaltydfo.evaluation.program.finding import find_programs
-from penaltydfo.files import check_writable
-from penaltydfo.notices import Notices
-from penaltydfo.problem.model_file import load_model
+from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.study_file import StudyFile, is_study_file
 from penaltydfo.problem.study_input import with_simulation
+from penaltydfo.readers.model_file import load_model
+from penaltydfo.readers.study_file import StudyFile, is_study_file
 from penaltydfo.report.progress import Progress
 from penaltydfo.run.driver import run
-from penaltydfo.run.request import make_request
-from penaltydfo.shutdown import GentleShutdown
+from penaltydfo.run.settings import make_request
+from penaltydfo.support.files import check_writable
+from penaltydfo.support.notices import Notices
 
 _EXIT_CODES = {"infeasible_stationary": 3, "stopped": INTERRUPTED}
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.call import Answer, Job
-from penaltydfo.evaluation.journal import Journal, key_of
-from penaltydfo.evaluation.journal_header import ACCEPT, mismatch
-from penaltydfo.evaluation.outage import Outage
 from penaltydfo.evaluation.scoring import Scoring
-from penaltydfo.evaluation.workers import Workers
-from penaltydfo.notices import Notices
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.evaluation.workers.executors import Workers
+from penaltydfo.journal.header import ACCEPT, mismatch
+from penaltydfo.journal.journal import Journal, key_of
+from penaltydfo.journal.outage import Outage
+from penaltydfo.problem.black_box import Outputs
 from penaltydfo.problem.problem import Problem
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.notices import Notices
 
 _REWRITTEN = 1e-10  # of an output's usual size: what rearranging its formula may do to it
 _SCATTERS = 10.0  # times the range of three runs, which can be far below the noise by chance
@@ -90,7 +90,7 @@ class Audit:
             raise Outage(cause)
         return (usable or answers)[0], self._agree(x, earlier.answer, usable)
 
-    def _agree(self, x: Array, then: Reading, now: Sequence[Answer]) -> bool:
+    def _agree(self, x: Array, then: Outputs, now: Sequence[Answer]) -> bool:
         scoring, journal = Scoring(self._problem), self._journal
         try:
             old = scoring.values(x, then)

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputError, describe
-from penaltydfo.evaluation.offspring import new_tag, solve_tag
 from penaltydfo.evaluation.program.folders import Visit, visit
-from penaltydfo.problem.black_box import Block, Reading
+from penaltydfo.problem.black_box import Block, Outputs
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.offspring import new_tag, solve_tag
 
-Answer = Reading | str  # the outputs, or the cause of a failure
+Answer = Outputs | str  # the outputs, or the cause of a failure
 
 # SIGHUP, SIGINT, SIGKILL and SIGTERM, as we, a shell and the subprocess module report them.
 _KILLED = re.compile(
@@ -60,7 +60,7 @@ def how_it_ended(status: int) -> str:
 
 @dataclass
 class Call:
-    box: Callable[[Array], Reading]
+    box: Callable[[Array], Outputs]
     skip_errors: bool
     tag: str = field(default_factory=new_tag)  # of this solve
     host: str = field(default_factory=socket.gethostname)  # of the solver

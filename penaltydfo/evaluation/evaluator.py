@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.call import Answer, Job, folders_of
-from penaltydfo.evaluation.journal import Journal, key_of
-from penaltydfo.evaluation.journal_format import Entry
-from penaltydfo.evaluation.outage import Outage, Streak
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.evaluation.told import Roundings
-from penaltydfo.evaluation.workers import Workers
+from penaltydfo.evaluation.workers.executors import Workers
+from penaltydfo.journal.journal import Journal, key_of
+from penaltydfo.journal.lines import Entry
+from penaltydfo.journal.outage import Outage, Streak
+from penaltydfo.journal.told import Roundings
 from penaltydfo.problem.problem import Problem
+from penaltydfo.support.arrays import Array
 
 _EVIDENCE = ("certificate", "gap", "probe")  # the purposes of points that verdicts rest on
 
@@ -46,7 +46,7 @@ class Evaluator:
     def width(self) -> int:
         return self._workers.width
 
-    def grain(self, x: Array) -> Array:
+    def resolution(self, x: Array) -> Array:
         """The spacing of the values that each variable can really be given."""
         return np.maximum(self.problem.grid.spacing(x), self._roundings.spacing(x))
 

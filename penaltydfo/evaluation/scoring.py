@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.call import Answer, folders_of, with_folder
-from penaltydfo.evaluation.journal_format import Entry
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.journal.lines import Entry
+from penaltydfo.problem.black_box import Outputs
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem, check_size
 from penaltydfo.solver.merit.feasibility import constraint_excesses
 from penaltydfo.solver.subproblems.outer import Outer, composite_outer
+from penaltydfo.support.arrays import Array
 
 
 class Record(NamedTuple):
@@ -22,7 +22,7 @@ class Record(NamedTuple):
     violation: float = np.nan
     failure: str = ""
     folder: str = ""
-    outputs: Reading | None = None  # a study's
+    outputs: Outputs | None = None  # a study's
 
 
 class Scoring:
@@ -34,7 +34,7 @@ class Scoring:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
-    def values(self, x: Array, reading: Reading) -> Array:
+    def values(self, x: Array, reading: Outputs) -> Array:
         """The objective, then the terms."""
         problem = self.problem
         reading = problem.aim.reading(reading) if problem.aim else reading

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array, finite_or_none, from_json_list
 from penaltydfo.errors import OutputError
-from penaltydfo.problem.black_box import Block, Reading
-from penaltydfo.problem.constraints import Limits
+from penaltydfo.problem.black_box import Block, Outputs
+from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.designs import entries
 from penaltydfo.problem.printed import missing, not_a_number
+from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class Aim:
     def sense(self) -> str:
         return "maximize" if self.is_maximised else "minimize"
 
-    def limits(self) -> list[Limits]:
-        return [Limits(_label(name), *sides) for name, sides in self.ranges.items()]
+    def limits(self) -> list[Limit]:
+        return [Limit(_label(name), *sides) for name, sides in self.ranges.items()]
 
-    def lacks(self, raw: Reading) -> list[str]:
+    def lacks(self, raw: Outputs) -> list[str]:
         return [name for name in self.names if _find(raw, name) is None]
 
-    def fault(self, raw: Reading) -> str:
+    def fault(self, raw: Outputs) -> str:
         """Why these outputs are of no use for this aim, if they are not."""
         for name in self.names:
             if (value := _find(raw, name)) is None:
@@ -47,7 +47,7 @@ class Aim:
                 return f"the output {name!r} is not a finite number"
         return ""
 
-    def reading(self, raw: Reading) -> Reading:
+    def reading(self, raw: Outputs) -> Outputs:
         """As if a function had returned an objective to minimise, and constraints."""
         if fault := self.fault(raw):
             raise OutputError(fault)
@@ -78,7 +78,7 @@ def _label(name: str) -> str:
     return f"limits[{name!r}]"
 
 
-def _find(raw: Reading, name: str) -> Block | None:
+def _find(raw: Outputs, name: str) -> Block | None:
     """The output, or one entry of it as in stress[2]."""
     if name in raw or not (entry := re.fullmatch(r"(.+)\[(\d+)\]", name)):
         return raw.get(name)

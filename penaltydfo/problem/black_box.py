@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
 from penaltydfo.problem.printed import Printed
+from penaltydfo.support.arrays import Array
 
 Block = Array | dict[str, float] | str  # only a study keeps text
 # By source: "objective", "eq", "le()", "constraints[0]", …; or by a study's output.
-Reading = dict[str, Block]
+Outputs = dict[str, Block]
 
 GROUPS = ("eq", "le", "ge")
 
@@ -35,13 +35,13 @@ class BlackBox:
     sources: tuple[Source, ...]
     composite: bool
 
-    def __call__(self, x: Array) -> Reading:
+    def __call__(self, x: Array) -> Outputs:
         reading = self._split(self.function(x.copy(), *self.args))
         for source in self.sources:
             reading[source.label] = _block(source.function(x.copy(), *source.args), source.label)
         return {label: block for label, block in reading.items() if len(block)}
 
-    def _split(self, output: Any) -> Reading:
+    def _split(self, output: Any) -> Outputs:
         keys = ("objective", "terms") if self.composite else ("objective", *GROUPS)
         main = "terms" if self.composite else "objective"
         if isinstance(output, Printed):
@@ -63,7 +63,7 @@ class BlackBox:
                 f"the objective must be one number, but it has {objective.size}. To minimise the "
                 "largest of them, or their norm, use minimize_composite (h in a model file)"
             )
-        reading: Reading = {"objective": objective}
+        reading: Outputs = {"objective": objective}
         for key in keys[1:]:
             if output.get(key) is not None or key == main:
                 reading[key] = _block(output[key], key)

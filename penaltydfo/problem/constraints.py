@@ -9,15 +9,15 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from penaltydfo.arrays import EPSILON, Array
 from penaltydfo.problem.black_box import GROUPS, Source
 from penaltydfo.problem.variables import read_limits, real_array, spread
+from penaltydfo.support.arrays import EPSILON, Array
 
 _GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limit:
     """lower ≤ outputs ≤ upper, for the outputs of one source."""
 
     label: str
@@ -25,12 +25,12 @@ class Limits:
     upper: Array
     source: Source | None = None  # None if the objective's function returns them
     matrix: Array | None = None  # of a linear constraint, which costs no evaluation
-    is_hard: Any = False  # for each of its rows: whether no point may cross it
+    is_unrelaxable: Any = False  # for each of its rows: whether no point may cross it
 
 
 def read_constraints(
     functions: Mapping[str, Any], constraints: Any, args: tuple[Any, ...], n: int
-) -> list[Limits]:
+) -> list[Limit]:
     """In the order in which their multipliers are reported."""
     found = [group_limits(group, group) for group in GROUPS]
     for group, function in functions.items():
@@ -48,15 +48,15 @@ def read_constraints(
     return found
 
 
-def hard_limits(limits: list[Limits], x0: Array) -> tuple[Array, Array]:
+def unrelaxable(limits: list[Limit], x0: Array) -> tuple[Array, Array]:
     """A and b of the inequalities Ax ≤ b that have keep_feasible."""
     normals, offsets = [np.zeros((0, len(x0)))], [np.zeros(0)]
     for each in limits:
-        if each.matrix is None or not np.any(each.is_hard):
+        if each.matrix is None or not np.any(each.is_unrelaxable):
             continue
         for sign, side in ((-1, each.lower), (1, each.upper)):
             side = spread(side, len(each.matrix), f"a limit of {each.label}", "rows")
-            kept = each.is_hard & np.isfinite(side)
+            kept = each.is_unrelaxable & np.isfinite(side)
             normals.append(rows := sign * each.matrix[kept])
             offsets.append(sign * side[kept])
             if (rows @ x0 - offsets[-1] > 8 * EPSILON * np.abs(rows) @ np.abs(x0)).any():
@@ -71,9 +71,9 @@ def as_list(constraints: Any) -> list[Any]:
     return [constraints] if single else list(constraints)
 
 
-def group_limits(group: str, label: str, source: Source | None = None) -> Limits:
+def group_limits(group: str, label: str, source: Source | None = None) -> Limit:
     lower, upper = _GROUP_LIMITS[group]
-    return Limits(label, np.array([lower]), np.array([upper]), source)
+    return Limit(label, np.array([lower]), np.array([upper]), source)
 
 
 def _takes(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:
@@ -86,7 +86,7 @@ def _takes(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:
     return True
 
 
-def _read_scipy(constraint: Any, label: str, n: int) -> Limits:
+def _read_scipy(constraint: Any, label: str, n: int) -> Limit:
     if isinstance(constraint, Mapping):
         return _read_dictionary(constraint, label)
     if not isinstance(constraint, LinearConstraint | NonlinearConstraint):
@@ -100,24 +100,24 @@ def _read_scipy(constraint: Any, label: str, n: int) -> Limits:
         raise ValueError(f"{label} has {lower.size} lower limits but {upper.size} upper ones")
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         raise ValueError(f"{label} has a lower limit above its upper limit")
-    is_hard = np.asarray(constraint.keep_feasible, bool) & (lower != upper)
+    is_unrelaxable = np.asarray(constraint.keep_feasible, bool) & (lower != upper)
     if isinstance(constraint, NonlinearConstraint):
-        if is_hard.any():
+        if is_unrelaxable.any():
             raise ValueError(
                 f"{label} has keep_feasible=True, which needs a LinearConstraint. Remove it, and "
                 "raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
             )
-        return Limits(label, lower, upper, _source(label, constraint.fun, ()))
+        return Limit(label, lower, upper, _source(label, constraint.fun, ()))
     given = constraint.A.toarray() if issparse(constraint.A) else constraint.A
     matrix = np.atleast_2d(real_array(given, f"the matrix of {label}"))
     if matrix.shape[1] != n:
         raise ValueError(f"{label} has {matrix.shape[1]} columns, but there are {n} variables")
     if not np.isfinite(matrix).all():
         raise ValueError(f"the matrix of {label} must be finite")
-    return Limits(label, lower, upper, matrix=matrix, is_hard=is_hard)
+    return Limit(label, lower, upper, matrix=matrix, is_unrelaxable=is_unrelaxable)
 
 
-def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limits:
+def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limit:
     if unknown := set(constraint) - {"type", "fun", "jac", "args"}:
         raise ValueError(
             f"{label} has the key {unknown.pop()!r}; the keys are 'type', 'fun', 'args' and 'jac'"

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import EvaluationFailed, OutputTypeError
-from penaltydfo.problem.black_box import BlackBox, Reading
+from penaltydfo.problem.black_box import BlackBox, Outputs
+from penaltydfo.support.arrays import Array
 
 Shapes = dict[str, tuple[int, ...]]  # of the variables, in their order
 Design = dict[str, Any]
@@ -23,7 +23,7 @@ Design = dict[str, Any]
 class NamedBox(BlackBox):
     shapes: Shapes = field(default_factory=dict)
 
-    def __call__(self, x: Array) -> Reading:
+    def __call__(self, x: Array) -> Outputs:
         if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
         return raw_outputs(outputs)
@@ -51,14 +51,14 @@ def entries(named: Mapping[str, Any]) -> dict[str, float]:
     return flat
 
 
-def raw_outputs(outputs: Any) -> Reading:
+def raw_outputs(outputs: Any) -> Outputs:
     """Numbers as arrays with NaN for what is not finite, and anything else as text."""
     if not hasattr(outputs, "items"):
         raise OutputTypeError(
             f"the simulation gave {reprlib.repr(outputs)}, but a study needs its outputs by name, "
             'such as {"mass": 1.5}'
         )
-    raw: Reading = {}
+    raw: Outputs = {}
     for name, value in outputs.items():
         if isinstance(value, Mapping):
             raw |= {f"{name}.{inner}": part for inner, part in raw_outputs(value).items()}
@@ -67,7 +67,7 @@ def raw_outputs(outputs: Any) -> Reading:
     return raw
 
 
-def plain(raw: Reading) -> dict[str, Any]:
+def plain(raw: Outputs) -> dict[str, Any]:
     """For the user: single numbers as floats."""
     return {
         name: (value.copy() if value.ndim else float(value))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import OutputError
-from penaltydfo.problem.black_box import Block, Reading
-from penaltydfo.problem.constraints import Limits
+from penaltydfo.problem.black_box import Block, Outputs
+from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.variables import spread
-from penaltydfo.text import plural
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import plural
 
 
 class Row(NamedTuple):
@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 
 class Layout:
-    def __init__(self, first: Reading, limits: Sequence[Limits], n: int) -> None:
+    def __init__(self, first: Outputs, limits: Sequence[Limit], n: int) -> None:
         self._shapes = {label: _shape(block) for label, block in first.items()}
         linear = {each.label: each.matrix for each in limits if each.matrix is not None}
         self._matrix = np.vstack([np.zeros((0, n)), *linear.values()])
@@ -54,7 +54,7 @@ class Layout:
             self.signs[known, None] * self._matrix[self._outputs[known] - first_linear]
         )
 
-    def flatten(self, reading: Reading, x: Array) -> Array:
+    def flatten(self, reading: Outputs, x: Array) -> Array:
         """The objective, then the terms."""
         parts = []
         for label in self._shapes | reading:
@@ -97,7 +97,7 @@ def _names(label: str, shape: int | tuple[str, ...], every: Container[str]) -> l
     return [f"{label}[{i}]" for i in range(shape)]
 
 
-def _rows(limits: Limits, names: list[str], rank: int, start: int) -> list[Row]:
+def _rows(limits: Limit, names: list[str], rank: int, start: int) -> list[Row]:
     what = f"a limit of {limits.label}"
     lower = spread(limits.lower, len(names), what, "outputs")
     upper = spread(limits.upper, len(names), what, "outputs")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.support.arrays import Array
 
 _SPEC = re.compile(r"([<>]?[-+ ]?#?\d{0,3})(?:\.(\d{1,2}))?([eEfFgGdD])")
 

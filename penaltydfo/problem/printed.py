@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from penaltydfo.errors import EvaluationFailed
-from penaltydfo.text import listing, near_match
+from penaltydfo.support.text import listing, near_match
 
 
 class Printed(dict[str, Any]):

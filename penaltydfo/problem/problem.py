@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.problem.aim import Aim
 from penaltydfo.problem.black_box import GROUPS, BlackBox
-from penaltydfo.problem.constraints import Limits, hard_limits, read_constraints
+from penaltydfo.problem.constraints import Limit, read_constraints, unrelaxable
 from penaltydfo.problem.layout import Layout
-from penaltydfo.problem.model_source import ModelSource
 from penaltydfo.problem.number_format import Grid
 from penaltydfo.problem.variables import Variables, read_variables, real_array, spread
-from penaltydfo.text import array_of
+from penaltydfo.readers.model_source import ModelSource
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import array_of
 
 MAX_VARIABLES = 1000
 MAX_JACOBIAN = 5_000_000  # variables times outputs
@@ -27,7 +27,7 @@ OUTER_NAMES = ("max", "l1", "l2", "linf", "l1+", "l2+", "linf+")
 class Problem:
     box: BlackBox
     variables: Variables
-    limits: list[Limits]
+    limits: list[Limit]
     h: Any  # None for a constrained problem
     noise: dict[str, Array]  # by kind of output, or by a study's output
     model: ModelSource | None = None  # if it came from a model file
@@ -91,7 +91,7 @@ def make_problem(
         check_outer(h)
         if len(limits) > len(GROUPS):
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
-    hard_limits(limits, variables.x0)  # refuses a start beyond them
+    unrelaxable(limits, variables.x0)  # refuses a start beyond them
     sources = tuple(each.source for each in limits if each.source)
     box = BlackBox(fun, args, sources, composite=h is not None)
     kinds = ("objective", "terms") if box.composite else ("objective", *GROUPS)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from penaltydfo.arrays import Array
 from penaltydfo.problem.aim import Aim
-from penaltydfo.problem.black_box import Reading, no_function
+from penaltydfo.problem.black_box import Outputs, no_function
 from penaltydfo.problem.designs import NamedBox, Shapes, entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
 from penaltydfo.problem.variables import NO_BOUND, read_variables, real_array
-from penaltydfo.text import near_match, plural
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import near_match, plural
 
 _VARIABLE_KEYS = ("start", "min", "max", "unit", "scale")
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
@@ -61,7 +61,7 @@ def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -
     return replace(study, box=box, noise=levels)
 
 
-def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Reading | str]:
+def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Outputs | str]:
     """The point, and its outputs or the cause of its failure."""
     assert study.aim and isinstance(study.box, NamedBox)
     if not hasattr(design, "keys"):

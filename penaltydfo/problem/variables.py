@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from penaltydfo.arrays import Array, Mask
+from penaltydfo.support.arrays import Array, Mask
 
 NO_BOUND = 1e30  # Fortran codes write this for "none"
 

@@ -11,7 +11,7 @@ from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report import limits
 from penaltydfo.report.section import (
-    Row,
+    Line,
     Section,
     amount,
     duration,
@@ -20,7 +20,7 @@ from penaltydfo.report.section import (
     objective_name,
     unit_of,
 )
-from penaltydfo.text import at_most, listing, plural
+from penaltydfo.support.text import at_most, listing, plural
 
 _HEADLINES = {
     "kkt": "Solved: this design is a local optimum",
@@ -70,7 +70,7 @@ def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
     """The problem as it was understood, shown before it is solved."""
     variables, h = problem.variables, problem.h_name
     rows = [
-        Row([name, *map(number, (start, lower, upper))])
+        Line([name, *map(number, (start, lower, upper))])
         for name, start, lower, upper in zip(
             variables.names, variables.x0, variables.lower, variables.upper, strict=True
         )
@@ -106,7 +106,7 @@ def _point(result: OptimizeResult) -> Section:
         cells = [name, number(x, 9), unit_of(name, result.units), *bounds, side]
         place = (x - lower) / (upper - lower) if all(bounds) and lower < upper else math.nan
         section.rows.append(
-            Row([*cells, number(pull, 4) if pull else ""], pull, "active" * bool(side), place)
+            Line([*cells, number(pull, 4) if pull else ""], pull, "active" * bool(side), place)
         )
     if result.folder:
         section.notes.append(f"Its run is in {result.folder}")
@@ -116,7 +116,7 @@ def _point(result: OptimizeResult) -> Section:
 def _optima(result: OptimizeResult) -> Section:
     name = objective_name(result)
     rows = [
-        Row([
+        Line([
             amount(result, name, number(end.fun, 8)), number(end.maxcv, 2), end.reason,
             str(end["count"]), listing([number(value, 4) for value in end.x], 3),
         ])
@@ -134,7 +134,7 @@ def _other_outputs(result: OptimizeResult) -> Section:
     texts = {name: number(value) for name, value in entries(result.outputs).items()}
     texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
     rows = [
-        Row([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
+        Line([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
         for name, text in texts.items()
         if name not in shown
     ]
@@ -146,7 +146,7 @@ def _terms(result: OptimizeResult) -> Section:
     active = [row for row in result.terms if row["active"]]
     title = f"Active terms of h = {result.settings.get('h')}: {len(active)} of {len(result.terms)}"
     rows = [
-        Row([row["name"], number(row["value"]), number(row["weight"])], abs(row["value"]))
+        Line([row["name"], number(row["value"]), number(row["weight"])], abs(row["value"]))
         for row in active
     ]
     return Section(title, ("term", "value", "weight"), rows, numeric=(1, 2))
@@ -156,7 +156,7 @@ def _checks(result: OptimizeResult) -> Section:
     def add(label: str, text: str, value: float, limit: float) -> None:
         verdict = "" if math.isnan(value + limit) else "ok" if value <= limit else "FAILS"
         cells = [label, text, number(limit, 2), verdict]
-        section.rows.append(Row(cells, tone="bad" * (verdict == "FAILS")))
+        section.rows.append(Line(cells, tone="bad" * (verdict == "FAILS")))
 
     section = Section("Optimality checks", ("check", "value", "limit", ""), numeric=(1, 2))
     is_first_order = result.reason != "near_optimal"

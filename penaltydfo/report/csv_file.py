@@ -8,9 +8,9 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.files import write_atomically
-from penaltydfo.problem.columns import BOOKKEEPING
-from penaltydfo.text import printable
+from penaltydfo.readers.columns import BOOKKEEPING
+from penaltydfo.support.files import write_atomically
+from penaltydfo.support.text import printable
 
 
 def write(result: OptimizeResult, path: Path) -> None:

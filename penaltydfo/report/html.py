@@ -7,9 +7,9 @@ from importlib.resources import files
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import content, svg
-from penaltydfo.report.section import Row, Section
+from penaltydfo.report.section import Line, Section
 from penaltydfo.report.series import panels
-from penaltydfo.text import printable
+from penaltydfo.support.text import printable
 
 
 def page(result: OptimizeResult, title: str) -> str:
@@ -51,8 +51,8 @@ def _section(section: Section) -> str:
     return "\n".join(parts + [f"<p>{_text(note)}</p>" for note in section.notes])
 
 
-def _table(section: Section, rows: list[Row]) -> str:
-    def line(tag: str, row: Row) -> str:
+def _table(section: Section, rows: list[Line]) -> str:
+    def line(tag: str, row: Line) -> str:
         cells = "".join(
             f'<{tag} class="{"number" * (index in section.numeric)}">{_text(cell)}</{tag}>'
             for index, cell in enumerate(row.cells)
@@ -62,11 +62,11 @@ def _table(section: Section, rows: list[Row]) -> str:
         return f'<tr class="{row.tone}">{cells}</tr>\n'
 
     has_gauges = any(not math.isnan(row.gauge) for row in rows)
-    body = line("th", Row(list(section.header))) + "".join(line("td", row) for row in rows)
+    body = line("th", Line(list(section.header))) + "".join(line("td", row) for row in rows)
     return f'<div class="scroll"><table>{body}</table></div>'
 
 
-def _gauge(section: Section, row: Row) -> str:
+def _gauge(section: Section, row: Line) -> str:
     """A bar for a margin, and a mark on a line for a position."""
     if math.isnan(row.gauge):
         return ""

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.arrays import from_json_list
-from penaltydfo.files import write_atomically
-from penaltydfo.text import decode
+from penaltydfo.support.arrays import from_json_list
+from penaltydfo.support.files import write_atomically
+from penaltydfo.support.text import decode
 
 FORMAT = "penaltydfo-report"
 VERSION = 2

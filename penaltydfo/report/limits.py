@@ -5,8 +5,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.section import Row, Section, amount, number, objective_name, unit_of
-from penaltydfo.text import array_of
+from penaltydfo.report.section import Line, Section, amount, number, objective_name, unit_of
+from penaltydfo.support.text import array_of
 
 RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
 _NEAREST_INACTIVE = 10  # rows that follow the active ones
@@ -47,7 +47,7 @@ def table(result: OptimizeResult) -> Section:
     return section.without_blank_columns()
 
 
-def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float]) -> Row:
+def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float]) -> Line:
     row = min(sides, key=_margin)
     name, value, limit, margin = row["name"], row["value"], row["limit"], _margin(row)
     wanted = f"{RELATIONS.get(row['kind'], '?')} {number(limit)}"
@@ -70,7 +70,7 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
         "" if math.isnan(multiplier) else number(multiplier),
     ]  # fmt: skip
     urgency = {"bad": 3.0, "active": 2.0}.get(tone, 1 / (1 + abs(margin) / size))
-    return Row(cells, urgency, tone, margin / size)
+    return Line(cells, urgency, tone, margin / size)
 
 
 def _margin(row: Constraint) -> float:
@@ -107,7 +107,7 @@ def worth(result: OptimizeResult) -> Section:
                 else ""
             )
             section.rows.append(
-                Row([label, f"{'raised' if rate > 0 else 'lowered'} by {by}", text], gain)
+                Line([label, f"{'raised' if rate > 0 else 'lowered'} by {by}", text], gain)
             )
     section.rows.sort(key=lambda row: -row.urgency)
     return section

@@ -11,12 +11,12 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from penaltydfo.arrays import Array
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report import content, terminal
 from penaltydfo.report.section import duration, number, unit_of
-from penaltydfo.text import listing
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import listing
 
 _TITLES = ("evals", "best objective", "violation", "each", "left", "criticality", "sigma", "radius")
 _WIDTHS = (9, 14, 9, 7, 8, 11, 7, 7)

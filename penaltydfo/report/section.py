@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.text import array_of
+from penaltydfo.support.text import array_of
 
 
-class Row(NamedTuple):
+class Line(NamedTuple):
     cells: list[str]
     urgency: float = 0.0  # the most urgent rows stay when a table is shortened
     tone: str = ""  # "bad", "active" or none
@@ -21,7 +21,7 @@ class Row(NamedTuple):
 class Section:
     title: str
     header: Sequence[str] = ()
-    rows: list[Row] = field(default_factory=list)
+    rows: list[Line] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     numeric: Sequence[int] = ()  # the columns to align right
     gauge: str = ""  # the title of the rows' gauges
@@ -34,7 +34,7 @@ class Section:
         self.rows = [row._replace(cells=[row.cells[i] for i in kept]) for row in self.rows]
         return self
 
-    def shortened(self, most: int) -> tuple[list[Row], list[Row]]:
+    def shortened(self, most: int) -> tuple[list[Line], list[Line]]:
         """The rows to show, in their order, and the rest."""
         ranked = sorted(range(len(self.rows)), key=lambda index: -self.rows[index].urgency)
         shown, rest = (

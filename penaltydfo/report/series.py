@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.report.section import objective_name, unit_of
+from penaltydfo.support.arrays import Array, Mask
 
 _PANELS = (
     ("objective", "Objective"),

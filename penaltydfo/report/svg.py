@@ -5,9 +5,9 @@ from html import escape
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.report.series import Panel
-from penaltydfo.text import printable
+from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.support.text import printable
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 408, 12, 158
 _WIDTH, _HEIGHT = 420, 194

@@ -13,9 +13,9 @@ from rich.text import Text
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report import content
-from penaltydfo.report.section import Row, Section
-from penaltydfo.streams import forgiving
-from penaltydfo.text import printable
+from penaltydfo.report.section import Line, Section
+from penaltydfo.support.streams import forgiving
+from penaltydfo.support.text import printable
 
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
@@ -67,7 +67,7 @@ def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
     return "\n".join(line.rstrip() for line in captured.get().rstrip().splitlines())
 
 
-def _print_rows(console: Console, section: Section, rows: list[Row]) -> None:
+def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
     """A table; where the numbers would have to be broken, a paragraph for each row."""
     columns = zip(section.header, *(row.cells for row in rows), strict=True)
     first, *others = (max(map(cell_len, column)) + 2 for column in columns)

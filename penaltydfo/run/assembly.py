@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.report import wording
+from penaltydfo.report.obstacle_wording import Obstacle
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
-from penaltydfo.run import tables, wording
+from penaltydfo.run import tables
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.obstacle_wording import Obstacle
-from penaltydfo.run.request import Request
 from penaltydfo.run.searches import Searches
+from penaltydfo.run.settings import Request
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.ending import CERTIFIED, Ending
+from penaltydfo.support.arrays import Array
 
 _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
@@ -107,7 +108,9 @@ def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
     if aim := evaluator.problem.aim:
         outputs[0] = aim.objective
     coarse = [
-        name for name, grain in zip(names, solver.search.grain(), strict=True) if grain > _FINE
+        name
+        for name, resolution in zip(names, solver.search.resolution(), strict=True)
+        if resolution > _FINE
     ]
     return [Obstacle(None, "", 0.0, coarse)] * bool(coarse) + [
         Obstacle(found.kind, outputs[output], found.size, [names[i] for i in found.variables])
@@ -116,7 +119,7 @@ def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
 
 
 def _add_certificate(result: Result, certificate: Certificate, free: Any, measured: bool) -> None:
-    scale, limits = certificate.derivatives.scale, certificate.limits
+    scale, limits = certificate.derivatives.scale, certificate.thresholds
     if not result.terms:
         sign = -1 if "maximize" in result.settings else 1
         result.jac[free] = sign * certificate.derivatives.gradients[0] / scale

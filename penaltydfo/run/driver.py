@@ -6,28 +6,33 @@ from contextlib import ExitStack, closing, nullcontext, suppress
 
 import numpy as np
 
-from penaltydfo.evaluation import cluster
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
-from penaltydfo.evaluation.fingerprint import ingredients
-from penaltydfo.evaluation.journal import Journal
-from penaltydfo.evaluation.model_box import ModelBox
-from penaltydfo.evaluation.outage import Outage
 from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.finding import find_programs
 from penaltydfo.evaluation.program.folders import Keeper
-from penaltydfo.evaluation.workers import ExecutorWorkers, LocalWorkers, MappedWorkers, Workers
-from penaltydfo.notices import Notices
+from penaltydfo.evaluation.workers import cluster
+from penaltydfo.evaluation.workers.executors import (
+    ExecutorWorkers,
+    LocalWorkers,
+    MappedWorkers,
+    Workers,
+)
+from penaltydfo.journal.journal import Journal
+from penaltydfo.journal.outage import Outage
 from penaltydfo.problem.problem import Problem, positive_count
+from penaltydfo.readers.fingerprint import ingredients
+from penaltydfo.readers.model_box import ModelBox
+from penaltydfo.report import wording
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
-from penaltydfo.run import wording
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.monitor import Monitor, Observer, Stopped
-from penaltydfo.run.request import Request
 from penaltydfo.run.searches import Searches
+from penaltydfo.run.settings import Request
 from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.notices import Notices
 
 
 def run(

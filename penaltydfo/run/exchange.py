@@ -14,19 +14,19 @@ from itertools import islice
 from pathlib import Path
 from queue import SimpleQueue
 
-from penaltydfo.arrays import Array
-from penaltydfo.evaluation import told
 from penaltydfo.evaluation.call import Answer
-from penaltydfo.evaluation.journal import Journal, key_of
 from penaltydfo.evaluation.scoring import Scoring
-from penaltydfo.evaluation.workers import Workers
-from penaltydfo.notices import Notices
+from penaltydfo.evaluation.workers.executors import Workers
+from penaltydfo.journal import told
+from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.problem.problem import Problem
 from penaltydfo.result import Result
 from penaltydfo.run.driver import Run
-from penaltydfo.run.reading import best_so_far
-from penaltydfo.run.request import Request
-from penaltydfo.text import plural
+from penaltydfo.run.saved import best_so_far
+from penaltydfo.run.settings import Request
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.notices import Notices
+from penaltydfo.support.text import plural
 
 
 class Exchange:

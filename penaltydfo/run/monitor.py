@@ -7,14 +7,14 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.layout import Layout
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.run.numerics import Numerics
-from penaltydfo.run.request import Request
+from penaltydfo.run.settings import Request
 from penaltydfo.solver.search.oracle import Sample, Status
+from penaltydfo.support.arrays import Array
 
 
 class Stopped(Exception):
@@ -58,8 +58,8 @@ class Monitor:
     def latecomers(self) -> list[Sample]:
         return self._samples(self._evaluator.latecomers())
 
-    def grain(self, x: Array) -> Array:
-        return self._evaluator.grain(self.expand(x))[self._free]
+    def resolution(self, x: Array) -> Array:
+        return self._evaluator.resolution(self.expand(x))[self._free]
 
     def notify(self, status: Status) -> None:
         self.iterations += 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.problem.constraints import hard_limits
+from penaltydfo.problem.constraints import unrelaxable
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.request import Request
+from penaltydfo.run.settings import Request
 from penaltydfo.run.starts import End, Ends, Starts
 from penaltydfo.solver.search.oracle import Point, Task
 from penaltydfo.solver.solver import Constraints, Solver
@@ -112,7 +112,7 @@ class Searches:
         evaluator, request, free = self._evaluator, self._request, self._free
         problem, layout = evaluator.problem, evaluator.scoring.layout
         variables, earlier = problem.variables, [] if self.count else evaluator.earlier
-        normals, offsets = hard_limits(problem.limits, variables.x0)
+        normals, offsets = unrelaxable(problem.limits, variables.x0)
         offsets = offsets - normals[:, ~free] @ variables.x0[~free]
         task = Task(
             x0=start.x[free],
@@ -128,7 +128,7 @@ class Searches:
                 Point(each.x[free], each.values) for each in earlier if each.values is not None
             ],
             stated_start=variables.x0[free],
-            hard_limits=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
+            unrelaxable=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
         )
         goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
         self.solver = Solver(task, goal, self._monitor, request.settings)

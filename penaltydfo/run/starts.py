@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.ending import SOLVED, Ending
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CANDIDATES = 8
 _FARTHEST = 10.0  # first scales, for a variable that the first search hardly moved
@@ -100,5 +100,5 @@ class Starts:
         known = (np.array(evaluated) - lower) / (upper - lower + TINY)
         distances = [np.linalg.norm(known - each, axis=1).min() for each in shares]
         x = lower + shares[np.argmax(distances)] * (upper - lower)
-        limits = self._search.hard_limits
+        limits = self._search.unrelaxable
         return limits.nearest(x, self._scale, self._x0) if limits else x

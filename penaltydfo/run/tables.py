@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.designs import NamedBox, design_of, entries, plain
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result
 from penaltydfo.solver.merit.feasibility import constraint_excesses
+from penaltydfo.support.arrays import Array
 
 
 def add_point(

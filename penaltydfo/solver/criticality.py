@@ -7,23 +7,23 @@ from penaltydfo.solver.search.search import Search
 
 
 def published_criticality_step(search: Search, goal: Goal, step: Step) -> Step:
-    settings = search.settings
+    constants = search.constants
     radius = before = search.radius
     eta = goal.merit.criticality()
-    if eta > settings.criticality_threshold or (
-        geometry.is_fully_linear(search, radius) and radius <= settings.criticality_radius * eta
+    if eta > constants.criticality_threshold or (
+        geometry.is_fully_linear(search, radius) and radius <= constants.criticality_radius * eta
     ):
         return step._replace(criticality=eta)
     # At a critical point the loop has no end; a radius of order ε is the proof (Lemma 13).
-    smallest = max(settings.min_radius, 0.1 * search.task.tolerance)
+    smallest = max(constants.min_radius, 0.1 * search.task.tolerance)
     while True:
         search.trust_region.shrink_to(radius)
         geometry.make_fully_linear(search, radius)
         eta = goal.merit.criticality()
-        if radius <= settings.criticality_radius * eta or radius <= smallest:
+        if radius <= constants.criticality_radius * eta or radius <= smallest:
             break
-        radius *= settings.criticality_shrink
-    search.trust_region.reopen_to(min(settings.criticality_floor * eta, before))
+        radius *= constants.criticality_shrink
+    search.trust_region.reopen_to(min(constants.criticality_floor * eta, before))
     return goal.stepper.step()._replace(criticality=eta)
 
 
@@ -31,18 +31,18 @@ def lazy_criticality_step(search: Search, goal: Goal, step: Step) -> Step:
     """The step's length, about η over the curvature, stands in for η, and the step is computed
     again after each new point, so that the repair stops as soon as the step is long enough.
     """
-    settings = search.settings
+    constants = search.constants
     if search.findings.pieces:
         return step
     for _ in range(len(search.x) + 1):
-        wanted = settings.criticality_radius * step.length
+        wanted = constants.criticality_radius * step.length
         if (
             search.radius <= wanted
-            or step.criticality > settings.criticality_threshold
+            or step.criticality > constants.criticality_threshold
             or goal.criterion.looks_met(step.decrease)
         ):
             break
-        radius = max(wanted, settings.criticality_shrink * search.radius)
+        radius = max(wanted, constants.criticality_shrink * search.radius)
         if geometry.resolves(search, radius):
             search.trust_region.shrink_to(radius)
             break

@@ -51,7 +51,7 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
             if is_stuck or restoration.looks_stationary(penalty):
                 ending = restoration.restore(search, penalty, goal.diagnosis, preset)
             penalty.raise_sigma()
-            search.trust_region.reopen_to(_REOPENED * search.settings.initial_radius)
+            search.trust_region.reopen_to(_REOPENED * search.constants.initial_radius)
         if ending:
             return ending
         idle = idle + 1 if search.evaluations == evaluations else 0

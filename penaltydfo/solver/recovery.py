@@ -47,7 +47,7 @@ class Recovery:
             if best.x.tobytes() not in self._tried and ending.cause != "stagnant":
                 distance = float(np.abs(self._search.step_to(best.x)).max())
                 self._restart(
-                    best, min(max(distance / 3, 1e-6), self._search.settings.initial_radius)
+                    best, min(max(distance / 3, 1e-6), self._search.constants.initial_radius)
                 )
                 return None
             if ending.reason != "evaluation_failed":

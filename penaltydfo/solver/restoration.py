@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.linalg import null_space
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver import trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -17,6 +16,7 @@ from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.solver.verdict.examiner import Examiner
+from penaltydfo.support.arrays import Array
 
 _COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
 _DEEP = 1e3  # times what counts as feasible: a smaller violation may still be worked off
@@ -74,7 +74,7 @@ def _leaves_pocket(penalty: PenaltyFunction) -> bool:
     pocket = search.here
     search.jumps.bar(np.append(False, violated), pocket.values)
     distance = float(np.abs(search.step_to(best.x)).max())
-    scaling.resample(search, best, min(distance / 3, search.settings.initial_radius))
+    scaling.resample(search, best, min(distance / 3, search.constants.initial_radius))
     return True
 
 
@@ -107,7 +107,7 @@ def _free_directions(search: Search, violation: Violation, certificate: Certific
     at = certificate.derivatives
     on_edge = np.abs(at.values[1:]) <= 10 * violation.feasibility.attainable()
     held = at.gradients[1:][on_edge & (certificate.multipliers[1:] != 0)]
-    pressed = np.abs(certificate.bound_multipliers) > certificate.limits.stationarity
+    pressed = np.abs(certificate.bound_multipliers) > certificate.thresholds.stationarity
     normals = np.vstack([held, np.eye(len(search.x))[pressed]])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     return (

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
-from penaltydfo.options import Settings
+from penaltydfo.options import Constants
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
@@ -20,10 +19,11 @@ from penaltydfo.solver.search import earlier_runs
 from penaltydfo.solver.search.oracle import Oracle, Sample, Task
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.outer import Outer
-from penaltydfo.solver.verdict.certificate import Certificate, Limits
+from penaltydfo.solver.verdict.certificate import Certificate, Thresholds
 from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.arrays import Array, Mask
 
 _HUGE = 100.0
 
@@ -38,10 +38,10 @@ class Constraints:
 
 class Solver:
     def __init__(
-        self, task: Task, terms: Constraints | Outer, oracle: Oracle, settings: Settings
+        self, task: Task, terms: Constraints | Outer, oracle: Oracle, constants: Constants
     ) -> None:
-        self._terms, self._preset = terms, PRESETS[settings.preset]
-        self.search = Search(task, oracle, settings, self._preset.fitter)
+        self._terms, self._preset = terms, PRESETS[constants.preset]
+        self.search = Search(task, oracle, constants, self._preset.fitter)
         self._criterion: Criterion | None = None
         self._feasibility: Feasibility | None = None
         self._recovery: Recovery | None = None
@@ -124,6 +124,6 @@ class Solver:
             reason = "kkt" if feasible else "infeasible_stationary"
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)
-        limits = Limits(task.tolerance, empty, task.tolerance)
+        thresholds = Thresholds(task.tolerance, empty, task.tolerance)
         multipliers = self.search.multipliers
-        return Ending(reason, Certificate(at, multipliers, empty, empty, empty, 0.0, limits))
+        return Ending(reason, Certificate(at, multipliers, empty, empty, empty, 0.0, thresholds))

@@ -10,7 +10,7 @@ from penaltydfo.solver.search.search import Search
 
 
 def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
-    settings, rule, merit = search.settings, preset.radius_rule, goal.merit
+    constants, rule, merit = search.constants, preset.radius_rule, goal.merit
     watch = Watch(goal, preset.expects_roughness)
     diagnosis = goal.diagnosis if preset.expects_roughness else None
     while True:
@@ -22,7 +22,7 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
         if outcome := watch.outcome(step):
             return outcome
         if step.decrease <= -merit.noise() or step.length == 0:  # the subproblem solvers failed
-            search.trust_region.shrink_by(settings.shrink)
+            search.trust_region.shrink_by(constants.shrink)
             continue
 
         if (trial := try_step(search, goal, step, diagnosis)) is None:  # step 4
@@ -33,9 +33,9 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
             lesson = diagnosis.after_trial(point, point.values - step.outputs, step.decrease, ratio)
         if lesson.news is News.NEW_START:
             continue
-        successful = ratio >= settings.success_ratio
+        successful = ratio >= constants.success_ratio
         certified = not successful and rule.is_certified(search, step)
-        acceptable = ratio > settings.accept_ratio and (certified or rule.accepts_any_decrease)
+        acceptable = ratio > constants.accept_ratio and (certified or rule.accepts_any_decrease)
         if successful or acceptable:
             search.move_to(point)
             search.learn(*lesson.around)

@@ -9,7 +9,7 @@ import pytest
 from helpers import HS71, Counted, hs71, path_of
 
 from penaltydfo import ExternalProgram, load_report, minimize
-from penaltydfo.template import MODEL
+from penaltydfo.cli.first_files import MODEL
 
 PROGRAM_MODEL = """
 import sys

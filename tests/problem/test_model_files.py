@@ -3,7 +3,7 @@
 import pytest
 from helpers import CIRCLE_MODEL
 
-from penaltydfo.problem.model_file import load_model
+from penaltydfo.readers.model_file import load_model
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

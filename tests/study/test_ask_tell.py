@@ -9,7 +9,7 @@ import pytest
 from helpers import SINK, Counted, path_of, sink, sink_study
 
 from penaltydfo import Study, load_report
-from penaltydfo.arrays import has_many_digits
+from penaltydfo.support.arrays import has_many_digits
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from helpers import sink, sink_study
 
 from penaltydfo import Study
-from penaltydfo.problem import table
+from penaltydfo.readers import table
 
 CLEAN = "a,b,cost,load\n1.5,2,10.25,3\n0.25,1e-3,8.5,1200.5\n2,2,,\n-1,0.5,9,0.75\n"
 

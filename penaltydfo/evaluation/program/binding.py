@@ -10,7 +10,7 @@ from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.black_box import BlackBox
 from penaltydfo.problem.number_format import Grid, NumberFormat
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import listing
+from penaltydfo.support.text import listing
 
 
 def on_the_grid(problem: Problem) -> Problem:

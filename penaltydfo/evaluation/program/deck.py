@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from penaltydfo.problem.number_format import NumberFormat
-from penaltydfo.text import array_of, sniff
+from penaltydfo.support.text import array_of, sniff
 
 _PLACEHOLDER = re.compile(r'\{\{\s*(?:"([{}]+)"|([^{}\n]+?))\s*\}\}', re.ASCII)
 _ENCODINGS = ("utf-8", "cp1252", "cp1251", "gbk", "cp932")  # in which a name may be spelt

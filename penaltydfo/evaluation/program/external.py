@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from penaltydfo.errors import EvaluationFailed
-from penaltydfo.evaluation import watchdog
 from penaltydfo.evaluation.call import how_it_ended
-from penaltydfo.evaluation.offspring import ended_with_us, new_tag, tagged
 from penaltydfo.evaluation.program import folders, printout
 from penaltydfo.evaluation.program.deck import Deck, Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.problem.designs import entries
 from penaltydfo.problem.printed import Printed
-from penaltydfo.text import decode, listing, near_match, normalised
+from penaltydfo.support import watchdog
+from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
+from penaltydfo.support.text import decode, listing, near_match, normalised
 
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
 _LAST_WORDS = 2000  # bytes of standard error that are read for a failure's cause

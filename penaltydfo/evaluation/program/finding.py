@@ -5,9 +5,9 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from penaltydfo.errors import is_library
-from penaltydfo.evaluation.fingerprint import cell_contents, names_in
 from penaltydfo.evaluation.program.external import ExternalProgram, any_program_exists
 from penaltydfo.problem.black_box import BlackBox
+from penaltydfo.readers.fingerprint import cell_contents, names_in
 
 _MOST_OBJECTS = 100_000  # looked at, nearest first: a model may hold a large mesh
 

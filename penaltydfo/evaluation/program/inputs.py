@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from penaltydfo.evaluation.program.deck import Places, Template
-from penaltydfo.text import decode
+from penaltydfo.support.text import decode
 
 PathLike = str | os.PathLike[str]
 

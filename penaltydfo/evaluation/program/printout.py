@@ -1,4 +1,4 @@
-"""Reading the numbers in a program's output, with no parser from the user."""
+"""Outputs the numbers in a program's output, with no parser from the user."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from penaltydfo.problem.printed import Printed
-from penaltydfo.text import NUMBER, number_in
+from penaltydfo.support.text import NUMBER, number_in
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _SEPARATOR = re.compile(r"=|(?<!\d):|:(?!\d)")  # but not that of a time of day

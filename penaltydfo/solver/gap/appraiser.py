@@ -74,7 +74,7 @@ class Appraiser:
     def _measure(self) -> Certificate | None:
         criterion = self._criterion
         guide = criterion.certify(criterion.modelled())
-        limit = guide.limits.stationarity
+        limit = guide.thresholds.stationarity
         found = Differences(self._search, self._diagnosis, guide.multipliers, limit).second_order()
         return found and criterion.certify(found.derivatives)
 

@@ -1,4 +1,4 @@
-"""The floor under noise: a quadratic along the active surface, measured well above the noise.
+"""The floor under noise: a quadratic along the active manifold, measured well above the noise.
 
 Each free direction is stretched until the Lagrangian rises by many times its noise. In those
 coordinates slope and curvature are both known to a few noise levels, whatever the units, and
@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.gap.floor import NEARBY, NOISE_MULTIPLE, SAFETY, Floor
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.surface import Surface
+from penaltydfo.solver.verdict.manifold import ActiveManifold
+from penaltydfo.support.arrays import TINY, Array
 
 _LEAST_NOISE = 0.03  # of a worthwhile gain: less noise than this is not worth resolving
 _LEAST_RISE, _RISE_OVER_DOUBT = 40.0, 3.0  # noise levels; and times the curvature's error
@@ -53,20 +53,20 @@ class Bowl:
     def __init__(self, merit: CompositeFunction, certificate: Certificate) -> None:
         self._merit, self._search, self._certificate = merit, merit.search, certificate
         search = merit.search
-        self._surface = Surface(merit, certificate, geometry.radius_above_noise(search) / 2)
+        self._manifold = ActiveManifold(merit, certificate, geometry.radius_above_noise(search) / 2)
         self._true_noise = float(
             np.abs(certificate.multipliers) @ search.noise.level(search.values)
         )
         self._noise = max(self._true_noise, _LEAST_NOISE * merit.worthwhile_gain())
         self._free, self._inward = (
-            self._surface.free_directions(),
-            self._surface.inward_directions(),
+            self._manifold.free_directions(),
+            self._manifold.inward_directions(),
         )
         self._count = count = len(self._free) + len(self._inward)
         # The norm of a matrix whose entries each err by a few noise levels, and share one error.
         self._doubt = (4 * np.sqrt(count) + count / 2) * self._noise
         self._rise = max(_LEAST_RISE * self._noise, _RISE_OVER_DOUBT * self._doubt)
-        self._here = self._surface.level(search.values)
+        self._here = self._manifold.level(search.values)
         self._probes: list[Point] = []
 
     def floor(self, most_directions: int) -> Floor | None:
@@ -78,9 +78,9 @@ class Bowl:
         except _PointsFail:
             return None
         except _Descends:  # then nothing is known of how far it goes down
-            gain, lead = np.inf, min(self._probes, key=lambda p: self._surface.level(p.values))
+            gain, lead = np.inf, min(self._probes, key=lambda p: self._manifold.level(p.values))
         self._search.learn(*self._probes)
-        level = self._here - self._surface.left_at_bounds() - SAFETY * (gain + self._true_noise)
+        level = self._here - self._manifold.left_at_bounds() - SAFETY * (gain + self._true_noise)
         return Floor(level, NOISE_MULTIPLE * self._noise, self._certificate, lead)
 
     def _gain(self) -> float:
@@ -93,11 +93,11 @@ class Bowl:
             free, inward = turned, fitted.steps[len(free) :]
         self._rule_out_cone(fitted)
         if gain > 2 * self._noise:
-            self._rises([min(1.0, self._surface.room(descent)) * descent])
+            self._rises([min(1.0, self._manifold.room(descent)) * descent])
         return gain
 
     def _first_steps(self, directions: Array) -> Array:
-        bends = np.abs(self._surface.curvature(directions).diagonal())
+        bends = np.abs(self._manifold.curvature(directions).diagonal())
         longest = _MOST_STRETCH**2 * geometry.noise_distance(self._search) + np.sqrt(TINY)
         return directions * np.minimum(np.sqrt(2 * self._rise / (bends + TINY)), longest)[:, None]
 
@@ -109,7 +109,7 @@ class Bowl:
         slopes, curvature = np.array([each[1] for each in lines]), np.diag([e[2] for e in lines])
         pairs = [list(pair) for pair in combinations(range(len(steps)), 2)]
         sums = [steps[pair].sum(axis=0) for pair in pairs]
-        shares = [min(_PAIR, self._surface.room(step)) for step in sums]
+        shares = [min(_PAIR, self._manifold.room(step)) for step in sums]
         rises = self._rises([share * step for share, step in zip(shares, sums, strict=True)])
         for (i, j), t, rise in zip(pairs, shares, rises, strict=True):
             own = t * (slopes[i] + slopes[j]) + t * t * (curvature[i, i] + curvature[j, j]) / 2
@@ -118,7 +118,7 @@ class Bowl:
 
     def _stretch(self, step: Array) -> tuple[Array, float, float]:
         """A step that fits the bounds and rises enough, and the parabola along it."""
-        room = self._surface.room
+        room = self._manifold.room
         step = step if room(step) >= room(-step) else -step
         longest = min(NEARBY / np.abs(step).max(), room(step))
         size = min(1.0, longest)
@@ -159,7 +159,7 @@ class Bowl:
             return
         t = 0.5 + geometry.uneven(len(fitted.steps))
         t /= np.linalg.norm(t)
-        t *= min(_INNER, self._surface.room(t @ fitted.steps))
+        t *= min(_INNER, self._manifold.room(t @ fitted.steps))
         (rise,) = self._rises([t @ fitted.steps])
         usual = float(np.abs(fitted.curvature.diagonal()).mean()) / 2
         expected = fitted.slopes @ t + t @ fitted.curvature @ t / 2
@@ -167,32 +167,32 @@ class Bowl:
             search, probe = self._search, self._probes[-1]
             bent = probe.values - search.values
             bent -= self._certificate.derivatives.gradients @ search.step_to(probe.x)
-            raise IsPointed(int((self._surface.multipliers * bent).argmax()))
+            raise IsPointed(int((self._manifold.multipliers * bent).argmax()))
 
     def _rises(self, steps: list[Array]) -> list[float]:
         search, rises = self._search, []
-        moves = [self._surface.follow(step) for step in steps]
+        moves = [self._manifold.follow(step) for step in steps]
         for move, sample in zip(moves, search.evaluate(moves, "gap"), strict=True):
             self._probes.append(point := self._settled(move, sample))
-            rises.append(self._surface.level(point.values) - self._here)
+            rises.append(self._manifold.level(point.values) - self._here)
         if min(rises, default=0.0) < -_DESCENT * self._noise:
             raise _Descends
         return rises
 
     def _settled(self, move: Array, sample: Sample) -> Point:
         """A failed point is replaced by one just beside it. One that has strayed is brought back,
-        since off the surface the Lagrangian may rise where the objective would fall.
+        since off the manifold the Lagrangian may rise where the objective would fall.
         """
-        surface, (x, values) = self._surface, sample
+        manifold, (x, values) = self._manifold, sample
         for share in _BESIDE:
             if values is None:
                 ((x, values),) = self._search.evaluate([share * move], "gap")
         for _ in range(_RETURNS + 1):
             if values is None:
                 break
-            if surface.strays(values) <= _STRAYS * self._rise:
+            if manifold.strays(values) <= _STRAYS * self._rise:
                 return Point(x, values)
-            if (step := surface.return_from(Point(x, values))) is None:
+            if (step := manifold.return_from(Point(x, values))) is None:
                 return Point(x, values)
             ((x, values),) = self._search.evaluate([step], "gap")
         raise _PointsFail

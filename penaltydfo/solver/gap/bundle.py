@@ -6,7 +6,6 @@ falls there, or that way is closed.
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.gap import cutting, planes
 from penaltydfo.solver.gap.floor import NEARBY, NOISE_MULTIPLE, SAFETY, Floor
 from penaltydfo.solver.gap.planes import Plane
@@ -16,6 +15,7 @@ from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.support.arrays import TINY, Array
 
 _SHARE_OF_SIZE = 1e-4  # of the objective: a gap that counts as near-optimal at a kink
 _FIRST_DISTANCE, _FARTHEST = 3e-3, 0.05

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.gap.floor import NEARBY
 from penaltydfo.solver.gap.planes import Plane
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer.pieced import Group, Pieced
+from penaltydfo.support.arrays import TINY, Array
 
 _LEAST_BEND = 0.03  # of a slope: a far plane that happens to pass through x still pays for this
 _WITNESSED = 2.0  # times a plane's distance: it must pass below the points within this
@@ -43,10 +43,10 @@ def bound(
     linear = slopes[distances.argmin()].copy()
     linear[[0, *kinked]] = 0.0
     rows = np.einsum("go,pon->gpn", mixes, slopes)
-    drops, blurs = _errors(merit, planes, mixes, distances, np.abs(rows).max(axis=2))
+    drops, gradient_errors = _errors(merit, planes, mixes, distances, np.abs(rows).max(axis=2))
     rows[0] -= shared @ linear
 
-    heights = -drops - blurs * np.minimum(_SHIFT * distances, NEARBY)
+    heights = -drops - gradient_errors * np.minimum(_SHIFT * distances, NEARBY)
     places = outputs - 1 + np.arange(heights.size).reshape(heights.shape)
     groups = [Group(output, 1.0, each) for output, each in zip([0, *kinked], places, strict=True)]
     model = Linearisation(
@@ -64,7 +64,9 @@ def bound(
     moved = np.abs(found - multipliers)
     moved[kinked] = 0.0
     deficit = merit.outer.gap(search.values[1:], found[1:]) + fall
-    deficit += float((shares * (drops + blurs * reach)).sum() + shares[0] @ np.abs(bent) @ moved)
+    deficit += float(
+        (shares * (drops + gradient_errors * reach)).sum() + shares[0] @ np.abs(bent) @ moved
+    )
 
     averages = np.einsum("gp,gpn->gn", shares / (shares.sum(axis=1)[:, None] + TINY), rows)
     linear[[0, *kinked]] = averages
@@ -80,11 +82,11 @@ def _errors(
     points, values = map(np.array, zip(*search.history, strict=True))
     away = np.abs(search.step_to(points)).max(axis=1)
     noise = np.abs(mixes) @ search.noise.level(search.values)
-    drops, blurs = np.zeros((2, len(mixes), len(planes)))
+    drops, gradient_errors = np.zeros((2, len(mixes), len(planes)))
     for index, (plane, distance) in enumerate(zip(planes, distances, strict=True)):
         near = away <= _WITNESSED * distance
         above = (plane.at(search, points[near]) - values[near]) @ mixes.T
         error = mixes @ (plane.at(search, search.x) - search.values)
         drops[:, index] = np.abs(error) + np.maximum(above.max(axis=0) - 2 * noise, 0.0)
-        blurs[:, index] = plane.blur(mixes, noise)
-    return np.maximum(drops, _LEAST_BEND * sizes * distances**2), blurs
+        gradient_errors[:, index] = plane.gradient_error(mixes, noise)
+    return np.maximum(drops, _LEAST_BEND * sizes * distances**2), gradient_errors

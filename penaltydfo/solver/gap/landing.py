@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import Array
 
 _MARGINS = (1.0, 2.0, 3.0)  # noise levels
 _LONGEST = 0.03

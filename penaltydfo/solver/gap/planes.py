@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.roughness import kinks
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Cluster
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.support.arrays import Array
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Plane:
         bars = at.errors.sum(axis=1)
         return cls(Point(at.x, at.values), np.inf, at.gradients, 0 * bars, bars)
 
-    def blur(self, mixes: Array, noise: Array) -> Array:
+    def gradient_error(self, mixes: Array, noise: Array) -> Array:
         """Of these combinations of the outputs: the error of their change over a unit step."""
         if self.bars is not None:
             return np.abs(mixes) @ self.bars

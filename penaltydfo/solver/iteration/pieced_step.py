@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.iteration.step import Step, StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
+from penaltydfo.support.arrays import Array
 
 
 def pieced_step(merit: CompositeFunction, region: Region) -> Step:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.support.arrays import Array
 
 _WINDOW = 10  # times n + 2 evaluations
 _ENOUGH = 10.0  # worthwhile gains in a window

@@ -21,13 +21,13 @@ class PublishedRule:
         return geometry.is_fully_linear(search, search.radius)
 
     def after_success(self, search: Search, step: Step, ratio: float) -> None:
-        search.trust_region.expand_to(search.settings.expand * search.radius)
+        search.trust_region.expand_to(search.constants.expand * search.radius)
 
     def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
         if certified or not geometry.make_fully_linear(search, search.radius):
-            search.trust_region.shrink_by(search.settings.shrink)
+            search.trust_region.shrink_by(search.constants.shrink)
         else:
-            search.trust_region.shrink_by(search.settings.uncertified_shrink)
+            search.trust_region.shrink_by(search.constants.uncertified_shrink)
 
 
 class StepLengthRule:
@@ -39,24 +39,24 @@ class StepLengthRule:
         return geometry.resolves(search, step.length)
 
     def after_success(self, search: Search, step: Step, ratio: float) -> None:
-        settings = search.settings
+        constants = search.constants
         if search.findings.pieces and ratio > _GOOD_ON_KINK:
-            search.trust_region.expand_to(settings.expand * step.length)
+            search.trust_region.expand_to(constants.expand * step.length)
         elif ratio >= _VERY_SUCCESSFUL:
-            expand = settings.expand**2 if abs(ratio - 1) < _EXACT else settings.expand
+            expand = constants.expand**2 if abs(ratio - 1) < _EXACT else constants.expand
             search.trust_region.expand_to(expand * step.length)
         else:
-            geometry.shrink_as_certified(search, max(settings.shrink * search.radius, step.length))
+            geometry.shrink_as_certified(search, max(constants.shrink * search.radius, step.length))
 
     def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
-        settings = search.settings
+        constants = search.constants
         if certified:
-            search.trust_region.retreat_from(step.length, settings.shrink, kept=_KEPT)
+            search.trust_region.retreat_from(step.length, constants.shrink, kept=_KEPT)
             return
         mended = self.is_certified(search, step)  # by the trial point itself
         if not mended and not geometry.improve(search, _REPAIR_DISTANCE * step.length):
-            search.trust_region.shrink_by(settings.shrink)
-        wanted = min(settings.uncertified_shrink * search.radius, _ROOM * step.length)
+            search.trust_region.shrink_by(constants.shrink)
+        wanted = min(constants.uncertified_shrink * search.radius, _ROOM * step.length)
         geometry.shrink_as_certified(search, wanted)
 
 
@@ -65,5 +65,5 @@ RadiusRule = PublishedRule | StepLengthRule
 
 def after_kink(search: Search, step: Step, ratio: float, found_a_piece: bool) -> None:
     """A new piece explains a poor step, as a null step does in a bundle method."""
-    if ratio < (_DISASTROUS if found_a_piece else search.settings.success_ratio):
+    if ratio < (_DISASTROUS if found_a_piece else search.constants.success_ratio):
         search.trust_region.retreat_from(step.length, _SHRINK_ON_KINK, _KEPT_ON_KINK)

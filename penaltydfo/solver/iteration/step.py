@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.subproblems.quadratic_program import convexify
+from penaltydfo.support.arrays import Array
 
 CAUCHY_FRACTION = 0.05  # κ_d in (31)
 _ROUNDS = 4
@@ -112,8 +112,8 @@ class StepProblem:
         for _ in range(_ROUNDS):
             needs_hessian = first is None or _length(move) > _SAME_HESSIAN
             if needs_hessian:
-                surface = active_surface(outer, model, seen, multipliers)
-                hessian, shift = convexify(self._models.hessian(multipliers, move), *surface)
+                manifold = active_manifold(outer, model, seen, multipliers)
+                hessian, shift = convexify(self._models.hessian(multipliers, move), *manifold)
                 shifted = model._replace(gradient=model.gradient + shift)
             else:
                 shifted = model
@@ -161,7 +161,7 @@ class StepProblem:
         return self._outer.gap(self._model.terms, weights) + fall
 
 
-def active_surface(
+def active_manifold(
     outer: Outer, model: Linearisation, region: Region, multipliers: Array
 ) -> tuple[Array, Array]:
     """Normals and residuals of the kinks and bounds that the multipliers say are holding."""

@@ -3,7 +3,7 @@
 from functools import partial
 
 from penaltydfo.solver.iteration.pieced_step import pieced_step
-from penaltydfo.solver.iteration.step import Step, StepProblem, active_surface
+from penaltydfo.solver.iteration.step import Step, StepProblem, active_manifold
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Region
 
@@ -22,8 +22,8 @@ class Stepper:
         self._warm = True
         model = search.models.linearisation
         if search.models.curvature is not None:
-            search.set_active_surface(
-                partial(active_surface, merit.outer, model, region, search.multipliers)
+            search.set_active_manifold(
+                partial(active_manifold, merit.outer, model, region, search.multipliers)
             )
         return step
 

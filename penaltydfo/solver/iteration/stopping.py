@@ -33,7 +33,7 @@ class Watch:
             return Outcome.CRITICAL
         if self._may_stagnate and self._progress.has_stopped(step.criticality):
             return Outcome.STAGNANT
-        if self._search.settings.stop_on_slow_progress and self._is_slow():
+        if self._search.constants.stop_on_slow_progress and self._is_slow():
             return Outcome.SLOW
         return Outcome.EXHAUSTED if self._is_exhausted(step) else None
 
@@ -65,7 +65,7 @@ class Watch:
         self._stuck, self._x, self._radius = unchanged * (self._stuck + 1), search.x, search.radius
         self._idle = (search.evaluations == self._evaluations) * (self._idle + 1)
         self._evaluations = search.evaluations
-        smallest = search.task.tolerance if search.is_walled_in() else search.settings.min_radius
+        smallest = search.task.tolerance if search.is_walled_in() else search.constants.min_radius
         return (
             search.radius < smallest
             or self._idle > _IDLE_ITERATIONS

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.composite_function import CompositeFunction
@@ -13,6 +12,7 @@ from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array
 
 _WILD = 1e3  # a rise of Φ this far beyond anything in the sample would only ruin the models
 _EXPLODES = 30.0  # times the largest size that an output has had, or was to have
@@ -115,7 +115,7 @@ def _other_radii(search: Search, goal: Goal, step: Step) -> list[Step]:
     count = max(1, width - 1 - 2 * n)
     limited = step.length > 0.99 * search.radius
     factors = (3.0, 0.4, 8.0, 0.15, 1.7, 0.7) if limited else (0.4, 0.15, 0.7)
-    radii = [min(factor * step.length, search.settings.max_radius) for factor in factors[:count]]
+    radii = [min(factor * step.length, search.constants.max_radius) for factor in factors[:count]]
     return [goal.stepper.step_aside(radius) for radius in radii]
 
 

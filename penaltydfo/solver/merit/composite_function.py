@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.support.arrays import TINY, Array
 
 _FAR_AWAY = 1e13  # first scales: beyond this, x can no longer resolve a step of one
 _BOTTOMLESS = 1e50  # times the first outputs
@@ -61,7 +61,7 @@ class CompositeFunction:
         return float(multipliers @ values) if self.outer.is_polyhedral else self.value(values)
 
     def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
-        """Normals and residuals of the surface on which these multipliers hold a point."""
+        """Normals and residuals of the manifold on which these multipliers hold a point."""
         return self.outer.kinks(model, weights)
 
     def held_errors(self, errors: Array, weights: Array) -> Array | float:

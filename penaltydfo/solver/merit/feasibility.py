@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array, Mask
 
 _NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level measured too low
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _RUNAWAY = 100.0  # times the first violation: σ is not holding Φ up
 _FAR_APART = 10.0  # times σ, which is only known to be large enough near the current point
@@ -21,7 +21,7 @@ class PenaltyFunction(CompositeFunction):
         self.search, self.norm = search, norm
         self.feasibility = Feasibility(search, equality)
         self.weights = np.ones(len(equality))
-        self.set_sigma(search.settings.initial_sigma)
+        self.set_sigma(search.constants.initial_sigma)
         self._runaway_violation = _RUNAWAY * max(1.0, self.violation(search.values[1:]))
 
     def set_sigma(self, sigma: float) -> None:
@@ -29,7 +29,7 @@ class PenaltyFunction(CompositeFunction):
         self.outer = polyhedral_norm(self.norm, sigma * self.weights, self.feasibility.equality)
 
     def raise_sigma(self) -> None:
-        self.set_sigma(self.sigma + self.search.settings.sigma_increment)
+        self.set_sigma(self.sigma + self.search.constants.sigma_increment)
 
     def violation(self, terms: Array) -> float:
         return float(self.outer.value(terms)) / self.sigma

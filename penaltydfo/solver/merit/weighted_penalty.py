@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array, Mask
 
 _RELAXATIONS = 1000  # Φ changes or is overruled only this often, so it is fixed in the end
 _RAISE = 10.0  # of σ, at an infeasible critical point
@@ -27,7 +27,7 @@ class WeightedPenalty(PenaltyFunction):
         super().__init__(search, norm, equality)
         self._relaxations = _RELAXATIONS
         self._unit = float(search.models.slopes[0]) or 1.0
-        self.set_sigma(search.settings.initial_sigma * self._unit)
+        self.set_sigma(search.constants.initial_sigma * self._unit)
         self.reweigh()
         self._runaway_violation = np.inf  # every steered step gains on the linearised violation
 
@@ -74,7 +74,7 @@ class WeightedPenalty(PenaltyFunction):
         return float(values[0] + self.sigma * excess + share * (weights @ values[1:]))
 
     def raise_sigma(self) -> None:
-        increment = self.search.settings.sigma_increment * self._unit
+        increment = self.search.constants.sigma_increment * self._unit
         self.set_sigma(min(max(_RAISE * self.sigma, self.sigma + increment), self.largest_sigma()))
 
     def move_sigma(self, sigma: float) -> None:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.support.arrays import Array
 
 
 class Family(NamedTuple):

@@ -5,10 +5,10 @@ Arrays have a leading axis for the groups of outputs; p counts the points and n 
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.prior import Prior
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.support.arrays import Array
 
 _JITTER = 1e-12  # of the kernel's diagonal
 _AXIS_OF_POINTS = {"r2": 0, "r": 0, "u": 0, "own": 0, "stretched": 1, "centre_noise": 2}

@@ -6,15 +6,15 @@ groups of outputs; p counts the points and n the variables.
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.kernel import Data, Kernel, diagonal
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.posterior import Posterior
 from penaltydfo.solver.models.prior import Prior
-from penaltydfo.solver.models.saddle_system import Solution, solve
+from penaltydfo.solver.models.saddle_system import Fit, solve
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.support.arrays import Array
 
 _MOST_PRIORS, _MOST_ENTRIES = 24, 1e6  # of their matrices together
 _POINTS_PER_PAUSE = 100  # learning needs the whole inverse, so large systems do it less often
@@ -55,7 +55,7 @@ class KernelFit:
 
 
 def _evidence(
-    data: Data, kernel: Kernel, solution: Solution, prior: Prior
+    data: Data, kernel: Kernel, solution: Fit, prior: Prior
 ) -> tuple[Array, Array, Array]:
     """(M7): for a part C of the kernel, the size of its fit is wᵀCw and its freedom is tr(PC)."""
     (p, n), weights, precision = data.u.shape, solution.weights, solution.precision

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.support.arrays import TINY, Array
 
 
 class LinearFit:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.support.arrays import Array
 
 _DIAGONAL, _UNIFORM = 0.5, 0.5  # variances of these parts of H, beside 1 for a full matrix
 _FLOOR = 1e-4  # of a datum's quadratic part, is taken for error to keep the system solvable

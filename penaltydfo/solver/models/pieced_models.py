@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer.pieced import Group
+from penaltydfo.support.arrays import Array
 
 
 class PiecedModels:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.models.piece import Piece, Reading
 from penaltydfo.solver.models.polynomials import PieceModels
+from penaltydfo.support.arrays import TINY, Array
 
 _SAME_SLOPE = 0.3  # of the two gradients' sizes: a larger difference is another piece's
 _PLAUSIBLE = 4.0  # deviations of a slope; a value, which is predicted less well, gets twice that

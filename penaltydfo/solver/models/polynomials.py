@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.subproblems.data import Linearisation
+from penaltydfo.support.arrays import TINY, Array
 
 
 @dataclass

@@ -4,21 +4,19 @@ import copy
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.kernel import Data, Kernel
 from penaltydfo.solver.models.polynomials import Curvature, Models
 from penaltydfo.solver.models.prior import Prior
-from penaltydfo.solver.models.saddle_system import Solution
+from penaltydfo.solver.models.saddle_system import Fit
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.support.arrays import Array
 
 
 class Posterior:
     """Its origin and its prior stay as they were. It has `room` for that many more points."""
 
-    def __init__(
-        self, data: Data, solution: Solution, prior: Prior, forms: Forms, room: int
-    ) -> None:
+    def __init__(self, data: Data, solution: Fit, prior: Prior, forms: Forms, room: int) -> None:
         self._data, self._prior, self._forms = data, copy.copy(prior), forms
         self._weights, self._gradients, self._covariance = solution[:3]
         self._own = (self._weights @ data.own) * prior.of_own_terms[:, None]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.kernel import Data, diagonal
+from penaltydfo.support.arrays import Array
 
 _UNEXPLORED = 1e-20  # gives no slope to a direction that no point explores
 _RESCUE = 1e-8  # added to the diagonal when rounding has made the matrix singular
@@ -43,7 +43,7 @@ class Factors:
         return gain, variance
 
 
-class Solution(NamedTuple):
+class Fit(NamedTuple):
     weights: Array  # w
     gradients: Array  # g, over the amplitude
     covariance: Array  # of g: minus the inverse's lower right block
@@ -51,7 +51,7 @@ class Solution(NamedTuple):
     factors: Factors | None  # if there is room for more points
 
 
-def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Solution:
+def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
     """(M4), with K scaled to a unit diagonal."""
     (groups, members, p), n = data.y.shape, data.u.shape[1]
     rows = 1 / np.sqrt(diagonal(kernel))
@@ -81,7 +81,7 @@ def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Solutio
     except np.linalg.LinAlgError:
         diagonal(matrix)[:] += np.repeat([_RESCUE, -_RESCUE], [p, n])
         solved, factors = attempt()
-    return Solution(
+    return Fit(
         weights=solved[:, :p, :members].transpose(0, 2, 1) * rows[:, None],
         gradients=solved[:, p:, :members].transpose(0, 2, 1) * boost,
         covariance=solved[:, p:, -n:] * -(boost * boost),

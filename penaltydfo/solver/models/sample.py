@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.support.arrays import Array
 
 
 class Neighbourhood(NamedTuple):

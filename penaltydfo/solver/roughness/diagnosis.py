@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.roughness import kinks, noise_probe, rounding, transect
 from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _SHORT_STEP = 1e-3  # a longer one that fails is far more likely to have met curvature
 _MUCH_SHORTER = 0.02  # than the step that last prompted a glance
@@ -147,7 +147,7 @@ class Diagnosis:
             return Finding(Kind.JUMPING, search.x, jump)
         if output in findings.pieces or output in findings.outputs(Kind.JUMPING):
             return None
-        if scatter.size[output] <= search.noise.graininess[output]:
+        if scatter.size[output] <= search.noise.resolution_error[output]:
             return None
         if search.noise.beyond_rounding(search.values)[output]:
             kind = Kind.ROUNDED if scatter.sticks[output] else Kind.NOISY

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY
 from penaltydfo.solver.models.piece import Reading
 from penaltydfo.solver.models.pieces import Pieces
 from penaltydfo.solver.search.findings import Cluster, Finding, Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import TINY
 
 _CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates
 _SHORTEST, _LONGEST = 1e-6, 0.2  # of the step

@@ -8,8 +8,8 @@ from collections import deque
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import TINY, Array
 
 _SHORT = 0.1  # over longer steps a smooth output may do anything
 _LONGER = 3.0  # than this step: the earlier ones that it is compared with

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array, Mask
 
 _GLANCE = 1e-11  # so short a step that a continuous function hardly changes
 _UNLIKE_ROUNDING = 30.0  # roundings
@@ -51,7 +51,7 @@ def measure(search: Search) -> Scatter | None:
     watched = (search.multipliers != 0) & search.varies
     for spacing in _SPACINGS:
         shrunk = search.fineness() if spacing == _SPACINGS[0] else 1.0
-        spacings = np.maximum(spacing * shrunk, 3 * search.grain())
+        spacings = np.maximum(spacing * shrunk, 3 * search.resolution())
         step = geometry.generic_direction(search, spacings * _LINE[-1]) / _LINE[-1]
         tries = (search.evaluate([position * step], "noise")[0].values for position in _LINE)
         values = next((values for values in tries if values is not None), None)

@@ -11,7 +11,7 @@ _TOUCHING = 1e-2  # a barred point this close shows a jump
 def obstacles(search: Search) -> dict[int, Finding]:
     """By output. Constraints that are slack do not count, unless they jump nearby."""
     noise = search.noise.beyond_rounding(search.values)
-    noisy = np.flatnonzero(noise > 2 * search.noise.graininess)
+    noisy = np.flatnonzero(noise > 2 * search.noise.resolution_error)
     found = {int(i): Finding(Kind.NOISY, search.x, noise[i]) for i in noisy}
     found |= search.findings.of
     matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance + noise)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask, has_many_digits
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import TINY, Array, Mask, has_many_digits
 
 _NEAR_LOOKS, _FAR_LOOKS = (1e-5, 1e-3, 3e-2), (1.0, 5.0)
 _COARSE_DIGITS = 4  # finer rounding shows within the near looks

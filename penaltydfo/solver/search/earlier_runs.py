@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import qr
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array, Mask
 
 _NEAREST, _FARTHEST = 1e-3, 10.0  # scaled: nearer runs may show only noise, farther ones no slope
 _SPANS = 0.05  # of a unit step: less than this along a direction does not explore it

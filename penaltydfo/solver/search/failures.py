@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.subproblems.data import HalfSpaces, Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import Array
 
 _REMEMBERED = 40
 _CLEAR_STEPS = 3

@@ -3,9 +3,9 @@
 from enum import Enum
 from typing import NamedTuple
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.models.pieces import Pieces
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.support.arrays import Array
 
 
 class Kind(Enum):

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
+from penaltydfo.support.arrays import TINY, Array
 
-_LOOSEST = 10.0  # the most blur, in radii, at which the default models count as fully linear
+_LOOSEST = (
+    10.0  # the most gradient error, in radii, at which the default models count as fully linear
+)
 _KRYLOV = 8  # products that stand in for a decomposition
 _ACROSS = 0.2  # errors across an active constraint matter less than errors along it
 
 
-def blur(search: Search) -> float:
+def gradient_error(search: Search) -> float:
     """The gradients' expected error over the curvature: the radius the models can resolve."""
     if len(search.x) >= COSTLY_ALGEBRA:
         return float(np.sqrt(max(_largest_uncertainty(search)[0], 0.0)))
@@ -22,15 +24,15 @@ def blur(search: Search) -> float:
 
 
 def resolves(search: Search, length: float) -> bool:
-    """Whether the blur is at most this length. Cheap bounds on it usually settle that."""
+    """Whether the gradient error is at most this length. Cheap bounds on it usually settle that."""
     total = search.models.uncertainty(search.multipliers).trace()
     if total <= length**2 or total * _ACROSS**2 > len(search.x) * length**2:
         return bool(total <= length**2)
-    return blur(search) <= length
+    return gradient_error(search) <= length
 
 
 def is_fully_linear(search: Search, radius: float) -> bool:
-    """For linear models. Points at this distance along the axes have a blur of half of it."""
+    """For linear models. Points this far along the axes have a gradient error of half that."""
     return resolves(search, 2 * radius)
 
 
@@ -47,7 +49,7 @@ def make_fully_linear(search: Search, radius: float) -> bool:
 def shrink_as_certified(search: Search, radius: float) -> None:
     """Shrink towards this radius, but never to one on which the models are not fully linear."""
     if radius < search.radius and not resolves(search, _LOOSEST * radius):
-        radius = blur(search) / _LOOSEST
+        radius = gradient_error(search) / _LOOSEST
     search.trust_region.shrink_to(radius)
 
 
@@ -122,7 +124,7 @@ def within_bounds(search: Search, step: Array, origin: Array | float = 0.0) -> A
     """origin ± step, cut at the bounds, with the sign that keeps more of the direction."""
     region = search.region()
     forward, backward = region.clip(origin + step), region.clip(origin - step)
-    if search.hard_limits:
+    if search.unrelaxable:
         forward, backward = (search.step_to(search.point(each)) for each in (forward, backward))
     return forward if (forward - origin) @ step >= 0.9 * ((origin - backward) @ step) else backward
 

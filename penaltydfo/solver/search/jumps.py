@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.support.arrays import Array, Mask
 
 
 class Jumps:

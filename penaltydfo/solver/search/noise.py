@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from penaltydfo.arrays import EPSILON, TINY, Array
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 _NOT_JUST_ROUNDING = 1e3  # long sums and iterations lose about this many roundings
 
@@ -15,7 +15,7 @@ class Noise:
         self._declared = declared
         self._measured = np.zeros_like(declared)
         self._sums = np.zeros_like(declared)
-        self.graininess = np.zeros_like(declared)
+        self.resolution_error = np.zeros_like(declared)
         self._measured_at: Point | None = None
 
     @property
@@ -39,7 +39,7 @@ class Noise:
         return EPSILON * (np.abs(values) + self._sums)
 
     def level(self, values: Array) -> Array:
-        known = np.maximum(self._declared, self._measured) + self.graininess
+        known = np.maximum(self._declared, self._measured) + self.resolution_error
         return np.maximum(known, self.rounding(values))
 
     def beyond_rounding(self, values: Array) -> Array:
@@ -50,9 +50,11 @@ class Noise:
     def follow_gradients(self, gradients: Array, x: Array) -> None:
         self._sums = np.abs(gradients) @ np.abs(x) + TINY
 
-    def follow_grain(self, gradients: Array, diagonals: Array, grain: Array) -> None:
+    def follow_resolution(self, gradients: Array, diagonals: Array, resolution: Array) -> None:
         """Where x is rounded, the outputs can be steered no finer than this."""
-        self.graininess = np.abs(gradients) @ grain / 2 + (np.sqrt(np.abs(diagonals)) @ grain) ** 2
+        self.resolution_error = (
+            np.abs(gradients) @ resolution / 2 + (np.sqrt(np.abs(diagonals)) @ resolution) ** 2
+        )
 
     def record_measurement(self, centre: Point, levels: Array | None) -> None:
         """It replaces the last one. Without levels, its points failed, and the old ones stay."""

@@ -5,8 +5,8 @@ Steps then go only part of the way to them, as in an interior-point method.
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.subproblems.data import Region
+from penaltydfo.support.arrays import Array, Mask
 
 _APPROACH = 0.8  # of the distance, that one step may cover
 _INSISTENCE = 3  # steps in a row that press towards a face, after which it is tried again

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.subproblems.data import HalfSpaces
+from penaltydfo.support.arrays import Array
 
 
 class Sample(NamedTuple):
@@ -43,7 +43,7 @@ class Oracle(Protocol):
     def latecomers(self) -> list[Sample]:
         """Points that have become known for free since the last batch."""
 
-    def grain(self, x: Array) -> Array:
+    def resolution(self, x: Array) -> Array:
         """The spacing of the values that each variable can take; an answer's x may be rounded."""
 
     def notify(self, status: Status) -> None: ...
@@ -64,4 +64,4 @@ class Task:
     feasibility_tolerance: float | None = None
     earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
     stated_start: Array | None = None  # if one of those stands in for it, as x0
-    hard_limits: HalfSpaces | None = None  # that no point may cross; they are among the terms too
+    unrelaxable: HalfSpaces | None = None  # that no point may cross; they are among the terms too

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.search import earlier_runs
 from penaltydfo.solver.search.oracle import Point, Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 # Multiples of a first step, tried in turn while the points fail.
 _STAND_INS = [sign * size for size in (1, 0.3, 0.03, 1e-3, 1e-5, 1e-7, 1e-9) for sign in (1, -1)]

@@ -5,22 +5,22 @@ from functools import cache
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
-from penaltydfo.options import Settings
+from penaltydfo.options import Constants
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
 from penaltydfo.solver.search.failures import FailedPoints, fence
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting
-from penaltydfo.solver.search.hard_limits import HardLimits
 from penaltydfo.solver.search.jumps import Jumps
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.open_bounds import OpenBounds
 from penaltydfo.solver.search.oracle import Oracle, Point, Sample, Status, Task
 from penaltydfo.solver.search.trust_region import TrustRegion
+from penaltydfo.solver.search.unrelaxable import Unrelaxable
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.quadratic_program import row_space
+from penaltydfo.support.arrays import Array, Mask
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
 
@@ -29,13 +29,13 @@ class Search:
     """Steps are scaled: the step s leads to x + scale·s."""
 
     def __init__(
-        self, task: Task, oracle: Oracle, settings: Settings, make_fitter: MakeFitter
+        self, task: Task, oracle: Oracle, constants: Constants, make_fitter: MakeFitter
     ) -> None:
-        self.task, self.oracle, self.settings = task, oracle, settings
+        self.task, self.oracle, self.constants = task, oracle, constants
         self.x, self.values = task.x0, task.values
         self.scale = self.first_scale = np.ones_like(task.x0)
         self.may_widen = np.isnan(task.scale)
-        self.trust_region = TrustRegion(settings)
+        self.trust_region = TrustRegion(constants)
         self.iterations = 0
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
@@ -46,7 +46,9 @@ class Search:
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
-        self.hard_limits = task.hard_limits and HardLimits(task.hard_limits, task.lower, task.upper)
+        self.unrelaxable = task.unrelaxable and Unrelaxable(
+            task.unrelaxable, task.lower, task.upper
+        )
         self.jumps = Jumps(len(self.values))
         self.history = [self.here]  # every point that did not fail
         self._shares_prior = False
@@ -103,16 +105,16 @@ class Search:
         x, near = self.x + self.scale * step, 1e-10 * np.abs(step).max() * self.scale
         x = np.where(x - self.task.lower <= near, self.task.lower, x)
         x = np.where(self.task.upper - x <= near, self.task.upper, x)
-        return self.hard_limits.nearest(x, self.scale, self.x) if self.hard_limits else x
+        return self.unrelaxable.nearest(x, self.scale, self.x) if self.unrelaxable else x
 
     def axes(self, reach: float) -> tuple[Array | None, Region]:
-        """Directions that keep to the hard limits, in rows, and the region in their coordinates.
+        """Directions that keep to the unrelaxable constraints, and the region in their terms.
         None stands for the variables' own.
         """
         region = self.region()
-        if not self.hard_limits:
+        if not self.unrelaxable:
             return None, region
-        axes, signs = self.hard_limits.axes(self.x, self.scale, reach)
+        axes, signs = self.unrelaxable.axes(self.x, self.scale, reach)
         return axes, Region(
             np.where(signs > 0, 0.0, region.lower), np.where(signs < 0, 0.0, region.upper)
         )
@@ -124,9 +126,9 @@ class Search:
     def step_to(self, x: Array) -> Array:
         return (x - self.x) / self.scale
 
-    def grain(self) -> Array:
+    def resolution(self) -> Array:
         """The scaled spacing of the values that each variable can take here."""
-        return self.oracle.grain(self.x) / self.scale
+        return self.oracle.resolution(self.x) / self.scale
 
     def evaluate(self, steps: Sequence[Array] | Array, purpose: str) -> list[Sample]:
         samples = self.oracle.evaluate([self.point(step) for step in steps], purpose)
@@ -162,15 +164,15 @@ class Search:
     def set_multipliers(self, objective: float, terms: Array) -> None:
         self.multipliers = np.concatenate([[objective], terms])
 
-    def set_active_surface(self, surface: Callable[[], tuple[Array, Array]]) -> None:
+    def set_active_manifold(self, manifold: Callable[[], tuple[Array, Array]]) -> None:
         """`active_basis()` then gives an orthonormal basis of its normals, if anyone asks."""
-        self.active_basis = cache(lambda: row_space(*surface())[0])
+        self.active_basis = cache(lambda: row_space(*manifold())[0])
 
     def restart_from(self, point: Point) -> None:
         """Go back to an earlier point, with a sample and a scale that suit it."""
         self.x, self.values = point
         self.scale = self.first_scale
-        self.trust_region.restart_at(self.settings.initial_radius)
+        self.trust_region.restart_at(self.constants.initial_radius)
         self.start_afresh(self._first_sample)
 
     def start_afresh(self, samples: Sequence[Sample | Point]) -> None:
@@ -292,8 +294,8 @@ class Search:
         for output, pieces in self.findings.pieces.items():
             models.set_pieces(pieces.models(output, self.x, self.values[output]))
         self.noise.follow_gradients(models.gradients, self.x / self.scale)
-        if (grain := self.grain()).any() or self.noise.graininess.any():
-            self.noise.follow_grain(models.gradients, models.diagonals(), grain)
+        if (resolution := self.resolution()).any() or self.noise.resolution_error.any():
+            self.noise.follow_resolution(models.gradients, models.diagonals(), resolution)
         return models
 
 

@@ -1,13 +1,13 @@
 """The trust region's radius Δ, and every way in which it can change."""
 
-from penaltydfo.options import Settings
+from penaltydfo.options import Constants
 
 _KEPT_ON_RESCALING = 0.5  # a radius up to this keeps its value, and so widens with the scale
 
 
 class TrustRegion:
-    def __init__(self, settings: Settings) -> None:
-        self._radius, self._largest = settings.initial_radius, settings.max_radius
+    def __init__(self, constants: Constants) -> None:
+        self._radius, self._largest = constants.initial_radius, constants.max_radius
 
     @property
     def radius(self) -> float:

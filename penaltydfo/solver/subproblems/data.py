@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
+from penaltydfo.support.arrays import Array
 
 
 class HalfSpaces(NamedTuple):

@@ -14,8 +14,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.support.arrays import TINY, Array
 
 _OPTIONS = {
     "output_flag": False,

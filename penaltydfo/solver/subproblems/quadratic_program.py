@@ -6,9 +6,9 @@ import daqp
 import numpy as np
 from scipy.linalg import lapack, qr
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.solver.subproblems.data import Region, Solution
+from penaltydfo.support.arrays import TINY, Array
 
 _NO_LIMIT = 1e30
 _DEPENDENT, _CONFLICT = 1e-6, 1e-4  # of a row; and of the radius
@@ -88,13 +88,13 @@ def _daqp(
 def convexify(hessian: Array, normals: Array, residuals: Array) -> tuple[Array, Array]:
     """A convex H′ and a shift of g that keep H's step on {s: residuals + normals·s = 0}.
 
-    Positive curvature on that surface is left as it is.
+    Positive curvature on that manifold is left as it is.
     """
     n = len(hessian)
     if lapack.dpotrf(hessian)[1] == 0 or not hessian.any():
         return hessian, np.zeros(n)
     if n >= COSTLY_ALGEBRA and len(normals):
-        # Stiffening it across the surface spares two decompositions.
+        # Stiffening it across the manifold spares two decompositions.
         lengths = np.sqrt((normals * normals).sum(axis=1)) + TINY
         units, stiffness = normals / lengths[:, None], np.abs(hessian).sum(axis=1).max()
         if lapack.dpotrf(stiffened := hessian + stiffness * (units.T @ units))[1] == 0:

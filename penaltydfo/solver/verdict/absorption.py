@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _ROUNDS = 4  # a shift brings the constraint's own error with it, which the next one takes up
 _DEPENDENT = 1e-6

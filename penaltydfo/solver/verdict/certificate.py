@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation, Region
 from penaltydfo.solver.subproblems.outer import Outer, WeightedSum
 from penaltydfo.solver.verdict.absorption import absorb
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _NEAR = 1e-2  # scaled distance within which a bound or a kink may carry a multiplier
 _NEXT_TO_NOTHING = 0.3  # of the limit on complementarity
 _COARSE = 100.0  # times the limit
 
 
-class Limits(NamedTuple):
+class Thresholds(NamedTuple):
     """What the Lagrangian's gradient and the complementarity must not exceed."""
 
     promised: float  # in the user's units
@@ -25,7 +25,7 @@ class Limits(NamedTuple):
     complementarity: float
 
     @classmethod
-    def of(cls, tolerance: float, gradient: Array, scale: Array, typical: float) -> "Limits":
+    def of(cls, tolerance: float, gradient: Array, scale: Array, typical: float) -> "Thresholds":
         """`gradient` sets the size now; `typical` is the size it had when it was not vanishing."""
         promised = tolerance * max(1.0, float(np.max(gradient / scale)))
         scale_free = tolerance * max(typical, float(gradient.max())) + TINY
@@ -40,13 +40,13 @@ class Certificate:
     residual: Array  # |∇L| by scaled variable
     error: Array  # its error bar
     complementarity: float
-    limits: Limits
+    thresholds: Thresholds
 
     @property
     def excess(self) -> float:
         """The worst ratio of a quantity, error bar included, to its limit."""
-        stationarity = float(np.max((self.residual + self.error) / self.limits.stationarity))
-        return max(stationarity, self.complementarity / self.limits.complementarity)
+        stationarity = float(np.max((self.residual + self.error) / self.thresholds.stationarity))
+        return max(stationarity, self.complementarity / self.thresholds.complementarity)
 
     @property
     def holds(self) -> bool:
@@ -56,20 +56,22 @@ class Certificate:
     def is_coarse(self) -> bool:
         """Whether the multipliers have absorbed so much that they say little."""
         raw = np.abs(self.multipliers) @ self.derivatives.errors
-        return bool(raw.max() > _COARSE * self.limits.stationarity.max())
+        return bool(raw.max() > _COARSE * self.thresholds.stationarity.max())
 
     @property
-    def is_blurred(self) -> bool:
+    def is_inconclusive(self) -> bool:
         """Whether it is the error bar that stands in the way, more than the point."""
-        limit = self.limits.stationarity
+        limit = self.thresholds.stationarity
         clearly_off = (self.residual > 3 * self.error + limit).any()
         return bool((self.error > 0.7 * limit).any() and not (clearly_off or self.holds))
 
 
-def certify_kkt(search: Search, at: Derivatives, equality: Mask, limits: Limits) -> Certificate:
+def certify_kkt(
+    search: Search, at: Derivatives, equality: Mask, thresholds: Thresholds
+) -> Certificate:
     """Choose the multipliers that do best once errors and slacks count against them."""
     terms, jacobian = at.values[1:], at.gradients[1:]
-    region = _neighbourhood(search, at, limits)
+    region = _neighbourhood(search, at, thresholds)
     slack = np.where(equality, 0.0, np.maximum(-terms, 0.0))
     slopes = np.abs(jacobian) @ region.reach + TINY
     # The small extra cost picks the smallest of equally good multipliers.
@@ -84,29 +86,31 @@ def certify_kkt(search: Search, at: Derivatives, equality: Mask, limits: Limits)
     weights = np.bincount(rows, found.weights * signs, len(terms)).astype(float)
     complementarity = float(np.max(weights * slack, initial=0.0))
     multipliers = np.append(1.0, weights)
-    plain = judge(search, at, multipliers, complementarity, limits)
+    plain = judge(search, at, multipliers, complementarity, thresholds)
     if plain.holds or not (plain.error.any() and (equality | (weights > 0)).any()):
         return plain
     loose = (plain.bound_multipliers == 0) | (plain.error > 0)
-    error, shifts = absorb(at, multipliers, equality, loose, limits.stationarity)
+    error, shifts = absorb(at, multipliers, equality, loose, thresholds.stationarity)
     complementarity = float(np.max((weights + shifts) * slack, initial=0.0))
-    absorbed = judge(search, at, multipliers, complementarity, limits, error)
+    absorbed = judge(search, at, multipliers, complementarity, thresholds, error)
     return min(plain, absorbed, key=lambda each: each.excess)
 
 
 def certify_critical(
-    search: Search, at: Derivatives, outer: Outer, limits: Limits, objective: float = 1.0
+    search: Search, at: Derivatives, outer: Outer, thresholds: Thresholds, objective: float = 1.0
 ) -> Certificate:
     """By duality, any weights y bound the criticality ψ by ‖g + Aᵀy‖₁ plus their gap."""
     model = Linearisation(objective * at.gradients[0], at.values[1:], at.gradients[1:])
-    weights = outer.minimise_linear(model, _neighbourhood(search, at, limits), search.lp).weights
+    weights = outer.minimise_linear(
+        model, _neighbourhood(search, at, thresholds), search.lp
+    ).weights
     gap = outer.gap(model.terms, weights)
-    return judge(search, at, np.append(objective, weights), gap, limits)
+    return judge(search, at, np.append(objective, weights), gap, thresholds)
 
 
-def _neighbourhood(search: Search, at: Derivatives, limits: Limits) -> Region:
+def _neighbourhood(search: Search, at: Derivatives, thresholds: Thresholds) -> Region:
     """A box whose LP weighs each variable's residual against that variable's limit."""
-    widths = _NEAR * np.maximum(limits.stationarity.min() / limits.stationarity, 1e-6)
+    widths = _NEAR * np.maximum(thresholds.stationarity.min() / thresholds.stationarity, 1e-6)
     below, above = _slacks(search, at)
     return Region(-np.minimum(below, widths), np.minimum(above, widths))
 
@@ -120,7 +124,7 @@ def judge(
     at: Derivatives,
     multipliers: Array,
     complementarity: float,
-    limits: Limits,
+    thresholds: Thresholds,
     error: Array | None = None,
 ) -> Certificate:
     """A bound takes up the gradient that presses on it, and as much of the error as cannot turn
@@ -130,14 +134,16 @@ def judge(
     error = np.abs(multipliers) @ at.errors if error is None else error
     (below, above), most = _slacks(search, at), np.abs(gradient) + error
     slack = np.where(gradient > 0, below, above)
-    is_fixed = most * np.minimum(below + above, 1e100) <= _NEXT_TO_NOTHING * limits.complementarity
-    is_fixed &= most > limits.stationarity  # otherwise it needs no bound
+    is_fixed = (
+        most * np.minimum(below + above, 1e100) <= _NEXT_TO_NOTHING * thresholds.complementarity
+    )
+    is_fixed &= most > thresholds.stationarity  # otherwise it needs no bound
     slack = np.where(is_fixed | (slack <= _NEAR), slack, np.nan)
     held = np.where(slack >= 0, gradient, 0.0)
-    takes_error = most * slack <= limits.complementarity
+    takes_error = most * slack <= thresholds.complementarity
     products = np.nan_to_num(np.where(takes_error, most, np.abs(held)) * slack)
     error = np.maximum(error - takes_error * np.abs(held), 0.0) * ~is_fixed
     return Certificate(
         at, multipliers, held, np.abs(gradient - held), error,
-        max(complementarity, float(products.max())), limits,
+        max(complementarity, float(products.max())), thresholds,
     )  # fmt: skip

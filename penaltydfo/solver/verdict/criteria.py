@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.verdict.certificate import (
     Certificate,
-    Limits,
+    Thresholds,
     certify_critical,
     certify_kkt,
     judge,
 )
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.support.arrays import TINY, Array
 
 _AIM = 0.3  # of the certificate's limits; the error bar needs the rest
 _CLOSE_CASE = 10.0  # times the aim: better multipliers may yet reach it
@@ -39,7 +39,7 @@ class Criterion:
             return False
         # The step's own multipliers are nearly the best, so an LP is needed only in a close case.
         at = self.modelled()
-        quick = judge(search, at, search.multipliers, decrease, self._limits(at)).excess
+        quick = judge(search, at, search.multipliers, decrease, self._thresholds(at)).excess
         return quick <= _AIM or (quick <= _CLOSE_CASE * _AIM and self.certify(at).excess <= _AIM)
 
     def modelled(self) -> Derivatives:
@@ -51,23 +51,23 @@ class Criterion:
     def certify(self, at: Derivatives) -> Certificate:
         merit = self.merit
         return certify_critical(
-            self._search, at, merit.outer, self._limits(at), merit.objective_weight
+            self._search, at, merit.outer, self._thresholds(at), merit.objective_weight
         )
 
     def judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         """With multipliers that were found some other way."""
         slack = self.merit.value(at.values) - self.merit.lagrangian(at.values, multipliers)
-        return judge(self._search, at, multipliers, max(slack, 0.0), self._limits(at))
+        return judge(self._search, at, multipliers, max(slack, 0.0), self._thresholds(at))
 
-    def _limits(self, at: Derivatives) -> Limits:
+    def _thresholds(self, at: Derivatives) -> Thresholds:
         """Relative to the gradients that cancel in g + Aᵀy."""
         search = self._search
         weights, slopes = np.abs(search.multipliers), search.first_slopes()
         gradient = weights @ np.maximum(np.abs(at.gradients) - at.errors, 0.0)
         typical = max(float(weights @ slopes), _LEAST_TYPICAL * float(slopes.max()))
-        limits = Limits.of(search.task.tolerance, gradient, at.scale, typical)
+        thresholds = Thresholds.of(search.task.tolerance, gradient, at.scale, typical)
         value_limit = search.task.tolerance * max(1.0, abs(self.merit.value(at.values)))
-        return limits._replace(complementarity=min(limits.complementarity, value_limit))
+        return thresholds._replace(complementarity=min(thresholds.complementarity, value_limit))
 
     def _size(self) -> float:
         search = self._search
@@ -90,13 +90,13 @@ class KKTCriterion(Criterion):
         return is_settled and not feasibility.holds_within_noise()
 
     def certify(self, at: Derivatives) -> Certificate:
-        return certify_kkt(self._search, at, self.merit.feasibility.equality, self._limits(at))
+        return certify_kkt(self._search, at, self.merit.feasibility.equality, self._thresholds(at))
 
-    def _limits(self, at: Derivatives) -> Limits:
+    def _thresholds(self, at: Derivatives) -> Thresholds:
         search = self._search
         gradient = np.maximum(np.abs(at.gradients[0]) - at.errors[0], 0.0)
         typical = search.first_slopes()[0] or max(1.0, abs(at.values[0]))  # if f is constant
-        return Limits.of(search.task.tolerance, gradient, at.scale, typical)
+        return Thresholds.of(search.task.tolerance, gradient, at.scale, typical)
 
 
 class InfeasibilityCriterion(Criterion):
@@ -106,8 +106,8 @@ class InfeasibilityCriterion(Criterion):
     def looks_met(self, decrease: float) -> bool:
         return self.merit.feasibility.holds_within_noise() or super().looks_met(decrease)
 
-    def _limits(self, at: Derivatives) -> Limits:
+    def _thresholds(self, at: Derivatives) -> Thresholds:
         tolerance = self._search.task.tolerance
         limit = tolerance * self.merit.scale()
         gap = tolerance * self.merit.value(at.values) + TINY
-        return Limits(limit / float(at.scale.min()), np.full(len(at.x), limit), gap)
+        return Thresholds(limit / float(at.scale.min()), np.full(len(at.x), limit), gap)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import EPSILON, TINY, Array, Mask
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search.geometry import noise_distance, uneven
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 _RETRIES = (1.0, -1.0, 0.8, -0.8, 0.6, 0.9, 0.7)  # multiples of a step, tried after a failure
 _SAFETY = 2.0  # times the measured error
@@ -27,7 +27,7 @@ _USUAL_CENTRAL, _SHORTEST_CENTRAL = 1e-7, 1e-10  # the first unless the noise as
 _ABOVE_NOISE = 50.0  # a central step over which noise costs a fiftieth of the target is enough
 _RESOLVED, _SHORTEST = 1e3 * EPSILON, 1e-14  # of x, and of the scale
 _ADDING_UP = 10  # variables, beyond which their truncations add up at the check points
-_GRAINS = 4.0  # in the shortest difference, where x is rounded
+_RESOLUTIONS = 4.0  # in the shortest difference, where x is rounded
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Differences:
         self._diagnosis = diagnosis
         self._search, self._multipliers, self._target = search, multipliers, target
         self._models, self._n = search.models, len(search.x)
-        # Beside a hard limit, steps and slopes are along sheared axes until the end.
+        # Beside a unrelaxable constraint, steps and slopes are along sheared axes until the end.
         self._axes, self._region = search.axes(
             30 * noise_distance(search) ** (2 / 3) + _LONGEST_FORWARD
         )
@@ -153,7 +153,7 @@ class Differences:
         """Signed lengths that x can resolve, with room for three of them within the bounds."""
         search, region = self._search, self._region
         resolved = _RESOLVED * np.abs(search.x / search.scale) + _SHORTEST * self._fineness
-        resolved = np.maximum(resolved, _GRAINS * search.grain())
+        resolved = np.maximum(resolved, _RESOLUTIONS * search.resolution())
         lengths = np.minimum(np.maximum(lengths, resolved), region.reach / 3)
         return np.where(region.upper >= 2.99 * lengths, lengths, -lengths)
 

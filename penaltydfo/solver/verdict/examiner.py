@@ -48,11 +48,11 @@ class Examiner:
             return self._at_kink()
         if earlier and np.array_equal(earlier.derivatives.x, search.x):
             return self._after_failure(earlier, earlier)
-        grain = search.grain()
+        resolution = search.resolution()
         try:
             certificate = self._latest = self._reuse(earlier) or self._examine()
         except _PointsFail:
-            if (search.grain() > grain).any():  # the steps were lost in rounding
+            if (search.resolution() > resolution).any():  # the steps were lost in rounding
                 search.forget_models()
                 return None
             return self.stall() if search.jumps.beyond else Ending("evaluation_failed")
@@ -60,7 +60,7 @@ class Examiner:
             return None
         if certificate.holds:
             return self._unless_saddle(certificate)
-        if certificate.is_blurred:
+        if certificate.is_inconclusive:
             return self.stall()
         return self._after_failure(certificate, earlier)
 
@@ -150,14 +150,16 @@ class Examiner:
         noisy = search.noise.beyond_rounding(search.values).any()
         if differences.one_sided_may_do() and not self._needs_central:
             certificate = self._judge(measured := differences.one_sided())
-            self._needs_central = self._is_costly and certificate.is_blurred
-        is_there = (certificate.residual <= 0.8 * certificate.limits.stationarity).all()
-        near_miss = (certificate.is_blurred or is_there) and 1 < certificate.excess < _NEAR_MISS
+            self._needs_central = self._is_costly and certificate.is_inconclusive
+        is_there = (certificate.residual <= 0.8 * certificate.thresholds.stationarity).all()
+        near_miss = (
+            certificate.is_inconclusive or is_there
+        ) and 1 < certificate.excess < _NEAR_MISS
         if not noisy and (measured is None or near_miss):
             certificate = self._judge(measured := differences.second_order())
         if (
             measured is None
-            or certificate.is_blurred
+            or certificate.is_inconclusive
             or (certificate.holds and certificate.is_coarse)
         ):
             self._know_the_noise()
@@ -180,5 +182,5 @@ class Examiner:
 
     def _differences(self, guide: Certificate) -> Differences:
         return Differences(
-            self._search, self._diagnosis, guide.multipliers, guide.limits.stationarity
+            self._search, self._diagnosis, guide.multipliers, guide.thresholds.stationarity
         )

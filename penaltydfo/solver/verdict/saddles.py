@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.surface import Surface
+from penaltydfo.solver.verdict.manifold import ActiveManifold
+from penaltydfo.support.arrays import TINY, Array
 
 DISTANCE = 0.03
 _MOST_PROBES, _RETURNS = 3, 2
@@ -17,25 +17,25 @@ _ABOVE_NOISE = 10.0
 
 
 def way_down(merit: CompositeFunction, certificate: Certificate) -> Point | None:
-    """A point along the active surface where Φ is clearly lower."""
-    search, surface = merit.search, Surface(merit, certificate, DISTANCE)
+    """A point along the active manifold where Φ is clearly lower."""
+    search, manifold = merit.search, ActiveManifold(merit, certificate, DISTANCE)
     distance = max(DISTANCE, geometry.radius_above_noise(search))
-    here, weights = surface.level(search.values), np.abs(certificate.multipliers)
+    here, weights = manifold.level(search.values), np.abs(certificate.multipliers)
     noise = _ABOVE_NOISE * float(weights @ search.noise.level(search.values))
     doubt = certificate.residual + weights @ certificate.derivatives.errors
     probed = np.zeros((0, len(search.x)))
     for _ in range(_MOST_PROBES):
-        if (direction := _unseen_direction(merit, surface, probed)) is None:
+        if (direction := _unseen_direction(merit, manifold, probed)) is None:
             break
         step = distance * direction / np.abs(direction).max()
-        step = max(step, -step, key=lambda each: min(surface.room(each), surface.slack(each), 1))
-        move = surface.follow(step * min(surface.room(step), 1.0))
+        step = max(step, -step, key=lambda each: min(manifold.room(each), manifold.slack(each), 1))
+        move = manifold.follow(step * min(manifold.room(step), 1.0))
         ((x, values),) = search.evaluate([move], "probe")
         if values is None:
             continue
-        change = surface.level(values) - here
+        change = manifold.level(values) - here
         margin = noise + float(doubt @ np.abs(move)) + _NEGLIGIBLE * merit.worthwhile_gain()
-        if change < -margin and (lower := _confirm(merit, surface, Point(x, values), margin)):
+        if change < -margin and (lower := _confirm(merit, manifold, Point(x, values), margin)):
             return lower
         if abs(change) <= margin and len(probed):  # flat in a mixture of all that is left
             break
@@ -45,30 +45,32 @@ def way_down(merit: CompositeFunction, certificate: Certificate) -> Point | None
 
 
 def _confirm(
-    merit: CompositeFunction, surface: Surface, point: Point, margin: float
+    merit: CompositeFunction, manifold: ActiveManifold, point: Point, margin: float
 ) -> Point | None:
-    """Off the surface the Lagrangian may fall at a minimum too. So Φ must, once back on it."""
+    """Off the manifold the Lagrangian may fall at a minimum too. So Φ must, once back on it."""
     search = merit.search
     for remaining in reversed(range(_RETURNS + 1)):
         if merit.value(point.values) < merit.value(search.values) - margin:
             return point
-        if not remaining or (step := surface.return_from(point)) is None:
+        if not remaining or (step := manifold.return_from(point)) is None:
             break
         ((x, values),) = search.evaluate([step], "probe")
-        if values is None or surface.level(values) >= surface.level(search.values) - margin:
+        if values is None or manifold.level(values) >= manifold.level(search.values) - margin:
             break
         point = Point(x, values)
     return None
 
 
-def _unseen_direction(merit: CompositeFunction, surface: Surface, probed: Array) -> Array | None:
+def _unseen_direction(
+    merit: CompositeFunction, manifold: ActiveManifold, probed: Array
+) -> Array | None:
     """The one that the models bend down most, or a mixture of those in which they are flat."""
-    directions = np.vstack([surface.free_directions(), surface.inward_directions()])
+    directions = np.vstack([manifold.free_directions(), manifold.inward_directions()])
     if not len(directions):
         return None
-    bends, axes = np.linalg.eigh(surface.curvature(directions))
+    bends, axes = np.linalg.eigh(manifold.curvature(directions))
     seen = (
-        _SEEN * max(np.abs(bends).max(), np.abs(surface.multipliers) @ merit.search.models.bends)
+        _SEEN * max(np.abs(bends).max(), np.abs(manifold.multipliers) @ merit.search.models.bends)
         + TINY
     )
     axes = axes.T @ directions
@@ -77,7 +79,7 @@ def _unseen_direction(merit: CompositeFunction, surface: Surface, probed: Array)
     flat = axes[bends <= seen]
     mixture = geometry.uneven(len(flat) * (len(probed) + 1))[-len(flat) :] @ flat
     for direction in [axes[0]] * bool(bends[0] < -seen) + [mixture]:
-        direction = surface.turned_inwards(direction)
+        direction = manifold.turned_inwards(direction)
         direction /= np.linalg.norm(direction) + TINY
         if direction.any() and np.abs(probed @ direction).max(initial=0.0) < 0.95:
             return direction

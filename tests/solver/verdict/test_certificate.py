@@ -37,4 +37,4 @@ def test_a_slope_or_an_error_bar_along_the_constraints_fails(seed):
     if len(normals) <= 6:
         along = np.linalg.svd(normals)[2][-1]
         assert not certificate(problem, slope_error=1e-3 * along).holds
-        assert certificate(problem, bar=1e-3).is_blurred
+        assert certificate(problem, bar=1e-3).is_inconclusive

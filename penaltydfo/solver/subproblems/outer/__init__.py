@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.subproblems.outer.base import Outer
 from penaltydfo.solver.subproblems.outer.cutting_planes import (
     ConvexFunction,
@@ -11,6 +10,7 @@ from penaltydfo.solver.subproblems.outer.cutting_planes import (
 )
 from penaltydfo.solver.subproblems.outer.maximum import Maximum
 from penaltydfo.solver.subproblems.outer.weighted_sum import WeightedSum
+from penaltydfo.support.arrays import Array, Mask
 
 __all__ = ["ConvexFunction", "Outer", "WeightedSum", "composite_outer", "polyhedral_norm"]
 

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from penaltydfo.arrays import Array
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
+from penaltydfo.support.arrays import Array
 
 MAX_CELLS = 30  # of h that one quadratic subproblem may cross
 

@@ -6,12 +6,12 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from penaltydfo.arrays import EPSILON, TINY, Array
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import Outer
 from penaltydfo.solver.subproblems.outer.maximum import minimise_largest, minimise_largest_curved
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 _RELATIVE_GAP = 0.01  # of the best possible decrease, which is far more than (27) asks
 

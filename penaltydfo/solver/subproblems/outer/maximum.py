@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from penaltydfo.arrays import Array, Mask
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import MAX_CELLS, Outer
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import Array, Mask
 
 
 class Maximum(Outer):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Indices
 from penaltydfo.solver.subproblems.data import HalfSpaces, Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import MAX_CELLS, Outer
+from penaltydfo.support.arrays import TINY, Array, Indices
 
 
 class Group(NamedTuple):

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from penaltydfo.text import decode, normalised, sniff
+from penaltydfo.support.text import decode, normalised, sniff
 
 _LARGEST = 20_000_000  # bytes
 

@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from penaltydfo.arrays import Array, has_many_digits
 from penaltydfo.evaluation.call import Answer
-from penaltydfo.evaluation.journal import Journal, key_of
-from penaltydfo.evaluation.journal_format import Entry
+from penaltydfo.journal.journal import Journal, key_of
+from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.variables import Variables
+from penaltydfo.support.arrays import Array, has_many_digits
 
 # Of a variable's size. A design that is further off, by rounding or by cut digits, is another one.
 _COARSEST, _COARSEST_CUT = 0.05, 0.01

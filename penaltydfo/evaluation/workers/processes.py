@@ -9,10 +9,10 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from penaltydfo.evaluation import watchdog
 from penaltydfo.evaluation.call import Answer, Job, PackedCall, PackedError, how_it_ended
-from penaltydfo.evaluation.offspring import new_tag, tagged
-from penaltydfo.streams import outlive_readers
+from penaltydfo.support import watchdog
+from penaltydfo.support.offspring import new_tag, tagged
+from penaltydfo.support.streams import outlive_readers
 
 DIED = "the worker process died"
 _THREAD_LIMITS = (

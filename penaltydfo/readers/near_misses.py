@@ -39,13 +39,13 @@ _INSTEAD = {word: outcome for outcome, words in _UNHEARD.items() for word in wor
 _FLAGS = ("tol", "max_evals", "penalty", "preset", "noise", "workers", "journal")
 
 
-class Finding(NamedTuple):
+class NearMiss(NamedTuple):
     line: int
     message: str
     fatal: bool
 
 
-def find_near_misses(text: str, defined: Mapping[str, Any]) -> list[Finding]:
+def find_near_misses(text: str, defined: Mapping[str, Any]) -> list[NearMiss]:
     """A look-alike that nothing uses is an error. One that serves as a helper gets a note."""
     body = ast.parse(text).body
     running = [statement for statement in body if not _is_main_block(statement)]
@@ -63,16 +63,16 @@ def find_near_misses(text: str, defined: Mapping[str, Any]) -> list[Finding]:
             continue
         if name in _FLAGS and name not in used:
             flag = "--" + name.replace("_", "-")
-            findings.append(Finding(line, f"`{name}` has no effect here; use {flag}", False))
+            findings.append(NearMiss(line, f"`{name}` has no effect here; use {flag}", False))
         elif (instead := _INSTEAD.get(name.lower().replace("_", ""))) and name not in used:
             if not (_is_imported(name, running) or _asks_to_minimise(name, value)):
-                findings.append(Finding(line, f"`{name}` has no effect: {instead}", False))
+                findings.append(NearMiss(line, f"`{name}` has no effect: {instead}", False))
         elif (meant := _meaning(name)) and (finding := _judge(name, line, meant, defined, used)):
             findings.append(finding)
     for name, line in _bindings([each for each in body if _is_main_block(each)]):
         if name in REQUIRED + OPTIONAL and name not in defined:
             message = f"`{name}` is set only in the __main__ block, which penaltydfo does not run"
-            findings.append(Finding(line, message + "; move it above the block", True))
+            findings.append(NearMiss(line, message + "; move it above the block", True))
     return findings
 
 
@@ -89,14 +89,14 @@ def _asks_to_minimise(name: str, value: Any) -> bool:
 
 def _judge(
     name: str, line: int, meant: str, defined: Mapping[str, Any], used: set[str]
-) -> Finding | None:
+) -> NearMiss | None:
     found = f"found `{name}`, expected `{meant}`"
     if meant in REQUIRED:
-        return None if meant in defined else Finding(line, found, True)
+        return None if meant in defined else NearMiss(line, found, True)
     if name not in used:
-        return Finding(line, f"{found}. Rename it, or call it `_{name}` to have it ignored", True)
+        return NearMiss(line, f"{found}. Rename it, or call it `_{name}` to have it ignored", True)
     if len(name) > 2 and not any(word in defined for word in meant.split()):
-        return Finding(line, f"`{name}` is taken as a helper, not as `{meant}`", False)
+        return NearMiss(line, f"`{name}` is taken as a helper, not as `{meant}`", False)
     return None
 
 

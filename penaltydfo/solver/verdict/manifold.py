@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from penaltydfo.arrays import TINY, Array, Mask
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CORRECTIONS = 2
 _DISTINCT, _DEPENDENT = 1.0, 1e-6  # a singular value over the errors; the least error of a normal
 
 
-class Surface:
+class ActiveManifold:
     """At the search's point. Variables within `edge` of a bound that does not hold them are
     free to move inwards only.
     """
@@ -20,7 +20,7 @@ class Surface:
     def __init__(self, merit: CompositeFunction, certificate: Certificate, edge: float) -> None:
         self._merit, self._search, self._at = merit, merit.search, certificate.derivatives
         self.multipliers, self._region = certificate.multipliers, merit.search.region()
-        doubt = np.abs(self.multipliers) @ self._at.errors + certificate.limits.stationarity
+        doubt = np.abs(self.multipliers) @ self._at.errors + certificate.thresholds.stationarity
         self._pull = certificate.bound_multipliers * (np.abs(certificate.bound_multipliers) > doubt)
         room = np.minimum(-self._region.lower, self._region.upper)
         self._on_edge: Mask = (self._pull == 0) & (room <= edge)
@@ -32,7 +32,7 @@ class Surface:
         self._parts: tuple[Array, Array, Array, Array] | None = None
 
     def level(self, values: Array) -> float:
-        """The Lagrangian. Along the surface it changes as the objective does."""
+        """The Lagrangian. Along the manifold it changes as the objective does."""
         return self._merit.lagrangian(values, self.multipliers)
 
     def left_at_bounds(self) -> float:
@@ -74,7 +74,7 @@ class Surface:
         return 1 / (1 + max(loss, 0.0) / merit.size())
 
     def strays(self, values: Array) -> float:
-        """How far these outputs are off the surface, by what that adds to Φ."""
+        """How far these outputs are off the manifold, by what that adds to Φ."""
         merit, here = self._merit, self._at.values
         values = np.where(np.append(False, self.multipliers[1:] == 0), here, values)
         return merit.value(values) - self.level(values) - merit.value(here) + self.level(here)
@@ -97,7 +97,7 @@ class Surface:
         return float((limits[step != 0] / step[step != 0]).min(initial=np.inf))
 
     def follow(self, step: Array) -> Array:
-        """The step, bent to stay on the surface where the models say that it is curved."""
+        """The step, bent to stay on the manifold where the models say that it is curved."""
         at, bent = self._at, step
         for _ in range(_CORRECTIONS):
             values = (

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from penaltydfo.arrays import EPSILON, TINY, Array
 from penaltydfo.solver.subproblems.data import HalfSpaces, Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 _ROUNDINGS = 8.0  # of the sum, by which a point stays inside however the user adds it up
 _ROOM = 1e3  # times the violation: how far a way back inside may lead
@@ -12,7 +12,7 @@ _NARROW = 30.0  # the step that it takes to get a unit away from all the limits
 _TRIES, _LEAST_REACH = 3, 1e-8
 
 
-class HardLimits:
+class Unrelaxable:
     """normals·x ≤ offsets, in the user's units."""
 
     def __init__(self, limits: HalfSpaces, lower: Array, upper: Array) -> None:

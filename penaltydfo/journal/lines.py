@@ -1,4 +1,4 @@
-"""Reading and writing the lines of a journal. docs/formats.md describes them."""
+"""Outputs and writing the lines of a journal. docs/formats.md describes them."""
 
 import json
 import re
@@ -9,12 +9,12 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
 from penaltydfo.evaluation.call import Answer
-from penaltydfo.files import JOURNAL_FORMAT, is_journal
 from penaltydfo.problem.black_box import Block
-from penaltydfo.text import decode, sniff
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.files import JOURNAL_FORMAT, is_journal
+from penaltydfo.support.text import decode, sniff
 
 VERSION = 2  # of a study's journal; others are still written in version 1
 LARGEST = 2_000_000_000  # bytes
@@ -42,7 +42,7 @@ class Entry(NamedTuple):
         return (self.answer or "failed") if isinstance(self.answer, str) else ""
 
 
-class Request(NamedTuple):
+class Batch(NamedTuple):
     """A batch of designs that `ask` has given out."""
 
     place: int  # the number of entries before it
@@ -59,7 +59,7 @@ class Contents:
     withdrawn: set[int] = field(default_factory=set)  # the places of failures to be tried again
     earlier: int = 0  # how many precede the latest change of a study's aim, bounds or start
     start_has_moved: bool = False  # by that change
-    requests: list[Request] = field(default_factory=list)  # since then
+    requests: list[Batch] = field(default_factory=list)  # since then
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
     unterminated: bool = False  # the last line is whole but lacks its newline
@@ -102,7 +102,7 @@ def header_line(description: dict[str, Any]) -> str:
     return json.dumps({"format": JOURNAL_FORMAT, "format_version": version, **description}) + "\n"
 
 
-def request_line(request: Request) -> str:
+def request_line(request: Batch) -> str:
     return json.dumps({"ask": [x.tolist() for x in request.points], "width": request.width}) + "\n"
 
 
@@ -176,7 +176,7 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
         if "ask" in record:
             points = [_point(x, contents) for x in record["ask"]]
             contents.requests.append(
-                Request(len(contents.entries), max(int(record["width"]), 1), points)
+                Batch(len(contents.entries), max(int(record["width"]), 1), points)
             )
             return True
         if "format" not in record:

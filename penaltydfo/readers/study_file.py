@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from penaltydfo.evaluation.program.external import ExternalProgram, is_script
-from penaltydfo.problem.model_file import run_model
-from penaltydfo.problem.model_source import ModelFunction, ModelSource
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.study_input import check_keys, make_study
-from penaltydfo.text import decode, near_match, normalised
+from penaltydfo.readers.model_file import run_model
+from penaltydfo.readers.model_source import ModelFunction, ModelSource
+from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
 _STATEMENT = ("variables", "minimize", "maximize", "limits", "units")

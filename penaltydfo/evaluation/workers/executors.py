@@ -6,12 +6,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from contextlib import ExitStack
 from typing import Any
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation import watchdog
 from penaltydfo.evaluation.call import Answer, Call, Job, PackedError, was_killed
-from penaltydfo.evaluation.offspring import ended_with_us
-from penaltydfo.evaluation.worker_process import ProcessPool
+from penaltydfo.evaluation.workers.processes import ProcessPool
+from penaltydfo.support import watchdog
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.offspring import ended_with_us
 
 _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_TO_STOP = 2.0

@@ -10,18 +10,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from penaltydfo.arrays import Array
 from penaltydfo.errors import JournalError
-from penaltydfo.evaluation import journal_format, journal_header
 from penaltydfo.evaluation.call import was_killed
-from penaltydfo.evaluation.journal_format import Entry, Request
-from penaltydfo.evaluation.journal_lock import lock
-from penaltydfo.evaluation.outage import Streak
-from penaltydfo.notices import Notices
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.journal import header, lines
+from penaltydfo.journal.lines import Batch, Entry
+from penaltydfo.journal.lock import lock
+from penaltydfo.journal.outage import Streak
+from penaltydfo.problem.black_box import Outputs
 from penaltydfo.problem.printed import missing
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import near_match
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.notices import Notices
+from penaltydfo.support.text import near_match
 
 _SHUTDOWN_SECONDS = 10.0  # a shutdown's signal may reach a simulation this long before us
 
@@ -48,11 +48,9 @@ class Journal:
         self._is_told = ingredients is None
         self._open()
         try:
-            self._contents = contents = journal_format.read_journal(self._file, self.path)
-            self._description = journal_header.describe(problem, ingredients, contents.header)
-            change = journal_header.compare(
-                contents, self._description, problem, accept_changes, self.path
-            )
+            self._contents = contents = lines.read_journal(self._file, self.path)
+            self._description = header.describe(problem, ingredients, contents.header)
+            change = header.compare(contents, self._description, problem, accept_changes, self.path)
             self.has_changed, self.unaccepted = change.is_doubtful, change.unaccepted
             self._failed_at = -np.inf
             if change.restatement:
@@ -67,7 +65,7 @@ class Journal:
         return self._contents.start_has_moved
 
     @property
-    def requests(self) -> list[Request]:
+    def requests(self) -> list[Batch]:
         return self._contents.requests
 
     def close(self) -> None:
@@ -98,7 +96,7 @@ class Journal:
         self._firsts: dict[bytes, int] = {}
         self._unasked: list[bool] = []
         self.entries: list[Entry] = []
-        self._incomplete: list[Reading] = []  # runs that lack an output which the study now needs
+        self._incomplete: list[Outputs] = []  # runs that lack an output which the study now needs
         self._passed = self._earlier = 0
         self._has_begun = False  # whether a run has answered the search as it is now stated
         for place, entry in self._contents.serving():
@@ -127,8 +125,8 @@ class Journal:
         return not changes_the_past
 
     def note_request(self, width: int, points: list[Array]) -> None:
-        request = Request(len(self._contents.entries), width, points)
-        self._write(journal_format.request_line(request))
+        request = Batch(len(self._contents.entries), width, points)
+        self._write(lines.request_line(request))
         self._contents.requests.append(request)
 
     def owed(self) -> list[Array]:
@@ -165,7 +163,7 @@ class Journal:
 
     def append(self, *entries: Entry) -> None:
         """They are replayed after the next `rewind`."""
-        self._write("".join(map(journal_format.entry_line, entries)))
+        self._write("".join(map(lines.entry_line, entries)))
         self._contents.entries += entries
         for entry in entries:
             self.streak.add(entry.x, entry.failure)
@@ -249,7 +247,7 @@ class Journal:
         self.rewind()
 
     def _append_header(self, header: dict[str, Any]) -> None:
-        self._write(journal_format.header_line(header))
+        self._write(lines.header_line(header))
         self._contents.take_header(header)
 
     def _write(self, text: str) -> None:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from penaltydfo.report import obstacle_wording
+from penaltydfo.report.obstacle_wording import Obstacle
 from penaltydfo.report.section import amount, is_study, objective_name
 from penaltydfo.result import Result
-from penaltydfo.run import obstacle_wording
-from penaltydfo.run.obstacle_wording import Obstacle
-from penaltydfo.text import at_most, listing, plural
+from penaltydfo.support.text import at_most, listing, plural
 
 _UNEXPLAINED = (
     "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "

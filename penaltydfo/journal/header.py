@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from penaltydfo.arrays import finite_or_none
 from penaltydfo.errors import JournalError
-from penaltydfo.evaluation.fingerprint import fingerprint
-from penaltydfo.evaluation.journal_format import Contents
+from penaltydfo.journal.lines import Contents
 from penaltydfo.problem.designs import NamedBox
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import listing
+from penaltydfo.readers.fingerprint import fingerprint
+from penaltydfo.support.arrays import finite_or_none
+from penaltydfo.support.text import listing
 
 ACCEPT = (
     "To go on, pass --accept-changes (accept_changes=True in Python), and its values are used as "

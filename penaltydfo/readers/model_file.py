@@ -7,9 +7,9 @@ from types import ModuleType
 from typing import Any
 
 from penaltydfo.errors import describe
-from penaltydfo.problem.model_source import ModelSource
-from penaltydfo.problem.near_misses import OPTIONAL, REQUIRED, find_near_misses, line_of
 from penaltydfo.problem.problem import Problem, make_problem
+from penaltydfo.readers.model_source import ModelSource
+from penaltydfo.readers.near_misses import OPTIONAL, REQUIRED, find_near_misses, line_of
 
 
 def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[str]]:

@@ -15,9 +15,9 @@ from typing import Any
 
 from penaltydfo.errors import WorkersLost
 from penaltydfo.evaluation.call import Answer, Call, Job, PackedCall, PackedError
-from penaltydfo.evaluation.offspring import new_tag
-from penaltydfo.evaluation.worker_process import DIED, ProcessPool
-from penaltydfo.evaluation.workers import ExecutorWorkers
+from penaltydfo.evaluation.workers.executors import ExecutorWorkers
+from penaltydfo.evaluation.workers.processes import DIED, ProcessPool
+from penaltydfo.support.offspring import new_tag
 
 _LOST = "the connection to the Dask cluster was lost"
 _IDLE_SECONDS = 600.0  # after which a solve that never said goodbye loses its processes

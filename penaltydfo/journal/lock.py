@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from penaltydfo.errors import JournalError
-from penaltydfo.notices import Notices
+from penaltydfo.support.notices import Notices
 
 _SECONDS_IN_LINE, _SECONDS_FOR_A_READER = 5.0, 0.2
 _open_files: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.text import listing
+from penaltydfo.support.text import listing
 
 
 class Obstacle(NamedTuple):

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from penaltydfo.api import minimize
-from penaltydfo.arrays import Array
 from penaltydfo.options import Options, resolve
 from penaltydfo.problem.constraints import as_list
 from penaltydfo.problem.problem import positive_count, positive_number
 from penaltydfo.problem.variables import read_variables
 from penaltydfo.result import STATUS, Result
-from penaltydfo.run.request import DEFAULT_TOLERANCE
+from penaltydfo.run.settings import DEFAULT_TOLERANCE
+from penaltydfo.support.arrays import Array
 
 _OUR_OWN = (
     "max_evals", "penalty", "preset", "x_scale", "noise", "on_error", "journal", "workers",

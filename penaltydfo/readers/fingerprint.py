@@ -14,8 +14,8 @@ import numpy as np
 
 from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.black_box import BlackBox
-from penaltydfo.problem.model_source import ModelFunction, ModelSource
 from penaltydfo.problem.problem import Problem
+from penaltydfo.readers.model_source import ModelFunction, ModelSource
 
 _DEPTH = 8
 _STORES = {"STORE_DEREF", "STORE_GLOBAL", "STORE_SUBSCR", "STORE_ATTR"}

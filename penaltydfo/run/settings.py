@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from penaltydfo.options import Options, Settings, resolve
+from penaltydfo.options import Constants, Options, resolve
 from penaltydfo.problem.problem import Problem, positive_count, positive_number
 
 DEFAULT_TOLERANCE = 1e-6
@@ -21,7 +21,7 @@ class Request:
     budget: int
     starts: int
     norm: str
-    settings: Settings
+    settings: Constants
     skip_errors: bool
     journal: Path | None
     accept_changes: bool

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.arrays import Array
-from penaltydfo.problem.black_box import Reading
-from penaltydfo.problem.columns import Columns, missing_variables
+from penaltydfo.problem.black_box import Outputs
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import NUMBER, decode, normalised, number_in
+from penaltydfo.readers.columns import Columns, missing_variables
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import NUMBER, decode, normalised, number_in
 
 LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
 _MOST_TITLE_LINES = 50
 _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
-Run = tuple[Array, Reading | str]
+Run = tuple[Array, Outputs | str]
 
 
 class _Row(NamedTuple):

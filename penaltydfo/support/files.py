@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from penaltydfo.text import sniff
+from penaltydfo.support.text import sniff
 
 JOURNAL_FORMAT = "penaltydfo-journal"
 _streams = [1, 2]  # the descriptors that lead to wherever the user sent our output

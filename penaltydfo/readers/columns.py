@@ -6,10 +6,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from penaltydfo.arrays import Array
-from penaltydfo.problem.black_box import Reading
+from penaltydfo.problem.black_box import Outputs
 from penaltydfo.problem.problem import Problem
-from penaltydfo.text import array_of, near_match
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import array_of, near_match
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])")
 # The first columns of the history that we write as CSV.
@@ -34,7 +34,7 @@ class Columns:
         ]
         self._extras = self._others()
 
-    def outputs(self, values: Array) -> Reading:
+    def outputs(self, values: Array) -> Outputs:
         """Other columns are kept where they hold numbers."""
         extras = {name: np.asarray(values[found]) for name, found in self._extras.items()}
         needed = {name: np.asarray(values[found]) for name, found in self._outputs.items()}

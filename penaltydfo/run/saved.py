@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.arrays import from_json_list
-from penaltydfo.evaluation.journal_format import Contents, Entry, read_journal
-from penaltydfo.evaluation.journal_lock import is_in_use
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.files import is_journal
+from penaltydfo.journal.lines import Contents, Entry, read_journal
+from penaltydfo.journal.lock import is_in_use
 from penaltydfo.problem.aim import Aim
 from penaltydfo.problem.black_box import GROUPS, BlackBox, no_function
-from penaltydfo.problem.constraints import Limits, group_limits
+from penaltydfo.problem.constraints import Limit, group_limits
 from penaltydfo.problem.designs import NamedBox
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.variables import Variables
 from penaltydfo.report import json_file
 from penaltydfo.result import STATUS, Result, blank_result
 from penaltydfo.run import tables
+from penaltydfo.support.arrays import from_json_list
+from penaltydfo.support.files import is_journal
 
 _FEASIBLE = 1e-6  # a journal does not depend on a tolerance, so the default one ranks its points
 
@@ -113,7 +113,7 @@ def _problem_of(header: dict[str, Any]) -> Problem:
     variables = Variables(x0, lower, upper, np.nan * x0, names, False)
     limits = [group_limits(group, group + call) for call in ("", "()") for group in GROUPS]
     limits += [
-        Limits(label, from_json_list(low, -np.inf), from_json_list(high, np.inf))
+        Limit(label, from_json_list(low, -np.inf), from_json_list(high, np.inf))
         for label, (low, high) in header.get("limits", {}).items()
     ]
     h = "max" if header.get("h") else None

@@ -2,7 +2,7 @@
 
 import re
 
-from penaltydfo.arrays import Array
+from penaltydfo.support.arrays import Array
 
 # Failures in a row that prompt a check. A cause that came and went before gets more patience.
 _NEW_CAUSE, _FAMILIAR_CAUSE = 4, 12

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
-from penaltydfo.evaluation import watchdog
-from penaltydfo.evaluation.watchdog import TAGS
+from penaltydfo.support import watchdog
+from penaltydfo.support.watchdog import TAGS
 
 solve_tag: ContextVar[str] = ContextVar("solve_tag", default="")
 

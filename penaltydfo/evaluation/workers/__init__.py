@@ -1,0 +1,1 @@
+"""Where a batch of points is evaluated: here, in local processes, on an executor or a cluster."""

@@ -1,0 +1,1 @@
+"""The record of paid runs: its lines, its header, its lock, and runs that are told."""

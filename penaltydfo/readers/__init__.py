@@ -1,0 +1,1 @@
+"""The files that people write: studies, models and tables of runs."""

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of optimisation: arrays, text, files, streams and processes."""
