@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from penaltydfo.options import Options
 from penaltydfo.problem.problem import check_outer, make_problem
+from penaltydfo.problem.settings import Settings
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run_showing
 from penaltydfo.run.saved import read_result
-from penaltydfo.run.settings import make_request
 from penaltydfo.solver.subproblems.outer import ConvexFunction
 
 Function = Callable[..., Any]
@@ -88,12 +88,12 @@ def minimize(
         fun, x0, args, eq=eq, le=le, ge=ge, constraints=constraints, bounds=bounds,
         x_scale=x_scale, names=names, noise=noise,
     )  # fmt: skip
-    request = make_request(
-        problem, tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
+    settings = Settings(
+        tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
         on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
         batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol, starts=starts,
     )  # fmt: skip
-    return run_showing(problem, request, progress)
+    return run_showing(problem, settings, progress)
 
 
 def minimize_composite(
@@ -136,12 +136,12 @@ def minimize_composite(
     problem = make_problem(
         fun, x0, args, h=h, bounds=bounds, x_scale=x_scale, names=names, noise=noise
     )
-    request = make_request(
-        problem, tol=tol, max_evals=max_evals, preset=preset, options=options, on_error=on_error,
+    settings = Settings(
+        tol=tol, max_evals=max_evals, preset=preset, options=options, on_error=on_error,
         journal=journal, accept_changes=accept_changes, workers=workers, batch_size=batch_size,
         callback=callback, starts=starts,
     )  # fmt: skip
-    return run_showing(problem, request, progress)
+    return run_showing(problem, settings, progress)
 
 
 def load_report(path: FilePath) -> Result:

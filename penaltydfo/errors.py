@@ -3,7 +3,6 @@
 import os
 import sysconfig
 import traceback
-from functools import cache
 from pathlib import Path
 
 _LIBRARIES = ("stdlib", "purelib", "platlib")
@@ -29,18 +28,15 @@ class WorkersLost(RuntimeError):
     """The executor or cluster that ran the evaluations has gone."""
 
 
-@cache
-def is_library(filename: str) -> bool:
-    """Whether this is Python's code, an installed package's or ours, and not the user's."""
-    folders = (f"{Path(__file__).parent}{os.sep}", *map(sysconfig.get_path, _LIBRARIES))
-    return filename.startswith(folders)
-
-
 def describe(error: BaseException) -> str:
-    """The cause, and the last place in the user's own code that it passed through."""
+    is_plain = isinstance(error, EvaluationFailed) and str(error)
+    parts = [str(error)] if is_plain else [type(error).__name__, str(error)]
+    return ": ".join(filter(None, parts)) + place_of(error)
+
+
+def place_of(error: BaseException) -> str:
+    """The last line of the user's own code that it passed through, in brackets."""
+    not_theirs = (f"{Path(__file__).parent}{os.sep}", *map(sysconfig.get_path, _LIBRARIES))
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if frame.line and not is_library(frame.filename)]
-    cause = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
-    if isinstance(error, EvaluationFailed) and str(error):
-        cause = str(error)
-    return f"{cause} ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else cause
+    own = [frame for frame in frames if frame.line and not frame.filename.startswith(not_theirs)]
+    return f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""

@@ -12,7 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("the generator needs gest-api: install the `gest` extra") from error
 
-from penaltydfo.problem.problem import positive_count
+from penaltydfo.problem.settings import positive_count
 from penaltydfo.result import Result
 from penaltydfo.study import Study
 from penaltydfo.support.arrays import Array

@@ -12,7 +12,8 @@ except ImportError as error:
     raise ImportError("the driver needs OpenMDAO: install the `openmdao` extra") from error
 
 from penaltydfo.errors import EvaluationFailed
-from penaltydfo.problem.designs import Design
+from penaltydfo.problem.settings import MEANINGS, OF_A_STUDY, Settings
+from penaltydfo.problem.simulation import Design
 from penaltydfo.result import Result
 from penaltydfo.study import Study
 
@@ -30,12 +31,9 @@ _UNSUPPORTED = (
     "gradients",
 )
 _KEYWORDS = {
-    "tol": ("auto", 'A number, or "auto" for what the model allows.'),
-    "feasibility_tol": (None, "The violation allowed, in the constraints' own units."),
-    "max_evals": (None, "The budget; by default 200 (n + 1)."),
-    "starts": (1, "The most local searches to run."),
+    name: (getattr(Settings(tol="auto"), name), MEANINGS[name]) for name in (*OF_A_STUDY, "journal")
+} | {
     "noise": (None, "A bound on the outputs' absolute error, or one for each name."),
-    "journal": (None, "A file that records each run, and from which a later one resumes."),
     "progress": (False, "Whether to show progress."),
 }
 

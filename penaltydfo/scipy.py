@@ -12,16 +12,13 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 from penaltydfo.api import minimize
 from penaltydfo.options import Options, resolve
 from penaltydfo.problem.constraints import as_list
-from penaltydfo.problem.problem import positive_count, positive_number
+from penaltydfo.problem.settings import DEFAULT_TOLERANCE, MEANINGS, positive_count, positive_number
 from penaltydfo.problem.variables import read_variables
 from penaltydfo.result import STATUS, Result
-from penaltydfo.run.settings import DEFAULT_TOLERANCE
 from penaltydfo.support.arrays import Array
 
-_OUR_OWN = (
-    "max_evals", "penalty", "preset", "x_scale", "noise", "on_error", "journal", "workers",
-    "progress", "names", "accept_changes", "batch_size", "starts",
-)  # fmt: skip
+_TRANSLATED = {"tol", "feasibility_tol", "options", "callback"}
+_OUR_OWN = (*MEANINGS.keys() - _TRANSLATED, "x_scale", "noise", "progress", "names")
 _COPIED = (
     "x", "fun", "success", "status", "message", "reason", "nfev", "nit", "maxcv", "stationarity",
     "gap", "jac",

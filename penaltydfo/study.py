@@ -4,18 +4,18 @@ import io
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, Literal
 
 from penaltydfo.options import Options
-from penaltydfo.problem.designs import Design, NamedBox, design_of
-from penaltydfo.problem.problem import positive_count
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings, given, positive_count
+from penaltydfo.problem.simulation import Design
 from penaltydfo.problem.study_input import make_study, told_run, with_simulation
-from penaltydfo.readers.table import runs_in
+from penaltydfo.readers.table import ToldRun, runs_in
 from penaltydfo.result import Result
 from penaltydfo.run.driver import run_showing
 from penaltydfo.run.exchange import Exchange
-from penaltydfo.run.settings import make_request
 
 Tolerance = float | Literal["auto"]
 
@@ -49,17 +49,15 @@ class Study:
         starts: int = 1,
     ) -> None:
         self._problem = make_study(variables, minimize, maximize, limits, units)
-        assert isinstance(self._problem.box, NamedBox)
-        self._shapes = self._problem.box.shapes
-        self._defaults: dict[str, Any] = {
-            "tol": tol, "feasibility_tol": feasibility_tol, "max_evals": max_evals,
-            "starts": starts,
-        }  # fmt: skip
-        request = make_request(self._problem, journal=journal, **self._defaults)
-        self._defaults["journal"] = path = request.journal and Path(request.journal).absolute()
-        self._memory = io.BytesIO()
-        self._exchange = Exchange(self._problem, request, path or self._memory)
+        self._stated = Settings(
+            tol=tol, feasibility_tol=feasibility_tol, max_evals=max_evals, starts=starts,
+            journal=journal,
+        )  # fmt: skip
+        if path := self._stated.journal:
+            self._stated = replace(self._stated, journal=path.absolute())
+        self._use(b"")
         self._solved: Result | None = None
+        self._before_solve: bytes | None = None  # the memory then, while nothing is told since
 
     def solve(
         self,
@@ -88,20 +86,11 @@ class Study:
         `minimize`, and a mapping for `noise` has the outputs' names.
         """
         problem = with_simulation(self._problem, simulate, noise, args)
-        given: dict[str, Any] = {
-            "tol": tol,
-            "feasibility_tol": feasibility_tol,
-            "max_evals": max_evals,
-            "starts": starts,
-            "journal": journal,
-        }
-        request = make_request(
-            problem, penalty=penalty, preset=preset, options=options, on_error=on_error,
-            accept_changes=accept_changes, workers=workers, batch_size=batch_size,
-            callback=callback, **self._defaults | {k: v for k, v in given.items() if v is not None},
-        )  # fmt: skip
-        told = self._memory.getvalue()
-        self._solved = run_showing(problem, request, progress, io.BytesIO(told) if told else None)
+        settings = replace(self._stated, **given(locals()))
+        if self._stated.journal:
+            self._solved = run_showing(problem, settings, progress, None, self._stated)
+        else:
+            self._solved = self._solve_from_memory(problem, settings, progress)
         return self._solved
 
     def ask(self, count: int | None = None) -> list[Design]:
@@ -113,19 +102,39 @@ class Study:
         if self._solved is not None and self._solved.reason not in ("stopped", "budget"):
             return []
         self._solved = None
-        return [design_of(x, self._shapes) for x in self._exchange.ask(count)]
+        return [self._problem.design(x) for x in self._exchange.ask(count)]
 
     def tell(self, design: Mapping[str, Any], outputs: Mapping[str, Any] | None) -> None:
         """Record a run, asked for or not, with the design as it was run. None means it failed."""
-        if self._exchange.tell([told_run(self._problem, design, outputs)]):
-            self._solved = None
+        self._tell([told_run(self._problem, design, outputs)])
 
     def tell_table(self, table: Any) -> None:
         """Record the rows of a CSV file or a DataFrame, with a column for each name."""
-        if self._exchange.tell(runs_in(table, self._problem)):
-            self._solved = None
+        self._tell(runs_in(table, self._problem))
 
     @property
     def result(self) -> Result | None:
         """The result so far, or None until a run has worked."""
         return self._exchange.result() if self._solved is None else self._solved
+
+    def _tell(self, runs: list[ToldRun]) -> None:
+        if self._exchange.tell(runs):
+            self._solved = self._before_solve = None
+
+    def _use(self, record: bytes) -> None:
+        self._memory = io.BytesIO(record)
+        self._exchange = Exchange(self._problem, self._stated, self._stated.journal or self._memory)
+
+    def _solve_from_memory(self, problem: Problem, settings: Settings, progress: bool) -> Result:
+        """Solves in a row are independent. A run that is told joins the last one's runs."""
+        if self._before_solve is None:
+            self._before_solve = self._memory.getvalue()
+        self._use(self._before_solve)
+        if path := settings.journal:
+            if self._before_solve:
+                Exchange(self._problem, self._stated, path).tell(self._exchange.runs())
+        else:  # the simulation may be another one now
+            settings = replace(settings, accept_changes=True)
+        result = run_showing(problem, settings, progress, self._memory, self._stated)
+        self._use(path.read_bytes() if path else self._memory.getvalue())
+        return result

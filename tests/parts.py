@@ -38,7 +38,7 @@ class PlainOracle:
         return 0 * x
 
     def notify(self, status):
-        pass
+        return True
 
 
 def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0):

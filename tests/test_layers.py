@@ -1,45 +1,46 @@
-"""Imports run one way."""
+"""Imports run one way, and no two classes share a name."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from conftest import ROOT
 
-FOLDERS = [
-    "gap",
-    "iteration",
-    "verdict",
-    "merit",
-    "roughness",
-    "search",
-    "models",
-    "subproblems",
-    "sizes",
-]
-MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in (ROOT / "penaltydfo").glob("*/**/*.py")
-} | {f"penaltydfo.{path.stem}": path for path in (ROOT / "penaltydfo").glob("[a-z]*.py")}
+# Each uses only those after it.
+PACKAGE = """__main__ cli gest openmdao scipy study api run result report readers evaluation journal
+    solver problem options support errors""".split()  # noqa: SIM905
+SOLVER = "gap iteration verdict merit roughness search models subproblems sizes".split()  # noqa: SIM905
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "penaltydfo").rglob("*.py")
+    if path != ROOT / "penaltydfo" / "__init__.py"
+}
 
 
 def imports(module):
-    nodes = ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8")))
+    nodes = ast.walk(TREES[module])
     wanted = [(n.module, a.name) for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names]
-    names = {f"{home}.{name}" if f"{home}.{name}" in MODULES else home for home, name in wanted}
-    return names & MODULES.keys()
+    names = {f"{home}.{name}" if f"{home}.{name}" in TREES else home for home, name in wanted}
+    return names & TREES.keys()
+
+
+def depth(module):
+    _, part, inner, *_ = *module.split("."), ""
+    return PACKAGE.index(part), SOLVER.index(inner) if part == "solver" and inner in SOLVER else -1
 
 
 def test_there_is_no_circle():
-    order = TopologicalSorter({module: imports(module) for module in MODULES}).static_order()
-    assert set(order) == MODULES.keys()
+    order = TopologicalSorter({module: imports(module) for module in TREES}).static_order()
+    assert set(order) == TREES.keys()
 
 
-def test_each_folder_of_the_solver_uses_only_those_below_it():
-    def depth(module):
-        parts = [*module.split("."), ""]
-        if parts[1] != "solver":
-            return 99 if parts[1] in ("arrays", "options") else -99
-        return FOLDERS.index(parts[2]) if parts[2] in FOLDERS else -1
+def test_each_folder_uses_only_those_below_it():
+    assert [(m, used) for m in TREES for used in imports(m) if depth(used) < depth(m)] == []
 
-    inside = [module for module in MODULES if module.startswith("penaltydfo.solver")]
-    assert [(m, used) for m in inside for used in imports(m) if depth(used) < depth(m)] == []
+
+def test_a_class_name_means_one_thing():
+    classes = (node for tree in TREES.values() for node in tree.body)
+    counts = Counter(node.name for node in classes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -11,15 +11,14 @@ import typer
 from penaltydfo.cli.console import (
     plain_errors,
 )
-from penaltydfo.journal.lock import is_in_use
-from penaltydfo.problem.problem import positive_count
+from penaltydfo.journal.file import is_in_use
+from penaltydfo.problem.settings import Settings, positive_count
 from penaltydfo.readers.study_file import StudyFile, is_study_file
 from penaltydfo.readers.table import runs_in
 from penaltydfo.report import content, csv_file, terminal
 from penaltydfo.result import Result
 from penaltydfo.run.exchange import Exchange
 from penaltydfo.run.saved import read_result
-from penaltydfo.run.settings import make_request
 from penaltydfo.support.text import plural
 
 StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
@@ -52,7 +51,7 @@ def tell(
         file = _read_study(study)
         rows = runs_in(runs, file.problem)
         new = _exchange(file, file.journal).tell(rows)
-        failed = sum(isinstance(answer, str) for _, answer in rows)
+        failed = sum(bool(answer.failure) for _, answer in rows)
         notes = f", {failed} with no value and taken as failed" * bool(failed)
         terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
 
@@ -64,7 +63,7 @@ def _read_study(path: Path) -> StudyFile:
 
 
 def _exchange(file: StudyFile, store: Path | io.BytesIO) -> Exchange:
-    return Exchange(file.problem, make_request(file.problem, **file.settings), store)
+    return Exchange(file.problem, Settings(**file.settings), store)
 
 
 def study_so_far(path: Path) -> Result:
@@ -74,5 +73,7 @@ def study_so_far(path: Path) -> Result:
         recorded = read_result(file.journal)
         if is_in_use(file.journal):
             return recorded
-        return _exchange(file, io.BytesIO(file.journal.read_bytes())).result() or recorded
+        copy = io.BytesIO(file.journal.read_bytes())
+        copy.name = str(file.journal)
+        return _exchange(file, copy).result() or recorded
     raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")

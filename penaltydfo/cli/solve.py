@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,82 +19,72 @@ from penaltydfo.cli.console import (
     reserved_stdout,
 )
 from penaltydfo.cli.shutdown import GentleShutdown
-from penaltydfo.evaluation.program.finding import find_programs
+from penaltydfo.evaluation.program.binding import programs_in
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.study_input import with_simulation
+from penaltydfo.problem.settings import MEANINGS, Settings, given
 from penaltydfo.readers.model_file import load_model
 from penaltydfo.readers.study_file import StudyFile, is_study_file
 from penaltydfo.report.progress import Progress
 from penaltydfo.run.driver import run
-from penaltydfo.run.settings import make_request
 from penaltydfo.support.files import check_writable
 from penaltydfo.support.notices import Notices
 
 _EXIT_CODES = {"infeasible_stationary": 3, "stopped": INTERRUPTED}
 
 
+def _flag(name: str) -> Any:
+    return typer.Option("--" + name.replace("_", "-"), help=MEANINGS[name])
+
+
 def solve(
     model: Annotated[Path, typer.Argument(help="A study (.toml), or a Python model file.")],
     tol: Annotated[
-        str | None,
-        typer.Option(help="A number, or auto. By default auto for a study, else 1e-6."),
+        str | None, typer.Option(help=f"{MEANINGS['tol']} By default auto for a study, else 1e-6.")
     ] = None,
-    feasibility_tol: Annotated[float | None, typer.Option(help="The violation allowed.")] = None,
-    max_evals: Annotated[int | None, typer.Option(help="Budget; by default 200 (n + 1).")] = None,
-    starts: Annotated[int | None, typer.Option(help="The most local searches to run.")] = None,
-    penalty: Annotated[str, typer.Option(help="The penalty's norm: l1 or linf.")] = "l1",
-    preset: Annotated[str, typer.Option(help="default, or paper.")] = "default",
+    feasibility_tol: Annotated[float | None, _flag("feasibility_tol")] = None,
+    max_evals: Annotated[int | None, _flag("max_evals")] = None,
+    starts: Annotated[int | None, _flag("starts")] = None,
+    penalty: Annotated[str, _flag("penalty")] = "l1",
+    preset: Annotated[str, _flag("preset")] = "default",
     noise: Annotated[float | None, typer.Option(help="The outputs' absolute error.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the report.")] = None,
     as_json: JsonFlag = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
-    journal: Annotated[Path | None, typer.Option(help="Record here, and resume from here.")] = None,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Use the journal of a changed model.")
-    ] = False,
-    workers: Annotated[int | None, typer.Option(help="Evaluations to run at once.")] = None,
+    journal: Annotated[Path | None, _flag("journal")] = None,
+    accept_changes: Annotated[bool, _flag("accept_changes")] = False,
+    workers: Annotated[int | None, _flag("workers")] = None,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
 ) -> None:
     """Solve the problem in a study or a model file.
 
     Exit codes: 0 solved, 1 no verdict, 2 bad input, 3 infeasible, 130 stopped.
     """
-    failure = None
+    flags, failure = given(locals()), None
     with plain_errors(), ExitStack() as resources:
         stdout = resources.enter_context(reserved_stdout()) if as_json else sys.stdout
-        flags = {
-            "tol": _tolerance(tol),
-            "feasibility_tol": feasibility_tol,
-            "max_evals": max_evals,
-            "starts": starts,
-        }
         # The model may change the working folder.
         output, journal = (path and path.absolute() for path in (output, journal))
+        flags |= given({"tol": _tolerance(tol), "journal": journal, "on_error": "skip"})
         if output:
             check_writable(output, inputs=(model, journal))
-        problem, notes, settings = _load(model, noise)
-        settings |= {
-            key: value for key, value in (flags | {"journal": journal}).items() if value is not None
-        }
+        problem, notes, stated = _load(model, noise)
+        settings = replace(stated or Settings(), **flags)
         if output:
-            programs = find_programs(problem.box)
-            sources = [path for each in programs for path in each.sources()]
-            check_writable(output, [*sources, settings.get("journal")])
+            sources = [path for each in programs_in(problem) for path in each.sources()]
+            check_writable(output, [*sources, settings.journal])
         display = Progress(problem, shows_problem=True)
         notices = Notices(display.say)
         for note in notes:
             notices.warn(note)
-        pool = resources.enter_context(cluster.connect(scheduler)) if scheduler else workers
-        request = make_request(
-            problem, penalty=penalty, preset=preset, on_error="skip", accept_changes=accept_changes,
-            workers=1 if pool is None else pool, batch_size=workers if scheduler else None,
-            **settings,
-        )  # fmt: skip
+        if scheduler:
+            client = resources.enter_context(cluster.connect(scheduler))
+            width = workers or (settings.workers if settings.workers > 1 else None)
+            settings = replace(settings, workers=client, batch_size=width)
         shutdown = resources.enter_context(GentleShutdown())
         with display:
             try:
-                result = run(problem, request, None if quiet else display, notices)
+                result = run(problem, settings, None if quiet else display, notices, None, stated)
             except Exception as error:
                 if not hasattr(error, "partial_result"):
                     raise
@@ -109,18 +100,17 @@ def solve(
     raise typer.Exit(0 if result.success else _EXIT_CODES.get(result.reason, NO_VERDICT))
 
 
-def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], dict[str, Any]]:
-    """The problem, notes on it, and the settings that its file gives."""
+def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], Settings | None]:
+    """The problem, notes on it, and a study's own settings."""
     if not is_study_file(path):
-        return *load_model(path, noise), {}
+        return *load_model(path, noise), None
     file = StudyFile.read(path)
     if not file.recipe:
         raise ValueError(
             f"{path} has no [simulation]. Add one, or make the runs by hand with `penaltydfo ask` "
             "and `penaltydfo tell`, and see the result with `penaltydfo inspect`"
         )
-    problem = with_simulation(file.problem, file.simulation(), noise)
-    return problem, [], file.settings | {"journal": file.journal}
+    return file.runnable(noise), [], Settings(**file.settings, journal=file.journal)
 
 
 def _tolerance(text: str | None) -> float | str | None:

@@ -2,95 +2,72 @@
 
 import os
 import pickle
-import re
 import socket
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-from penaltydfo.errors import EvaluationFailed, OutputError, describe
+from penaltydfo.errors import EvaluationFailed, OutputError, describe, place_of
 from penaltydfo.evaluation.program.folders import Visit, visit
-from penaltydfo.problem.black_box import Block, Outputs
+from penaltydfo.problem.answer import Answer, Failure
+from penaltydfo.problem.outputs import Outputs
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.offspring import new_tag, solve_tag
-
-Answer = Outputs | str  # the outputs, or the cause of a failure
-
-# SIGHUP, SIGINT, SIGKILL and SIGTERM, as we, a shell and the subprocess module report them.
-_KILLED = re.compile(
-    r"died of signal (1|2|9|15)\b|status (129|130|137|143)\b|Signals\.SIG(HUP|INT|KILL|TERM)"
-)
 
 
 class Job(NamedTuple):
     x: Array
-    number: int = 0  # in the history; 0 for a check
+    number: int = 0  # in the history; 0 if its folder is not wanted
+    wants_programs: bool = False  # whether those that run should describe themselves
 
 
-class InFolders(dict[str, Block]):
-    """A reading for which programs ran in these folders; and whether each is kept anyway."""
-
-    folders: dict[str, bool]
-
-
-def folders_of(answer: Answer) -> dict[str, bool]:
-    return answer.folders if isinstance(answer, InFolders) else {}
-
-
-def with_folder(cause: str, folders: dict[str, bool]) -> str:
-    return cause + "".join(f"; see {folder}" for folder in list(folders)[-1:])
-
-
-def was_killed(answer: Answer) -> bool:
-    """Whether the cause is a signal from outside, which says nothing about the point.
-
-    It is read from the text because that is all that a journal or a user's wrapper keeps.
-    """
-    return isinstance(answer, str) and _KILLED.search(answer) is not None
-
-
-def how_it_ended(status: int) -> str:
-    return f"died of signal {-status}" if status < 0 else f"exited with status {status}"
+class ProgramFailed(EvaluationFailed):
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
 
 
 @dataclass
 class Call:
-    box: Callable[[Array], Outputs]
+    simulation: Callable[[Array], Outputs]
     skip_errors: bool
+    journal: str = ""  # the path of the solve's
     tag: str = field(default_factory=new_tag)  # of this solve
     host: str = field(default_factory=socket.gethostname)  # of the solver
 
     def __call__(self, job: Job) -> Answer:
-        this = Visit(self.tag, job.number, self.host)
+        this = Visit(self.tag, job.number, self.host, self.journal, job.wants_programs)
         outer_solve, outer_visit = solve_tag.set(self.tag), visit.set(this)
         try:
-            reading = self.box(job.x)
+            return Answer(self.simulation(job.x), None, this.folders, tuple(this.programs))
         except (Exception, SystemExit) as error:
             is_skipped = self.skip_errors and not isinstance(error, OutputError)
             if not (is_skipped or isinstance(error, EvaluationFailed)):
                 raise
-            return with_folder(describe(error), this.folders)
+            if isinstance(error, ProgramFailed):
+                failure = error.failure._replace(cause=error.failure.cause + place_of(error))
+            else:
+                failure = Failure.of_text(describe(error))
+            failure = failure._replace(folder=failure.folder or next(reversed(this.folders), ""))
+            return Answer({}, failure, this.folders, tuple(this.programs))
         finally:
             solve_tag.reset(outer_solve)
             visit.reset(outer_visit)
-        if this.folders:
-            reading = InFolders(reading)
-            reading.folders = this.folders
-        return reading
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Plain pickle, which process pools use, cannot carry lambdas; cloudpickle can."""
-        return PackedCall, (self.packed.box, self.skip_errors, self.tag, self.host)
+        return PackedCall, astuple(self.packed)
 
     @cached_property
     def packed(self) -> "PackedCall":
         try:
-            return PackedCall(cloudpickle.dumps(self.box), self.skip_errors, self.tag, self.host)
+            packed = cloudpickle.dumps(self.simulation)
+            return PackedCall(packed, self.skip_errors, self.journal, self.tag, self.host)
         except Exception as error:
             raise TypeError(
                 f"the function cannot be sent to a worker process ({error}). Create such objects "
@@ -102,8 +79,9 @@ class Call:
 class PackedCall:
     """A call on its way to another process. Only the one that evaluates it loads its modules."""
 
-    box: bytes
+    simulation: bytes
     skip_errors: bool
+    journal: str
     tag: str
     host: str
 
@@ -116,7 +94,7 @@ class PackedCall:
 
 @lru_cache(maxsize=4)
 def _unpack(call: PackedCall) -> Call:
-    return Call(pickle.loads(call.box), call.skip_errors, call.tag, call.host)
+    return Call(pickle.loads(call.simulation), *astuple(call)[1:])
 
 
 class PackedError:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from penaltydfo.evaluation.call import Answer, Job, folders_of
+from penaltydfo.evaluation.call import Job
+from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.evaluation.workers.executors import Workers
@@ -13,30 +14,29 @@ from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
 from penaltydfo.journal.outage import Outage, Streak
 from penaltydfo.journal.told import Roundings
+from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.ranking import Standing
+from penaltydfo.solver.search.oracle import BudgetSpent
 from penaltydfo.support.arrays import Array
 
 _EVIDENCE = ("certificate", "gap", "probe")  # the purposes of points that verdicts rest on
 
 
-class BudgetSpent(Exception):
-    pass
-
-
 class Evaluator:
     def __init__(
         self, problem: Problem, workers: Workers, journal: Journal | None, budget: int,
-        keeper: Keeper,
+        keeper: Keeper, programs: Programs,
     ) -> None:  # fmt: skip
         self.problem, self.budget, self.scoring = problem, budget, Scoring(problem)
         self.records: list[Record] = []
         self.earlier: list[Record] = []  # a study's usable runs, within its bounds or not
-        self.evidence: list[Array] = []
+        self.evidence: list[Record] = []
         self.replayed = self.rounds = 0
         self.seconds = 0.0
         self.on_record: Callable[[Record], None] = lambda record: None
         self._workers, self._journal, self._keeper = workers, journal, keeper
-        self._kept_folder = ""
+        self._programs, self._kept_folder = programs, ""
         self._known: dict[bytes, Record] = {}
         self._streak, self._roundings = Streak(), Roundings(len(problem.variables.x0))
         self._paid: set[bytes] = set()
@@ -44,7 +44,7 @@ class Evaluator:
 
     @property
     def width(self) -> int:
-        return self._workers.width
+        return (self._journal and self._journal.next_width()) or self._workers.width
 
     def resolution(self, x: Array) -> Array:
         """The spacing of the values that each variable can really be given."""
@@ -53,14 +53,14 @@ class Evaluator:
     def start(self) -> Record:
         """Evaluate x0, which fixes the layout of the outputs. An earlier run may stand in."""
         variables, journal = self.problem.variables, self._journal
-        inside = self._take_earlier(journal) if journal and self.problem.aim else []
+        inside = self._take_earlier(journal) if journal else []
         if not inside or (journal and journal.start_has_moved):
             (record,) = self._gather([variables.x0], "start")
             if record.values is not None:
                 return record
             if not inside:
-                start = "the start" if self.problem.aim else "x0"
-                raise ValueError(f"the evaluation at {start} failed: {record.failure}")
+                start = "the start" if self.problem.is_study else "x0"
+                raise ValueError(f"the evaluation at {start} failed: {record.answer.failure}")
         offsets = np.array([record.x for record in inside]) - variables.x0
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
         return inside[int(distances.argmin())]
@@ -70,7 +70,7 @@ class Evaluator:
         points = [self.problem.grid.snap(x) for x in points]
         records = self._gather(points, purpose)
         if purpose in _EVIDENCE:
-            self.evidence += [record.x for record in records if record.values is not None]
+            self.evidence += [record for record in records if record.values is not None]
         if self._journal and len(points):
             asked = [x for x in points if key_of(x) in self._known]  # not those spared by rounding
             records += self._adopt(self._journal.skipped_by(asked)) if asked else []
@@ -81,10 +81,10 @@ class Evaluator:
         return self._adopt(self._journal.take_latecomers()) if self._journal else []
 
     def prune_folders(self, current: Record) -> None:
-        self._keeper.prune({current.folder, self._kept_folder})
+        self._keeper.prune({current.answer.folder, self._kept_folder})
 
     def keep_folder_of(self, record: Record) -> None:
-        self._kept_folder = record.folder
+        self._kept_folder = record.answer.folder
 
     def record_at(self, x: Array) -> Record:
         return self._known[key_of(x)]
@@ -101,7 +101,7 @@ class Evaluator:
         inside = [record for record in self._adopt(entries) if record.values is not None]
         # Beyond the bounds a run still serves the models, if its fixed variables agree.
         self.earlier = inside + [
-            self.scoring.record(entry, "journal")
+            self.scoring.record(entry.x, entry.answer, "journal")
             for entry in entries
             if not (entry.failure or variables.contains(entry.x))
             and (variables.free | (entry.x == variables.x0)).all()
@@ -116,7 +116,7 @@ class Evaluator:
             if key_of(entry.point) not in self._known
             and self.problem.variables.contains(entry.point)
         ]
-        self.budget += len(spare) * bool(self.problem.aim)
+        self.budget += len(spare) * self.problem.is_study
         return self._gather(spare, "journal")
 
     def _gather(self, points: Sequence[Array], purpose: str) -> list[Record]:
@@ -124,14 +124,15 @@ class Evaluator:
         new = {key: x for key, x in zip(keys, points, strict=True) if key not in self._known}
         affordable = list(new.values())[: self.budget - len(self.records)]
         spare_budget = self.budget - len(self.records) - len(affordable)
-        self.rounds += -(-len(affordable) // self.width) * (purpose != "journal")
+        width = self.width
+        self.rounds += -(-len(affordable) // width) * (purpose != "journal")
         done: dict[int, Record] = {}
         watched = len(affordable) * (purpose == "journal")
         try:
-            for index, record in self._obtain(affordable, purpose):
+            for index, record in self._obtain(affordable, purpose, width):
                 done[index] = record
                 while watched in done:  # in the order asked, whatever order they finish in
-                    self._streak.add(done[watched].x, done[watched].failure)
+                    self._streak.add(done[watched].x, done[watched].answer.failure)
                     watched += 1
                     if self._streak.is_suspicious():
                         self._check_witnesses(spare_budget - len(self._checks))
@@ -152,38 +153,41 @@ class Evaluator:
         self.records += records + self._checks
         self._checks = []
 
-    def _obtain(self, points: list[Array], purpose: str) -> Iterator[tuple[int, Record]]:
+    def _obtain(
+        self, points: list[Array], purpose: str, width: int
+    ) -> Iterator[tuple[int, Record]]:
         journal, unpaid = self._journal, []
-        self._workers.wait_for_journal(points)
+        self._workers.wait_for_journal(points, width)
         for index, x in enumerate(points):
             if journal and (entry := journal.recall(x)):
                 self.replayed += 1
                 if purpose != "journal":
                     self._roundings.note(x, entry.x)
                 # Rounding may have carried a design just past a bound.
-                entry = entry._replace(x=self.problem.variables.clip(entry.x))
-                yield index, self._announce(self.scoring.record(entry, purpose))
+                run = self.problem.variables.clip(entry.x)
+                yield index, self._announce(self.scoring.record(run, entry.answer, purpose))
             else:
                 unpaid.append(index)
         jobs = [Job(points[index], len(self.records) + index + 1) for index in unpaid]
         for place, answer in self._pay(jobs):
-            entry = self.scoring.entry(jobs[place].x, answer)
-            self._paid.add(key_of(entry.x))
-            if journal and (self.records or not entry.failure):
-                journal.append(self.scoring.for_journal(entry))
-            elif journal and not isinstance(answer, str):
+            record = self.scoring.record(jobs[place].x, answer, purpose)
+            self._paid.add(key_of(record.x))
+            if journal and (self.records or not record.answer.failure):
+                journal.append(self.scoring.entry(record, width))
+            elif journal and not answer.failure and self.problem.lacks(answer.outputs):
                 # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
-                journal.append_if_incomplete(Entry(entry.x, answer))
-            record = self.scoring.record(entry, purpose)
-            if not record.failure:
-                self._keeper.add(folders_of(answer), record.violation, record.objective)
+                journal.append(Entry(record.x, answer))
+            self._keeper.add(record.answer, Standing(record.violation, record.objective))
             yield unpaid[place], self._announce(record)
 
     def _pay(self, jobs: list[Job]) -> Iterator[tuple[int, Answer]]:
-        started = time.perf_counter()
-        for finished in self._workers.run(jobs):
+        started, programs = time.perf_counter(), self._programs
+        jobs = [job._replace(wants_programs=not programs.have_run) for job in jobs]
+        for place, answer in self._workers.run(jobs):
             self.seconds += time.perf_counter() - started
-            yield finished
+            if programs.meet(answer) and self._journal:
+                self._journal.note(ingredients=programs.ingredients)
+            yield place, answer
             started = time.perf_counter()
 
     def _check_witnesses(self, affordable: int) -> None:
@@ -194,21 +198,22 @@ class Evaluator:
         for x in witnesses[:affordable] if streak.failures else []:
             if entry := journal and journal.recall_repeat(x):
                 self.replayed += 1
+                record = self.scoring.record(x, entry.answer, "check")
             elif are_new:
                 ((_, answer),) = self._pay([Job(x)])
-                paid.append(entry := self.scoring.entry(x, answer)._replace(repeat=True))
+                paid.append(record := self.scoring.record(x, answer, "check"))
             else:
                 break
             self.rounds += 1
-            self._checks.append(record := self._announce(self.scoring.record(entry, "check")))
-            if not record.failure:
+            self._checks.append(self._announce(record))
+            if not record.answer.failure:
                 break
-        if paid and isinstance(cause := paid[-1].answer, str):
+        if paid and (failure := paid[-1].answer.failure):
             if journal:
                 journal.withdraw([x for x, _ in streak.failures + journal.streak.failures])
-            raise Outage(cause)
+            raise Outage(str(failure))
         if journal:
-            journal.append(*map(self.scoring.for_journal, paid))
+            journal.append(*(self.scoring.entry(each)._replace(repeat=True) for each in paid))
         streak.clear()
 
     def _announce(self, record: Record) -> Record:

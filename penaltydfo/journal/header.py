@@ -1,33 +1,38 @@
 """What a journal says of its problem, and whether the problem in hand may use it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
-from penaltydfo.problem.designs import NamedBox
+from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit, named_limit
 from penaltydfo.problem.problem import Problem
-from penaltydfo.readers.fingerprint import fingerprint
-from penaltydfo.support.arrays import finite_or_none
-from penaltydfo.support.text import listing
+from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
+from penaltydfo.problem.variables import Variables
+from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
+from penaltydfo.support.text import is_same_unit, listing
 
 ACCEPT = (
     "To go on, pass --accept-changes (accept_changes=True in Python), and its values are used as "
     "long as fresh ones agree with them; or give another journal path"
 )
 _SIMULATION = ("fingerprint", "ingredients")
-_FOR_READERS = ("limits", "file")  # keys that only `inspect` needs
+_FOR_READERS = ("limits", "file", "formats")  # keys that only `inspect` and `ask` need
 
 Header = dict[str, Any]
 
 
 class Change(NamedTuple):
-    is_doubtful: bool  # whether the recorded values may no longer hold
-    unaccepted: str = ""  # what may have changed without the user's leave
+    is_doubtful: bool = False  # whether the recorded values may no longer hold
+    parts: tuple[str, ...] = ()  # of the simulation, that have changed
     restatement: Header | None = None  # of a study, which leaves those values as they are
 
 
 def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header | None) -> Header:
+    """Without `ingredients` there is no simulation, since the runs are told."""
     variables = problem.variables
     header: Header = {
         "names": variables.names, "x0": variables.x0.tolist(),
@@ -37,17 +42,46 @@ def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header 
     if ingredients is None:
         header |= _part(last or {}, _SIMULATION)
     else:
-        header["fingerprint"] = fingerprint(problem)
+        header["fingerprint"] = problem.simulation.fingerprint()
     extras: Header = {"ingredients": ingredients, "file": problem.file}
-    if problem.aim and isinstance(problem.box, NamedBox):
-        shapes = {name: list(shape) for name, shape in problem.box.shapes.items()}
-        extras |= {"aim": problem.aim.as_json(), "units": problem.aim.units, "shapes": shapes}
+    sides = {
+        each.output: [finite_or_none(each.lower), finite_or_none(each.upper)]
+        for each in problem.limits
+        if problem.is_study or (each.is_bare and each.source)
+    }
+    if problem.is_study:
+        extras |= {
+            "aim": {problem.sense: problem.objective, "limits": sides}, "units": problem.units,
+            "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
+            "formats": problem.grid.by_name(variables.names), "constants": problem.constants,
+        }  # fmt: skip
     else:
-        own = [each for each in problem.limits if each.source and each.label.endswith("]")]
-        extras["limits"] = {
-            each.label: [finite_or_none(each.lower), finite_or_none(each.upper)] for each in own
-        }
+        extras["limits"] = sides
     return header | {key: value for key, value in extras.items() if value}
+
+
+def problem_of(header: Header) -> Problem:
+    """As far as it is recorded, and with no function."""
+    x0, names = from_json_list(header["x0"]), list(map(str, header["names"]))
+    variables = Variables(x0, *_sides(header["lower"], header["upper"]), np.nan * x0, names, False)
+    problem = Problem(Simulation(), variables, [TERMS], file=str(header.get("file", "")))
+    if header.get("h"):
+        return replace(problem, h="max")
+    if "aim" not in header:
+        limits = [group_limit(group, group + call) for call in ("", "()") for group in GROUPS]
+        limits += [
+            listed_limit(k, *_sides(*sides)) for k, sides in header.get("limits", {}).items()
+        ]
+        return replace(problem, limits=limits)
+    aim, shapes = header["aim"], header["shapes"]
+    return replace(
+        problem,
+        simulation=NamedSimulation(shapes={k: tuple(map(int, v)) for k, v in shapes.items()}),
+        limits=[named_limit(name, *_sides(*sides)) for name, sides in aim["limits"].items()],
+        objective=str(aim["maximize"] if "maximize" in aim else aim["minimize"]),
+        sign=-1.0 if "maximize" in aim else 1.0,
+        units={name: str(unit) for name, unit in header.get("units", {}).items()},
+    )
 
 
 def mismatch(path: Path, difference: str) -> JournalError:
@@ -68,49 +102,64 @@ def compare(
         raise mismatch(path, f"it has {len(then['x0'])} variables, not {len(now['x0'])}")
     if (then.get("h") is None) != (now["h"] is None):
         raise mismatch(path, "one of the two is a composite problem")
+    conflict = (_study_conflict if problem.is_study else _conflict)(contents, now, problem)
+    if conflict and not accept_changes:
+        raise mismatch(path, conflict)
+    # Runs that were told have no fingerprint: the user vouches for them.
+    simulation = _part(then if then.get("fingerprint") else now, _SIMULATION)
+    parts = _changed_parts(simulation, now)
+    if parts and problem.file and not accept_changes:
+        have = "have" if parts[1:] else "has"
+        raise JournalError(f"{listing(parts)} {have} changed since {path} was written. {ACCEPT}")
     restatement = None
-    if problem.aim:
-        if sorted(then["names"]) != sorted(now["names"]) and not accept_changes:
-            raise mismatch(path, f"its variables are {listing(then['names'])}. {ACCEPT}")
-        # Runs that were told have no fingerprint: the user vouches for them.
-        simulation = _part(then if then.get("fingerprint") else now, _SIMULATION)
-        if differs:
-            stated = {key: value for key, value in now.items() if key not in _SIMULATION}
-            restatement = stated | simulation | {"restated": True}
-        then, differs = (
-            now | {"ingredients": {}} | simulation,
-            simulation != _part(now, _SIMULATION),
-        )
-    if accept_changes:  # perhaps of something that we cannot see
-        return Change(True, "", restatement)
-    if not problem.aim:
-        _compare_statements(contents, now, problem, path)
-    changed = _changed_parts(then, now, problem)
-    if changed and problem.file:
-        have = "have" if changed[1:] else "has"
-        raise JournalError(f"{listing(changed)} {have} changed since {path} was written. {ACCEPT}")
-    # Release 0.1.0 did not record the ingredients.
-    return Change(differs, (changed or ["the model"])[-1] * differs, restatement)
+    if problem.is_study and (differs or then.get("formats") != now.get("formats")):
+        stated = {key: value for key, value in now.items() if key not in _SIMULATION}
+        restatement = stated | simulation | {"restated": True}
+    is_doubtful = bool(conflict) or simulation != _part(now, _SIMULATION)
+    return Change(is_doubtful or (differs and not problem.is_study), tuple(parts), restatement)
 
 
-def _compare_statements(contents: Contents, now: Header, problem: Problem, path: Path) -> None:
+def _conflict(contents: Contents, now: Header, problem: Problem) -> str:
     for key, what in (("x0", "x0"), ("lower", "bounds"), ("upper", "bounds"), ("h", "h")):
         if (contents.header or {}).get(key) != now[key]:
-            raise mismatch(path, f"its {what} differed. {ACCEPT}")
-    labels = {source.label for source in problem.box.sources}
-    latest = next((entry.answer for entry in reversed(contents.entries) if not entry.failure), "")
-    if any(label.endswith((")", "]")) and label not in labels for label in latest):
-        raise mismatch(path, f"its constraints differed. {ACCEPT}")
+            return f"its {what} differed. {ACCEPT}"
+    latest = next((e.answer.outputs for e in reversed(contents.entries) if not e.failure), {})
+    if latest.keys() - {problem.objective, *(each.output for each in problem.limits)}:
+        return f"its constraints differed. {ACCEPT}"
+    return ""
 
 
-def _changed_parts(then: Header, now: Header, problem: Problem) -> list[str]:
+def _study_conflict(contents: Contents, now: Header, problem: Problem) -> str:
+    then = contents.header or {}
+    if sorted(then["names"]) != sorted(now["names"]):
+        return f"its variables are {listing(then['names'])}. {ACCEPT}"
+    for name, unit in problem.units.items():
+        if unit and (before := contents.units.get(name)) and not is_same_unit(before, unit):
+            return (
+                f"its runs have {name} in {before}, not in {unit}, and numbers are never "
+                f"converted. Go back to {before}, or give another journal path and tell it the "
+                "converted runs (`inspect --csv` writes them). If only the label was wrong, solve "
+                "with --accept-changes (accept_changes=True in Python)"
+            )
+    for name, before in then.get("constants", {}).items():
+        if (value := problem.constants.get(name, before)) != before:
+            return f"its runs have {name} = {before}, not {value}. Give another journal path"
+    return ""
+
+
+def _changed_parts(then: Header, now: Header) -> list[str]:
+    """Release 0.1.0 did not record the ingredients."""
     changed = []
     if then.get("fingerprint") != now["fingerprint"]:
-        changed.append("the model file" if problem.model else "the function")
+        changed.append("the model file" if now.get("file") else "the function")
     if isinstance(before := then.get("ingredients"), dict):
         digests = now.get("ingredients", {})
         changed += [name for name in before | digests if before.get(name) != digests.get(name)]
     return changed
+
+
+def _sides(lower: Any, upper: Any) -> tuple[Array, Array]:
+    return from_json_list(lower, -np.inf), from_json_list(upper, np.inf)
 
 
 def _part(header: Header, keys: tuple[str, ...]) -> Header:

@@ -1,17 +1,19 @@
 """Outputs and writing the lines of a journal. docs/formats.md describes them."""
 
 import json
+import os
 import re
 import zlib
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from penaltydfo.errors import JournalError
-from penaltydfo.evaluation.call import Answer
-from penaltydfo.problem.black_box import Block
+from penaltydfo.problem.answer import Answer, Blame, Failure
+from penaltydfo.problem.outputs import Block
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.files import JOURNAL_FORMAT, is_journal
 from penaltydfo.support.text import decode, sniff
@@ -28,9 +30,10 @@ class Entry(NamedTuple):
     objective: float = np.nan
     violation: float = np.nan
     repeat: bool = False  # of a point that once worked, to rule out an outage
-    folder: str = ""  # in which its program ran
     asked: Array | None = None  # if x is a rounded answer to this design
     is_unasked: bool = False
+    width: int = 0  # of the batches when it was asked for; 0 if that is not known
+    is_told: bool = False
 
     @property
     def point(self) -> Array:
@@ -38,14 +41,13 @@ class Entry(NamedTuple):
         return self.x if self.asked is None else self.asked
 
     @property
-    def failure(self) -> str:
-        return (self.answer or "failed") if isinstance(self.answer, str) else ""
+    def failure(self) -> Failure | None:
+        return self.answer.failure
 
 
 class Batch(NamedTuple):
     """A batch of designs that `ask` has given out."""
 
-    place: int  # the number of entries before it
     width: int
     points: list[Array]
 
@@ -59,7 +61,8 @@ class Contents:
     withdrawn: set[int] = field(default_factory=set)  # the places of failures to be tried again
     earlier: int = 0  # how many precede the latest change of a study's aim, bounds or start
     start_has_moved: bool = False  # by that change
-    requests: list[Batch] = field(default_factory=list)  # since then
+    batch: Batch | None = None  # the latest since then
+    units: dict[str, str] = field(default_factory=dict)  # the latest that each name has had
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
     unterminated: bool = False  # the last line is whole but lacks its newline
@@ -67,6 +70,7 @@ class Contents:
     def take_header(self, header: dict[str, Any]) -> None:
         """One that carries a note marks no change of the problem."""
         before, self.header = self.header, header
+        self.units |= header.get("units", {})
         if before and "aim" in header:
             self._follow_study(before, header)
         if "discard" in header:
@@ -86,10 +90,17 @@ class Contents:
             starts = [dict(zip(each["names"], each["x0"], strict=True)) for each in (before, now)]
             is_pending = self.start_has_moved and self.earlier == len(self.entries)
             self.start_has_moved = starts[0] != starts[1] or is_pending
-            self.earlier, self.requests = len(self.entries), []
+            self.earlier, self.batch = len(self.entries), None
         if before["names"] != now["names"] and sorted(before["names"]) == sorted(now["names"]):
             order = [before["names"].index(name) for name in now["names"]]
             self.entries = [e._replace(x=e.x[order], asked=None) for e in self.entries]
+
+    def add(self, entry: Entry) -> Entry:
+        """A told run has the width of the batch that it answers."""
+        if not entry.width and (self.batch or entry.is_unasked):
+            entry = entry._replace(width=self.batch.width if self.batch else 0, is_told=True)
+        self.entries.append(entry)
+        return entry
 
     def serving(self) -> list[tuple[int, Entry]]:
         """The entries that still count, with their places."""
@@ -102,22 +113,24 @@ def header_line(description: dict[str, Any]) -> str:
     return json.dumps({"format": JOURNAL_FORMAT, "format_version": version, **description}) + "\n"
 
 
-def request_line(request: Batch) -> str:
-    return json.dumps({"ask": [x.tolist() for x in request.points], "width": request.width}) + "\n"
+def batch_line(batch: Batch) -> str:
+    return json.dumps({"ask": [x.tolist() for x in batch.points], "width": batch.width}) + "\n"
 
 
 def entry_line(entry: Entry) -> str:
     record: dict[str, Any] = {"x": entry.x.tolist()}
-    if isinstance(entry.answer, str):
-        record["failed"] = entry.answer
+    if failure := entry.failure:
+        record |= {"failed": failure.cause, "blame": failure.blame.value}
+        record |= {"timeout": failure.timeout} if failure.blame is Blame.TIMEOUT else {}
     else:
         if not np.isnan(entry.objective):
             record |= {"objective": entry.objective, "violation": entry.violation}
-        record["outputs"] = {label: _plain(block) for label, block in entry.answer.items()}
+        record["outputs"] = {name: _plain(block) for name, block in entry.answer.outputs.items()}
     asked = entry.asked is not None and entry.asked.tolist()
     notes = {
         "repeat": entry.repeat,
-        "folder": entry.folder,
+        "folder": failure.folder if failure else entry.answer.folder,
+        "width": entry.width,
         "asked": asked,
         "unasked": entry.is_unasked,
     }
@@ -157,7 +170,28 @@ def read_journal(file: BinaryIO, path: Path) -> Contents:
     else:
         ends = [data.rfind(end.encode(encoding)) + len(end.encode(encoding)) for end in "\r\n"]
         contents.intact = max(ends) if lines else mark
+    contents.entries = _relocated(contents.entries, path.absolute().parent)
     return contents
+
+
+def _relocated(entries: list[Entry], here: Path) -> list[Entry]:
+    """With the folders where they are now, if they were moved or copied along with the journal."""
+
+    @cache
+    def new_home(runs: Path) -> Path:
+        tails = (Path(*runs.parts[start:]) for start in range(1, len(runs.parts)))
+        places = (base / tail for tail in tails for base in (here, here.parent))
+        return next(filter(os.path.isdir, places), runs)
+
+    def found(folder: str) -> str:
+        moved = folder and str(new_home(Path(folder).parent) / Path(folder).name)
+        return moved if os.path.isdir(moved) else folder
+
+    def followed(answer: Answer) -> Answer:
+        failure = answer.failure and answer.failure._replace(folder=found(answer.failure.folder))
+        return Answer(answer.outputs, failure, dict.fromkeys(map(found, answer.folders), True))
+
+    return [entry._replace(answer=followed(entry.answer)) for entry in entries]
 
 
 def _damage(path: Path, line: int) -> JournalError:
@@ -175,12 +209,10 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
         record = json.loads(line)
         if "ask" in record:
             points = [_point(x, contents) for x in record["ask"]]
-            contents.requests.append(
-                Batch(len(contents.entries), max(int(record["width"]), 1), points)
-            )
+            contents.batch = Batch(max(int(record["width"]), 1), points)
             return True
         if "format" not in record:
-            contents.entries.append(_entry(record, contents))
+            contents.add(_entry(record, contents))
             return True
         version, names = record["format_version"], record.get("names")
         if version <= VERSION:
@@ -196,18 +228,23 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
 
 
 def _entry(record: dict[str, Any], contents: Contents) -> Entry:
-    x = _point(record["x"], contents)
-    if "failed" in record:
-        entry = Entry(x, str(record["failed"]))
+    x, folder = _point(record["x"], contents), str(record.get("folder", ""))
+    if "blame" in record:
+        blame, timeout = Blame(record["blame"]), float(record.get("timeout", np.inf))
+        failure = Failure(str(record["failed"]), blame, folder, timeout)
+        entry = Entry(x, Answer(failure=failure))
+    elif "failed" in record:
+        entry = Entry(x, Answer(failure=Failure.of_text(str(record["failed"]))))
     else:
-        entry = Entry(x, {label: _block(block) for label, block in record["outputs"].items()})
+        outputs = {name: _block(block) for name, block in record["outputs"].items()}
+        entry = Entry(x, Answer(outputs, None, {folder: True} if folder else {}))
         if "aim" not in (contents.header or {}):
             entry = Entry(x, entry.answer, float(record["objective"]), float(record["violation"]))
     if record["check"] != _checksum(entry):
         raise ValueError("wrong checksum")
     return entry._replace(
         repeat=record.get("repeat") is True,
-        folder=str(record.get("folder", "")),
+        width=max(int(record.get("width", 0)), 0),
         asked=_point(record["asked"], contents) if "asked" in record else None,
         is_unasked=record.get("unasked") is True,
     )
@@ -229,8 +266,8 @@ def _block(block: Any) -> Block:
 def _checksum(entry: Entry) -> int:
     """Of the numbers, not of their spelling, so that an editor may save the file again."""
     numbers = entry.x.tolist()
-    if not isinstance(entry.answer, str):
-        for _, block in sorted(entry.answer.items()):
+    if not entry.failure:
+        for _, block in sorted(entry.answer.outputs.items()):
             if isinstance(block, dict):
                 numbers += [block[name] for name in sorted(block)]
             elif not isinstance(block, str):

@@ -2,6 +2,7 @@
 
 import re
 
+from penaltydfo.problem.answer import Failure
 from penaltydfo.support.arrays import Array
 
 # Failures in a row that prompt a check. A cause that came and went before gets more patience.
@@ -17,25 +18,24 @@ class Streak:
     """The failures since the last success."""
 
     def __init__(self) -> None:
-        self.failures: list[tuple[Array, str]] = []
+        self.failures: list[tuple[Array, Failure]] = []
         self._worked: list[Array] = []
         self._familiar: set[str] = set()
 
-    def add(self, x: Array, cause: str) -> None:
-        """A success has no cause."""
-        if cause:
-            self.failures.append((x, cause))
+    def add(self, x: Array, failure: Failure | None) -> None:
+        if failure:
+            self.failures.append((x, failure))
         else:
             self._worked = [x, *self._worked][:_WITNESSES]
             self.clear()
 
     def clear(self) -> None:
         """Something has worked since, so these failures belong to their points."""
-        self._familiar.update(_kind(cause) for _, cause in self.failures)
+        self._familiar.update(_kind(failure) for _, failure in self.failures)
         self.failures = []
 
     def unfamiliar(self) -> list[Array]:
-        return [x for x, cause in self.failures if _kind(cause) not in self._familiar]
+        return [x for x, failure in self.failures if _kind(failure) not in self._familiar]
 
     def is_suspicious(self) -> bool:
         return len(self.failures) >= _FAMILIAR_CAUSE or len(self.unfamiliar()) >= _NEW_CAUSE
@@ -45,6 +45,6 @@ class Streak:
         return (self._worked * _WITNESSES)[:_WITNESSES]
 
 
-def _kind(cause: str) -> str:
-    """The cause without what varies from point to point: its numbers and its folder."""
-    return re.sub(r"[-+.\d]+", "", cause.partition("; see ")[0])
+def _kind(failure: Failure) -> str:
+    """The cause without its numbers, which vary from point to point."""
+    return re.sub(r"[-+.\d]+", "", failure.cause)

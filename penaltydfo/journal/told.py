@@ -5,9 +5,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from penaltydfo.evaluation.call import Answer
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
+from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.variables import Variables
 from penaltydfo.support.arrays import Array, has_many_digits
 
@@ -24,7 +24,7 @@ def entries_for(
     """What is new in these runs. A later answer corrects an earlier one, but no failure does."""
     latest: dict[bytes, tuple[Array, Answer]] = {}
     for x, answer in runs:
-        if key_of(x) not in latest or not isinstance(answer, str):
+        if key_of(x) not in latest or not answer.failure:
             latest[key_of(x)] = x, answer
     owed = {key_of(x): x for x in journal.owed()}
     exact = {key for key in latest if owed.pop(key, None) is not None}
@@ -48,7 +48,7 @@ def entries_for(
         if not (before or answered):
             found.append(Entry(x, answer, is_unasked=True))
         elif before and _corrects(answer, before.answer):
-            found.append(before._replace(answer=answer, folder=""))
+            found.append(before._replace(answer=answer))
     return found
 
 
@@ -77,12 +77,11 @@ def _keeps_digits(entries: Sequence[Entry]) -> bool:
 
 
 def _corrects(answer: Answer, before: Answer) -> bool:
-    if isinstance(answer, str) or isinstance(before, str):
-        return not isinstance(answer, str)
+    if answer.failure or before.failure:
+        return not answer.failure
     return any(
-        name not in before
-        or repr(np.asarray(value).tolist()) != repr(np.asarray(before[name]).tolist())
-        for name, value in answer.items()
+        repr(np.asarray(value).tolist()) != repr(np.asarray(before.outputs.get(name)).tolist())
+        for name, value in answer.outputs.items()
     )
 
 

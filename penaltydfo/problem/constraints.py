@@ -1,4 +1,4 @@
-"""Constraints in our form and in SciPy's, as limits on the outputs of each source."""
+"""Constraints in our form and in SciPy's, as limits on named outputs."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from penaltydfo.problem.black_box import GROUPS, Source
+from penaltydfo.problem.simulation import GROUPS, Source
 from penaltydfo.problem.variables import read_limits, real_array, spread
 from penaltydfo.support.arrays import EPSILON, Array
 
@@ -18,21 +18,43 @@ _GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}
 
 @dataclass(frozen=True)
 class Limit:
-    """lower ≤ outputs ≤ upper, for the outputs of one source."""
+    """lower ≤ output ≤ upper, for each entry of an output."""
 
-    label: str
+    output: str
     lower: Array
     upper: Array
-    source: Source | None = None  # None if the objective's function returns them
-    matrix: Array | None = None  # of a linear constraint, which costs no evaluation
-    is_unrelaxable: Any = False  # for each of its rows: whether no point may cross it
+    label: str  # where the user stated it
+    title: str = ""  # of its entries, if that is not the output's name
+    is_optional: bool = False  # whether the output may be absent
+    is_bare: bool = False  # whether a lone entry goes without an index
+    is_term: bool = False  # its entries are terms of h, and have no limits
+    source: Source | None = None  # None if the main function returns it
+    matrix: Array | None = None  # of a linear constraint, which is known without a run
+    is_unrelaxable: Any = False  # for each entry: whether no point may cross it
+
+
+TERMS = Limit("terms", np.zeros(1), np.zeros(1), "terms", is_term=True)
+
+
+def named_limit(name: str, lower: Array, upper: Array) -> Limit:
+    return Limit(name, lower, upper, f"limits[{name!r}]")
+
+
+def listed_limit(label: str, lower: Array, upper: Array, **rest: Any) -> Limit:
+    """One of SciPy's `constraints`."""
+    return Limit(label, lower, upper, label, is_optional=True, is_bare=True, **rest)
+
+
+def group_limit(group: str, output: str, source: Source | None = None) -> Limit:
+    lower, upper = np.array(_GROUP_LIMITS[group])[:, None]
+    return Limit(output, lower, upper, output, group, is_optional=True, source=source)
 
 
 def read_constraints(
     functions: Mapping[str, Any], constraints: Any, args: tuple[Any, ...], n: int
 ) -> list[Limit]:
     """In the order in which their multipliers are reported."""
-    found = [group_limits(group, group) for group in GROUPS]
+    found = [group_limit(group, group) for group in GROUPS]
     for group, function in functions.items():
         if function is None:
             continue
@@ -42,7 +64,7 @@ def read_constraints(
                 "for several constraints, let it return a list"
             )
         source = Source(f"{group}()", function, args if _takes(function, args) else ())
-        found.append(group_limits(group, source.label, source))
+        found.append(group_limit(group, source.output, source))
     for index, constraint in enumerate(as_list(constraints)):
         found.append(_read_scipy(constraint, f"constraints[{index}]", n))
     return found
@@ -69,11 +91,6 @@ def as_list(constraints: Any) -> list[Any]:
         return []
     single = isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable)
     return [constraints] if single else list(constraints)
-
-
-def group_limits(group: str, label: str, source: Source | None = None) -> Limit:
-    lower, upper = _GROUP_LIMITS[group]
-    return Limit(label, np.array([lower]), np.array([upper]), source)
 
 
 def _takes(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:
@@ -107,14 +124,14 @@ def _read_scipy(constraint: Any, label: str, n: int) -> Limit:
                 f"{label} has keep_feasible=True, which needs a LinearConstraint. Remove it, and "
                 "raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
             )
-        return Limit(label, lower, upper, _source(label, constraint.fun, ()))
+        return listed_limit(label, lower, upper, source=_source(label, constraint.fun, ()))
     given = constraint.A.toarray() if issparse(constraint.A) else constraint.A
     matrix = np.atleast_2d(real_array(given, f"the matrix of {label}"))
     if matrix.shape[1] != n:
         raise ValueError(f"{label} has {matrix.shape[1]} columns, but there are {n} variables")
     if not np.isfinite(matrix).all():
         raise ValueError(f"the matrix of {label} must be finite")
-    return Limit(label, lower, upper, matrix=matrix, is_unrelaxable=is_unrelaxable)
+    return listed_limit(label, lower, upper, matrix=matrix, is_unrelaxable=is_unrelaxable)
 
 
 def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limit:
@@ -128,7 +145,8 @@ def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limit:
     args = constraint.get("args", ())
     args = tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
     group = "eq" if str(kind).lower() == "eq" else "ge"
-    return group_limits(group, label, _source(label, constraint.get("fun"), args))
+    lower, upper = np.array(_GROUP_LIMITS[group])[:, None]
+    return listed_limit(label, lower, upper, source=_source(label, constraint.get("fun"), args))
 
 
 def _source(label: str, function: Any, args: tuple[Any, ...]) -> Source:

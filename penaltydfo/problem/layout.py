@@ -1,113 +1,135 @@
-"""Which output is which: fixed by the first evaluation, and checked at every later one."""
+"""From raw outputs to the solver's rows: fixed by the first run, and checked at every later one."""
 
-from collections.abc import Container, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from penaltydfo.errors import OutputError
-from penaltydfo.problem.black_box import Block, Outputs
 from penaltydfo.problem.constraints import Limit
+from penaltydfo.problem.outputs import Block, Outputs, entry_names, find
+from penaltydfo.problem.problem import Problem, check_size
 from penaltydfo.problem.variables import spread
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import plural
+
+_Shape = int | tuple[str, ...]  # a count, or the entries' own names
+RowKind = Literal["eq", "le", "ge", "term"]
 
 
 class Row(NamedTuple):
-    """One of the solver's terms: output − limit, negated for a "ge" row."""
+    """One of the solver's terms: an entry less its limit, negated for a "ge" row."""
 
     name: str
-    kind: str  # "eq", "le", "ge" or "term"
+    kind: RowKind
     limit: float
-    source: str
-    rank: int  # of its source in the user's order
-    output: int  # its place among all the outputs
+    stated: Limit
+    entry: int  # its place among the entries of all outputs
+
+    @property
+    def is_known(self) -> bool:
+        """Without a run."""
+        return self.stated.matrix is not None
 
 
 class Layout:
-    def __init__(self, first: Outputs, limits: Sequence[Limit], n: int) -> None:
-        self._shapes = {label: _shape(block) for label, block in first.items()}
-        linear = {each.label: each.matrix for each in limits if each.matrix is not None}
-        self._matrix = np.vstack([np.zeros((0, n)), *linear.values()])
-        shapes = self._shapes | {label: len(matrix) for label, matrix in linear.items()}
-        counts = [shape if isinstance(shape, int) else len(shape) for shape in shapes.values()]
-        starts = dict(zip(shapes, np.cumsum([0, *counts]).tolist(), strict=False))
-        self._objective = starts["objective"]
+    """Known rows go last, where the solver expects them."""
 
-        names = _names("terms", shapes.get("terms", 0), shapes)
-        self.rows = [
-            Row(name, "term", 0.0, "terms", 0, starts["terms"] + i) for i, name in enumerate(names)
-        ]
-        # Linear rows go last, where the solver expects the outputs that it knows.
-        for rank, each in sorted(enumerate(limits), key=lambda pair: pair[1].matrix is not None):
-            if each.label in shapes:
-                names = _names(each.label, shapes[each.label], shapes)
-                self.rows += _rows(each, names, rank, starts[each.label])
+    def __init__(self, problem: Problem, first: Outputs) -> None:
+        self._problem = problem
+        simulated = [each for each in problem.limits if each.matrix is None]
+        known = [(each, each.matrix) for each in problem.limits if each.matrix is not None]
+        self._shapes = {problem.objective: 1} | {
+            each.output: _shape(find(first, each.output)) for each in simulated
+        }
+        if (count := _shape(find(first, problem.objective))) != 1:
+            raise OutputError(
+                f"{problem.objective!r} has {count} entries, but only one number can be "
+                "minimised or maximised"
+            )
+        counts = [each if isinstance(each, int) else len(each) for each in self._shapes.values()]
+        starts = dict(zip(self._shapes, np.cumsum([0, *counts]).tolist(), strict=False))
+        self.rows: list[Row] = []
+        for each in simulated:
+            if (block := find(first, each.output)) is not None:
+                self.rows += _rows(each, _names(each, block, first), starts[each.output])
+        self._matrix = np.zeros((0, len(problem.variables.x0)))
+        for each, matrix in known:
+            names = _names(each, np.zeros(len(matrix)), first)
+            self.rows += _rows(each, names, sum(counts) + len(self._matrix))
+            self._matrix = np.vstack([self._matrix, matrix])
+        check_size(int(problem.variables.free.sum()), len(self.rows))
 
         self.equality = np.array([row.kind == "eq" for row in self.rows], bool)
-        self.signs = np.array([-1.0 if row.kind == "ge" else 1.0 for row in self.rows])
-        self._outputs = np.array([row.output for row in self.rows], int)
+        self._signs = np.array([-1.0 if row.kind == "ge" else 1.0 for row in self.rows])
+        self._entries = np.array([row.entry for row in self.rows], int)
         self._limits = np.array([row.limit for row in self.rows])
-        first_linear = sum(counts) - len(self._matrix)
-        known = self._outputs >= first_linear
-        self.known_jacobian = (
-            self.signs[known, None] * self._matrix[self._outputs[known] - first_linear]
-        )
+        is_known = np.array([row.is_known for row in self.rows], bool)
+        of_known = self._matrix[self._entries[is_known] - sum(counts)]
+        self.known_jacobian = self._signs[is_known, None] * of_known
 
-    def flatten(self, reading: Outputs, x: Array) -> Array:
-        """The objective, then the terms."""
+    def values(self, x: Array, outputs: Outputs) -> Array:
+        """The objective, to be minimised, and then the rows."""
         parts = []
-        for label in self._shapes | reading:
-            expected, block = self._shapes.get(label, 0), reading.get(label, np.zeros(0))
-            if isinstance(block, dict) and not isinstance(expected, int):
-                matches = block.keys() == set(expected)
-                block = np.array([block[name] for name in expected]) if matches else block
-            else:
-                matches = _shape(block) == expected
-            if not matches:
+        for name, expected in self._shapes.items():
+            block = find(outputs, name)
+            if isinstance(block, dict) and isinstance(expected, tuple):
+                block = {key: block[key] for key in expected if key in block} | block
+            if _shape(block) != expected:
                 raise OutputError(
-                    f"the outputs changed between calls: {label} had {_describe(expected)} at x0, "
+                    f"the outputs changed between calls: {name} had {_describe(expected)} at x0, "
                     f"but {_describe(_shape(block))} at x = {np.array2string(x, threshold=10)}"
                 )
-            parts.append(np.asarray(block))
-        outputs = np.concatenate([*parts, self._matrix @ x])
-        terms = self.signs * (outputs[self._outputs] - self._limits)
-        return np.concatenate([outputs[self._objective : self._objective + 1], terms])
+            if block is not None:
+                parts.append(np.ravel(list(block.values()) if isinstance(block, dict) else block))
+        entries = np.concatenate([*parts, self._matrix @ x])
+        rows = self._signs * (entries[self._entries] - self._limits)
+        return np.concatenate([self._problem.sign * entries[:1], rows])
 
-    def outputs(self, values: Array) -> Array:
-        """What the user's function gave for each row."""
-        return self.signs * values[1:] + self._limits
+    def entries(self, values: Array) -> Array:
+        """What the simulation gave for each row."""
+        return self._signs * values[1:] + self._limits
+
+    def noise(self) -> Array:
+        """As declared, for the objective and each row: by the output's name, or the row's kind."""
+        problem = self._problem
+        keys = [problem.objective] + [
+            "" if row.is_known else problem.noise_key(row.stated, row.kind) for row in self.rows
+        ]
+        levels = np.zeros(len(keys))
+        for key, given in problem.noise.items():
+            chosen = np.array(keys) == key
+            levels[chosen] = spread(given, int(chosen.sum()), f"noise[{key!r}]", "such outputs")
+        return levels
 
 
-def _shape(block: Block) -> int | tuple[str, ...]:
-    return tuple(block) if isinstance(block, dict) else len(block)
+def _shape(block: Block | None) -> _Shape:
+    return tuple(block) if isinstance(block, dict) else 0 if block is None else np.size(block)
 
 
-def _describe(shape: int | tuple[str, ...]) -> str:
+def _describe(shape: _Shape) -> str:
     return plural(shape, "value") if isinstance(shape, int) else f"the names {list(shape)}"
 
 
-def _names(label: str, shape: int | tuple[str, ...], every: Container[str]) -> list[str]:
-    if not isinstance(shape, int):
-        return list(shape)
-    if label.endswith("()") and label[:-2] not in every:
-        label = label[:-2]
-    if shape == 1 and label.endswith("]"):
-        return [label]
-    return [f"{label}[{i}]" for i in range(shape)]
+def _names(limit: Limit, block: Block, outputs: Outputs) -> list[str]:
+    if isinstance(block, dict):
+        return list(block)
+    title = limit.title if limit.title and limit.title not in outputs else limit.output
+    return entry_names(title, () if limit.is_bare and np.size(block) == 1 else np.shape(block))
 
 
-def _rows(limits: Limit, names: list[str], rank: int, start: int) -> list[Row]:
-    what = f"a limit of {limits.label}"
-    lower = spread(limits.lower, len(names), what, "outputs")
-    upper = spread(limits.upper, len(names), what, "outputs")
-    kinds = (
-        ("eq", lower == upper, lower),
-        ("ge", (lower < upper) & np.isfinite(lower), lower),
-        ("le", (lower < upper) & np.isfinite(upper), upper),
-    )
+def _rows(limit: Limit, names: list[str], start: int) -> list[Row]:
+    if limit.is_term:
+        return [Row(name, "term", 0.0, limit, start + i) for i, name in enumerate(names)]
+    what = f"a limit of {limit.label}"
+    lower = spread(limit.lower, len(names), what, "outputs")
+    upper = spread(limit.upper, len(names), what, "outputs")
+    kinds: dict[RowKind, tuple[Mask, Array]] = {
+        "eq": (lower == upper, lower),
+        "ge": ((lower < upper) & np.isfinite(lower), lower),
+        "le": ((lower < upper) & np.isfinite(upper), upper),
+    }
     return [
-        Row(names[i], kind, float(limit[i]), limits.label, rank, start + int(i))
-        for kind, chosen, limit in kinds
+        Row(names[i], kind, float(side[i]), limit, start + int(i))
+        for kind, (chosen, side) in kinds.items()
         for i in np.flatnonzero(chosen)
     ]

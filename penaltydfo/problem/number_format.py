@@ -27,12 +27,15 @@ class NumberFormat(NamedTuple):
             return cls(found[1], 0, "f")
         return cls(found[1], int(found[2] or 6), found[3])
 
+    def __str__(self) -> str:
+        return f"{self.padding}.{self.precision}{self.kind}"
+
     @property
     def width(self) -> int:
         return int(re.sub(r"\D", "", self.padding) or 0)
 
     def write(self, value: float) -> str:
-        text = format(value, f"{self.padding}.{self.precision}{self.kind.replace('D', 'E')}")
+        text = format(value, str(self).replace("D", "E"))
         return text.replace("E", "D") if self.kind == "D" else text
 
     def written(self, value: float) -> float:
@@ -50,6 +53,14 @@ class Grid:
 
     def __init__(self, formats: Mapping[int, Sequence[NumberFormat]]) -> None:
         self._formats = formats
+
+    def by_name(self, names: Sequence[str]) -> dict[str, list[str]]:
+        return {names[index]: list(map(str, each)) for index, each in self._formats.items()}
+
+    @classmethod
+    def of_names(cls, formats: Mapping[str, Sequence[str]], names: Sequence[str]) -> "Grid":
+        parsed = (list(filter(None, map(NumberFormat.parse, formats.get(n, ())))) for n in names)
+        return cls({index: each for index, each in enumerate(parsed) if each})
 
     def snap(self, x: Array) -> Array:
         if not self._formats:

@@ -1,69 +1,103 @@
-"""The validated problem."""
+"""The validated problem: a simulation, and what is wanted of its named outputs."""
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from penaltydfo.problem.aim import Aim
-from penaltydfo.problem.black_box import GROUPS, BlackBox
-from penaltydfo.problem.constraints import Limit, read_constraints, unrelaxable
-from penaltydfo.problem.layout import Layout
+from penaltydfo.problem.answer import Answer, Failure
+from penaltydfo.problem.constraints import TERMS, Limit, read_constraints, unrelaxable
 from penaltydfo.problem.number_format import Grid
-from penaltydfo.problem.variables import Variables, read_variables, real_array, spread
-from penaltydfo.readers.model_source import ModelSource
+from penaltydfo.problem.outputs import Outputs, fault_in, find
+from penaltydfo.problem.simulation import (
+    GROUPS,
+    ArraySimulation,
+    Design,
+    NamedSimulation,
+    Shapes,
+    Simulation,
+    design_of,
+)
+from penaltydfo.problem.variables import Variables, read_variables, real_array
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.text import array_of
 
 MAX_VARIABLES = 1000
 MAX_JACOBIAN = 5_000_000  # variables times outputs
 OUTER_NAMES = ("max", "l1", "l2", "linf", "l1+", "l2+", "linf+")
+_COMPOSITE = ("objective", "terms")
 
 
 @dataclass(frozen=True)
 class Problem:
-    box: BlackBox
+    simulation: Simulation
     variables: Variables
     limits: list[Limit]
-    h: Any  # None for a constrained problem
-    noise: dict[str, Array]  # by kind of output, or by a study's output
-    model: ModelSource | None = None  # if it came from a model file
-    aim: Aim | None = None  # if it is a study
+    objective: str = "objective"
+    sign: float = 1.0  # −1 if it is maximised
+    h: Any = None  # None for a constrained problem
+    noise: dict[str, Array] = field(default_factory=dict)  # by `noise_key`
+    units: dict[str, str] = field(default_factory=dict)  # of variables and outputs
+    constants: dict[str, str] = field(default_factory=dict)  # under which told runs are made
     file: str = ""  # the name of its model file or study file
     grid: Grid = Grid({})  # the values of x that a program's input can hold
+
+    @property
+    def is_study(self) -> bool:
+        """Whether the outputs are the user's own quantities, which outlive a change of limits."""
+        return isinstance(self.simulation, NamedSimulation)
 
     @property
     def h_name(self) -> str | None:
         return self.h if self.h is None or isinstance(self.h, str) else type(self.h).__name__
 
     @property
-    def is_maximised(self) -> bool:
-        return bool(self.aim and self.aim.is_maximised)
+    def sense(self) -> str:
+        return "maximize" if self.sign < 0 else "minimize"
 
     @property
     def title(self) -> str:
-        function = self.box.function
+        function = self.simulation.function
         return self.file or str(getattr(function, "__name__", type(function).__name__))
 
-    def noise_levels(self, layout: Layout) -> Array:
-        """Of the objective and each term."""
-        kinds = np.array(["objective", *(row.kind for row in layout.rows)])
-        levels = np.zeros(len(kinds))
-        modelled = np.arange(len(kinds)) < len(kinds) - len(layout.known_jacobian)
-        if self.aim:
-            return self._noise_by_name(self.aim, layout)
-        for kind, given in self.noise.items():
-            chosen = (kinds == kind.removesuffix("s")) & modelled
-            levels[chosen] = spread(given, int(chosen.sum()), f"noise[{kind!r}]", "such outputs")
-        return levels
+    @property
+    def shapes(self) -> Shapes:
+        return getattr(self.simulation, "shapes", None) or dict.fromkeys(self.variables.names, ())
 
-    def _noise_by_name(self, aim: Aim, layout: Layout) -> Array:
-        names = [aim.objective, *(row.name for row in layout.rows)]
-        noise = {name: float(level.max()) for name, level in self.noise.items()}
-        return np.array([noise.get(name, noise.get(array_of(name), 0.0)) for name in names])
+    @property
+    def needed(self) -> list[str]:
+        """The outputs without which a run is of no use."""
+        limited = (each.output for each in self.limits if not each.is_optional)
+        return list(dict.fromkeys([self.objective, *limited]))
+
+    def design(self, x: Array) -> Design:
+        return design_of(x, self.shapes)
+
+    def on(self, grid: Grid) -> "Problem":
+        """With a start and bounds that lie on the grid."""
+        variables = self.variables
+        lower, upper = (
+            np.where(variables.free, grid.inwards(bound, sign), grid.snap(bound))
+            for bound, sign in ((variables.lower, 1), (variables.upper, -1))
+        )
+        for index in np.flatnonzero(variables.free & (lower >= upper)):
+            raise ValueError(f"the format of {variables.names[index]} is too coarse for its bounds")
+        x0 = np.clip(grid.snap(variables.x0), lower, upper)
+        moved = replace(variables, x0=x0, lower=lower, upper=upper)
+        return replace(self, grid=grid, variables=moved)
+
+    def lacks(self, outputs: Outputs) -> list[str]:
+        return [name for name in self.needed if find(outputs, name) is None]
+
+    def judged(self, answer: Answer) -> Answer:
+        """With a failure if an output that is needed cannot be used."""
+        faults = (fault_in(answer.outputs, name) for name in self.needed)
+        if answer.failure or not (fault := next(filter(None, faults), "")):
+            return answer
+        return answer._replace(failure=Failure(fault, folder=answer.folder))
+
+    def noise_key(self, limit: Limit, kind: str) -> str:
+        return kind if limit.is_optional else limit.output
 
 
 def make_problem(
@@ -93,9 +127,10 @@ def make_problem(
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
     unrelaxable(limits, variables.x0)  # refuses a start beyond them
     sources = tuple(each.source for each in limits if each.source)
-    box = BlackBox(fun, args, sources, composite=h is not None)
-    kinds = ("objective", "terms") if box.composite else ("objective", *GROUPS)
-    return Problem(box, variables, limits, h, read_noise(noise, kinds))
+    simulation = ArraySimulation(fun, args, sources, composite=h is not None)
+    if h is not None:
+        return Problem(simulation, variables, [TERMS], h=h, noise=read_noise(noise, _COMPOSITE))
+    return Problem(simulation, variables, limits, noise=read_noise(noise, ("objective", *GROUPS)))
 
 
 def check_size(variables: int, outputs: int) -> None:
@@ -119,20 +154,6 @@ def check_outer(h: Any) -> None:
         raise TypeError(
             f"h, the outer function of a composite problem, must be {wanted}, not {h!r}"
         )
-
-
-def positive_number(value: Any, label: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{label} must be a number, not {value!r}")
-    if not 0 < float(value) < math.inf:
-        raise ValueError(f"{label} must be positive and finite, not {value!r}")
-    return float(value)
-
-
-def positive_count(value: Any, label: str) -> int:
-    if not positive_number(value, label).is_integer():
-        raise ValueError(f"{label} must be a whole number, not {value!r}")
-    return int(value)
 
 
 def read_noise(noise: Any, kinds: tuple[str, ...]) -> dict[str, Array]:

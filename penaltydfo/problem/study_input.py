@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from penaltydfo.problem.aim import Aim
-from penaltydfo.problem.black_box import Outputs, no_function
-from penaltydfo.problem.designs import NamedBox, Shapes, entry_names, raw_outputs
+from penaltydfo.problem.answer import Answer, failed
+from penaltydfo.problem.constraints import named_limit
+from penaltydfo.problem.outputs import entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
+from penaltydfo.problem.simulation import NamedSimulation, Shapes
 from penaltydfo.problem.variables import NO_BOUND, read_variables, real_array
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match, plural
@@ -27,7 +28,7 @@ _SYNONYMS = {
 
 
 def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units: Any) -> Problem:
-    """Its black box has no function yet."""
+    """Its simulation has no function yet."""
     variables = _table(variables, "variables", _VARIABLE_KEYS)
     limits = _table({} if limits is None else limits, "limits", _LIMIT_KEYS)
     if not variables:
@@ -37,8 +38,8 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     objective = maximize if minimize is None else minimize
     if not isinstance(objective, str) or not objective:
         raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
-    ranges = {name: _range(name, keys) for name, keys in limits.items()}
-    aim = Aim(objective, minimize is None, ranges, _units(units, variables, limits))
+    ranges = [named_limit(name, *_range(name, keys)) for name, keys in limits.items()]
+    units = _units(units, variables, limits)
 
     columns = {name: _variable(name, keys) for name, keys in variables.items()}
     shapes: Shapes = {name: each[0].shape for name, each in columns.items()}
@@ -48,25 +49,26 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     check_size(int((lower < upper).sum()), 1)
     names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
-    box = NamedBox(no_function, (), (), False, shapes)
-    return Problem(box, found, aim.limits(), None, {}, aim=aim)
+    sign = -1.0 if minimize is None else 1.0
+    return Problem(NamedSimulation(shapes=shapes), found, ranges, objective, sign, units=units)
 
 
 def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
-    assert study.aim
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
-    levels = read_noise(noise, tuple(study.aim.names))
-    box = replace(study.box, function=simulate, args=args if isinstance(args, tuple) else (args,))
-    return replace(study, box=box, noise=levels)
+    levels = read_noise(noise, tuple(study.needed))
+    args = args if isinstance(args, tuple) else (args,)
+    return replace(
+        study,
+        simulation=replace(study.simulation, function=simulate, args=args),
+        noise={name: level.max(keepdims=True) for name, level in levels.items()},
+    )
 
 
-def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Outputs | str]:
-    """The point, and its outputs or the cause of its failure."""
-    assert study.aim and isinstance(study.box, NamedBox)
+def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
     if not hasattr(design, "keys"):
         raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
-    design, shapes, parts = dict(design), study.box.shapes, []
+    design, shapes, parts = dict(design), study.shapes, []
     for name, shape in shapes.items():
         if name not in design:
             hint = near_match(name, map(str, design.keys() - shapes.keys()))
@@ -76,17 +78,17 @@ def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Outputs 
             count = plural(math.prod(shape), "finite number")
             raise ValueError(f"the design's {name} must be {count}, not {design[name]!r:.60}")
     if outputs is None:
-        return np.concatenate(parts), "the run was told as failed"
+        return np.concatenate(parts), failed("the run was told as failed")
     check_keys(
         design.keys() - dict(outputs).keys() if hasattr(outputs, "keys") else (),
         shapes,
         "the design",
     )
     raw = raw_outputs(outputs)
-    fault = study.aim.fault(raw)
-    if study.aim.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.aim.names):
-        raise ValueError(fault)
-    return np.concatenate(parts), fault or raw
+    answer = study.judged(Answer(raw))
+    if study.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.needed):
+        raise ValueError(str(answer.failure))
+    return np.concatenate(parts), answer
 
 
 def check_keys(given: Iterable[Any], allowed: Iterable[str], where: str) -> None:

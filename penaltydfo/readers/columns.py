@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from penaltydfo.problem.black_box import Outputs
+from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, near_match
@@ -21,13 +21,12 @@ BOOKKEEPING = (
 
 class Columns:
     def __init__(self, header: list[str], place: str, problem: Problem) -> None:
-        assert problem.aim
-        self._titles, self._place, self._units = list(map(_tidy, header)), place, problem.aim.units
+        self._titles, self._place, self._units = list(map(_tidy, header)), place, problem.units
         self._index = _Index(self._titles)
-        self._names = [*problem.variables.names, *problem.aim.names]
+        self._names = [*problem.variables.names, *problem.needed]
         self.variables = [self._one(name, "x.") for name in problem.variables.names]
         self._outputs: dict[str, int | list[int]] = {
-            name: self._output(name) for name in problem.aim.names
+            name: self._output(name) for name in problem.needed
         }
         self.needed = self.variables + [
             int(i) for found in self._outputs.values() for i in np.ravel(found)

@@ -1,15 +1,34 @@
 """A model file becomes a Problem, or an error that gives the file, the line and the cause."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from penaltydfo.errors import describe
+from penaltydfo.evaluation.program.binding import match_names
 from penaltydfo.problem.problem import Problem, make_problem
+from penaltydfo.problem.simulation import ArraySimulation, Simulation
 from penaltydfo.readers.model_source import ModelSource
 from penaltydfo.readers.near_misses import OPTIONAL, REQUIRED, find_near_misses, line_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSimulation(ArraySimulation):
+    """It travels to workers as source text, since the model's objects may not pickle."""
+
+    source: ModelSource
+    module: ModuleType = field(repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_simulation, (self.source,)
+
+    def parts(self) -> list[Any]:
+        return [*super().parts(), *vars(self.module).values()]
+
+    def fingerprint(self) -> str:
+        return self.source.digest()
 
 
 def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[str]]:
@@ -31,7 +50,8 @@ def load_model(path: Path, noise: float | None = None) -> tuple[Problem, list[st
         named = re.search(rf"\b({'|'.join(REQUIRED + OPTIONAL)})\b", str(error))
         line = named and line_of(source.text, named[1])
         raise ValueError(f"{path}{f', line {line}' if line else ''}: {error}") from None
-    return replace(problem, model=source, file=path.name), notes
+    simulation = ModelSimulation(**vars(problem.simulation), source=source, module=module)
+    return replace(problem, simulation=simulation, file=path.name), notes
 
 
 def run_model(source: ModelSource, path: Path) -> ModuleType:
@@ -47,3 +67,7 @@ def run_model(source: ModelSource, path: Path) -> ModuleType:
 def problem_of(module: ModuleType, noise: float | None = None) -> Problem:
     given: dict[str, Any] = {name: getattr(module, name, None) for name in OPTIONAL}
     return make_problem(module.objective, module.x0, noise=noise, **given)
+
+
+def _load_simulation(source: ModelSource) -> Simulation:
+    return match_names(problem_of(source.run()))

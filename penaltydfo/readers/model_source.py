@@ -1,5 +1,6 @@
 """Running a model file, here or on a worker."""
 
+import ast
 import hashlib
 import io
 import linecache
@@ -13,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from penaltydfo.problem.simulation import NamedSimulation
 from penaltydfo.support.text import decode, normalised, sniff
 
 _LARGEST = 20_000_000  # bytes
@@ -50,6 +52,21 @@ class ModelSource:
         exec(compile(self.text, self.path, "exec", dont_inherit=True), module.__dict__)
         return module
 
+    def digest(self) -> str:
+        """Of its code and that of the modules beside it; comments and layout do not count."""
+        folder = Path(self.path).parent
+        codes: dict[str, str] = {}
+        pending = [("", self)]
+        while pending:
+            name, current = pending.pop()
+            codes[name] = ast.unparse(ast.parse(current.text))
+            for imported in _imports(current.text):
+                base = folder.joinpath(*imported.split("."))
+                for file in (base.with_suffix(".py"), base / "__init__.py"):
+                    if imported not in codes and file.is_file():
+                        pending.append((imported, ModelSource.read(file)))
+        return hashlib.sha256(repr(sorted(codes.items())).encode()).hexdigest()
+
 
 class ModelFunction:
     """A function in a model file. It travels as source text, and is loaded where it is called."""
@@ -65,6 +82,27 @@ class ModelFunction:
         if self.loaded is None:
             self.loaded = getattr(self.source.run(), self.name)
         return self.loaded(design)
+
+
+@dataclass(frozen=True)
+class StudySimulation(NamedSimulation):
+    function: ModelFunction
+
+    def parts(self) -> list[Any]:
+        return [*getattr(self.function.loaded, "__globals__", {}).values(), self.function.loaded]
+
+    def fingerprint(self) -> str:
+        return f"{self.function.source.digest()}:{self.function.name}"
+
+
+def _imports(text: str) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names
 
 
 def _decode_python(data: bytes) -> str:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from penaltydfo.problem.settings import OF_A_STUDY
+
 REQUIRED = ("x0", "objective")
 OPTIONAL = ("eq", "le", "ge", "constraints", "bounds", "names", "x_scale", "h")
 
@@ -36,7 +38,7 @@ _UNHEARD = {
     "every variable is continuous": "integer integers integrality discrete binary vartypes",
 }
 _INSTEAD = {word: outcome for outcome, words in _UNHEARD.items() for word in words.split()}
-_FLAGS = ("tol", "max_evals", "penalty", "preset", "noise", "workers", "journal")
+_FLAGS = (*OF_A_STUDY, "penalty", "preset", "noise", "workers", "journal")
 
 
 class NearMiss(NamedTuple):

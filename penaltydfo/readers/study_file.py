@@ -1,9 +1,9 @@
-"""A study file becomes a Problem. Nothing is run, or looked for, until `simulation` is called."""
+"""A study file becomes a Problem. Nothing is run, or looked for, until `runnable` is called."""
 
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,14 +11,15 @@ from typing import Any
 
 from penaltydfo.evaluation.program.external import ExternalProgram, is_script
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.study_input import check_keys, make_study
+from penaltydfo.problem.settings import OF_A_STUDY, Settings
+from penaltydfo.problem.study_input import check_keys, make_study, with_simulation
 from penaltydfo.readers.model_file import run_model
-from penaltydfo.readers.model_source import ModelFunction, ModelSource
+from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySimulation
 from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
 _STATEMENT = ("variables", "minimize", "maximize", "limits", "units")
-_SETTINGS = ("tol", "feasibility_tol", "max_evals", "starts")
+_SETTINGS = (*OF_A_STUDY, "workers")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
     "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,
@@ -53,12 +54,19 @@ class StudyFile:
             if not isinstance(journal, str):
                 raise TypeError(f"journal must be a path, not {journal!r}")
             _check_recipe(recipe := data.get("simulation", {}))
-        settings = {"tol": "auto"} | {key: data[key] for key in _SETTINGS if key in data}
+            settings = {key: data[key] for key in _SETTINGS if key in data}
+            settings.setdefault("tol", "auto")
+            Settings(**settings)
         return cls(path.absolute(), problem, path.absolute().parent / journal, settings, recipe)
 
-    def simulation(self) -> Callable[..., Any]:
+    def runnable(self, noise: float | None) -> Problem:
+        """The problem with its simulation."""
         with _blamed_on(Path(self.path.name)):
-            return self._function() if "function" in self.recipe else self._program()
+            simulate = self._function() if "function" in self.recipe else self._program()
+        problem = with_simulation(self.problem, simulate, noise)
+        if isinstance(simulate, ModelFunction):
+            return replace(problem, simulation=StudySimulation(**vars(problem.simulation)))
+        return problem
 
     def _function(self) -> ModelFunction:
         file, _, name = self.recipe["function"].rpartition(":")

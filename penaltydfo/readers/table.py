@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.problem.black_box import Outputs
+from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.problem import Problem
 from penaltydfo.readers.columns import Columns, missing_variables
 from penaltydfo.support.arrays import Array
@@ -22,7 +22,7 @@ _MOST_TITLE_LINES = 50
 _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
-Run = tuple[Array, Outputs | str]
+ToldRun = tuple[Array, Answer]
 
 
 class _Row(NamedTuple):
@@ -30,7 +30,7 @@ class _Row(NamedTuple):
     cells: list[Any]
 
 
-def runs_in(table: Any, problem: Problem) -> list[Run]:
+def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     """All of them, or a ValueError that names the first line which is in doubt."""
     if isinstance(table, str | os.PathLike):
         header, rows, delimiter = _read_file(Path(table), problem.variables.names)
@@ -154,7 +154,7 @@ def _number(cell: Any, mark: str) -> float | None:
     return math.nan if _NO_VALUE.fullmatch(text) and set(text) != {"#"} else None
 
 
-def _run(row: _Row, header: list[str], columns: Columns, mark: str) -> Run:
+def _run(row: _Row, header: list[str], columns: Columns, mark: str) -> ToldRun:
     numbers = [_number(cell, mark) for cell in row.cells] + [None] * len(header)
     for index in columns.needed:
         if (number := numbers[index]) is None or (
@@ -166,5 +166,7 @@ def _run(row: _Row, header: list[str], columns: Columns, mark: str) -> Run:
     values = np.array(numbers[: len(header)], float)
     for index in columns.needed:
         if not np.isfinite(values[index]):
-            return values[columns.variables], f"{header[index].strip()} had no value in the table"
-    return values[columns.variables], columns.outputs(values)
+            return values[columns.variables], failed(
+                f"{header[index].strip()} had no value in the table"
+            )
+    return values[columns.variables], Answer(columns.outputs(values))

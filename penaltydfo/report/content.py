@@ -6,8 +6,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.problem.designs import entries
 from penaltydfo.problem.layout import Layout
+from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report import limits
 from penaltydfo.report.section import (

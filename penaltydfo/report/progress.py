@@ -100,7 +100,7 @@ class Progress:
 
     def _opening(self) -> str:
         problem = self._problem
-        program = getattr(problem.box.function, "title", "") if problem.file else ""
+        program = getattr(problem.simulation.function, "title", "") if problem.file else ""
         what = (
             f"{program} of {problem.title}"
             if isinstance(program, str) and program
@@ -143,13 +143,12 @@ class Progress:
         return Group(top, *(terminal.styled(text, console, style) for text, style in self._lines()))
 
     def _lines(self) -> Iterator[tuple[str, str]]:
-        now, aim = self._snapshot, self._problem.aim
-        units = aim.units if aim else {}
+        now, units = self._snapshot, self._problem.units
 
         def quantity(name: str, value: float, digits: int) -> str:
             return f"{name} {number(value, digits)} {unit_of(name, units)}".rstrip()
 
-        best = quantity(aim.objective if aim else "objective", now.objective, 8)
+        best = quantity(self._problem.objective, now.objective, 8)
         if now.is_feasible:
             yield f"Best feasible design so far: {best}", "bold"
         else:

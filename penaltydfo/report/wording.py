@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from scipy.optimize import OptimizeResult
+
 from penaltydfo.report import obstacle_wording
 from penaltydfo.report.obstacle_wording import Obstacle
 from penaltydfo.report.section import amount, is_study, objective_name
-from penaltydfo.result import Result
 from penaltydfo.support.text import at_most, listing, plural
 
 _UNEXPLAINED = (
@@ -15,7 +16,7 @@ _UNEXPLAINED = (
 )
 
 
-def message(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
+def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
     match result.reason:
         case "kkt" if result.constraints:
             return (
@@ -55,7 +56,7 @@ def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 
 
-def _stall(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
+def _stall(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
     if cause == "slow":
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
     if math.isnan(result.gap):
@@ -69,16 +70,16 @@ def _stall(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> str:
     return " ".join([opening, *obstacle_wording.findings(obstacles)])
 
 
-def _objective(result: Result) -> str:
+def _objective(result: OptimizeResult) -> str:
     return "the objective" if (name := objective_name(result)) == "objective" else name
 
 
-def _promise(result: Result) -> str:
+def _promise(result: OptimizeResult) -> str:
     gap = amount(result, objective_name(result), at_most(result.gap))
     return f"No feasible design near this one is better by more than {gap}."
 
 
-def _about_auto(result: Result, cause: str) -> list[str]:
+def _about_auto(result: OptimizeResult, cause: str) -> list[str]:
     if cause == "tolerance":
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
     if result.settings["auto"]:
@@ -86,7 +87,7 @@ def _about_auto(result: Result, cause: str) -> list[str]:
     return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
 
 
-def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
+def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
     resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
     match result.reason:
         case "infeasible_stationary" if is_study(result):
@@ -122,6 +123,12 @@ def advice(result: Result, cause: str, obstacles: Sequence[Obstacle]) -> list[st
         case "near_optimal":
             return obstacle_wording.advice(obstacles)
     return []
+
+
+def few_searches(count: int, wanted: int, result: OptimizeResult) -> str:
+    is_spent = not result.history[-1]["failed"]
+    why = "the budget allowed no more" if is_spent else "the simulation failed at other starts"
+    return f"Only {count} of {wanted} searches ran: {why}."
 
 
 def warnings(doubtful_multipliers: list[str], start_was_outside: bool) -> list[str]:

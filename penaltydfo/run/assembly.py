@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.settings import Settings
 from penaltydfo.report import wording
 from penaltydfo.report.obstacle_wording import Obstacle
 from penaltydfo.report.progress import Snapshot
@@ -16,36 +17,34 @@ from penaltydfo.result import Result, blank_result
 from penaltydfo.run import tables
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.searches import Searches
-from penaltydfo.run.settings import Request
 from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.ending import CERTIFIED, Ending
-from penaltydfo.support.arrays import Array
+from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
 
 _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
 
 def assemble(
-    ending: Ending, searches: Searches, evaluator: Evaluator, monitor: Monitor, request: Request
+    ending: Ending, searches: Searches, evaluator: Evaluator, monitor: Monitor, settings: Settings
 ) -> Result:
     solver = searches.solver
     problem, variables = evaluator.problem, evaluator.problem.variables
-    allowed = solver.attainable_violation()
+    allowed = solver.allowed_violation()
     record, measured = searches.final_point(ending), ending.certificate
     assert record.values is not None
     named = _name_obstacles(solver, evaluator) if ending.reason not in CERTIFIED else []
-    sample = Sample(record.x[variables.free], record.values)
+    sample = Point(record.x[variables.free], record.values)
     if measured and not (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
         measured = None
     certificate = measured or ending.estimate or solver.estimate(sample)
 
     result = blank_result(ending.reason, variables.names, record.x)
     result.update(
-        tol=request.tolerance,
+        tol=settings.tolerance,
         gap=ending.gap, gap_limit=ending.gap_limit,
-        feasibility_tol=_violation_limit(ending, request, allowed),
+        feasibility_tol=_violation_limit(ending, settings, solver),
         lower=variables.lower.copy(), upper=variables.upper.copy(),
         nit=monitor.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
         evaluation_seconds=evaluator.seconds,
@@ -53,9 +52,10 @@ def assemble(
         sigma_history=_sigma_history(monitor.statuses),
         noise=float(solver.search.noise.beyond_rounding(record.values).max()),
         settings={
-            "preset": request.settings.preset, "h": problem.h_name,
-            "penalty": None if problem.h_name else request.norm,
-            "max_evals": request.budget, "workers": evaluator.width, "auto": request.is_auto,
+            "preset": settings.preset, "h": problem.h_name,
+            "penalty": None if problem.h_name else settings.penalty,
+            "max_evals": settings.budget(variables), "workers": evaluator.width,
+            "auto": settings.is_auto,
             "model": problem.title, "date": date.today().isoformat(),
             "starts": searches.count,
         },
@@ -73,6 +73,12 @@ def assemble(
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
     names = [evaluator.scoring.layout.rows[index].name for index in doubtful]
     result.warnings = wording.warnings(names, variables.start_was_outside)
+    if searches.count < settings.starts and ending.reason in (
+        *SOLVED,
+        "infeasible_stationary",
+        "stalled",
+    ):
+        result.warnings.append(wording.few_searches(searches.count, settings.starts, result))
     return result
 
 
@@ -95,18 +101,18 @@ def _optima(result: Result, searches: Searches, record: Record) -> list[Optimize
     return [own, *others]
 
 
-def _violation_limit(ending: Ending, request: Request, attainable: Array) -> float:
+def _violation_limit(ending: Ending, settings: Settings, solver: Solver) -> float:
     """Only a near-optimal point may violate within the noise, and only if no limit was set."""
-    forgiven = attainable.max(initial=0.0) if ending.reason == "near_optimal" else 0.0
-    return request.feasibility_tolerance or max(request.tolerance, float(forgiven))
+    forgiven = (
+        solver.tolerated_violation().max(initial=0.0) if ending.reason == "near_optimal" else 0.0
+    )
+    return settings.feasibility_tol or max(settings.tolerance, float(forgiven))
 
 
 def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
     variables = evaluator.problem.variables
     names = [name for name, free in zip(variables.names, variables.free, strict=True) if free]
-    outputs = ["objective", *(row.name for row in evaluator.scoring.layout.rows)]
-    if aim := evaluator.problem.aim:
-        outputs[0] = aim.objective
+    outputs = [evaluator.problem.objective, *(row.name for row in evaluator.scoring.layout.rows)]
     coarse = [
         name
         for name, resolution in zip(names, solver.search.resolution(), strict=True)

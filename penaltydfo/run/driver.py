@@ -1,6 +1,5 @@
 """Runs the solver on a problem, and makes a Result however the run ends."""
 
-import io
 import time
 from contextlib import ExitStack, closing, nullcontext, suppress
 
@@ -10,7 +9,7 @@ from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.program import binding
-from penaltydfo.evaluation.program.finding import find_programs
+from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.evaluation.workers.executors import (
@@ -19,69 +18,95 @@ from penaltydfo.evaluation.workers.executors import (
     MappedWorkers,
     Workers,
 )
+from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal
 from penaltydfo.journal.outage import Outage
-from penaltydfo.problem.problem import Problem, positive_count
-from penaltydfo.readers.fingerprint import ingredients
-from penaltydfo.readers.model_box import ModelBox
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings
 from penaltydfo.report import wording
 from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
+from penaltydfo.run import saved
 from penaltydfo.run.assembly import assemble
-from penaltydfo.run.monitor import Monitor, Observer, Stopped
+from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.searches import Searches
-from penaltydfo.run.settings import Request
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.notices import Notices
+
+_UNFINISHED = ("budget", "stopped", "evaluation_failed")
 
 
 def run(
     problem: Problem,
-    request: Request,
-    observer: Observer | None = None,
+    settings: Settings,
+    progress: Progress | None = None,
     notices: Notices | None = None,
-    memory: io.BytesIO | None = None,
+    memory: Store | None = None,
+    stated: Settings | None = None,
 ) -> Result:
-    """`memory` serves as the journal if the request has none."""
+    """`memory` serves as the journal if there is none. `stated` are a study's own settings."""
     notices, problem = notices or Notices(), binding.on_the_grid(problem)
-    found = find_programs(problem.box)
-    for doubt in binding.doubts(problem, found):
-        notices.warn(doubt)
+    programs, journal, audit = Programs(problem, notices), None, None
     with ExitStack() as resources:
-        journal = None
-        if store := request.journal or memory:
-            journal = Journal(store, problem, ingredients(found), request.accept_changes, notices)
-            resources.enter_context(closing(journal))
+        if store := settings.journal or memory:
+            file = resources.enter_context(closing(JournalFile(store, notices, is_brief=False)))
+            # Programs inside a function show only when they run.
+            ingredients = (file.contents.header or {}).get("ingredients", {}) | programs.ingredients
+            journal = Journal(file, problem, ingredients, settings.accept_changes)
             journal.refuse_misspelt_outputs()
-        workers = resources.enter_context(closing(_open_workers(problem, request, notices)))
-        if found and isinstance(workers, ExecutorWorkers):
-            workers.guard_programs()
-        if observer:
-            observer.start(request.budget)
-        audit = Audit(problem, journal, workers, notices) if journal else None
-        return Run(problem, request, workers, journal, notices, audit, observer).result()
+        owner = str(settings.journal.absolute()) if settings.journal else ""
+        call = Call(binding.match_names(problem), settings.on_error == "skip", owner)
+        workers = resources.enter_context(closing(_open_workers(call, settings, notices)))
+        if progress:
+            progress.start(settings.budget(problem.variables))
+        if journal:
+            audit = Audit(problem, journal, workers, programs, notices)
+            try:
+                audit.begin()
+            except Outage as outage:
+                return _after_outage(problem, journal, outage)
+        keeper = Keeper(owner, call.tag)
+        result = Run(
+            problem, settings, workers, journal, notices, programs, keeper, audit, progress
+        ).result()
+        if journal:
+            keeper.sweep(result.folder, (entry.answer.folder for entry in journal.entries))
+        if journal and stated and result.reason not in _UNFINISHED:
+            journal.note(solved=saved.how_it_was_solved(problem, settings, stated))
+        return result
 
 
 def run_showing(
-    problem: Problem, request: Request, progress: bool, memory: io.BytesIO | None = None
-) -> Result:
+    problem: Problem, settings: Settings, progress: bool, memory: Store | None = None,
+    stated: Settings | None = None,
+) -> Result:  # fmt: skip
     with Progress(problem) if progress else nullcontext() as display:
-        return run(problem, request, display, memory=memory)
+        return run(problem, settings, display, None, memory, stated)
 
 
-def _open_workers(problem: Problem, request: Request, notices: Notices) -> Workers:
-    box, workers = binding.match_names(problem), request.workers
-    call = Call(ModelBox(problem.model, box) if problem.model else box, request.skip_errors)
+def _open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
+    workers, width = settings.workers, settings.batch_size
     if cluster.is_dask(workers):
-        return cluster.DaskWorkers(call, workers, request.batch_size, notices.say)
+        return cluster.DaskWorkers(call, workers, width, notices.say)
     if hasattr(workers, "submit"):
-        return ExecutorWorkers(call, workers, request.batch_size)
+        return ExecutorWorkers(call, workers, width)
     if callable(workers):
-        return MappedWorkers(call, workers, request.batch_size)
-    if request.batch_size is not None:
+        return MappedWorkers(call, workers, width)
+    if width is not None:
         raise ValueError("batch_size goes with an executor; a number of workers is its own")
-    count = positive_count(workers, "workers (a count or an executor)")
-    return LocalWorkers(call, count) if count > 1 else Workers(call)
+    return LocalWorkers(call, workers) if workers > 1 else Workers(call)
+
+
+def _after_outage(problem: Problem, journal: Journal, outage: Outage) -> Result:
+    """Nothing recorded could be checked. It is still the best so far, unless a change is known."""
+    is_doubtful = journal.change.is_doubtful or journal.accepts_changes
+    if is_doubtful or not (
+        result := saved.best_so_far(problem, journal.entries, "evaluation_failed")
+    ):
+        raise ValueError(f"the evaluation at x0 failed: {outage}") from None
+    result.message = wording.outage(str(outage))
+    result.advice = wording.advice(result, result.message, [])
+    return result
 
 
 class Run:
@@ -90,24 +115,21 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        request: Request,
+        settings: Settings,
         workers: Workers,
         journal: Journal | None,
         notices: Notices,
+        programs: Programs,
+        keeper: Keeper,
         audit: Audit | None = None,
-        observer: Observer | None = None,
+        progress: Progress | None = None,
     ) -> None:
-        self._problem, self._request, self._workers = problem, request, workers
-        self._journal, self._observer, self._notices = journal, observer, notices
-        self._audit, self._keeper, self._best_folder = audit, Keeper(), ""
+        self._problem, self._settings, self._workers = problem, settings, workers
+        self._journal, self._progress, self._notices = journal, progress, notices
+        self._programs, self._audit, self._keeper, self._best_folder = programs, audit, keeper, ""
         self._started = time.perf_counter()
 
     def result(self) -> Result:
-        try:
-            if self._audit:
-                self._audit.begin()
-        except Outage as outage:
-            raise ValueError(f"the evaluation at x0 failed: {outage}") from None
         try:
             while (result := self._attempt()) is None:
                 pass
@@ -116,21 +138,24 @@ class Run:
         return self._timed(result)
 
     def _attempt(self) -> Result | None:
-        request = self._request
+        settings, problem = self._settings, self._problem
         if self._journal:
             self._journal.rewind()
         self._evaluator = Evaluator(
-            self._problem, self._workers, self._journal, request.budget, self._keeper
+            problem,
+            self._workers,
+            self._journal,
+            settings.budget(problem.variables),
+            self._keeper,
+            self._programs,
         )
-        self._monitor = Monitor(self._evaluator, request, self._observer)
-        self._searches = Searches(self._evaluator, self._monitor, request)
+        self._monitor = Monitor(self._evaluator, settings, self._progress)
+        self._searches = Searches(self._evaluator, self._monitor, settings)
         try:
             result = self._finish(self._searches.run())
             return result if self._is_fresh(result) else None
         except Outage as outage:
             return self._finish(Ending("evaluation_failed", cause=wording.outage(str(outage))))
-        except Stopped:
-            return self._finish(Ending("stopped", cause="the callback"))
         except KeyboardInterrupt:
             if self._journal:
                 self._journal.withdraw_shutdown_failures()
@@ -144,16 +169,21 @@ class Run:
             raise
 
     def _is_fresh(self, result: Result) -> bool:
-        if self._journal is None or self._audit is None:
+        if self._audit is None:
             return True
-        if result.reason == "evaluation_failed" and self._journal.withdraw_inherited_failures():
+        if result.reason == "evaluation_failed" and not self._audit.still_fails():
             return False
-        evidence = [] if result.reason == "budget" else self._evaluator.evidence
-        return self._audit.confirms([result.x, *evidence])
+        evaluator, final = self._evaluator, self._evaluator.record_at(result.x)
+        number = next(i for i, record in enumerate(evaluator.records, 1) if record is final)
+        if result.reason in _UNFINISHED:
+            return self._audit.refreshes(final, number, [])
+        return self._audit.confirms(final, number, evaluator.evidence)
 
     def _finish(self, ending: Ending) -> Result:
         with np.errstate(all="ignore"):
-            result = assemble(ending, self._searches, self._evaluator, self._monitor, self._request)
+            result = assemble(
+                ending, self._searches, self._evaluator, self._monitor, self._settings
+            )
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)

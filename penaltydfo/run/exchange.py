@@ -4,54 +4,64 @@ Only the caller's thread writes, and only while the run is paused. So a live run
 in a later process see the same journal, and take the same path.
 """
 
-import io
 import threading
 import weakref
-from bisect import bisect
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import islice
-from pathlib import Path
 from queue import SimpleQueue
 
-from penaltydfo.evaluation.call import Answer
+from penaltydfo.evaluation.program.binding import Programs
+from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.evaluation.workers.executors import Workers
 from penaltydfo.journal import told
+from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal, key_of
+from penaltydfo.journal.lines import Batch
+from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings
 from penaltydfo.result import Result
 from penaltydfo.run.driver import Run
-from penaltydfo.run.saved import best_so_far
-from penaltydfo.run.settings import Request
+from penaltydfo.run.saved import as_it_was_solved, best_so_far
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import plural
 
 
 class Exchange:
-    """It holds the journal's lock only during a call."""
+    """It holds the journal's lock only to read or write, and not while the solver computes."""
 
-    def __init__(self, problem: Problem, request: Request, store: Path | io.BytesIO) -> None:
-        self._problem, self._request, self._store = problem, request, store
+    _file: JournalFile
+
+    def __init__(self, problem: Problem, settings: Settings, store: Store) -> None:
+        self._stated, self._store = (problem, settings), store
+        self._problem, self._settings = self._stated
         self._journal: Journal | None = None
         self._paused: _PausedRun | None = None
         self._width: int | None = None
         self._scoring: Scoring | None = None
 
     def __reduce__(self) -> tuple[type["Exchange"], tuple[object, ...]]:
-        return Exchange, (self._problem, self._request, self._store)
+        return Exchange, (*self._stated, self._store)
 
     def ask(self, count: int | None) -> list[Array]:
-        with self._opened() as journal:
+        while True:
+            journal = self._read()
             if count or not journal.owed():
                 self._width = count or 1
             if isinstance(state := self._advance(journal), Result):
                 return []
-            width, owed = state
-            if not {key_of(x) for x in owed} <= {key_of(x) for x in journal.owed()}:
-                journal.note_request(width, owed)
-            return owed[:count]
+            with self._opened() as latest:
+                if latest is not journal:  # another process has written meanwhile
+                    continue
+                if not {key_of(x) for x in state.points} <= {key_of(x) for x in journal.owed()}:
+                    journal.note_batch(state)
+                return state.points[:count]
+
+    def runs(self) -> list[tuple[Array, Answer]]:
+        return [(entry.x, entry.answer) for entry in self._read().entries]
 
     def tell(self, runs: Sequence[tuple[Array, Answer]]) -> int:
         """Returns how many were new."""
@@ -65,17 +75,16 @@ class Exchange:
             return len({key_of(entry.x) for entry in entries})
 
     def result(self) -> Result | None:
-        with self._opened() as journal:
-            if all(entry.failure for entry in journal.entries):
-                return None
-            if isinstance(state := self._advance(journal), Result):
-                return state
-            if result := best_so_far(self._problem, journal.entries):
-                result.message = (
-                    f"The search is waiting for {plural(len(state[1]), 'run')}. {result.message}"
-                )
-                result.advice = ["Ask for the next designs, and tell their outputs."]
-            return result
+        journal = self._read()
+        if all(entry.failure for entry in journal.entries):
+            return None
+        if isinstance(state := self._advance(journal), Result):
+            return state
+        if result := best_so_far(self._problem, journal.entries):
+            waiting = plural(len(state.points), "run")
+            result.message = f"The search is waiting for {waiting}. {result.message}"
+            result.advice = ["Ask for the next designs, and tell their outputs."]
+        return result
 
     def _check_shapes(self, runs: Sequence[tuple[Array, Answer]], journal: Journal) -> None:
         """Against the first run that worked."""
@@ -86,38 +95,42 @@ class Exchange:
         if scoring is None:
             scoring, runs = Scoring(self._problem), [*islice(recorded, 1), *runs]
         for x, answer in runs:
-            if not isinstance(answer, str):
-                scoring.values(x, answer)
+            if not answer.failure:
+                scoring.values(x, answer.outputs)
         self._scoring = scoring
 
     def _advance(self, journal: Journal) -> "_State":
         if self._paused is None or self._paused.is_lost:
-            self._paused = _PausedRun(self._problem, self._request, journal)
-        last = journal.requests[-1].width if journal.requests else 1
+            self._paused = _PausedRun(self._problem, self._settings, journal)
         try:
-            return self._paused.advance(self._width or last)
+            return self._paused.advance(self._width or 1)
         except BaseException:
             self._paused.close()
             self._paused = None
             raise
 
+    def _read(self) -> Journal:
+        with self._opened() as journal:
+            return journal
+
     @contextmanager
     def _opened(self) -> Iterator[Journal]:
-        if self._journal and not self._journal.reopen():
-            self._journal.close()
+        if self._journal and not self._file.reopen():
+            self._file.close()
             self._journal = self._paused = self._scoring = None
-        is_new = self._journal is None
-        journal = self._journal or Journal(self._store, self._problem, None, False, Notices())
-        try:
-            if is_new:
+        if not self._journal:
+            self._file = JournalFile(self._store, Notices(), is_brief=True)
+        with closing(self._file):
+            if not self._journal:
+                header = self._file.contents.header or {}
+                self._problem, self._settings = as_it_was_solved(header, *self._stated)
+                journal = Journal(self._file, self._problem, None)
                 journal.begin()
                 self._journal = journal
-            yield journal
-        finally:
-            journal.close()
+            yield self._journal
 
 
-_State = Result | tuple[int, list[Array]]  # the verdict; or the batch's width, and what it lacks
+_State = Result | Batch  # the verdict, or the designs that the search lacks
 
 
 class _Dropped(BaseException):
@@ -128,48 +141,43 @@ class _Handover(Workers):
     """The thread's side."""
 
     def __init__(self, journal: Journal) -> None:
-        self._journal, self._last_place, self._wanted_width = journal, -1, 1
+        self._journal, self._wanted_width = journal, 1
         self.orders: SimpleQueue[int | None] = SimpleQueue()  # a width, or None to give up
         self.states: SimpleQueue[_State | BaseException] = SimpleQueue()
 
-    def serve(self, problem: Problem, request: Request) -> None:
+    def serve(self, problem: Problem, settings: Settings) -> None:
         try:
             self._take_order()
-            self._follow_requests()
-            result = Run(problem, request, self, self._journal, Notices()).result()
+            self.width, notices = self._wanted_width, Notices()
+            programs = Programs(problem, notices)
+            result = Run(
+                problem, settings, self, self._journal, notices, programs, Keeper()
+            ).result()
             result.update(replayed=0, seconds=float("nan"), evaluation_seconds=float("nan"))
             self.states.put(result)
         except BaseException as error:
             self.states.put(error)
 
-    def wait_for_journal(self, points: Sequence[Array]) -> None:
-        journal = self._journal
-        while owed := [x for x in points if not journal.recall(x)]:
-            self.states.put((self.width, owed))
+    def wait_for_journal(self, points: Sequence[Array], width: int) -> None:
+        while owed := [x for x in points if not self._journal.recall(x)]:
+            self.states.put(Batch(width, owed))
             self._take_order()
-        self._last_place = max([self._last_place, *map(journal.place_of, points)])
-        self._follow_requests()
+        self.width = self._wanted_width
 
     def _take_order(self) -> None:
         if (width := self.orders.get()) is None:
             raise _Dropped
         self._wanted_width = width
 
-    def _follow_requests(self) -> None:
-        """The next batch is as wide as it was when it was first asked for."""
-        requests = self._journal.requests
-        first = bisect(requests, self._last_place, key=lambda each: each.place)
-        self.width = requests[first].width if first < len(requests) else self._wanted_width
-
 
 class _PausedRun:
     """The caller's side. The thread holds no reference to it, and ends when it is dropped."""
 
-    def __init__(self, problem: Problem, request: Request, journal: Journal) -> None:
+    def __init__(self, problem: Problem, settings: Settings, journal: Journal) -> None:
         self._handover = _Handover(journal)
         self._verdict: Result | None = None
         self._thread = threading.Thread(
-            target=self._handover.serve, args=(problem, request), name="penaltydfo", daemon=True
+            target=self._handover.serve, args=(problem, settings), name="penaltydfo", daemon=True
         )
         self._thread.start()
         self.close = weakref.finalize(self, _end, self._thread, self._handover)

@@ -2,47 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.problem.layout import Layout
-from penaltydfo.report.progress import Snapshot
+from penaltydfo.problem.settings import Settings
+from penaltydfo.report.progress import Progress, Snapshot
 from penaltydfo.run.numerics import Numerics
-from penaltydfo.run.settings import Request
 from penaltydfo.solver.search.oracle import Sample, Status
 from penaltydfo.support.arrays import Array
 
 
-class Stopped(Exception):
-    """The callback asked to stop."""
-
-
-class Observer(Protocol):
-    def start(self, budget: int) -> None: ...
-
-    def begin(self, layout: Layout) -> None: ...
-
-    def update(self, snapshot: Snapshot) -> None: ...
-
-    def failed(self, cause: str) -> None: ...
-
-
 class Monitor:
-    def __init__(self, evaluator: Evaluator, request: Request, observer: Observer | None) -> None:
-        self._evaluator, self._callback, self._observer = evaluator, request.callback, observer
+    def __init__(self, evaluator: Evaluator, settings: Settings, progress: Progress | None) -> None:
+        self._evaluator, self._callback, self._progress = evaluator, settings.callback, progress
         self._variables = evaluator.problem.variables
         self._free = self._variables.free
         self.numerics = Numerics()
-        self._snapshot = Snapshot(budget=request.budget)
+        self._snapshot = Snapshot(budget=evaluator.budget)
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
-        self.allowed: Callable[[], Array | float] = lambda: request.allowed_violation
-        self._sign = -1.0 if evaluator.problem.is_maximised else 1.0
+        self.allowed: Callable[[], Array | float] = lambda: (
+            settings.feasibility_tol or settings.tolerance
+        )
+        self._sign = evaluator.problem.sign
         self.iterations = 0  # of all the searches
-        self.on_iteration: Callable[[Record], None] = lambda record: None
+        self.is_redundant: Callable[[Record], bool] = lambda record: False  # a search from there
+        self.was_stopped = False  # by the callback
         self._best: Record | None = None
         evaluator.on_record = self._on_record
 
@@ -61,22 +48,22 @@ class Monitor:
     def resolution(self, x: Array) -> Array:
         return self._evaluator.resolution(self.expand(x))[self._free]
 
-    def notify(self, status: Status) -> None:
+    def notify(self, status: Status) -> bool:
         self.iterations += 1
         record = self._evaluator.record_at(self.expand(status.x))
         self._evaluator.prune_folders(record)
-        self.on_iteration(record)
+        if self.is_redundant(record):
+            return False
         self._snapshot = self._snapshot._replace(
             iteration=self.iterations,
             criticality=status.criticality, sigma=status.sigma, radius=status.radius,
         )  # fmt: skip
         self.statuses.append((len(self._evaluator.records), self._snapshot))
-        if self._observer:
-            self._observer.update(self._snapshot)
+        if self._progress:
+            self._progress.update(self._snapshot)
         if self._callback:
-            objective, violation = self._evaluator.scoring.assess(status.values)
             state = OptimizeResult(
-                x=self.expand(status.x), fun=self._sign * objective, maxcv=violation,
+                x=record.x.copy(), fun=self._sign * record.objective, maxcv=record.violation,
                 nit=self.iterations, nfev=len(self._evaluator.records),
                 criticality=status.criticality, sigma=status.sigma, radius=status.radius,
             )  # fmt: skip
@@ -84,9 +71,9 @@ class Monitor:
                 with self.numerics.for_the_user():
                     answer = self._callback(state)
             except StopIteration:
-                raise Stopped from None
-            if isinstance(answer, bool | np.bool_) and answer:
-                raise Stopped
+                answer = True
+            self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
+        return not self.was_stopped
 
     def expand(self, x: Array) -> Array:
         """With the fixed variables put back."""
@@ -98,23 +85,23 @@ class Monitor:
         return [Sample(record.x[self._free], record.values) for record in records]
 
     def _on_record(self, record: Record) -> None:
-        if self._observer is None:
+        if self._progress is None:
             return
         evaluator, now = self._evaluator, self._snapshot
         if record.values is not None:
             if self._best is None:
-                self._observer.begin(evaluator.scoring.layout)
-            standing = partial(evaluator.scoring.standing, allowed=self.allowed())
+                self._progress.begin(evaluator.scoring.layout)
+            standing = partial(evaluator.scoring.standing, tolerance=self.allowed())
             self._best = best = min(self._best or record, record, key=standing)
             now = now._replace(
                 x=best.x, objective=self._sign * best.objective, violation=best.violation,
-                is_feasible=standing(best)[0] == 0,
+                is_feasible=standing(best).is_feasible,
             )  # fmt: skip
         elif self._best and not now.failures:
-            self._observer.failed(record.failure)
+            self._progress.failed(str(record.answer.failure))
         self._snapshot = now._replace(
             evaluations=now.evaluations + 1, failures=now.failures + (record.values is None),
             replayed=evaluator.replayed, budget=evaluator.budget,
         )  # fmt: skip
         if self._best:
-            self._observer.update(self._snapshot)
+            self._progress.update(self._snapshot)

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.journal.file import is_in_use
+from penaltydfo.journal.header import Header, problem_of
 from penaltydfo.journal.lines import Contents, Entry, read_journal
-from penaltydfo.journal.lock import is_in_use
-from penaltydfo.problem.aim import Aim
-from penaltydfo.problem.black_box import GROUPS, BlackBox, no_function
-from penaltydfo.problem.constraints import Limit, group_limits
-from penaltydfo.problem.designs import NamedBox
-from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.variables import Variables
+from penaltydfo.options import Options
+from penaltydfo.problem import ranking
+from penaltydfo.problem.answer import failed
+from penaltydfo.problem.number_format import Grid
+from penaltydfo.problem.problem import Problem, read_noise
+from penaltydfo.problem.settings import DEFAULT_TOLERANCE, OF_A_STUDY, Settings, given
 from penaltydfo.report import json_file
 from penaltydfo.result import STATUS, Result, blank_result
 from penaltydfo.run import tables
-from penaltydfo.support.arrays import from_json_list
 from penaltydfo.support.files import is_journal
 
-_FEASIBLE = 1e-6  # a journal does not depend on a tolerance, so the default one ranks its points
+_FEASIBLE = DEFAULT_TOLERANCE  # a journal does not depend on a tolerance
 
 
 def read_result(path: Path) -> Result:
@@ -45,15 +45,19 @@ def _read(path: Path) -> Result:
     return _of_journal(contents, path)
 
 
-def best_so_far(problem: Problem, entries: Sequence[Entry], discarded: int = 0) -> Result | None:
+def best_so_far(
+    problem: Problem, entries: Sequence[Entry], reason: str = "stopped", discarded: int = 0
+) -> Result | None:
     """With no verdict. The first `discarded` entries are history, but no longer hold."""
     scoring, variables, records = Scoring(problem), problem.variables, []
     for entry in reversed(entries):  # the latest outputs fix the layout
         try:
-            record = scoring.record(entry, "journal")
+            record = scoring.record(entry.x, entry.answer, "journal")
         except ValueError as error:
-            record = Record(entry.x, "journal", failure=str(error) if problem.aim else "")
-        if not (problem.aim or entry.failure):  # h and linear constraints are not recorded
+            record = Record(
+                entry.x, "journal", failed(str(error)) if problem.is_study else entry.answer
+            )
+        if not np.isnan(entry.objective):  # h and linear constraints are not recorded
             record = record._replace(objective=entry.objective, violation=entry.violation)
         records.append(record)
     records.reverse()
@@ -64,8 +68,9 @@ def best_so_far(problem: Problem, entries: Sequence[Entry], discarded: int = 0) 
     ]
     if not usable:
         return None
-    best = min(usable, key=lambda record: (max(record.violation, _FEASIBLE), record.objective))
-    result = blank_result("stopped", variables.names, best.x)
+    standings = (ranking.Standing.of(each.objective, each.violation, _FEASIBLE) for each in usable)
+    best = usable[ranking.best(standings)]
+    result = blank_result(reason, variables.names, best.x)
     result.update(
         lower=variables.lower.copy(), upper=variables.upper.copy(), feasibility_tol=_FEASIBLE,
         message=f"This is the best of {len(records)} evaluations so far.",
@@ -80,10 +85,10 @@ def _of_journal(contents: Contents, path: Path) -> Result:
     result = None
     if contents.header is not None:
         try:
-            problem = _problem_of(contents.header)
+            problem = problem_of(contents.header)
         except (KeyError, TypeError, ValueError, AttributeError):
             raise ValueError(f"{path} is damaged: its last header is malformed") from None
-        result = best_so_far(problem, contents.entries, contents.discarded)
+        result = best_so_far(problem, contents.entries, discarded=contents.discarded)
     is_running = is_in_use(path)
     if result is None:
         raise ValueError(
@@ -103,26 +108,42 @@ def _of_journal(contents: Contents, path: Path) -> Result:
     return result
 
 
-def _problem_of(header: dict[str, Any]) -> Problem:
-    """As far as it is recorded, and with no function."""
-    lower, upper = (
-        from_json_list(header["lower"], -np.inf),
-        from_json_list(header["upper"], np.inf),
-    )
-    x0, names = from_json_list(header["x0"]), list(map(str, header["names"]))
-    variables = Variables(x0, lower, upper, np.nan * x0, names, False)
-    limits = [group_limits(group, group + call) for call in ("", "()") for group in GROUPS]
-    limits += [
-        Limit(label, from_json_list(low, -np.inf), from_json_list(high, np.inf))
-        for label, (low, high) in header.get("limits", {}).items()
-    ]
-    h = "max" if header.get("h") else None
-    box = BlackBox(no_function, (), (), bool(h))
-    problem = Problem(box, variables, limits, h, {}, file=str(header.get("file", "")))
-    if "aim" not in header:
-        return problem
-    aim = Aim.from_json(header["aim"], header.get("units", {}))
-    shapes = {name: tuple(map(int, shape)) for name, shape in header["shapes"].items()}
-    return replace(
-        problem, box=NamedBox(no_function, (), (), False, shapes), limits=aim.limits(), aim=aim
-    )
+def how_it_was_solved(problem: Problem, settings: Settings, stated: Settings) -> dict[str, Any]:
+    """What a replay needs to reach the same verdict, and the study's own settings at the time."""
+    return {
+        "stated": _plain(stated, OF_A_STUDY),
+        "settings": _plain(settings, (*OF_A_STUDY, "penalty", "preset")),
+        "options": {
+            name: str(v) for name, v in vars(settings.options or Options()).items() if v is not None
+        },
+        "noise": {name: float(level.max()) for name, level in problem.noise.items()},
+    }
+
+
+def as_it_was_solved(
+    header: Header, problem: Problem, stated: Settings
+) -> tuple[Problem, Settings]:
+    """A study with its program's formats and, while nothing has changed, its last solve's flags."""
+    try:
+        if formats := header.get("formats"):
+            problem = problem.on(Grid.of_names(formats, problem.variables.names))
+        solved = header.get("solved", {})
+        if solved.get("stated") != _plain(stated, OF_A_STUDY):
+            return problem, stated
+        options: dict[str, Any] = {
+            k: v == "True" if v in ("True", "False") else float(v)
+            for k, v in solved["options"].items()
+        }
+        keywords = {
+            name: solved["settings"].get(name) for name in (*OF_A_STUDY, "penalty", "preset")
+        }
+        noise = read_noise(solved["noise"], tuple(solved["noise"]))
+        return replace(problem, noise=noise), Settings(
+            **given(keywords), options=Options(**options)
+        )
+    except (KeyError, TypeError, AttributeError):
+        raise ValueError("the study's journal is damaged: its last header is malformed") from None
+
+
+def _plain(settings: Settings, names: Sequence[str]) -> dict[str, Any]:
+    return given({name: getattr(settings, name) for name in names})

@@ -1,25 +1,19 @@
 """The local searches of one attempt, which share its evaluator. Usually there is one."""
 
-from functools import partial
-
 import numpy as np
 
-from penaltydfo.evaluation.evaluator import BudgetSpent, Evaluator
+from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.constraints import unrelaxable
+from penaltydfo.problem.settings import Settings
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.settings import Request
 from penaltydfo.run.starts import End, Ends, Starts
 from penaltydfo.solver.search.oracle import Point, Task
 from penaltydfo.solver.solver import Constraints, Solver
 from penaltydfo.solver.subproblems.data import HalfSpaces
-from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
+from penaltydfo.solver.verdict.ending import SOLVED, Ending
 
-_FAILING_STARTS = 5  # that are tried for each search
-
-
-class _Joined(Exception):
-    pass
+_RETREATS = 5  # of a start that fails, each halfway to a point that worked
 
 
 class Searches:
@@ -27,89 +21,80 @@ class Searches:
 
     solver: Solver
 
-    def __init__(self, evaluator: Evaluator, monitor: Monitor, request: Request) -> None:
-        self._evaluator, self._monitor, self._request = evaluator, monitor, request
+    def __init__(self, evaluator: Evaluator, monitor: Monitor, settings: Settings) -> None:
+        self._evaluator, self._monitor, self._settings = evaluator, monitor, settings
         self._free = evaluator.problem.variables.free
         self.ends, self.count = Ends(self._free), 0
         self._begin(evaluator.start())
 
     def run(self) -> Ending:
-        evaluator, first = self._evaluator, self.solver
-        self.ends.add(end := self._search(0))
-        if self._request.starts == 1 or not self._free.any():
-            return end.ending
-        best, starts = first, Starts(first, evaluator.problem.variables.x0[self._free])
-        self._monitor.on_iteration = self._cut_short
-        while self.count < self._request.starts and end.ending.reason not in (
-            "budget",
-            "unbounded",
-        ):
+        evaluator, best, since, failures = self._evaluator, self.solver, 0, 0
+        starts, most = None, self._settings.starts if self._free.any() else 1
+        while True:
+            with self._monitor.numerics.for_the_solver():
+                ending = self.solver.run()
+            if self._monitor.was_stopped:
+                return ending._replace(cause="the callback")
+            if ending.reason != "stopped":  # otherwise it was heading for a known end
+                self.ends.add(end := self._end_of(ending, since))
+                best = self.solver if self.ends.found[0] is end else best
+            if self.count == most or ending.reason in ("budget", "unbounded"):
+                break
+            starts = starts or Starts(best, evaluator.problem.variables.x0[self._free])
             evaluator.keep_folder_of(self.ends.found[0].record)
             since = len(evaluator.records)
-            if (start := self._next_start(starts)) is None:
+            while (start := self._next_start(starts)) is None and failures < most:
+                failures += 1
+            if start is None:
                 break
             self._begin(start)
-            try:
-                self.ends.add(end := self._search(since))
-            except _Joined:
-                continue
-            best = self.solver if self.ends.found[0] is end else best
+            self._monitor.is_redundant = self._joins_an_end
         self.solver, end = best, self.ends.found[0]
-        assert end.record.values is not None
-        return end.ending._replace(point=Point(end.record.x[self._free], end.record.values))
+        return end.ending._replace(point=self._point(end.record))
 
     def final_point(self, ending: Ending, since: int = 0) -> Record:
-        """The certified point; without a certificate the best one, feasible ones first."""
-        evaluator, expand, certificate = self._evaluator, self._monitor.expand, ending.certificate
-        if ending.point:
-            return evaluator.record_at(expand(ending.point.x))
-        if ending.reason == "unbounded":
-            return evaluator.record_at(expand(self.solver.search.x))
-        standing = partial(evaluator.scoring.standing, allowed=self.solver.attainable_violation())
-        usable = [record for record in evaluator.records[since:] if record.values is not None]
-        best = min(usable or [self._start], key=standing)
-        if certificate is None:
-            return best
-        examined = evaluator.record_at(expand(certificate.derivatives.x))
-        is_as_good = standing(examined) <= (1.001 * standing(best)[0], best.objective)
-        return examined if ending.reason in CERTIFIED or is_as_good else best
+        """The solver's own choice; if it was cut short, the best point."""
+        records = self._evaluator.records[since:]
+        points = [self._point(each) for each in records if each.values is not None]
+        point = ending.point or self.solver.best_of(points or [self._point(self._start)])
+        return self._evaluator.record_at(self._monitor.expand(point.x))
 
-    def _search(self, since: int) -> End:
-        request, solver = self._request, self.solver
-        try:
-            with self._monitor.numerics.for_the_solver():
-                ending = solver.run()
-        except BudgetSpent:
-            ending = (None if request.is_auto else solver.pending_stall()) or Ending("budget")
-        if ending.reason == "near_optimal" and not request.is_auto:
-            ending = ending._replace(reason="stalled", cause="tolerance")
+    def _end_of(self, ending: Ending, since: int) -> End:
+        solver = self.solver
         if ending.reason not in (*SOLVED, "budget"):
             self._evaluator.rule_out_outage()
         record = self.final_point(ending, since)
-        standing = self._evaluator.scoring.standing(record, solver.attainable_violation())
+        standing = self._evaluator.scoring.standing(record, solver.tolerated_violation())
         margin = float(np.fmax(solver.worthwhile_gain(), ending.gap))
         return End(ending, record, standing, solver.search.scale, margin)
 
     def _next_start(self, starts: Starts) -> Record | None:
-        """None if the budget would hardly pay for a first sample and a certificate."""
-        evaluator = self._evaluator
-        for _ in range(_FAILING_STARTS):
-            if evaluator.budget - len(evaluator.records) < 3 * (self._free.sum() + 2):
+        """None if it fails, or the budget would hardly pay for a first sample and a certificate."""
+        evaluator, free = self._evaluator, self._free
+        x = starts.next(
+            [each.x[free] for each in evaluator.records], self.ends.found[0].record.x[free]
+        )
+        worked = np.array([each.x[free] for each in evaluator.records if each.values is not None])
+        for _ in range(_RETREATS + 1):
+            if evaluator.budget - len(evaluator.records) < 3 * (free.sum() + 2):
                 break
-            evaluated = [record.x[self._free] for record in evaluator.records]
-            x = starts.next(evaluated, self.ends.found[0].record.x[self._free])
-            if self._monitor.evaluate([x], "start")[0].values is not None:
-                return evaluator.record_at(evaluator.problem.grid.snap(self._monitor.expand(x)))
+            if (sample := self._monitor.evaluate([x], "start")[0]).values is not None:
+                return evaluator.record_at(self._monitor.expand(sample.x))
+            distances = np.linalg.norm((worked - x) / self.solver.search.scale, axis=1)
+            x = (x + worked[distances.argmin()]) / 2
         return None
 
-    def _cut_short(self, record: Record) -> None:
-        standing = self._evaluator.scoring.standing(record, self.solver.attainable_violation())
-        if self.ends.is_joined_by(record, standing):
-            raise _Joined
+    def _joins_an_end(self, record: Record) -> bool:
+        standing = self._evaluator.scoring.standing(record, self.solver.tolerated_violation())
+        return self.ends.is_joined_by(record, standing)
+
+    def _point(self, record: Record) -> Point:
+        assert record.values is not None
+        return Point(record.x[self._free], record.values)
 
     def _begin(self, start: Record) -> None:
         assert start.values is not None
-        evaluator, request, free = self._evaluator, self._request, self._free
+        evaluator, settings, free = self._evaluator, self._settings, self._free
         problem, layout = evaluator.problem, evaluator.scoring.layout
         variables, earlier = problem.variables, [] if self.count else evaluator.earlier
         normals, offsets = unrelaxable(problem.limits, variables.x0)
@@ -120,17 +105,16 @@ class Searches:
             lower=variables.lower[free],
             upper=variables.upper[free],
             scale=variables.scale[free],
-            noise=problem.noise_levels(layout),
+            noise=layout.noise(),
             known_jacobian=layout.known_jacobian[:, free],
-            tolerance=request.tolerance,
-            feasibility_tolerance=request.feasibility_tolerance,
-            earlier=[
-                Point(each.x[free], each.values) for each in earlier if each.values is not None
-            ],
+            tolerance=settings.tolerance,
+            feasibility_tolerance=settings.feasibility_tol,
+            accepts_gap=settings.is_auto,
+            earlier=[self._point(each) for each in earlier if each.values is not None],
             stated_start=variables.x0[free],
             unrelaxable=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
         )
-        goal = evaluator.scoring.outer or Constraints(layout.equality, request.norm)
-        self.solver = Solver(task, goal, self._monitor, request.settings)
-        self._start, self._monitor.allowed = start, self.solver.attainable_violation
+        goal = evaluator.scoring.outer or Constraints(layout.equality, settings.penalty)
+        self.solver = Solver(task, goal, self._monitor, settings.constants)
+        self._start, self._monitor.allowed = start, self.solver.allowed_violation
         self.count += 1

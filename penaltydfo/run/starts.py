@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.ranking import Standing
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.ending import SOLVED, Ending
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -14,14 +15,13 @@ _CANDIDATES = 8
 _FARTHEST = 10.0  # first scales, for a variable that the first search hardly moved
 _TOKEN_BOUNDS = 1e3  # scales: bounds this far away say nothing of where to look
 _SAME = 0.03  # scales: ends this close are one, and a search this close is heading there
-_AS_GOOD = 1e-6  # of the objective's size
 
 
 @dataclass
 class End:
     ending: Ending
     record: Record
-    standing: tuple[float, float]  # the violation if it counts, and the objective
+    standing: Standing
     scale: Array
     margin: float  # within which another objective is no better
     count: int = 1
@@ -32,12 +32,10 @@ class End:
 
     def beats(self, other: "End") -> bool:
         """Between equals, a verdict beats none."""
-        violation, objective = np.subtract(self.standing, other.standing)
-        if abs(violation) > _AS_GOOD * other.standing[0]:
-            return bool(violation < 0)
-        if abs(objective) > max(self.margin, other.margin) and not other.standing[0]:
-            return bool(objective < 0)
-        return self.is_solved and not other.is_solved
+        margin = max(self.margin, other.margin)
+        if self.standing.beats(other.standing, margin):
+            return True
+        return self.is_solved > other.is_solved and not other.standing.beats(self.standing, margin)
 
 
 class Ends:
@@ -57,12 +55,12 @@ class Ends:
         place = next((i for i, each in enumerate(self.found) if end.beats(each)), len(self.found))
         self.found.insert(place, end)
 
-    def is_joined_by(self, record: Record, standing: tuple[float, float]) -> bool:
+    def is_joined_by(self, record: Record, standing: Standing) -> bool:
         """Whether a search that stands here is heading for a known end, which then counts it."""
         end = self._near(record.x)
         if end is None or not (end.is_solved or end.ending.reason == "infeasible_stationary"):
             return False
-        if standing < (0.99 * end.standing[0], end.standing[1] - end.margin):
+        if standing.beats(end.standing, end.margin):
             return False
         end.count += 1
         return True

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.problem.designs import NamedBox, design_of, entries, plain
+from penaltydfo.problem import ranking
+from penaltydfo.problem.outputs import Outputs, entries, plain
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result
-from penaltydfo.solver.merit.feasibility import constraint_excesses
 from penaltydfo.support.arrays import Array
 
 
@@ -18,22 +18,13 @@ def add_point(
 ) -> None:
     assert record.values is not None
     problem = scoring.problem
-    result.update(fun=_objective(scoring, record), maxcv=record.violation, folder=record.folder)
-    if problem.aim and isinstance(problem.box, NamedBox):
-        result.design, result.outputs = (
-            design_of(record.x, problem.box.shapes),
-            plain(record.outputs or {}),
-        )
-        result.units, result.settings[problem.aim.sense] = (
-            dict(problem.aim.units),
-            problem.aim.objective,
-        )
-    else:
-        result.design = dict(zip(result.names, record.x.tolist(), strict=True))
-        names = (row.name for row in scoring.layout.rows)
-        result.outputs = dict(
-            zip(names, scoring.layout.outputs(record.values).tolist(), strict=True)
-        )
+    result.update(
+        fun=_objective(scoring, record), maxcv=record.violation, folder=record.answer.folder,
+        design=problem.design(record.x), outputs=plain(_reported(scoring, record)),
+        units=dict(problem.units),
+    )  # fmt: skip
+    if problem.is_study:
+        result.settings[problem.sense] = problem.objective
     weights = np.full(len(allowed), np.nan) if multipliers is None else multipliers[1:] + 0.0
     _add_rows(result, scoring, record.values, weights, allowed)
 
@@ -53,29 +44,49 @@ def add_history(
             "evaluation": index + 1, "iteration": state.iteration, "purpose": record.purpose,
             "objective": _objective(scoring, record), "violation": record.violation,
             "criticality": state.criticality, "radius": state.radius, "sigma": state.sigma,
-            "failed": bool(record.failure), "x": record.x, "outputs": outputs[index],
+            "failed": bool(record.answer.failure), "x": record.x, "outputs": outputs[index],
         })  # fmt: skip
-    failures = [(i + 1, record) for i, record in enumerate(records) if record.failure]
+    failures = [(i + 1, record) for i, record in enumerate(records) if record.answer.failure]
     result.update(nfev=len(records), nfail=len(failures))
     for number, record in failures[:1]:
-        result.first_failure = {"evaluation": number, "cause": record.failure, "x": record.x}
+        result.first_failure = {
+            "evaluation": number,
+            "cause": str(record.answer.failure),
+            "x": record.x,
+        }
 
 
 def _objective(scoring: Scoring, record: Record) -> float:
-    return 0.0 - record.objective if scoring.problem.is_maximised else record.objective
+    return float(scoring.problem.sign * record.objective) + 0.0
+
+
+def _reported(scoring: Scoring, record: Record) -> Outputs:
+    """A study's raw outputs. Otherwise the names are ours, so each row is given."""
+    if record.values is None:
+        return {}
+    if scoring.problem.is_study:
+        return record.answer.outputs
+    layout = scoring.layout
+    return dict(
+        zip(
+            (row.name for row in layout.rows),
+            map(np.asarray, layout.entries(record.values)),
+            strict=True,
+        )
+    )
 
 
 def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str], Array]:
-    if scoring.problem.aim:
-        named = [entries(record.outputs or {}) for record in records]
+    if scoring.problem.is_study:
+        named = [entries(_reported(scoring, record)) for record in records]
         names = list(dict.fromkeys(name for each in named for name in each))
         return names, np.array([[each.get(name, np.nan) for name in names] for each in named])
     layout = scoring.layout
-    rows = list({row.output: index for index, row in enumerate(layout.rows)}.values())
+    rows = list({row.entry: index for index, row in enumerate(layout.rows)}.values())
     table = np.full((len(records), len(rows)), np.nan)
     for line, record in zip(table, records, strict=True):
         if record.values is not None:
-            line[:] = layout.outputs(record.values)[rows]
+            line[:] = layout.entries(record.values)[rows]
     return [layout.rows[index].name for index in rows], table
 
 
@@ -83,9 +94,12 @@ def _add_rows(
     result: Result, scoring: Scoring, values: Array, weights: Array, allowed: Array
 ) -> None:
     layout = scoring.layout
-    excesses, outputs = constraint_excesses(values, layout.equality), layout.outputs(values)
+    excesses, outputs = ranking.excesses(values, layout.equality), layout.entries(values)
+    order = {each.label: place for place, each in enumerate(scoring.problem.limits)}
     rows: list[dict[str, Any]] = []
-    for index in sorted(range(len(outputs)), key=lambda index: layout.rows[index].rank):
+    for index in sorted(
+        range(len(outputs)), key=lambda index: order[layout.rows[index].stated.label]
+    ):
         row, value, weight = layout.rows[index], float(outputs[index]), float(weights[index])
         if row.kind == "term":
             rows.append(
@@ -94,7 +108,7 @@ def _add_rows(
             continue
         excess = excesses[index]
         rows.append({
-            "name": row.name, "kind": row.kind, "source": row.source, "limit": row.limit,
+            "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
             "value": value, "multiplier": weight,
             "active": bool(excess >= -10 * allowed[index] or (result.success and weight > 0)),
             "violated": bool(excess > allowed[index]),

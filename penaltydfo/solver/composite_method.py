@@ -2,7 +2,7 @@
 
 from penaltydfo.solver import trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.iteration.stopping import Outcome
+from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.ending import Ending
@@ -15,11 +15,9 @@ def solve_composite(search: Search, goal: Goal, preset: Preset) -> Ending:
         outcome = trust_region_method.minimise(search, goal, preset)
         if outcome is Outcome.RAN_AWAY:
             return Ending("unbounded")
-        if outcome is Outcome.SLOW:
-            return Ending("stalled", cause="slow")
+        if isinstance(outcome, Ending):
+            return outcome
         if outcome is Outcome.STAGNANT:
             return examiner.last_verdict()
         if ending := examiner.verdict():
             return ending
-        if examiner.is_closing_in:
-            goal.progress.restart()

@@ -2,7 +2,7 @@
 
 from penaltydfo.solver import restoration, trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.iteration.stopping import Outcome
+from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import Preset
@@ -10,7 +10,6 @@ from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.solver.verdict.examiner import Examiner
 
-_IDLE_ROUNDS = 30  # rounds in a row without a new point, after which nothing will change
 _PATIENCE = 2  # raises of σ that may be in vain before the violation is minimised alone
 _REOPENED = 1e-2  # of the first radius, which had closed in on the minimiser for the old σ
 
@@ -19,13 +18,13 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
     penalty = goal.merit
     assert isinstance(penalty, PenaltyFunction)
     feasibility, examiner = penalty.feasibility, Examiner(search, goal.criterion, goal.diagnosis)
-    idle = runaways = 0
-    while idle < _IDLE_ROUNDS:
-        start, evaluations = search.here, search.evaluations
+    runaways = 0
+    while not goal.watch.is_stuck:
+        start = search.here
         outcome = trust_region_method.minimise(search, goal, preset)
         ending = None
-        if outcome is Outcome.SLOW:
-            return Ending("stalled", cause="slow")
+        if isinstance(outcome, Ending):
+            return outcome
         if outcome is Outcome.STAGNANT:
             if not feasibility.holds_within_noise():
                 walls = search.jumps.walls
@@ -44,17 +43,14 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
         elif feasibility.holds_within_noise():
             if ending := examiner.verdict():
                 return _if_feasible(ending, feasibility)
-            if examiner.is_closing_in:
-                goal.progress.restart()
         else:
-            is_stuck = outcome is Outcome.EXHAUSTED or idle > _PATIENCE
+            is_stuck = outcome is Outcome.EXHAUSTED or goal.watch.idle > _PATIENCE
             if is_stuck or restoration.looks_stationary(penalty):
                 ending = restoration.restore(search, penalty, goal.diagnosis, preset)
             penalty.raise_sigma()
             search.trust_region.reopen_to(_REOPENED * search.constants.initial_radius)
         if ending:
             return ending
-        idle = idle + 1 if search.evaluations == evaluations else 0
     return examiner.stall()
 
 

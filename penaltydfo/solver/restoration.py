@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 from penaltydfo.solver import trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
-from penaltydfo.solver.iteration.stopping import Outcome
+from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
@@ -49,13 +49,17 @@ def _descend(
     penalty: PenaltyFunction, weights: Array, diagnosis: Diagnosis, preset: Preset
 ) -> Ending | None:
     search, violation = penalty.search, Violation(penalty, weights)
-    goal = Goal(Stepper(violation), InfeasibilityCriterion(violation), diagnosis)
+    goal = Goal(
+        Stepper(violation), InfeasibilityCriterion(violation), diagnosis, preset.expects_roughness
+    )
     examiner = Examiner(search, goal.criterion, diagnosis)
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
+        if isinstance(outcome, Ending) and outcome.reason == "stopped":
+            return outcome
         if violation.feasibility.holds_within_noise() or _leaves_pocket(penalty):
             return None
-        if outcome in (Outcome.SLOW, Outcome.RAN_AWAY):
+        if isinstance(outcome, Ending) or outcome is Outcome.RAN_AWAY:
             return Ending("stalled", cause="slow")
         ending = examiner.last_verdict() if outcome is Outcome.STAGNANT else examiner.verdict()
         if ending is None or (

@@ -1,23 +1,25 @@
 """One solve, whose state can still be read when the oracle has cut it short."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from penaltydfo.options import Constants
+from penaltydfo.problem import ranking
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.feasibility import Feasibility, constraint_excesses
+from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.presets import PRESETS
-from penaltydfo.solver.recovery import Recovery
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import earlier_runs
-from penaltydfo.solver.search.oracle import Oracle, Sample, Task
+from penaltydfo.solver.search.oracle import BudgetSpent, Oracle, Point, Task
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.verdict.certificate import Certificate, Thresholds
 from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
@@ -44,7 +46,6 @@ class Solver:
         self.search = Search(task, oracle, constants, self._preset.fitter)
         self._criterion: Criterion | None = None
         self._feasibility: Feasibility | None = None
-        self._recovery: Recovery | None = None
 
     @property
     def sigma(self) -> float:
@@ -55,7 +56,10 @@ class Solver:
         if not len(search.x):
             return self._judge_fixed_point()
         earlier_runs.recall(search)
-        preset.start(search)
+        try:
+            preset.start(search)
+        except BudgetSpent:
+            return Ending("budget")
         if len(search.sample) <= len(search.x):
             return Ending("evaluation_failed")
         search.remember_start()
@@ -66,31 +70,40 @@ class Solver:
             penalty = preset.penalty_function(search, terms.norm, terms.equality)
             self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
             stepper = preset.penalty_stepper(penalty)
-        goal = Goal(stepper, self._criterion, Diagnosis(search))
+        goal = Goal(stepper, self._criterion, Diagnosis(search), preset.expects_roughness)
         method = solve_composite if isinstance(terms, Outer) else solve_constrained
-        self._recovery = Recovery(goal)
-        return self._recovery.see_through(partial(method, search, goal, preset))
+        return Stopping(goal).see_through(partial(method, search, goal, preset))
 
-    def pending_stall(self) -> Ending | None:
-        """If the run was cut short while only the gap was still to be measured."""
-        return self._recovery.pending if self._recovery else None
+    def best_of(self, points: Sequence[Point]) -> Point:
+        if self._criterion:
+            return self._criterion.merit.best_of(points)
+        terms, allowed = self._terms, self.allowed_violation()
+        return points[ranking.best(
+            ranking.Standing(0.0, v[0] + float(terms.value(v[1:]))) if isinstance(terms, Outer)
+            else ranking.Standing.of(v[0], ranking.excesses(v, terms.equality), allowed)
+            for _, v in points
+        )]  # fmt: skip
 
-    def estimate(self, sample: Sample) -> Certificate | None:
+    def estimate(self, point: Point) -> Certificate | None:
         """Multipliers and residuals at this point from the models alone, with no error bar."""
-        if self._criterion is None:
+        search = self.search
+        if self._criterion is None or len(search.sample) <= len(search.x):
             return None
-        self.search.move_to(sample)
-        return self._criterion.certify(self._criterion.modelled())
+        gradients = search.models.gradients_at(search.step_to(point.x))
+        return self._criterion.certify(Derivatives(*point, search.scale, gradients, 0 * gradients))
 
     def worthwhile_gain(self) -> float:
         return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0
 
-    def attainable_violation(self) -> Array:
-        """What counts as feasible, for each term."""
-        if self._feasibility:
-            return self._feasibility.attainable()
+    def allowed_violation(self) -> Array:
+        """Up to which each limit counts as met."""
         task = self.search.task
-        return np.full(len(task.values) - 1, task.feasibility_tolerance or task.tolerance)
+        stated = np.full(len(task.values) - 1, task.feasibility_tolerance or task.tolerance)
+        return self._feasibility.as_printed() if self._feasibility else stated
+
+    def tolerated_violation(self) -> Array:
+        """Likewise, with what may be noise."""
+        return self._feasibility.tolerated() if self._feasibility else self.allowed_violation()
 
     def attainable_tolerance(self, failed: Certificate) -> float:
         """A power of ten at which this certificate would hold with room to spare."""
@@ -106,7 +119,7 @@ class Solver:
         """The constraints whose multipliers are huge next to the objective's gradient."""
         if not self._feasibility:
             return []
-        slopes = self.search.first_slopes()
+        slopes = self.search.first_slopes
         now = np.abs(certificate.derivatives.gradients).max(axis=1)
         usual = np.maximum(now, np.minimum(slopes, self.search.models.bends))
         pull = np.abs(certificate.multipliers) * usual
@@ -120,7 +133,7 @@ class Solver:
             reason = "critical"
         else:
             allowed = task.feasibility_tolerance or task.tolerance
-            feasible = (constraint_excesses(task.values, terms.equality) <= allowed).all()
+            feasible = (ranking.excesses(task.values, terms.equality) <= allowed).all()
             reason = "kkt" if feasible else "infeasible_stationary"
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)

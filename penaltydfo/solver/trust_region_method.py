@@ -2,25 +2,29 @@
 
 from penaltydfo.solver.iteration import radius_rules
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.iteration.stopping import Outcome, Watch
 from penaltydfo.solver.iteration.trial import cross_jump_downwards, try_step
+from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Lesson, News
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.verdict.ending import Ending
 
 
-def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome:
+def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
     constants, rule, merit = search.constants, preset.radius_rule, goal.merit
-    watch = Watch(goal, preset.expects_roughness)
+    goal.watch.begin_run()
     diagnosis = goal.diagnosis if preset.expects_roughness else None
     while True:
-        search.adopt_recalled(merit.rank)
+        search.adopt_recalled(merit.far_value)
         cross_jump_downwards(search, merit)
         preset.rescale(search)
         step = preset.criticality_step(search, goal, goal.stepper.step())  # steps 1 to 3
-        search.begin_iteration(step.criticality, merit.sigma)
-        if outcome := watch.outcome(step):
+        if not search.begin_iteration(step.criticality, merit.sigma):
+            return Ending("stopped")
+        if outcome := goal.watch.outcome(step):
             return outcome
+        if constants.stop_on_slow_progress and goal.watch.is_slow():
+            return Ending("stalled", cause="slow")
         if step.decrease <= -merit.noise() or step.length == 0:  # the subproblem solvers failed
             search.trust_region.shrink_by(constants.shrink)
             continue

@@ -10,6 +10,7 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(float).eps)
+DEPENDENT = 1e-6  # a unit vector that is this close to the span of others adds nothing to it
 TINY = 1e-150  # guards divisions; its square is still a normal number
 
 

@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
@@ -47,6 +48,12 @@ def number_in(text: str) -> float:
 def array_of(name: str) -> str:
     """stress, of stress[2]."""
     return re.sub(r"\[\d+\]$", "", name)
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    """Spaces and spellings of a character do not count. Case does: mW is not MW."""
+    first, second = ("".join(unicodedata.normalize("NFKC", u).split()) for u in (one, other))
+    return first.replace("^", "") == second.replace("^", "")
 
 
 def near_match(name: str, known: Iterable[str]) -> str:

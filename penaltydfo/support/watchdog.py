@@ -13,7 +13,7 @@ from contextlib import suppress
 import psutil
 
 TAGS = "PENALTYDFO_TAGS"
-Mark = str | int  # a tag in the environment, or a session's number
+Mark = str | int  # a tag in the environment, one of `marks_of`, or a session's number
 _SWEEPS = 20  # a process may start another just as it is ended
 
 
@@ -32,8 +32,17 @@ def end(*marks: Mark) -> None:
         ended.update(found)
 
 
+def marks_of(pid: int) -> list[str]:
+    """One that no later process of this number bears; none if it is gone."""
+    with suppress(psutil.Error):
+        return [f"p{pid}@{psutil.Process(pid).create_time():.0f}"]
+    return []
+
+
 def _is_marked(pid: int, marks: Collection[Mark]) -> bool:
     tags = {mark for mark in marks if isinstance(mark, str)}
+    if any(tag.startswith(f"p{pid}@") for tag in tags) and tags & set(marks_of(pid)):
+        return True
     with suppress(psutil.Error, OSError):
         if (os.getsid(pid) if hasattr(os, "getsid") else pid) in marks:
             return True

@@ -79,6 +79,10 @@ def test_a_change_that_shows_only_in_the_slope_at_the_old_answer(journal, accept
 def test_a_harmless_change_costs_only_the_verdict(journal):
     old = minimize(hs71, **HS71, journal=journal)
     counted = Counted(lambda x: dict(hs71(x)))
+    assert minimize(counted, **HS71, journal=journal).replayed == old.nfev
+    assert len(counted.points) == 2
+    counted = Counted(hs71)
+    journal.write_text(journal.read_text().replace('"function"', '"a digest of release 0.2.0"'))
     new = minimize(counted, **HS71, journal=journal)
     assert (path_of(new), new.warnings) == (path_of(old), [])
     evidence = [row["x"] for row in new.history if row["purpose"] == "certificate"]

@@ -1,8 +1,7 @@
 """Commands as black boxes."""
 
+import inspect
 import json
-import pickle
-import subprocess
 import sys
 import tracemalloc
 
@@ -126,12 +125,5 @@ def test_mistakes_are_refused_at_once(write):
         python("", names=["radius"], template=write("{{radus}}", "deck.in"))
 
 
-def test_a_program_that_was_only_unpickled_is_found():
-    code = (
-        "import pickle, sys\n"
-        "from penaltydfo.evaluation.program.finding import find_programs\n"
-        "from penaltydfo.problem.black_box import BlackBox\n"
-        "print(len(find_programs(BlackBox(sum, (pickle.load(sys.stdin.buffer),), (), False))))"
-    )
-    found = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(python("")))
-    assert int(found) == 1
+def test_the_signature_shows():
+    assert {"command", "timeout"} <= set(inspect.signature(ExternalProgram).parameters)

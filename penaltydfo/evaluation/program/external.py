@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from penaltydfo.errors import EvaluationFailed
-from penaltydfo.evaluation.call import how_it_ended
+from penaltydfo.evaluation.call import ProgramFailed
 from penaltydfo.evaluation.program import folders, printout
 from penaltydfo.evaluation.program.deck import Deck, Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
-from penaltydfo.problem.designs import entries
-from penaltydfo.problem.printed import Printed
+from penaltydfo.problem.answer import Blame, Failure, Witnessed
+from penaltydfo.problem.outputs import Printed, entries
 from penaltydfo.support import watchdog
 from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
 from penaltydfo.support.text import decode, listing, near_match, normalised
@@ -52,12 +51,6 @@ class ExternalProgram:
         keep: whether to keep the folders of all successful runs, and not only the best one's.
         patterns: for outputs that need one, a regular expression with a group around the number.
     """
-
-    _any_exists = False
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> "ExternalProgram":
-        ExternalProgram._any_exists = True  # here, since unpickling skips __init__
-        return super().__new__(cls)
 
     def __init__(
         self,
@@ -98,19 +91,19 @@ class ExternalProgram:
 
     def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Any:
         named, flat = self._named(x)
-        places = self.places(list(entries(named)), len(flat))
-        folder = folders.make(self._folder)
+        names = list(entries(named))
+        places = self.places(names, len(flat))
+        if (visit := folders.visit.get(None)) and visit.wants_programs:
+            visit.programs.append(self._witnessed(names, len(flat), isinstance(x, Mapping)))
+        folder = folders.make(self._folder, self._keep)
         self._inputs.write(folder, flat, named, places)
-        try:
-            self._run([word.fill(flat, places) for word in self._arguments], folder)
-            output = self._read(folder)
-            # Of named outputs, only those that are wanted have to be numbers.
-            if not (isinstance(x, Mapping) or isinstance(output, Printed) or _is_finite(output)):
-                raise EvaluationFailed("gave a value that is not a finite number")
-        except EvaluationFailed as failure:
+        failure = self._run([word.fill(flat, places) for word in self._arguments], folder)
+        output = failure or self._read(folder, isinstance(x, Mapping))
+        if isinstance(output, Failure):
+            folders.keep_for_good(folder)
             said = _last_line(folder / "stderr.txt")
-            last = f"; it said: {said}" if said else ""
-            raise EvaluationFailed(f"{self.title} {failure}{last}; see {folder}") from None
+            cause = f"{self.title} {output.cause}" + f"; it said: {said}" * bool(said)
+            raise ProgramFailed(output._replace(cause=cause, folder=str(folder)))
         folders.hand_over(folder, self._keep)
         return output
 
@@ -123,10 +116,6 @@ class ExternalProgram:
     @property
     def names(self) -> list[str]:
         return self._names
-
-    @property
-    def parser(self) -> Callable[[str], Any]:
-        return self._parser or json.loads  # the default's fingerprint in journals of format 1
 
     def renamed(self, names: Sequence[str]) -> "ExternalProgram":
         program = copy.copy(self)
@@ -153,12 +142,6 @@ class ExternalProgram:
                 )
         return places
 
-    def unused_places(self, names: Sequence[str]) -> list[int]:
-        """The entries of x that the templates and the arguments have no placeholder for."""
-        places = places_of(names, len(names))
-        used = {index for each in self.placeholders() for index in each.entries(places)}
-        return sorted(set(range(len(names))) - used) if self._inputs.templates else []
-
     def ingredients(self) -> dict[str, str]:
         """A digest of each thing that decides the program's answers, under a name for people.
 
@@ -180,6 +163,13 @@ class ExternalProgram:
             Path(word) for word in self._command if os.path.isabs(word)
         ] + self._inputs.sources()
 
+    def _witnessed(self, names: list[str], count: int, is_by_name: bool) -> Witnessed:
+        places, labels = places_of(names, count), names or [f"x[{i}]" for i in range(count)]
+        used = {index for each in self.placeholders() for index in each.entries(places)}
+        unused = [name for i, name in enumerate(labels) if self._inputs.templates and i not in used]
+        own, timeout = [] if is_by_name else self._names, self._timeout or np.inf
+        return Witnessed(self.title, own, unused, timeout, self.ingredients())
+
     def _named(self, x: ArrayLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[float]]:
         if isinstance(x, Mapping):
             named = {name: np.asarray(value, float).tolist() for name, value in x.items()}
@@ -189,7 +179,7 @@ class ExternalProgram:
             raise ValueError(f"names has {len(self._names)} entries, but x has {len(flat)}")
         return dict(zip(self._names, flat, strict=False)), flat
 
-    def _run(self, arguments: list[str], folder: Path) -> None:
+    def _run(self, arguments: list[str], folder: Path) -> Failure | None:
         tag = new_tag()
         with (
             (folder / self._inputs.input).open("rb") as stdin,
@@ -206,24 +196,28 @@ class ExternalProgram:
             with ended_with_us(process.pid):
                 status = process.wait(self._timeout)
         except subprocess.TimeoutExpired:
-            raise EvaluationFailed(f"timed out after {self._timeout:g} s") from None
+            seconds = self._timeout or 0.0
+            return Failure(f"timed out after {seconds:g} s", Blame.TIMEOUT, timeout=seconds)
         finally:
             # A server that a good run detached may be serving other runs. It ends when we do.
             watchdog.end(process.pid, *([] if status == 0 else [tag]))
             process.wait()
-        if status:
-            raise EvaluationFailed(how_it_ended(status))
+        return Failure.of_exit(status) if status else None
 
-    def _read(self, folder: Path) -> Any:
+    def _read(self, folder: Path, is_by_name: bool) -> Any:
+        """The output, or a Failure."""
         try:
             with (folder / self._output).open("rb") as file:
                 if not self._parser and os.fstat(file.fileno()).st_size > _LARGEST_OUTPUT:
                     raise ValueError(f"it is over {_LARGEST_OUTPUT // 10**6} MB")
                 text = normalised(decode(file.read()))
-            return self._parser(text) if self._parser else printout.read(text, self._patterns)
+            output = self._parser(text) if self._parser else printout.read(text, self._patterns)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
-            raise EvaluationFailed(f"left no usable output in {self._output} ({cause})") from None
+            return Failure(f"left no usable output in {self._output} ({cause})")
+        # Of named outputs, only those that are wanted have to be numbers.
+        is_usable = is_by_name or isinstance(output, Printed) or _is_finite(output)
+        return output if is_usable else Failure("gave a value that is not a finite number")
 
 
 def is_script(word: str) -> bool:
@@ -250,8 +244,3 @@ def _is_finite(output: Any) -> bool:
     if isinstance(output, float | np.floating | np.ndarray):
         return bool(np.isfinite(output).all())
     return output is not None  # JSON writers put null for NaN
-
-
-def any_program_exists() -> bool:
-    """Whether one has been made in this process. If not, nobody need look for them."""
-    return ExternalProgram._any_exists

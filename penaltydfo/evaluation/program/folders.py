@@ -1,15 +1,24 @@
-"""The folders of a program's runs: numbered by evaluation, and kept while they may be the best."""
+"""The folders of a program's runs: numbered by evaluation, and kept while they may be the best.
+
+A folder that may be removed holds a mark that names its owner, a journal or a solve. So a later
+solve can clear up after one that was killed, and nothing else is ever deleted.
+"""
 
 import itertools
+import os
 import shutil
 import socket
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
-_PREFIX = "penaltydfo-run-"
+from penaltydfo.problem.answer import Answer, Witnessed
+from penaltydfo.problem.ranking import Standing
+
+_PREFIX, _MARK = "penaltydfo-run-", ".penaltydfo-owner"
 
 
 @dataclass
@@ -19,27 +28,30 @@ class Visit:
     solve: str = ""
     number: int = 0  # in the history; 0 for a check, or outside any solve
     host: str = ""  # of the solver
+    journal: str = ""
+    wants_programs: bool = False
     folders: dict[str, bool] = field(default_factory=dict)  # whether each is kept anyway
+    programs: list[Witnessed] = field(default_factory=list)
 
 
 visit: ContextVar[Visit] = ContextVar("visit")
 
 
-def make(parent: Path | None) -> Path:
+def make(parent: Path | None, keep: bool) -> Path:
     """A new one. A number that an earlier run has taken gets a suffix."""
     now = visit.get(Visit())
-    if parent is not None:
-        parent.mkdir(parents=True, exist_ok=True)
-    if not now.number:
-        return Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
-    if parent is None:
+    if parent is None and now.number:
         parent = Path(tempfile.gettempdir(), _PREFIX + now.solve[1:13])
         parent.mkdir(0o700, exist_ok=True)
+    base = parent or Path(tempfile.gettempdir())
+    base.mkdir(parents=True, exist_ok=True)
+    stem = f"{now.number:04}" if now.number else _PREFIX + os.urandom(6).hex()
     for copy in itertools.count(1):
-        folder = parent / (f"{now.number:04}" + f"-{copy}" * (copy > 1))
         with suppress(FileExistsError):
-            folder.mkdir()
+            (folder := base / (stem + f"-{copy}" * (copy > 1))).mkdir(0o777 if parent else 0o700)
             break
+    if now.solve and not keep:
+        (folder / _MARK).write_bytes(_owner(now.journal, now.solve, base))
     return folder
 
 
@@ -52,39 +64,59 @@ def hand_over(folder: Path, keep: bool) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-@dataclass
-class _Candidate:
-    violation: float
-    objective: float
-    folders: list[str]
+def keep_for_good(folder: Path | str) -> None:
+    with suppress(OSError):
+        Path(folder, _MARK).unlink()
+
+
+def _owner(journal: str, solve: str, parent: Path) -> bytes:
+    with suppress(ValueError):  # without a journal, or with one on another drive
+        return os.fsencode(os.path.relpath(journal, parent))
+    return os.fsencode(journal or solve)
 
 
 class Keeper:
-    """Removes the folders that this run has made, once they cannot be the best design's."""
+    """Removes folders once they cannot be the best design's."""
 
-    def __init__(self) -> None:
-        self._held: dict[str, _Candidate] = {}  # by the evaluation's first folder
+    def __init__(self, journal: str = "", solve: str = "") -> None:
+        self._journal, self._solve = journal, solve
+        self._held: dict[str, tuple[Standing, list[str]]] = {}  # by the evaluation's first folder
 
-    def add(self, folders: dict[str, bool], violation: float, objective: float) -> None:
-        if spare := [folder for folder, is_kept in folders.items() if not is_kept]:
-            self._held[next(iter(folders))] = _Candidate(violation, objective, spare)
+    def add(self, answer: Answer, standing: Standing) -> None:
+        spare = [folder for folder, is_kept in answer.folders.items() if not is_kept]
+        if answer.failure:
+            for folder in spare:
+                keep_for_good(folder)
+        elif spare:
+            self._held[answer.folder] = standing, spare
 
     def prune(self, spared: set[str]) -> None:
-        """What counts as feasible may yet change, so keep the best for every such limit."""
+        """What counts as feasible may yet change, so keep the best for every such tolerance."""
         lowest = float("inf")
-        for name in sorted(self._held, key=self._standing):
-            objective = self._held[name].objective
-            if objective >= lowest and name not in spared:
+        for name, (standing, _) in sorted(self._held.items(), key=lambda pair: pair[1][0]):
+            if standing.objective >= lowest and name not in spared:
                 self._remove(name)
-            lowest = min(lowest, objective)
+            lowest = min(lowest, standing.objective)
 
     def keep_only(self, best: str) -> None:
         for name in set(self._held) - {best}:
             self._remove(name)
 
-    def _standing(self, name: str) -> tuple[float, float]:
-        return self._held[name].violation, self._held[name].objective
+    def sweep(self, best: str, recorded: Iterable[str]) -> None:
+        """Remove what earlier solves on this journal left beside these folders."""
+        number = Path(best).name.partition("-")[0]
+        spared = {best, *(folder for _, folders in self._held.values() for folder in folders)}
+        for parent in {Path(each).parent for each in (best, *recorded) if each}:
+            for mark in parent.glob(f"*/{_MARK}"):
+                is_spared = str(mark.parent) in spared or (
+                    best not in self._held and mark.parent.name.partition("-")[0] == number
+                )
+                with suppress(OSError):
+                    if not is_spared and mark.read_bytes() == _owner(
+                        self._journal, self._solve, parent
+                    ):
+                        shutil.rmtree(mark.parent, ignore_errors=True)
 
     def _remove(self, name: str) -> None:
-        for folder in self._held.pop(name).folders:
+        for folder in self._held.pop(name)[1]:
             shutil.rmtree(folder, ignore_errors=True)

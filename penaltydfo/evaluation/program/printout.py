@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from penaltydfo.problem.printed import Printed
+from penaltydfo.problem.outputs import Printed
 from penaltydfo.support.text import NUMBER, number_in
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")

@@ -14,9 +14,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation.call import Answer, Call, Job, PackedCall, PackedError
+from penaltydfo.evaluation.call import Call, Job, PackedCall, PackedError
 from penaltydfo.evaluation.workers.executors import ExecutorWorkers
 from penaltydfo.evaluation.workers.processes import DIED, ProcessPool
+from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.support.offspring import new_tag
 
 _LOST = "the connection to the Dask cluster was lost"
@@ -63,6 +64,7 @@ class DaskWorkers(ExecutorWorkers):
         with suppress(Exception):  # the cluster may be gone
             if self._client.status == "running":
                 self._client.run(_release, self._call.tag, on_error="ignore", callback_timeout=10)
+        self._resources.close()
 
     def _look_at_workers(self) -> None:
         if self._client.status not in ("running", "connecting", "newly-created"):
@@ -89,8 +91,7 @@ class DaskWorkers(ExecutorWorkers):
 
     def _deserves_another_try(self, answer: Answer) -> bool:
         """On a cluster a death is as often the node's fault as the point's."""
-        died = isinstance(answer, str) and answer.startswith(DIED)
-        return died or super()._deserves_another_try(answer)
+        return answer.is_blamed_on(Blame.SIGNAL, Blame.WORKER)
 
 
 @dataclass

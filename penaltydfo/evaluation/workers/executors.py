@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from typing import Any
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation.call import Answer, Call, Job, PackedError, was_killed
+from penaltydfo.evaluation.call import Call, Job, PackedError
 from penaltydfo.evaluation.workers.processes import ProcessPool
+from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.support import watchdog
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.offspring import ended_with_us
@@ -25,14 +26,14 @@ class Workers:
     def __init__(self, call: Call) -> None:
         self._call = call
 
-    def wait_for_journal(self, points: Sequence[Array]) -> None:
+    def wait_for_journal(self, points: Sequence[Array], width: int) -> None:
         """Where runs are told, return once the journal has them all."""
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
         """Each point's index and answer, as it finishes. One that was killed gets a second try."""
         for index, job in enumerate(jobs):
             answer = self._call(job)
-            yield index, self._call(job) if was_killed(answer) else answer
+            yield index, self._call(job) if answer.is_blamed_on(Blame.SIGNAL) else answer
 
     def close(self) -> None:
         """Abandon the evaluations in flight, and end the programs that they started."""
@@ -67,10 +68,8 @@ class ExecutorWorkers(Workers):
         self.width = width or int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
         self._unfinished: set[Future[Any]] = set()
         self._resources = ExitStack()
-
-    def guard_programs(self) -> None:
-        """The executor's processes may outlive this one, but the programs in them must not."""
-        self._resources.enter_context(ended_with_us(self._call.tag))
+        # The executor's processes may outlive this one, but the programs in them must not.
+        self._resources.enter_context(ended_with_us(call.tag))
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
         waiting, retried = list(range(len(jobs)))[::-1], set()
@@ -117,7 +116,7 @@ class ExecutorWorkers(Workers):
         return outcome.unpack() if isinstance(outcome, PackedError) else outcome
 
     def _deserves_another_try(self, answer: Answer) -> bool:
-        return was_killed(answer)
+        return answer.is_blamed_on(Blame.SIGNAL)
 
 
 class LocalWorkers(ExecutorWorkers):
@@ -133,3 +132,4 @@ class LocalWorkers(ExecutorWorkers):
     def close(self) -> None:
         self._pool.close()
         self._executor.shutdown(cancel_futures=True)
+        self._resources.close()

@@ -6,15 +6,16 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from penaltydfo.evaluation.call import Answer, Job, PackedCall, PackedError, how_it_ended
+from penaltydfo.evaluation.call import Job, PackedCall, PackedError
+from penaltydfo.problem.answer import Answer, Blame, Failure
 from penaltydfo.support import watchdog
-from penaltydfo.support.offspring import new_tag, tagged
+from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
 from penaltydfo.support.streams import outlive_readers
 
-DIED = "the worker process died"
+DIED = Answer(failure=Failure("the worker process died", Blame.WORKER))
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS",
@@ -89,6 +90,11 @@ class _Process:
             finally:
                 ours.daemon = daemon
                 theirs.close()
+        # By its own number too, since its environment may be rewritten or unreadable.
+        self._marks = watchdog.marks_of(self._process.pid)
+        self._leash = ExitStack()
+        for mark in self._marks:
+            self._leash.enter_context(ended_with_us(mark))
         self._call: PackedCall | None = call  # until it is sent
 
     def is_alive(self) -> bool:
@@ -106,7 +112,10 @@ class _Process:
                 return self._pipe.recv()
         self.end(1.0)
         status = self._process.exitcode or 0
-        return f"{DIED} of signal {-status}" if status < 0 else f"{DIED}: it {how_it_ended(status)}"
+        failure = Failure.of_exit(status, Blame.WORKER)
+        return Answer(
+            failure=failure._replace(cause=f"the worker process died: it {failure.cause}")
+        )
 
     def dismiss(self) -> None:
         with suppress(OSError):
@@ -116,7 +125,8 @@ class _Process:
         """Of the worker and all that it started."""
         if self._used and grace > 0:
             self._process.join(grace)
-        watchdog.end(self._tag)
+        watchdog.end(self._tag, *self._marks)
+        self._leash.close()
         self._process.join(1.0)
 
 

@@ -44,7 +44,7 @@ class Appraiser:
             return stall, None
         point = self._final_point(floor)
         noise = search.noise.level(point.values)[0]
-        gap = merit.standing(point.values) + noise - floor.level
+        gap = merit.worth(point.values) + noise - floor.level
         if gap < 0 or np.abs(search.step_to(point.x)).max() > NEARBY:  # the floor is refuted
             return stall._replace(certificate=None, point=point), point
         if gap == np.inf:

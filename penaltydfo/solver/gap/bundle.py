@@ -33,7 +33,7 @@ class Bundle:
         self._kinked = [i for i in search.findings.outputs(Kind.KINKED) if self._is_convex(i)]
         self._multipliers, self._noise = search.multipliers, self._merit.noise()
         self._target = max(_SHARE_OF_SIZE * self._merit.size(), NOISE_MULTIPLE * self._noise)
-        slope = float(np.abs(search.multipliers) @ search.first_slopes()) + TINY
+        slope = float(np.abs(search.multipliers) @ search.first_slopes) + TINY
         self._nudge = float(np.clip(2 * np.sqrt(self._noise / slope), _SHORTEST_NUDGE, 0.01))
         self._planes = [
             Plane.of(search, cluster)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from penaltydfo.problem.ranking import Standing
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
@@ -30,11 +31,14 @@ def land(search: Search, feasibility: Feasibility, point: Point, jacobian: Array
         if found is None:
             break
         ((x, values),) = search.evaluate([origin + found.step], "gap")
-        if values is not None and _rank(feasibility, values) < _rank(feasibility, best.values):
+        if values is not None and _standing(feasibility, values).beats(
+            _standing(feasibility, best.values), np.inf
+        ):
             best = Point(x, values)
     return best
 
 
-def _rank(feasibility: Feasibility, values: Array) -> tuple[bool, int, float]:
-    misses = np.maximum(feasibility.misses(values), 0.0) / feasibility.attainable()
-    return bool(misses.max() > 1), int((misses[~feasibility.equality] > 0).sum()), misses.max()
+def _standing(feasibility: Feasibility, values: Array) -> Standing:
+    """By the inequalities, while the equalities hold as well as they can."""
+    misses = feasibility.misses(values) / feasibility.attainable()
+    return Standing.of(values[0], misses - feasibility.equality, 0.0)

@@ -3,8 +3,8 @@
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
 
-_VERY_SUCCESSFUL, _GOOD_ON_KINK = 0.7, 0.5  # ρ
 _EXACT = 0.02  # |ρ − 1|, at which the radius expands twice over
 _KEPT = 0.1  # of the radius, however short the poor step was
 _REPAIR_DISTANCE, _ROOM = 0.3, 1.5  # times the poor step
@@ -40,9 +40,7 @@ class StepLengthRule:
 
     def after_success(self, search: Search, step: Step, ratio: float) -> None:
         constants = search.constants
-        if search.findings.pieces and ratio > _GOOD_ON_KINK:
-            search.trust_region.expand_to(constants.expand * step.length)
-        elif ratio >= _VERY_SUCCESSFUL:
+        if ratio >= VERY_SUCCESSFUL:
             expand = constants.expand**2 if abs(ratio - 1) < _EXACT else constants.expand
             search.trust_region.expand_to(expand * step.length)
         else:

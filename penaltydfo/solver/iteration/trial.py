@@ -65,7 +65,7 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
 def cross_jump_downwards(search: Search, merit: CompositeFunction) -> None:
     """A jump is a wall only while the other side is worse."""
     if better := [point for point in search.jumps.take_new() if merit.prefers(point.values)]:
-        best = min(better, key=lambda point: merit.rank(point.values))
+        best = min(better, key=lambda point: merit.far_value(point.values))
         scaling.resample(search, best, search.radius)
 
 

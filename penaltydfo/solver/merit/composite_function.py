@@ -1,7 +1,11 @@
 """Φ = f + h(c), the function that Algorithm 1 minimises."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from penaltydfo.problem import ranking
+from penaltydfo.problem.ranking import Standing
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
@@ -23,22 +27,30 @@ class CompositeFunction:
     def value(self, values: Array) -> float:
         return float(self.objective_weight * values[0] + self.outer.value(values[1:]))
 
-    def rank(self, values: Array) -> float:
-        """How to order points that may lie far apart."""
+    def far_value(self, values: Array) -> float:
+        """Φ, for choosing where to go on from among points that may lie far apart."""
         return self.value(values)
 
     def prefers(self, values: Array) -> bool:
         """Whether a point across a jump is better than the current one."""
-        return self.rank(values) < self.rank(self.search.values)
+        return self.far_value(values) < self.far_value(self.search.values)
 
-    def standing(self, values: Array) -> float:
+    def standing(self, values: Array) -> Standing:
+        """A limit may be missed within the noise."""
+        return Standing(0.0, self.value(values))
+
+    def worth(self, values: Array) -> float:
         """What the user would get from a point; infinite if it is not allowed."""
-        return self.value(values)
+        standing = self.standing(values)
+        return standing.objective if standing.is_feasible else np.inf
+
+    def best_of(self, points: Sequence[Point]) -> Point:
+        """The one to hand to the user."""
+        return points[ranking.best(self.standing(point.values) for point in points)]
 
     def incumbent(self) -> Point | None:
         """The best allowed point that has been evaluated."""
-        best = min(self.search.history, key=lambda point: self.standing(point.values))
-        return best if self.standing(best.values) < np.inf else None
+        return self.best_of(self.search.history)
 
     def is_acceptable(self, values: Array) -> bool:
         """Whether a point that is allowed may also be called a success."""
@@ -50,7 +62,7 @@ class CompositeFunction:
         noise = search.noise.level(search.values)
         noise[search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
         margin += 4 * float(np.abs(search.multipliers) @ noise) + self._leans(values, other)
-        return self.standing(values) < self.standing(other) - margin
+        return self.standing(values).beats(self.standing(other), margin)
 
     def leaning(self) -> float:
         """What the violation that the user allows is worth in the objective."""
@@ -92,7 +104,7 @@ class CompositeFunction:
         """Φ's value, unless an offset makes it large, or it vanishes."""
         search = self.search
         now = self.value(search.values)
-        slope = float(np.abs(search.multipliers) @ search.first_slopes())
+        slope = float(np.abs(search.multipliers) @ search.first_slopes)
         range_ = max(slope, abs(self.value(search.task.values) - now))
         return min(max(abs(now), 1.0), range_) + TINY
 

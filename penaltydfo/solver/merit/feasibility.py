@@ -2,15 +2,11 @@
 
 import numpy as np
 
+from penaltydfo.problem.ranking import excesses
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import Array, Mask
 
 _NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level measured too low
-
-
-def constraint_excesses(values: Array, equality: Mask) -> Array:
-    """By how much each constraint misses its limit; negative where an inequality has slack."""
-    return np.where(equality, np.abs(values[..., 1:]), values[..., 1:])
 
 
 class Feasibility:
@@ -19,11 +15,11 @@ class Feasibility:
         self.is_strict = search.task.feasibility_tolerance is not None  # the user has set a limit
 
     def excesses(self, values: Array) -> Array:
-        return constraint_excesses(values, self.equality)
+        return excesses(values, self.equality)
 
     def allowed(self) -> Array:
         """The user's limit; or the tolerance, tightened for a constraint in tiny units."""
-        size = self._search.first_slopes()[1:]
+        size = self._search.first_slopes[1:]
         if limit := self._search.task.feasibility_tolerance:
             return np.full(len(size), limit)
         return self._search.task.tolerance * np.where(size > 0, np.minimum(1.0, size), 1.0)
@@ -31,6 +27,16 @@ class Feasibility:
     def attainable(self) -> Array:
         noise = self._search.noise.level(self._search.values)[1:]
         return np.maximum(self.allowed(), _NOISE_MARGIN * noise)
+
+    def as_printed(self) -> Array:
+        """An inequality can be met to the letter, whatever the noise. An equality cannot."""
+        return np.where(self.equality, self.attainable(), self.allowed())
+
+    def tolerated(self) -> Array:
+        """What may be the output's own error. A rounded input excuses no inequality."""
+        noise = self._search.noise
+        own = (noise.level(self._search.values) - noise.resolution_error)[1:]
+        return np.maximum(self.as_printed(), _NOISE_MARGIN * own)
 
     def misses(self, values: Array) -> Array:
         """By how much each constraint exceeds what is allowed. Against a limit that the user has

@@ -1,7 +1,10 @@
 """The exact penalty function Φ = f + σ‖w·c‖, and the violation ‖w·c‖ alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from penaltydfo.problem.ranking import Standing, best
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.search.oracle import Point
@@ -34,7 +37,7 @@ class PenaltyFunction(CompositeFunction):
     def violation(self, terms: Array) -> float:
         return float(self.outer.value(terms)) / self.sigma
 
-    def rank(self, values: Array) -> float:
+    def far_value(self, values: Array) -> float:
         return float(values[0] + _FAR_APART * self.outer.value(values[1:]))
 
     def prefers(self, values: Array) -> bool:
@@ -43,22 +46,29 @@ class PenaltyFunction(CompositeFunction):
         reach = np.maximum(excesses(search.values), 0) + search.models.slopes[1:] * search.radius
         return super().prefers(values) and bool((excesses(values) <= reach).all())
 
-    def standing(self, values: Array) -> float:
-        return float(self._standings(values))
+    def standing(self, values: Array) -> Standing:
+        return Standing.of(
+            values[0], self.feasibility.excesses(values), self.feasibility.attainable()
+        )
+
+    def best_of(self, points: Sequence[Point]) -> Point:
+        """One that meets its limits as printed, unless one within the noise is clearly better."""
+        strict = self._best(points, self.feasibility.as_printed())
+        lenient = self._best(points, self.feasibility.tolerated())
+        return lenient if self.is_clearly_better(lenient.values, strict.values) else strict
 
     def incumbent(self) -> Point | None:
-        history = self.search.history
-        standings = self._standings(np.array([point.values for point in history]))
-        return history[int(standings.argmin())] if standings.min() < np.inf else None
+        point = self._best(self.search.history, self.feasibility.attainable())
+        return point if self.standing(point.values).is_feasible else None
 
-    def _standings(self, values: Array) -> Array:
-        """Along the last axis."""
-        within = self.feasibility.excesses(values) <= self.feasibility.attainable()
-        return np.where(within.all(axis=-1), values[..., 0], np.inf)
+    def _best(self, points: Sequence[Point], tolerance: Array) -> Point:
+        excesses = self.feasibility.excesses
+        return points[best(Standing.of(v[0], excesses(v), tolerance) for _, v in points)]
 
     def is_acceptable(self, values: Array) -> bool:
         feasibility = self.feasibility
-        return not (feasibility.is_strict and (feasibility.misses(values) > 0).any())
+        is_over = (feasibility.excesses(values) > feasibility.tolerated()).any()
+        return not (is_over or feasibility.is_strict and (feasibility.misses(values) > 0).any())
 
     def leaning(self) -> float:
         return float(np.abs(self.search.multipliers[1:]) @ self.feasibility.allowed())
@@ -99,6 +109,6 @@ class Violation(CompositeFunction):
         """
         search = self.search
         violated = self.feasibility.excesses(search.values) > self.feasibility.allowed()
-        slopes = np.maximum(search.first_slopes(), search.models.slopes)[1:] * self.weights
+        slopes = np.maximum(search.first_slopes, search.models.slopes)[1:] * self.weights
         slopes = slopes[violated & (slopes > 0)]
         return min(self.value(search.values), float(slopes.min(initial=np.inf))) + TINY

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
 from penaltydfo.support.arrays import Array, Mask
 
 _RELAXATIONS = 1000  # Φ changes or is overruled only this often, so it is fixed in the end
@@ -17,7 +18,6 @@ _SHARE_OF_OBJECTIVE = 0.3  # σ stays above this much of the objective's slope,
 _STEEPEST_FALL = 0.1  # and above this much of its last value
 _MENDABLE = 0.7  # of a step's length
 _UNUSUAL, _UNFORESEEN = 3.0, 1.5  # a violation, over the first one and over the expected one
-_POOR, _GOOD = 0.1, 0.7  # ρ
 
 
 class WeightedPenalty(PenaltyFunction):
@@ -52,17 +52,18 @@ class WeightedPenalty(PenaltyFunction):
         if promised >= before:
             return ratio
         lenient = (before - after + self.noise()) / (before - promised + self.noise())
-        if ratio < min(lenient, _GOOD):
+        if ratio < min(lenient, VERY_SUCCESSFUL):
             self._relaxations -= 1
             return min(lenient, 1.0)
-        return _POOR / 2 if lenient < _POOR < ratio else ratio
+        poor = self.search.constants.success_ratio
+        return poor / 2 if lenient < poor < ratio else ratio
 
     def _overshoots(self, foreseen: Array, found: Array) -> bool:
         """Whether a violation has grown, unforeseen, beyond anything that the start suggests.
         Near a pole it can do so at no cost in Φ, since its weight falls as its slope grows.
         """
         search, excesses = self.search, self.feasibility.excesses
-        usual = np.maximum(np.abs(search.task.values), search.first_slopes())[1:]
+        usual = np.maximum(np.abs(search.task.values), search.first_slopes)[1:]
         expected = np.maximum(excesses(foreseen), excesses(search.values))
         return bool((excesses(found) > np.maximum(_UNUSUAL * usual, _UNFORESEEN * expected)).any())
 
@@ -95,7 +96,7 @@ class WeightedPenalty(PenaltyFunction):
 
     def reweigh(self) -> None:
         """Curvature stands in for a gradient that vanishes, and a constant gets unit weight."""
-        search, models, first = self.search, self.search.models, self.search.first_slopes()
+        search, models, first = self.search, self.search.models, self.search.first_slopes
         stand_in = np.minimum(_SHORT_STEP * models.bends, _SHARE_OF_FIRST_SLOPE * first)
         sizes = np.maximum(np.maximum(models.slopes, stand_in), _FAINT * first)
         sizes = np.where(search.varies, sizes + 1e-90, 1.0)[1:]

@@ -8,8 +8,7 @@ from penaltydfo.support.arrays import TINY, Array
 
 _SAME_SLOPE = 0.3  # of the two gradients' sizes: a larger difference is another piece's
 _PLAUSIBLE = 4.0  # deviations of a slope; a value, which is predicted less well, gets twice that
-_ACCOUNTS_FOR = 2.0  # deviations of a value that comes without slopes
-_READINGS_KEPT = 6  # by each piece, counted in full ones
+_READINGS_KEPT = 6  # by each piece, beside the latest
 _CAUTION = 0.5  # deviations by which a piece is lowered, so that a doubtful one blocks no step
 
 
@@ -49,17 +48,6 @@ class Pieces:
         self.rescale(self._scale)
         return False
 
-    def add_value(self, reading: Reading) -> None:
-        """A reading without slopes. It is used if one piece alone can account for it."""
-        x, value, _, _, noise = reading
-        fitting = [
-            index
-            for index, piece in enumerate(self._pieces)
-            if abs(piece.at(x)[0] - value) <= _ACCOUNTS_FOR * piece.deviation(x) + 2 * noise
-        ]
-        if len(fitting) == 1:
-            self._extend(fitting[0], reading)
-
     def models(self, output: int, x: Array, value: float) -> PieceModels:
         """A piece that passes above the true value is lowered by twice its error."""
         values, gradients = map(np.array, zip(*(each.at(x) for each in self._pieces), strict=True))
@@ -79,9 +67,7 @@ class Pieces:
 
     def _extend(self, index: int, reading: Reading) -> None:
         kept = sorted(self._pieces[index].readings, key=lambda r: -self._distance(r.x, reading.x))
-        while sum(len(r.changes) + 1 for r in kept[1:]) >= _READINGS_KEPT * (len(reading.x) + 1):
-            del kept[0]
-        self._pieces[index] = Piece([*kept, reading], self._scale, self._bend)
+        self._pieces[index] = Piece([*kept[-_READINGS_KEPT:], reading], self._scale, self._bend)
 
     def _distance(self, x: Array, other: Array) -> float:
         return float(np.linalg.norm((x - other) / self._scale))

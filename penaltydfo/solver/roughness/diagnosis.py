@@ -15,6 +15,7 @@ from penaltydfo.solver.roughness import kinks, noise_probe, rounding, transect
 from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Finding, Kind
+from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -25,7 +26,6 @@ _IN_THE_WAY = 0.01  # of a step's promised decrease
 _STALE = 0.1  # from the last measurement of noise
 _SHRUNK = 0.01  # of the objective there
 _SPOILT_THE_PRIOR = 100.0  # noise this much above the assumed level was learnt as curvature
-_ABOVE_NOISE = 30.0
 _OFF_THE_BOUND = 1e-3
 _FAR_FROM_STRAIGHT = 1e-3  # scatter over change, along a line too short for any ripple
 _POOR, _FORESEEN = 0.3, 0.5  # ρ
@@ -64,9 +64,6 @@ class Diagnosis:
         if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
             is_new, around = kinks.study(search, trial, kinked, misfits[kinked])
             return Lesson(News.NEW_PIECE if is_new else News.KNOWN_PIECE, around)
-        kinks.note_value(search, trial)
-        if ratio <= _POOR and self._misfits.err_together(misfits):
-            search.share_one_prior()
         suspect = self._misfits.note(search.step_to(trial.x), misfits, ratio <= _POOR)
         if suspect is None or suspect in self._findings.pieces:
             return Lesson()
@@ -136,11 +133,6 @@ class Diagnosis:
         """One that showed at the very end, and needs no pieces."""
         self._findings.record(output, Finding(Kind.KINKED, self._search.x))
 
-    def forget_kink(self, output: int) -> None:
-        del self._steps_off_kink[output]
-        self._findings.forget(output)
-        self._search.forget_models(relearn=True)
-
     def _explain(self, scatter: noise_probe.Scatter, output: int) -> Finding | None:
         search, findings = self._search, self._findings
         if jump := abs(float(scatter.jumps[output])):
@@ -209,7 +201,7 @@ class Diagnosis:
                 self.measure_noise()
             if search.x is not centre:
                 return News.NEW_START
-            if abs(misfit) < _ABOVE_NOISE * search.noise.level(search.values)[output]:
+            if abs(misfit) < SIGNIFICANT * search.noise.level(search.values)[output]:
                 return News.NOTHING
         line, (kind, size) = transect.look_along(search, trial, output, misfit)
         length = float(np.abs(search.step_to(trial.x)).max())
@@ -226,8 +218,6 @@ class Diagnosis:
             return News.NEW_START
         if kind is not None and output not in self._findings.of:
             self._findings.record(output, Finding(Kind.RIPPLED, search.x))
-            search.share_one_prior()
-        self._misfits.note_false_alarm()
         return News.NOTHING
 
     def _forget_what_is_left_behind(self) -> None:
@@ -236,7 +226,9 @@ class Diagnosis:
             if pieces := self._findings.pieces.get(output):
                 steps[output] = 0 if pieces.is_on_kink else steps[output] + 1
                 if steps[output] > _OFF_THE_KINK:
-                    self.forget_kink(output)
+                    del steps[output]
+                    self._findings.forget(output)
+                    search.forget_models(relearn=True)
                 continue
             if np.abs(search.step_to(finding.x)).max() > max(_LEFT_BEHIND, search.radius):
                 self._findings.forget(output)

@@ -5,13 +5,13 @@ import numpy as np
 from penaltydfo.solver.models.piece import Reading
 from penaltydfo.solver.models.pieces import Pieces
 from penaltydfo.solver.search.findings import Cluster, Finding, Kind
+from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY
 
 _CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates
 _SHORTEST, _LONGEST = 1e-6, 0.2  # of the step
-_ABOVE_NOISE = 300.0
 
 
 def begin(search: Search, output: int, bend: float, line: dict[float, Point]) -> None:
@@ -25,12 +25,6 @@ def begin(search: Search, output: int, bend: float, line: dict[float, Point]) ->
     pieces = Pieces(np.sign(bend), search.scale, readings)
     search.findings.record(output, Finding(Kind.KINKED, search.x), pieces)
     search.forget_models()
-
-
-def note_value(search: Search, trial: Point) -> None:
-    """After a step that went much as foreseen."""
-    for output, pieces in search.findings.pieces.items():
-        pieces.add_value(_reading(search, output, Cluster(trial, [])))
 
 
 def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[bool, list[Point]]:
@@ -73,7 +67,7 @@ def surround(
 
 def _nudge(search: Search, output: int, length: float, slope: float, misfit: float) -> float:
     clear = _CLEAR_OF_THE_KINK * min(length, misfit / (slope + TINY))
-    above_noise = _ABOVE_NOISE * search.noise.level(search.values)[output] / (slope + TINY)
+    above_noise = CLEAR * search.noise.level(search.values)[output] / (slope + TINY)
     return float(min(max(clear, _SHORTEST * length, above_noise), _LONGEST * length))
 
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import Array, Mask
 
 _GLANCE = 1e-11  # so short a step that a continuous function hardly changes
-_UNLIKE_ROUNDING = 30.0  # roundings
 _EXPLAINS = 0.1  # of a step's promised decrease
 _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
@@ -37,10 +37,10 @@ def glance(search: Search, decrease: float) -> tuple[Array, Mask]:
         return 0 * search.values, np.zeros(len(search.values), bool)
     models, change = search.models, values - search.values
     expected = models.gradients @ search.step_to(x)
-    floor = _UNLIKE_ROUNDING * search.noise.rounding(values)
+    floor = SIGNIFICANT * search.noise.rounding(values)
     jump = np.abs(change - expected)
     # A wrong slope could cause a small jump, so that counts only if it explains the poor step.
-    large = jump > 10 * _GLANCE * np.maximum(models.slopes, search.first_slopes())
+    large = jump > 10 * _GLANCE * np.maximum(models.slopes, search.first_slopes)
     telling = jump * np.abs(search.multipliers) > _EXPLAINS * decrease
     sticks = (change == 0) & (np.abs(expected) > floor) & (search.multipliers != 0)
     return 2 * jump * ((jump > floor) & (large | telling)), sticks

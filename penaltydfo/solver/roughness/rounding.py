@@ -40,7 +40,7 @@ def look_further(search: Search, still: Mask, watched: Mask) -> Hidden:
         # An output may have a plateau at zero. Otherwise it is rounded more coarsely still.
         coarse = unmoved & (frozen & ~_is_on_plateau(search))[:, None] & search.is_felt
         hidden.inputs |= coarse
-        hidden.slopes = np.maximum(hidden.slopes, coarse * search.first_slopes()[:, None])
+        hidden.slopes = np.maximum(hidden.slopes, coarse * search.first_slopes[:, None])
     return hidden
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
-_ABOVE_NOISE = 100.0  # the misfit over a nudge must be this far above the noise
 _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
 _MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
 _WAVY = 0.1  # of the misfit or the bend: this far from a parabola
@@ -21,10 +21,6 @@ _HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through 
 class Profile(NamedTuple):
     kind: Kind | None  # None if the output is smooth along this line
     size: float = 0.0  # of the jump, or of the change of slope over the whole step
-
-
-class _PointFails(Exception):
-    pass
 
 
 def look_along(
@@ -53,14 +49,12 @@ class Transect:
     def __init__(self, search: Search, end: Point, output: int) -> None:
         self._search, self._output, self._step = search, output, search.step_to(end.x)
         self.points = {0.0: search.here, 1.0: end}
-        self.is_straight = False
+        self.is_straight = self._has_failed = False
         self._edge = 1.0  # after a jump is found, the points from here on lie beyond it
 
     def profile(self, misfit: float) -> Profile:
-        try:
-            return self._profile(abs(misfit))
-        except _PointFails:
-            return Profile(None)
+        found = self._profile(abs(misfit))
+        return Profile(None) if self._has_failed else found
 
     def beyond_the_jump(self) -> list[Point]:
         return [point for t, point in self.points.items() if t >= self._edge]
@@ -68,7 +62,7 @@ class Transect:
     def _profile(self, misfit: float) -> Profile:
         search, at = self._search, self._at
         noise = search.noise.level(search.values)[self._output]
-        nudge = float(np.clip(_ABOVE_NOISE * noise / misfit, _NUDGE, _LONGEST_NUDGE))
+        nudge = float(np.clip(CLEAR * noise / misfit, _NUDGE, _LONGEST_NUDGE))
         chord, first = at(1.0) - at(0.0), (at(nudge) - at(0.0)) / nudge
         if abs(chord - first) < _STRAIGHT * misfit:
             self.is_straight = True
@@ -108,9 +102,9 @@ class Transect:
         return Profile(Kind.JUMPING, excess(ends))
 
     def _at(self, t: float) -> float:
-        if t not in self.points:
+        """NaN once a point has failed, after which none is paid for."""
+        if t not in self.points and not self._has_failed:
             ((x, values),) = self._search.evaluate([t * self._step], "probe")
-            if values is None:
-                raise _PointFails
-            self.points[t] = Point(x, values)
-        return float(self.points[t].values[self._output])
+            self._has_failed = values is None
+            self.points |= {} if values is None else {t: Point(x, values)}
+        return np.nan if self._has_failed else float(self.points[t].values[self._output])

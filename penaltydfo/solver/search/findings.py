@@ -52,6 +52,3 @@ class Findings:
 
     def outputs(self, *kinds: Kind) -> list[int]:
         return [output for output, finding in self.of.items() if finding.kind in kinds]
-
-    def variables(self, kind: Kind) -> list[int]:
-        return sorted({each for output in self.outputs(kind) for each in self.of[output].variables})

@@ -1,7 +1,5 @@
 """Whether the models are fully linear, and the points that make them so."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -96,15 +94,6 @@ def improve(search: Search, distance: float) -> bool:
         if search.learn(*search.evaluate(steps, "geometry")):
             return True
     return False
-
-
-def leave_plateau(search: Search, variable: int, lengths: Sequence[float]) -> None:
-    """Step ever further along a variable, both ways, until some output changes."""
-    for direction in np.outer([1, -1], np.eye(len(search.x))[variable]):
-        for length in lengths:
-            ((_, values),) = search.evaluate([search.region().clip(length * direction)], "probe")
-            if values is None or (values != search.values).any():
-                break
 
 
 def noise_distance(search: Search) -> float:

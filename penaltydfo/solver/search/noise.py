@@ -5,6 +5,8 @@ import numpy as np
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.support.arrays import EPSILON, TINY, Array
 
+SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain
+CLEAR = 100.0  # noise levels: a change that gives a slope
 _NOT_JUST_ROUNDING = 1e3  # long sums and iterations lose about this many roundings
 
 

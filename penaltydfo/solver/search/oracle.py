@@ -8,6 +8,10 @@ from penaltydfo.solver.subproblems.data import HalfSpaces
 from penaltydfo.support.arrays import Array
 
 
+class BudgetSpent(Exception):
+    pass
+
+
 class Sample(NamedTuple):
     x: Array
     values: Array | None  # the objective, then the terms; None if the evaluation failed
@@ -31,7 +35,7 @@ class Status(NamedTuple):
 
 
 class Oracle(Protocol):
-    """Evaluates points. Either method may raise to end the run."""
+    """Evaluates points. `evaluate` raises BudgetSpent when it can pay for no more."""
 
     @property
     def width(self) -> int:
@@ -46,7 +50,8 @@ class Oracle(Protocol):
     def resolution(self, x: Array) -> Array:
         """The spacing of the values that each variable can take; an answer's x may be rounded."""
 
-    def notify(self, status: Status) -> None: ...
+    def notify(self, status: Status) -> bool:
+        """Whether to go on."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ class Task:
     known_jacobian: Array  # of the last outputs, which are linear
     tolerance: float
     feasibility_tolerance: float | None = None
+    accepts_gap: bool = False  # in place of the certificate, where that cannot be had
     earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
     stated_start: Array | None = None  # if one of those stands in for it, as x0
     unrelaxable: HalfSpaces | None = None  # that no point may cross; they are among the terms too

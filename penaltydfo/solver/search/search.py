@@ -40,6 +40,7 @@ class Search:
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
         self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed
+        self.first_slopes = np.zeros(len(task.values))  # scaled: the yardstick for "tiny"
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
         self.noise = Noise(task.noise)
@@ -51,13 +52,10 @@ class Search:
         )
         self.jumps = Jumps(len(self.values))
         self.history = [self.here]  # every point that did not fail
-        self._shares_prior = False
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitting = Fitting(
-            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise
-        )
+        self._fitting = Fitting(make_fitter(max(len(self.x), 1), len(self.values)), self.noise)
         self._models: Models | None = None
 
     @property
@@ -79,10 +77,10 @@ class Search:
         """The distinct points so far. Loops watch it, since known points cost no budget."""
         return len(self._visited)
 
-    def begin_iteration(self, criticality: float, sigma: float) -> None:
+    def begin_iteration(self, criticality: float, sigma: float) -> bool:
+        """False if the search is called off."""
         self.iterations += 1
-        status = Status(self.x, self.values, criticality, sigma, self.radius)
-        self.oracle.notify(status)
+        return self.oracle.notify(Status(self.x, self.values, criticality, sigma, self.radius))
 
     def region(self, radius: float = np.inf) -> Region:
         lower = np.maximum((self.task.lower - self.x) / self.scale, -radius)
@@ -160,6 +158,8 @@ class Search:
         self.x, self.values = sample.x, sample.values
         self.learn(sample)
         self._models = None
+        # An output that started on a saddle or far out on a tail counts by its mean slope since.
+        self.first_slopes = np.maximum(self.first_slopes, 0.1 * self._mean_slopes(self.here))
 
     def set_multipliers(self, objective: float, terms: Array) -> None:
         self.multipliers = np.concatenate([[objective], terms])
@@ -210,27 +210,11 @@ class Search:
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
-        self._first_slopes = np.abs(self.models.gradients).max(axis=1)
-        self._first_slopes_at: Array | None = None  # the values that they last followed
+        self.first_slopes = np.abs(self.models.gradients).max(axis=1)
         moved = (self.sample.values != self.values).any(axis=1)
         # By variable. If nothing has moved, nothing says that a variable is unused.
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
         self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
-
-    def first_slopes(self) -> Array:
-        """The size of each output's scaled gradient at the start: the yardstick for "tiny".
-
-        An output that was flat at the start counts from when it first moves, and one that started
-        on a saddle or far out on a tail counts by a tenth of its mean slope since.
-        """
-        if not self._first_slopes.all() and (late := (self._first_slopes == 0) & self.varies).any():
-            self._first_slopes[late] = np.maximum(self.models.slopes, 0.1 * self.models.bends)[late]
-        if self._first_slopes_at is not self.values:
-            travelled = np.abs(self.values - self.task.values)
-            scales = np.abs((self.x - self.task.x0) / self.first_scale).max(initial=1.0)
-            self._first_slopes = np.maximum(self._first_slopes, 0.1 * travelled / min(scales, 10.0))
-            self._first_slopes_at = self.values
-        return self._first_slopes
 
     def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
         """The variables marked `for_good` are never widened again."""
@@ -241,14 +225,6 @@ class Search:
             self.may_widen &= ~for_good
         self.forget_models()
 
-    def share_one_prior(self) -> None:
-        """Outputs often ripple together. With one prior, so do their models' errors, which then
-        cancel in the Lagrangian.
-        """
-        if not self._shares_prior:
-            self._shares_prior = True
-            self.forget_models(relearn=True)
-
     def put_beyond_jump(self, point: Point) -> Sample:
         self.jumps.beyond.append(point)
         self.failures.record(failed := Sample(point.x, None))
@@ -257,9 +233,7 @@ class Search:
     def forget_models(self, relearn: bool = False) -> None:
         """`relearn` also drops what was learnt about curvature, as when it was really noise."""
         if relearn:
-            self._fitting.fitter = self._make_fitter(
-                len(self.x), len(self.values), self._shares_prior
-            )
+            self._fitting.fitter = self._make_fitter(len(self.x), len(self.values))
         self._fitting.forget()
         self._models = None
 
@@ -268,9 +242,14 @@ class Search:
             if (key := hash(x.tobytes())) not in self._visited and values is not None:
                 self.history.append(Point(x, values))
             self._visited.add(key)
-        if not self.varies.all():
-            for _, values in samples:
-                self.varies |= values is not None and values != self.task.values
+            if values is not None and (late := (values != self.task.values) & ~self.varies).any():
+                self.varies |= late  # one that was flat at the start counts from when it moves
+                slopes = 0.1 * self._mean_slopes(Point(x, values))
+                self.first_slopes = np.where(late, slopes, self.first_slopes)
+
+    def _mean_slopes(self, point: Point) -> Array:
+        scales = np.abs((point.x - self.task.x0) / self.first_scale).max(initial=1.0)
+        return np.abs(point.values - self.task.values) / min(scales, 10.0)
 
     def _screen(self, sample: Sample) -> Sample:
         """A point across a known jump counts as failed."""

@@ -2,6 +2,7 @@
 
 from penaltydfo.options import Constants
 
+VERY_SUCCESSFUL = 0.7  # ρ
 _KEPT_ON_RESCALING = 0.5  # a radius up to this keeps its value, and so widens with the scale
 
 

@@ -8,10 +8,10 @@ from scipy.linalg import lapack, qr
 
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.solver.subproblems.data import Region, Solution
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import DEPENDENT, TINY, Array
 
 _NO_LIMIT = 1e30
-_DEPENDENT, _CONFLICT = 1e-6, 1e-4  # of a row; and of the radius
+_CONFLICT = 1e-4  # of the radius
 _MIRRORED = 0.1  # of a negative curvature becomes positive
 
 
@@ -59,7 +59,7 @@ def _solve(
     if len(equal := np.flatnonzero(lower[n:] == upper[n:])) < 2:
         return None
     triangle, order = qr(rows[equal].T, mode="r", pivoting=True, check_finite=False)
-    spare = equal[order[np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT) :]]
+    spare = equal[order[np.count_nonzero(np.abs(triangle.diagonal()) > DEPENDENT) :]]
     slack = np.zeros(len(lower))
     slack[n + spare] = _CONFLICT
     return _daqp(hessian, gradient, rows, lower - slack, upper + slack) if len(spare) else None
@@ -113,6 +113,6 @@ def row_space(normals: Array, residuals: Array) -> tuple[Array, Array]:
         return normals, np.zeros(normals.shape[1])
     lengths = np.sqrt((normals * normals).sum(axis=1)) + TINY
     left, singular, right, _ = lapack.dgesdd(normals / lengths[:, None], full_matrices=0)
-    rank = np.count_nonzero(singular > 1e-6)
+    rank = np.count_nonzero(singular > DEPENDENT)
     basis = right[:rank]
     return basis, ((residuals / lengths) @ left[:, :rank] / -singular[:rank]) @ basis

@@ -3,10 +3,9 @@
 import numpy as np
 
 from penaltydfo.solver.verdict.differences import Derivatives
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import DEPENDENT, TINY, Array, Mask
 
 _ROUNDS = 4  # a shift brings the constraint's own error with it, which the next one takes up
-_DEPENDENT = 1e-6
 
 
 def absorb(
@@ -36,7 +35,7 @@ def _shift(
     weighed = normals[:, loose] / limit[loose]
     lengths = np.linalg.norm(weighed, axis=1) + TINY
     inverse = np.zeros(normals.T.shape)
-    inverse[loose] = np.linalg.pinv(weighed / lengths[:, None], _DEPENDENT) / lengths
+    inverse[loose] = np.linalg.pinv(weighed / lengths[:, None], DEPENDENT) / lengths
     inverse /= limit[:, None]
     left, remainder = np.zeros_like(error), np.abs(np.eye(len(error)) - inverse @ normals)
     for _ in range(_ROUNDS):

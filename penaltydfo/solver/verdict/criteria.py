@@ -62,7 +62,7 @@ class Criterion:
     def _thresholds(self, at: Derivatives) -> Thresholds:
         """Relative to the gradients that cancel in g + Aᵀy."""
         search = self._search
-        weights, slopes = np.abs(search.multipliers), search.first_slopes()
+        weights, slopes = np.abs(search.multipliers), search.first_slopes
         gradient = weights @ np.maximum(np.abs(at.gradients) - at.errors, 0.0)
         typical = max(float(weights @ slopes), _LEAST_TYPICAL * float(slopes.max()))
         thresholds = Thresholds.of(search.task.tolerance, gradient, at.scale, typical)
@@ -71,7 +71,7 @@ class Criterion:
 
     def _size(self) -> float:
         search = self._search
-        return float(np.abs(search.multipliers) @ (search.first_slopes() + np.abs(search.values)))
+        return float(np.abs(search.multipliers) @ (search.first_slopes + np.abs(search.values)))
 
 
 class KKTCriterion(Criterion):
@@ -95,7 +95,7 @@ class KKTCriterion(Criterion):
     def _thresholds(self, at: Derivatives) -> Thresholds:
         search = self._search
         gradient = np.maximum(np.abs(at.gradients[0]) - at.errors[0], 0.0)
-        typical = search.first_slopes()[0] or max(1.0, abs(at.values[0]))  # if f is constant
+        typical = search.first_slopes[0] or max(1.0, abs(at.values[0]))  # if f is constant
         return Thresholds.of(search.task.tolerance, gradient, at.scale, typical)
 
 

@@ -5,13 +5,14 @@ radius. What the differences fail to predict there is their measured error, what
 cause: truncation, noise, rounding or a kink.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search.geometry import noise_distance, uneven
+from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
@@ -21,10 +22,8 @@ _SAFETY = 2.0  # times the measured error
 _NOISE_SHARE = 0.3  # of the target, that noise may take up
 _TRUNCATION_SHARE = 0.002  # of the target, that is spent on a longer step to be safer from noise
 _UNSEEN_BEND = 0.1  # of an output's expected curvature, which the models may have missed
-_CARRYING_ERROR = 0.25  # of the change of gradient that the models predict
 _LONGEST_FORWARD, _LONGEST_CENTRAL = 1e-5, 0.1
 _USUAL_CENTRAL, _SHORTEST_CENTRAL = 1e-7, 1e-10  # the first unless the noise asks for another
-_ABOVE_NOISE = 50.0  # a central step over which noise costs a fiftieth of the target is enough
 _RESOLVED, _SHORTEST = 1e3 * EPSILON, 1e-14  # of x, and of the scale
 _ADDING_UP = 10  # variables, beyond which their truncations add up at the check points
 _RESOLUTIONS = 4.0  # in the shortest difference, where x is rounded
@@ -92,7 +91,7 @@ class Differences:
         n, region = self._n, self._region
         # Noise ε/h balances truncation h²/6 times a third derivative as large as the second.
         balanced = np.cbrt(3 * self._total_noise / self._total_bend / max(1, n / _ADDING_UP))
-        enough = _ABOVE_NOISE * self._total_noise / self._target
+        enough = CLEAR * self._total_noise / self._target
         lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL * self._fineness), balanced)
         lengths = np.clip(lengths, _SHORTEST_CENTRAL * self._fineness, _LONGEST_CENTRAL)
         lengths = self._inwards(lengths)
@@ -118,29 +117,6 @@ class Differences:
         scatter = np.outer(self._noise, amplification) + surprise[:, None]
         still = (changes[:, :n] == 0).all(axis=0)
         return self._finish(gradients, scatter / np.abs(lengths), still, samples)
-
-    def carry_over(self, earlier: Derivatives) -> Derivatives:
-        """Derivatives measured nearby, moved here by the models' curvature. Check them next."""
-        search, models = self._search, self._models
-        back = search.step_to(earlier.x)
-        change = models.gradients - models.gradients_at(back)
-        unseen = _UNSEEN_BEND * models.bends[:, None] * np.linalg.norm(back)
-        doubt = _CARRYING_ERROR * np.abs(change) + unseen
-        gradients, errors = earlier.gradients + change, earlier.errors + doubt
-        return Derivatives(search.x, search.values, search.scale, gradients, errors)
-
-    def check(self, carried: Derivatives) -> Measurement | None:
-        """Add to their error bars what they fail to predict at two new points."""
-        lengths = self._forward_lengths()
-        if (samples := self._evaluate(self._checks(lengths))) is None:
-            return None
-        steps, changes = self._seen_from_centre(samples)
-        steps = self._plain(steps)
-        misses = (changes - self._models.curved_part(steps)).T - carried.gradients @ steps.T
-        errors = np.maximum(
-            carried.errors, _surprise(misses, self._noise)[:, None] / np.abs(lengths)
-        )
-        return Measurement(replace(carried, errors=errors), samples)
 
     def _forward_lengths(self) -> Array:
         """As short as the noise allows, since the curvature may be underrated."""

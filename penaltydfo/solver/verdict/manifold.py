@@ -6,10 +6,9 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import DEPENDENT, TINY, Array, Mask
 
 _CORRECTIONS = 2
-_DISTINCT, _DEPENDENT = 1.0, 1e-6  # a singular value over the errors; the least error of a normal
 
 
 class ActiveManifold:
@@ -27,7 +26,7 @@ class ActiveManifold:
         self._inside: Mask = (self._pull == 0) & ~self._on_edge
         self._normals, self._residuals = self._held(self._at.values)
         errors = np.linalg.norm(self._at.errors[1:, self._inside], axis=1)
-        least = _DEPENDENT * np.linalg.norm(self._normals, axis=1) + TINY
+        least = DEPENDENT * np.linalg.norm(self._normals, axis=1) + TINY
         self._doubts = np.maximum(merit.held_errors(errors, self.multipliers[1:]), least)
         self._parts: tuple[Array, Array, Array, Array] | None = None
 
@@ -128,6 +127,6 @@ class ActiveManifold:
             left, sizes, right = np.linalg.svd(
                 normals, full_matrices=len(normals) < normals.shape[1]
             )
-            rank = np.count_nonzero(sizes > _DISTINCT * np.sqrt(len(normals)))
+            rank = np.count_nonzero(sizes > np.sqrt(len(normals)))
             self._parts = left[:, :rank], sizes[:rank], right[:rank], right[rank:]
         return self._parts

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.manifold import ActiveManifold
@@ -13,7 +14,6 @@ DISTANCE = 0.03
 _MOST_PROBES, _RETURNS = 3, 2
 _NEGLIGIBLE = 1e-3  # of a worthwhile gain
 _SEEN = 1e-3  # of the largest curvature of any part of the Lagrangian
-_ABOVE_NOISE = 10.0
 
 
 def way_down(merit: CompositeFunction, certificate: Certificate) -> Point | None:
@@ -21,7 +21,7 @@ def way_down(merit: CompositeFunction, certificate: Certificate) -> Point | None
     search, manifold = merit.search, ActiveManifold(merit, certificate, DISTANCE)
     distance = max(DISTANCE, geometry.radius_above_noise(search))
     here, weights = manifold.level(search.values), np.abs(certificate.multipliers)
-    noise = _ABOVE_NOISE * float(weights @ search.noise.level(search.values))
+    noise = SIGNIFICANT * float(weights @ search.noise.level(search.values))
     doubt = certificate.residual + weights @ certificate.derivatives.errors
     probed = np.zeros((0, len(search.x)))
     for _ in range(_MOST_PROBES):

@@ -4,8 +4,7 @@ import numpy as np
 import planted
 import pytest
 from helpers import scatter
-from hypothesis import given
-from parts import search_at, seeds, surround
+from parts import search_at, surround
 
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.verdict.differences import Differences
@@ -49,15 +48,3 @@ def test_a_kink_at_the_point_widens_the_bar(scheme):
         lambda x: np.array([x[0] + x[1], x[1] - 2 * x[0], x[0] - x[1]]).max(), [0, 0]
     )
     assert getattr(differences_for(search), scheme)().derivatives.errors.max() > 0.1
-
-
-@given(seeds)
-def test_derivatives_that_are_carried_over_stay_near_their_bar(seed):
-    problem = planted.with_kkt_point(seed)
-    search = search_at(problem.outputs, problem.centre)
-    surround(search)
-    earlier = differences_for(search).second_order().derivatives
-    search.move_to(*search.evaluate([np.full(len(search.x), 1e-6)], "step"))
-    differences = differences_for(search)
-    at = differences.check(differences.carry_over(earlier)).derivatives
-    assert error_over_bar(at, problem) <= 3

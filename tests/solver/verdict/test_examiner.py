@@ -16,6 +16,6 @@ def test_small_gains_add_up_to_progress(monkeypatch, misses, stalls):
     monkeypatch.setattr(examiner.geometry, "radius_above_noise", lambda search: 0.0)
     search = MagicMock(x=np.zeros(2), is_walled_in=lambda: False)
     judge = examiner.Examiner(search, MagicMock(), MagicMock())
-    endings = [judge._after_failure(SimpleNamespace(excess=miss), None) for miss in misses]
+    endings = [judge._after_failure(SimpleNamespace(excess=miss)) for miss in misses]
     assert endings[:-1] == [None] * (len(misses) - 1)
     assert (endings[-1] is not None) == stalls

@@ -1,40 +1,63 @@
-"""A study's black box: a design goes in by name, and outputs come back by name.
+"""Raw outputs by name: all that a simulation gives, and all that a journal stores.
 
 Workers import this.
 """
 
 import math
+import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from penaltydfo.errors import EvaluationFailed, OutputTypeError
-from penaltydfo.problem.black_box import BlackBox, Outputs
 from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import listing, near_match
 
-Shapes = dict[str, tuple[int, ...]]  # of the variables, in their order
-Design = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class NamedBox(BlackBox):
-    shapes: Shapes = field(default_factory=dict)
-
-    def __call__(self, x: Array) -> Outputs:
-        if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
-            raise EvaluationFailed("the simulation returned None")
-        return raw_outputs(outputs)
+Block = Array | dict[str, float] | str  # numbers, numbers with names of their own, or text
+Outputs = dict[str, Block]
 
 
-def design_of(x: Array, shapes: Shapes) -> Design:
-    design, start = {}, 0
-    for name, shape in shapes.items():
-        part = x[start : (start := start + math.prod(shape))]
-        design[name] = part.reshape(shape).copy() if shape else float(part[0])
-    return design
+class Printed(dict[str, Any]):
+    """What a program printed, its chatter included. Asking for what it lacks fails the point."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise EvaluationFailed(missing(name, self))
+        if isinstance(value := super().__getitem__(name), str):
+            raise EvaluationFailed(not_a_number(name, value))
+        return value
+
+
+def missing(name: str, outputs: Mapping[str, Any]) -> str:
+    others = f"; there are {listing(list(outputs), 12)}" if outputs else ""
+    return f"the output {name!r} is missing{near_match(name, outputs) or others}"
+
+
+def not_a_number(name: str, text: str) -> str:
+    hint = " (it overflowed its field)" if "***" in text else ""
+    return f"the output {name!r} is {text[:40]!r}{hint}, not a number"
+
+
+def find(outputs: Outputs, name: str) -> Block | None:
+    """The output, or one entry of it as in stress[2]."""
+    if name in outputs or not (entry := re.fullmatch(r"(.+)\[(\d+)\]", name)):
+        return outputs.get(name)
+    array, index = outputs.get(entry[1]), int(entry[2])
+    is_there = isinstance(array, np.ndarray) and index < array.size
+    return np.asarray(np.ravel(np.asarray(array))[index]) if is_there else None
+
+
+def fault_in(outputs: Outputs, name: str) -> str:
+    """Why this output cannot be used, if it cannot."""
+    if (block := find(outputs, name)) is None:
+        return missing(name, outputs)
+    if isinstance(block, str):
+        return not_a_number(name, block)
+    if isinstance(block, np.ndarray) and not (block.size and np.isfinite(block).all()):
+        return f"the output {name!r} is not a finite number"
+    return ""
 
 
 def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -1,45 +1,81 @@
-"""The user's functions as one callable, whose answer has one form. Workers import this."""
+"""The user's functions as one callable from a point to raw outputs. Workers import this."""
 
 import difflib
+import math
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
-from penaltydfo.problem.printed import Printed
+from penaltydfo.problem.outputs import Block, Outputs, Printed, raw_outputs
 from penaltydfo.support.arrays import Array
 
-Block = Array | dict[str, float] | str  # only a study keeps text
-# By source: "objective", "eq", "le()", "constraints[0]", …; or by a study's output.
-Outputs = dict[str, Block]
-
 GROUPS = ("eq", "le", "ge")
+Shapes = dict[str, tuple[int, ...]]  # of the variables, in their order
+Design = dict[str, Any]
+
+
+def no_function(x: Any) -> None:
+    """For a problem whose evaluations are told, or read from a journal."""
+    raise AssertionError("this problem has no function to call")
 
 
 @dataclass(frozen=True)
 class Source:
-    """A separate constraint function."""
+    """A separate constraint function, and the name of its output."""
 
-    label: str
+    output: str
     function: Callable[..., Any]
     args: tuple[Any, ...]
 
 
 @dataclass(frozen=True)
-class BlackBox:
-    function: Callable[..., Any]
-    args: tuple[Any, ...]
-    sources: tuple[Source, ...]
-    composite: bool
+class Simulation:
+    function: Callable[..., Any] = no_function
+    args: tuple[Any, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     def __call__(self, x: Array) -> Outputs:
-        reading = self._split(self.function(x.copy(), *self.args))
+        raise NotImplementedError
+
+    def functions(self) -> list[Callable[..., Any]]:
+        return [self.function, *(each.function for each in self.sources)]
+
+    def parts(self) -> list[Any]:
+        """What it is known to be made of, before it has run."""
+        return [*self.functions(), *self.args]
+
+    def fingerprint(self) -> str:
+        """A digest of its files. A function has none, so only its values can show a change."""
+        return "function"
+
+
+@dataclass(frozen=True)
+class NamedSimulation(Simulation):
+    """A study's: a design goes in by name, and outputs come back by name."""
+
+    shapes: Shapes = field(default_factory=dict)
+
+    def __call__(self, x: Array) -> Outputs:
+        if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
+            raise EvaluationFailed("the simulation returned None")
+        return raw_outputs(outputs)
+
+
+@dataclass(frozen=True)
+class ArraySimulation(Simulation):
+    """`minimize`'s. Its outputs are named "objective", "eq", "le()", "constraints[0]" and so on."""
+
+    composite: bool = False
+
+    def __call__(self, x: Array) -> Outputs:
+        outputs = self._split(self.function(x.copy(), *self.args))
         for source in self.sources:
-            reading[source.label] = _block(source.function(x.copy(), *source.args), source.label)
-        return {label: block for label, block in reading.items() if len(block)}
+            outputs[source.output] = _block(source.function(x.copy(), *source.args), source.output)
+        return {name: block for name, block in outputs.items() if len(block)}
 
     def _split(self, output: Any) -> Outputs:
         keys = ("objective", "terms") if self.composite else ("objective", *GROUPS)
@@ -63,18 +99,21 @@ class BlackBox:
                 f"the objective must be one number, but it has {objective.size}. To minimise the "
                 "largest of them, or their norm, use minimize_composite (h in a model file)"
             )
-        reading: Outputs = {"objective": objective}
+        outputs: Outputs = {"objective": objective}
         for key in keys[1:]:
             if output.get(key) is not None or key == main:
-                reading[key] = _block(output[key], key)
-        if self.composite and not len(reading["terms"]):
+                outputs[key] = _block(output[key], key)
+        if self.composite and not len(outputs["terms"]):
             raise OutputError("the function returned no terms")
-        return reading
+        return outputs
 
 
-def no_function(x: Any) -> None:
-    """For a problem whose evaluations are told, or read from a journal."""
-    raise AssertionError("this problem has no function to call")
+def design_of(x: Array, shapes: Shapes) -> Design:
+    design, start = {}, 0
+    for name, shape in shapes.items():
+        part = x[start : (start := start + math.prod(shape))]
+        design[name] = part.reshape(shape).copy() if shape else float(part[0])
+    return design
 
 
 def _block(output: Any, label: str) -> Block:
