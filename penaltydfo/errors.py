@@ -24,6 +24,10 @@ class JournalError(ValueError):
     """The journal cannot be read, locked or extended. The file is left as it was."""
 
 
+class StartFailed(ValueError):
+    """No run has worked, and the start has failed."""
+
+
 class WorkersLost(RuntimeError):
     """The executor or cluster that ran the evaluations has gone."""
 

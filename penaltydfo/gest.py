@@ -1,5 +1,6 @@
 """penaltydfo as a generator of the gest-api standard. Needs the `gest` extra."""
 
+import itertools
 from collections import deque
 from typing import Any
 
@@ -12,12 +13,16 @@ try:
 except ImportError as error:
     raise ImportError("the generator needs gest-api: install the `gest` extra") from error
 
+from penaltydfo.errors import StartFailed
+from penaltydfo.problem.ranking import Standing
 from penaltydfo.problem.settings import positive_count
 from penaltydfo.result import Result
 from penaltydfo.study import Study
 from penaltydfo.support.arrays import Array
 
+_Key = tuple[Any, ...]
 _FIRST_SPREAD, _LEAST_SPREAD = 0.05, 1e-4  # of a variable's domain
+_OVERTAKEN = 12  # suggestions that come back before one is taken to be lost
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
@@ -39,7 +44,10 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         keywords["maximize" if self._sign < 0 else "minimize"] = self._objective
         self._limits = {name: _limit(each) for name, each in vocs.constraints.items()}
         self._study = Study(variables, limits=self._limits, **keywords)
-        self._out: set[tuple[float, ...]] = set()  # designs that are owed, and have been suggested
+        self._constants = {name: each.value for name, each in vocs.constants.items()}
+        self._study._hold_constant({k: np.asarray(v).tolist() for k, v in self._constants.items()})
+        self._out: dict[_Key, int] = {}  # suggested; and how many others have come back since
+        self._repeated: set[_Key] = set()
         self._recent: deque[Array] = deque(maxlen=len(self._names) + 2)
         self._filler = qmc.Halton(len(self._names), seed=0)
         self._verdict: Result | None = None
@@ -59,34 +67,53 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return self._study.result
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """No point twice. Given a count, what the solver cannot use is made up with points near
-        its latest ones, and after its verdict with points all over the domain.
+        """No point twice, unless it seems lost. Given a count, what the solver cannot use is
+        made up with points near its latest ones, and after its verdict with points all over.
         """
         count = None if num_points is None else positive_count(num_points, "num_points")
         owed = [] if self._verdict is not None else self._owed(count)
         points = [x for x in owed if tuple(x) not in self._out][:count]
-        self._out.update(map(tuple, points))
+        if not points:
+            points = self._lost(owed, max(_OVERTAKEN, 2 * len(self._out)) if count else 0)[:count]
         self._recent.extend(points)
         points += [self._spare() for _ in range((count or 0) - len(points))]
-        constants = {name: each.value for name, each in self.vocs.constants.items()}
-        return [dict(zip(self._names, x.tolist(), strict=True)) | constants for x in points]
+        self._out |= dict.fromkeys(map(tuple, points), 0)
+        return [dict(zip(self._names, x.tolist(), strict=True)) | self._constants for x in points]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """A NaN or None for an output marks a failed run."""
+        """A NaN or None for an output marks a failed run, as does having no outputs."""
+        needed = {self._objective, *self._limits}
         # Those that were not asked for go first, so that they spare the first sample.
         for run in sorted(results, key=lambda run: self._key(run) in self._out):
             design = {name: run[name] for name in self._names if name in run}
             outputs = {name: run[name] for name in self.vocs.output_names if name in run}
-            self._study.tell(design, outputs)
-            if self._verdict is not None and self._may_beat(self._verdict, outputs):
+            has_failed = run.get("xopt_error") or not needed & outputs.keys()
+            self._study.tell(design, None if has_failed else outputs)
+            if self._verdict is not None and not has_failed and self._beats(self._verdict, outputs):
                 self._verdict = None
+            if self._out.pop(self._key(run), None) is not None:
+                self._out = {key: passed + 1 for key, passed in self._out.items()}
 
     def _owed(self, count: int | None) -> list[Array]:
-        # The count sets the size of a new batch. Asked again with none, it gives all that is owed.
-        designs = self._study.ask(count) and self._study.ask()
+        try:
+            # The count sets the size of a new batch. Without one, `ask` gives all that is owed.
+            designs = self._study.ask(count) and self._study.ask()
+        except StartFailed:  # look all over the domain for a point that works
+            self._recent.clear()
+            return [self._spare() for _ in range(count or 1)]
         if not designs:
             self._verdict = self._study.result
         return [np.array([design[name] for name in self._names]) for design in designs]
+
+    def _lost(self, owed: list[Array], patience: int) -> list[Array]:
+        """Each is suggested once more. One that is lost again counts as failed."""
+        lost = [x for x in owed if self._out[tuple(x)] > patience]
+        for x in lost:
+            if tuple(x) in self._repeated and self._out[tuple(x)] > _OVERTAKEN:
+                self._study.tell(dict(zip(self._names, x.tolist(), strict=True)), None)
+        lost = [x for x in lost if tuple(x) not in self._repeated]
+        self._repeated.update(map(tuple, lost))
+        return lost
 
     def _spare(self) -> Array:
         (shares,), width = self._filler.random(1), self._upper - self._lower
@@ -97,21 +124,23 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         low = np.maximum(self._recent[-1] - reach, self._lower)
         return low + shares * (np.minimum(self._recent[-1] + reach, self._upper) - low)
 
-    def _key(self, run: dict[str, Any]) -> tuple[Any, ...]:
+    def _key(self, run: dict[str, Any]) -> _Key:
         return tuple(run.get(name) for name in self._names)
 
-    def _may_beat(self, verdict: Result, outputs: dict[str, Any]) -> bool:
-        values = {
-            name: np.asarray(outputs[name], float)
-            for name in [self._objective, *self.vocs.constraints]
-        }
-        is_feasible = all(
-            (values[name] >= sides.get("min", -np.inf)).all()
-            and (values[name] <= sides.get("max", np.inf)).all()
-            for name, sides in self._limits.items()
+    def _beats(self, verdict: Result, outputs: dict[str, Any]) -> bool:
+        def missed(name: str, sides: dict[str, float]) -> float:
+            value = np.asarray(outputs[name], float)
+            return float(
+                np.max([sides.get("min", -np.inf) - value, value - sides.get("max", np.inf)])
+            )
+
+        violation = np.max([0.0, *itertools.starmap(missed, self._limits.items())])
+        objective, allowed = (
+            np.asarray(outputs[self._objective], float).item(),
+            verdict.feasibility_tol,
         )
-        is_better = self._sign * values[self._objective] < self._sign * verdict.fun
-        return is_feasible and bool(is_better or verdict.reason == "infeasible_stationary")
+        new = Standing.of(self._sign * objective, violation, allowed)
+        return new.beats(Standing.of(self._sign * verdict.fun, verdict.maxcv, allowed))
 
 
 def _limit(constraint: Any) -> dict[str, float]:

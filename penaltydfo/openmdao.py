@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 try:
+    from openmdao import __version__ as _version
     from openmdao.core.analysis_error import AnalysisError
     from openmdao.core.driver import Driver as BaseDriver
     from openmdao.core.driver import RecordingDebugging
@@ -16,6 +17,10 @@ from penaltydfo.problem.settings import MEANINGS, OF_A_STUDY, Settings
 from penaltydfo.problem.simulation import Design
 from penaltydfo.result import Result
 from penaltydfo.study import Study
+
+_OLDEST = (3, 44)  # the first whose drivers can ask for unscaled values
+if tuple(map(int, _version.split(".")[:2])) < _OLDEST:
+    raise ImportError(f"the driver needs OpenMDAO 3.44 or later, not {_version}: upgrade it")
 
 _SUPPORTED = (
     "optimization",
@@ -52,6 +57,12 @@ class Driver(BaseDriver):  # type: ignore[misc]
         for name, (default, meaning) in _KEYWORDS.items():
             self.options.declare(name, default, desc=meaning)
         self.options.declare("disp", True, types=bool, desc="Whether to print the report.")
+        self.options.declare("maxiter", None, check_valid=_refuse_maxiter, desc="Use max_evals.")
+
+    def _setup_driver(self, problem: Any) -> None:
+        super()._setup_driver(problem)
+        if len(self._objs) > 1 or any(meta["size"] > 1 for meta in self._objs.values()):
+            raise RuntimeError(f"{self.msginfo} takes one objective, which is a single number")
 
     def _get_name(self) -> str:
         return "penaltydfo"
@@ -65,14 +76,15 @@ class Driver(BaseDriver):  # type: ignore[misc]
         self.iter_count, self.report = 0, None
         self._check_for_missing_objective()
         self._check_for_invalid_desvar_values()
-        if len(self._objs) > 1:
-            raise RuntimeError(f"{self.msginfo} takes one objective, not {len(self._objs)}")
         model = _Model(self)
         keywords = {name: self.options[name] for name in _KEYWORDS}
-        # A model cannot be digested, so only fresh values can show whether it has changed.
+        # The driver has no flag for this, so a changed model goes on without the old values.
         keywords["accept_changes"] = bool(keywords["journal"])
         self.report = self._study().solve(model, **keywords)
-        model.settle_at(self.report.design)
+        if self.report.reason == "stopped":  # Ctrl-C must not start another run
+            model.set_inputs(self.report.design)
+        else:
+            model.settle_at(self.report.design)
         if self.options["disp"]:
             print(self.report)
         if self.report.reason == "stopped":
@@ -129,14 +141,22 @@ class _Model:
         """This is also the last case that the recorders get."""
         self._run(design)
 
+    def set_inputs(self, design: Design) -> None:
+        for name, value in design.items():
+            self._driver._set_design_var(name, np.ravel(value))
+
     def _run(self, design: Design) -> None:
         driver = self._driver
         self._system._outputs.set_val(self._state)
-        for name, value in design.items():
-            driver._set_design_var(name, np.ravel(value))
+        self.set_inputs(design)
         with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
             driver.iter_count += 1
             driver._run_solve_nonlinear()
+
+
+def _refuse_maxiter(name: str, value: Any) -> None:
+    if value is not None:
+        raise ValueError("penaltydfo counts runs of the model, not iterations: set max_evals")
 
 
 def _squeezed(value: Any) -> Any:

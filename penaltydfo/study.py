@@ -1,6 +1,7 @@
 """The front end for named quantities."""
 
 import io
+import json
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -116,6 +117,12 @@ class Study:
     def result(self) -> Result | None:
         """The result so far, or None until a run has worked."""
         return self._exchange.result() if self._solved is None else self._solved
+
+    def _hold_constant(self, constants: Mapping[str, Any]) -> None:
+        """Runs that were told under other values of these are refused."""
+        texts = {name: json.dumps(value, default=str) for name, value in constants.items()}
+        self._problem = replace(self._problem, constants=texts)
+        self._use(self._memory.getvalue())
 
     def _tell(self, runs: list[ToldRun]) -> None:
         if self._exchange.tell(runs):

@@ -21,7 +21,7 @@ def test_examples_end_with_success(page, tmp_path, monkeypatch, cli, write):
     for block in blocks(page):
         if block.startswith("# model.py"):
             successes.append(cli("solve", write(block)).returncode == 0)
-        else:
+        elif not block.startswith("# ensemble.py"):  # test_gest runs that
             exec(block, namespace)
             successes.append(namespace["result"].success)
     assert all(successes)

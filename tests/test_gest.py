@@ -1,12 +1,15 @@
 """The generator, by the standard's rules and under libEnsemble."""
 
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from gest_api.vocs import VOCS, ContinuousVariable
 
+from penaltydfo import load_report
 from penaltydfo.gest import Generator
 
 
@@ -60,38 +63,35 @@ def test_what_it_cannot_do_is_refused(change):
         Generator(vocs(**change))
 
 
-ENSEMBLE = """
-from gest_api.vocs import VOCS
-from libensemble import Ensemble
-from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
-from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
-
-from penaltydfo.gest import Generator
-
-def simulate(point):
-    return {"f": point["x0"] + point["x1"], "r": point["x0"] ** 2 + point["x1"] ** 2}
-
-if __name__ == "__main__":
-    vocs = VOCS(
-        variables={"x0": [-2, 3], "x1": [-2, 2]}, objectives={"f": "MINIMIZE"},
-        constraints={"r": ["LESS_THAN", 2]},
-    )
-    generator = Generator(vocs, journal="runs.jsonl")
-    Ensemble(
-        libE_specs=LibeSpecs(comms="local", nworkers=4),
-        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=3),
-        sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
-        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
-        exit_criteria=ExitCriteria(sim_max=60),
-    ).run()
-    result = Generator(vocs, journal="runs.jsonl").result
-    print(result.reason, round(result.fun, 5))
-"""
+@pytest.mark.parametrize("count", [None, 3])
+def test_a_suggestion_that_never_comes_back(count):
+    generator, made = Generator(vocs()), 0
+    while made < 150 and (points := generator.suggest(count)):
+        generator.ingest([run(p) for i, p in enumerate(points, made) if i != 1 + bool(count) * 2])
+        made += len(points)
+    assert generator.result.fun == pytest.approx(4)
 
 
-def test_under_libensemble(write, tmp_path):
+@pytest.mark.parametrize("failure", [{"f": np.nan, "r": 1}, {}, {"xopt_error": True}])
+def test_a_start_that_fails(failure):
+    generator = Generator(vocs())
+    while points := generator.suggest():
+        generator.ingest([p | failure if (p["a"], p["b"]) == (1, 0.5) else run(p) for p in points])
+    assert (generator.result.success, generator.result.fun) == (True, pytest.approx(4))
+
+
+def test_a_changed_constant_is_refused(tmp_path):
+    generator = Generator(vocs(), journal=tmp_path / "runs.jsonl")
+    generator.ingest(list(map(run, generator.suggest())))
+    with pytest.raises(ValueError, match="k = 2.0, not 3.0"):
+        Generator(vocs(constants={"k": 3.0}), journal=tmp_path / "runs.jsonl").suggest()
+
+
+def test_the_documented_ensemble(write, tmp_path):
+    page = (ROOT / "docs" / "frameworks.md").read_text(encoding="utf-8")
+    script = write(re.search(r"^# ensemble.py.*?(?=^```)", page, re.M | re.S)[0], "ensemble.py")
     done = subprocess.run(
-        [sys.executable, write(ENSEMBLE, "ensemble.py")], cwd=tmp_path, capture_output=True,
-        text=True, timeout=120,
-    )  # fmt: skip
-    assert done.stdout.split()[-2:] == ["kkt", "-2.0"], done.stderr
+        [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert done.stdout.startswith("Solved"), done.stderr
+    assert load_report(tmp_path / "runs.jsonl").nfev == 60

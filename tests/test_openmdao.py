@@ -1,5 +1,8 @@
 """The driver, on OpenMDAO itself."""
 
+import runpy
+import sys
+
 import numpy as np
 import openmdao.api as om
 import pytest
@@ -104,3 +107,41 @@ def test_an_analysis_error_is_a_failed_point(budget, success):
     report = problem.driver.report
     assert "no convergence" in report.first_failure["cause"]
     assert (problem["x"][0], problem["f"][0]) == (report.x[0], report.fun)
+
+
+def fragile(objectives=("f",)):
+    problem = problem_of(om.Group())
+    problem.model.add_subsystem("a", Fragile(), promotes=["*"])
+    problem.model.add_design_var("x")
+    for name in objectives:
+        problem.model.add_objective(name)
+    problem.setup()
+    return problem
+
+
+def test_mistakes_are_named_before_any_run():
+    with pytest.raises(RuntimeError, match="one objective"):
+        fragile(("f", "x")).final_setup()
+    with pytest.raises(ValueError, match="max_evals"):
+        Driver(maxiter=100)
+
+
+def test_ctrl_c_starts_no_other_run(monkeypatch):
+    compute, runs = Fragile.compute, []
+
+    def interrupted(self, inputs, outputs):
+        runs.append(inputs["x"][0])
+        if len(runs) == 4:
+            raise KeyboardInterrupt
+        compute(self, inputs, outputs)
+
+    monkeypatch.setattr(Fragile, "compute", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        (problem := fragile()).run_driver()
+    assert (len(runs), problem["x"][0]) == (4, problem.driver.report.x[0])
+
+
+def test_an_old_openmdao_is_named(monkeypatch):
+    monkeypatch.setattr("openmdao.__version__", "3.43.1")
+    with pytest.raises(ImportError, match="3.44 or later, not 3.43.1"):
+        runpy.run_path(sys.modules[Driver.__module__].__file__)

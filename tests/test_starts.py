@@ -91,3 +91,14 @@ def test_a_first_search_that_ends_within_its_first_sample():
         return np.nan if 0 < np.abs(x - BOX["x0"]).max() < 1 else wells(x)
 
     assert minimize(fails_around_x0, **BOX, starts=5).success
+
+
+def test_starts_that_fail_move_towards_a_point_that_worked():
+    result = minimize(
+        lambda x: wells(x) if np.hypot(*(x - [2.2, 0.4])) < 0.8 else np.nan, **BOX, starts=3
+    )
+    assert (result.success, result.settings["starts"], result.warnings) == (True, 3, [])
+
+
+def test_fewer_searches_than_were_asked_for_are_reported():
+    assert "Only 1 of 9 searches ran" in minimize(hs71, **HS71, starts=9, max_evals=35).warnings[0]

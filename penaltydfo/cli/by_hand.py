@@ -1,5 +1,6 @@
 """The commands for a study whose runs are made elsewhere. They run none of its code."""
 
+import gc
 import io
 import shlex
 import sys
@@ -47,6 +48,7 @@ def tell(
     runs: Annotated[Path, typer.Argument(help="A CSV file with a column for each name.")],
 ) -> None:
     """Record runs: those that were asked for, or earlier ones."""
+    gc.disable()  # a large table makes millions of objects, and no garbage
     with plain_errors():
         file = _read_study(study)
         rows = runs_in(runs, file.problem)

@@ -44,7 +44,9 @@ class Call:
         this = Visit(self.tag, job.number, self.host, self.journal, job.wants_programs)
         outer_solve, outer_visit = solve_tag.set(self.tag), visit.set(this)
         try:
-            return Answer(self.simulation(job.x), None, this.folders, tuple(this.programs))
+            return Answer(
+                self.simulation(job.x), None, this.folders, tuple(this.programs), this.said
+            )
         except (Exception, SystemExit) as error:
             is_skipped = self.skip_errors and not isinstance(error, OutputError)
             if not (is_skipped or isinstance(error, EvaluationFailed)):
@@ -52,7 +54,9 @@ class Call:
             if isinstance(error, ProgramFailed):
                 failure = error.failure._replace(cause=error.failure.cause + place_of(error))
             else:
-                failure = Failure.of_text(describe(error))
+                failure = Failure.of_text(
+                    describe(error) + f"; it said: {this.said}" * bool(this.said)
+                )
             failure = failure._replace(folder=failure.folder or next(reversed(this.folders), ""))
             return Answer({}, failure, this.folders, tuple(this.programs))
         finally:

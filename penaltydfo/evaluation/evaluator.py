@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from penaltydfo.errors import StartFailed
 from penaltydfo.evaluation.call import Job
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper
@@ -60,7 +61,7 @@ class Evaluator:
                 return record
             if not inside:
                 start = "the start" if self.problem.is_study else "x0"
-                raise ValueError(f"the evaluation at {start} failed: {record.answer.failure}")
+                raise StartFailed(f"the evaluation at {start} failed: {record.answer.failure}")
         offsets = np.array([record.x for record in inside]) - variables.x0
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
         return inside[int(distances.argmin())]

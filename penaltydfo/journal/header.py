@@ -13,7 +13,8 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
 from penaltydfo.problem.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
-from penaltydfo.support.text import is_same_unit, listing
+from penaltydfo.support.text import listing
+from penaltydfo.support.units import is_same_unit
 
 ACCEPT = (
     "To go on, pass --accept-changes (accept_changes=True in Python), and its values are used as "

@@ -1,6 +1,7 @@
 """Outputs and writing the lines of a journal. docs/formats.md describes them."""
 
 import json
+import math
 import os
 import re
 import zlib
@@ -139,11 +140,9 @@ def entry_line(entry: Entry) -> str:
 
 
 def _plain(block: Block) -> Any:
-    return (
-        np.where(np.isnan(block), np.array(None), block).tolist()
-        if isinstance(block, np.ndarray)
-        else block
-    )
+    if isinstance(block, np.ndarray):
+        return np.where(np.isnan(block), np.array(None), block).tolist()
+    return None if block != block else block  # NaN
 
 
 def read_journal(file: BinaryIO, path: Path) -> Contents:
@@ -179,8 +178,8 @@ def _relocated(entries: list[Entry], here: Path) -> list[Entry]:
 
     @cache
     def new_home(runs: Path) -> Path:
-        tails = (Path(*runs.parts[start:]) for start in range(1, len(runs.parts)))
-        places = (base / tail for tail in tails for base in (here, here.parent))
+        tails = [Path(*runs.parts[start:]) for start in range(1, len(runs.parts))]
+        places = (base / tail for base in (here, here.parent) for tail in tails)
         return next(filter(os.path.isdir, places), runs)
 
     def found(folder: str) -> str:
@@ -188,6 +187,8 @@ def _relocated(entries: list[Entry], here: Path) -> list[Entry]:
         return moved if os.path.isdir(moved) else folder
 
     def followed(answer: Answer) -> Answer:
+        if not (answer.folders or answer.failure):
+            return answer
         failure = answer.failure and answer.failure._replace(folder=found(answer.failure.folder))
         return Answer(answer.outputs, failure, dict.fromkeys(map(found, answer.folders), True))
 
@@ -260,7 +261,9 @@ def _point(numbers: Any, contents: Contents) -> Array:
 def _block(block: Any) -> Block:
     if isinstance(block, dict):
         return {name: float(value) for name, value in block.items()}
-    return block if isinstance(block, str) else np.array(block, dtype=float)
+    if isinstance(block, list):
+        return np.array(block, dtype=float)
+    return block if isinstance(block, str) else math.nan if block is None else float(block)
 
 
 def _checksum(entry: Entry) -> int:
@@ -268,8 +271,11 @@ def _checksum(entry: Entry) -> int:
     numbers = entry.x.tolist()
     if not entry.failure:
         for _, block in sorted(entry.answer.outputs.items()):
-            if isinstance(block, dict):
+            if isinstance(block, float):
+                numbers.append(block)
+            elif isinstance(block, dict):
                 numbers += [block[name] for name in sorted(block)]
             elif not isinstance(block, str):
-                numbers += np.where(np.isnan(block), np.inf, block).ravel().tolist()
-    return zlib.crc32((np.array(numbers) + 0.0).astype("<f8").tobytes())
+                numbers += block.ravel().tolist()
+    array = np.array(numbers) + 0.0
+    return zlib.crc32(np.where(np.isnan(array), np.inf, array).astype("<f8").tobytes())

@@ -31,7 +31,15 @@ def entries_for(
     if exact == latest.keys():
         return [Entry(x, answer) for x, answer in latest.values()]
     known = {key_of(entry.x): entry for entry in journal.entries}
-    may_round, width = not _keeps_digits(journal.entries), variables.upper - variables.lower
+    # An old row answers a new design only for someone who is seen to round, or has nothing new.
+    rounds = (
+        any(each.asked is not None for each in journal.entries) or latest.keys() <= known.keys()
+    )
+    may_round, width = (
+        rounds and not _keeps_digits(journal.entries),
+        variables.upper - variables.lower,
+    )
+    cuts = any(each.asked is not None and _was_cut(each.x, each.asked) for each in journal.entries)
     size = np.maximum(
         np.abs(variables.x0), np.where(np.isfinite(width), width / 10, variables.x0 == 0)
     )
@@ -43,7 +51,10 @@ def entries_for(
             continue
         before = known.get(key)
         # Designs that differ only in digits which were lost are all answered by this one run.
-        answered = _rounding_to(x, list(owed.values()), size) if may_round or not before else []
+        answered = (
+            _rounding_to(x, list(owed.values()), size) if owed and (may_round or not before) else []
+        )
+        answered = [design for design in answered if cuts or not (before and _was_cut(x, design))]
         found += [Entry(x, answer, asked=owed.pop(key_of(design))) for design in answered]
         if not (before or answered):
             found.append(Entry(x, answer, is_unasked=True))
@@ -53,8 +64,7 @@ def entries_for(
 
 
 def _rounding_to(x: Array, designs: list[Array], size: Array) -> list[Array]:
-    exponents = [Decimal(repr(value)).normalize().as_tuple().exponent for value in x.tolist()]
-    last_digit = np.where(x == 0, np.inf, 10.0 ** np.array(exponents, float))
+    last_digit = _last_digit(x)
     size = np.maximum(np.abs(x), size)
     rounded = np.minimum(_HALF * last_digit, _COARSEST * size)
     reach = np.maximum(rounded, np.minimum(last_digit, _COARSEST_CUT * size))
@@ -66,6 +76,16 @@ def _rounding_to(x: Array, designs: list[Array], size: Array) -> list[Array]:
         return []
     lost = _HALF * _power_above(2 * np.abs(near[0] - x))
     return [design for design in near if (np.abs(design - x) <= lost).all()]
+
+
+def _last_digit(x: Array) -> Array:
+    exponents = [Decimal(repr(value)).normalize().as_tuple().exponent for value in x.tolist()]
+    return np.where(x == 0, np.inf, 10.0 ** np.array(exponents, float))
+
+
+def _was_cut(x: Array, design: Array) -> bool:
+    """Whether it is further off than rounding, or single precision, would leave it."""
+    return bool((np.abs(design - x) > np.maximum(_HALF * _last_digit(x), 1e-7 * np.abs(x))).any())
 
 
 def _keeps_digits(entries: Sequence[Entry]) -> bool:

@@ -69,7 +69,7 @@ class Layout:
 
     def values(self, x: Array, outputs: Outputs) -> Array:
         """The objective, to be minimised, and then the rows."""
-        parts = []
+        numbers: list[float] = []
         for name, expected in self._shapes.items():
             block = find(outputs, name)
             if isinstance(block, dict) and isinstance(expected, tuple):
@@ -79,9 +79,11 @@ class Layout:
                     f"the outputs changed between calls: {name} had {_describe(expected)} at x0, "
                     f"but {_describe(_shape(block))} at x = {np.array2string(x, threshold=10)}"
                 )
-            if block is not None:
-                parts.append(np.ravel(list(block.values()) if isinstance(block, dict) else block))
-        entries = np.concatenate([*parts, self._matrix @ x])
+            if isinstance(block, np.ndarray):
+                numbers += block.ravel().tolist()
+            elif block is not None:
+                numbers += block.values() if isinstance(block, dict) else [float(block)]
+        entries = np.concatenate([numbers, self._matrix @ x])
         rows = self._signs * (entries[self._entries] - self._limits)
         return np.concatenate([self._problem.sign * entries[:1], rows])
 
@@ -103,7 +105,9 @@ class Layout:
 
 
 def _shape(block: Block | None) -> _Shape:
-    return tuple(block) if isinstance(block, dict) else 0 if block is None else np.size(block)
+    if block is None or isinstance(block, float | str):
+        return int(block is not None)
+    return tuple(block) if isinstance(block, dict) else block.size
 
 
 def _describe(shape: _Shape) -> str:

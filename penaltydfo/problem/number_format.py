@@ -9,7 +9,18 @@ import numpy as np
 
 from penaltydfo.support.arrays import Array
 
+_WIDEST = 20  # characters
 _SPEC = re.compile(r"([<>]?[-+ ]?#?\d{0,3})(?:\.(\d{1,2}))?([eEfFgGdD])")
+
+
+def plainly(value: float) -> str:
+    """With a decimal point, without which Fortran scales it, and within CalculiX's field."""
+    forms = (repr(value), *(f"{value:.{digits}e}" for digits in range(15, 11, -1)))
+    pointed = (
+        re.sub(r"^(-?\d+)e", r"\1.0e", re.sub(r"\.?0+(?=e)", "", form) if "." in form else form)
+        for form in forms
+    )
+    return next(form for form in pointed if len(form) <= _WIDEST)
 
 
 class NumberFormat(NamedTuple):

@@ -13,14 +13,30 @@ import numpy as np
 
 from penaltydfo.errors import EvaluationFailed, OutputTypeError
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.text import listing, near_match
+from penaltydfo.support.text import array_of, listing, near_match
+from penaltydfo.support.units import is_same_unit, is_unit
 
-Block = Array | dict[str, float] | str  # numbers, numbers with names of their own, or text
+Block = float | Array | dict[str, float] | str  # the dict has numbers with names of their own
 Outputs = dict[str, Block]
+
+
+class Unreadable(str):
+    """Text that stands where a number should, and why it is not taken for one."""
+
+    why = ""
+
+    @classmethod
+    def because(cls, text: str, why: str) -> "Unreadable":
+        found = cls(" ".join(text.split())[:40])
+        found.why = why
+        return found
 
 
 class Printed(dict[str, Any]):
     """What a program printed, its chatter included. Asking for what it lacks fails the point."""
+
+    def __init__(self) -> None:
+        self.suffixes: dict[str, tuple[str, Any]] = {}  # a unit or a factor, and the bare value
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -29,6 +45,20 @@ class Printed(dict[str, Any]):
             raise EvaluationFailed(not_a_number(name, value))
         return value
 
+    def in_units(self, units: Mapping[str, str]) -> dict[str, Any]:
+        """A stated unit settles what the 2.5m of a printout is, and refuses another unit."""
+        found = dict(self.items())
+        for name, (suffix, value) in self.suffixes.items():
+            entries = (unit for key, unit in units.items() if array_of(key) == name)
+            if not (unit := units.get(name) or next(entries, "")):
+                continue
+            if is_same_unit(suffix, unit):
+                found[name] = value
+            elif is_unit(suffix) and is_unit(unit):
+                why = f"it is printed in {suffix}, but its unit is {unit}, and none is converted"
+                found[name] = Unreadable.because(f"{np.ravel(value)[0]:g} {suffix}", why)
+        return found
+
 
 def missing(name: str, outputs: Mapping[str, Any]) -> str:
     others = f"; there are {listing(list(outputs), 12)}" if outputs else ""
@@ -36,8 +66,10 @@ def missing(name: str, outputs: Mapping[str, Any]) -> str:
 
 
 def not_a_number(name: str, text: str) -> str:
-    hint = " (it overflowed its field)" if "***" in text else ""
-    return f"the output {name!r} is {text[:40]!r}{hint}, not a number"
+    why = getattr(text, "why", "") or "not a number" + " (it overflowed its field)" * (
+        "***" in text
+    )
+    return f"the output {name!r} is {str(text)[:40]!r}: {why}"
 
 
 def find(outputs: Outputs, name: str) -> Block | None:
@@ -45,8 +77,10 @@ def find(outputs: Outputs, name: str) -> Block | None:
     if name in outputs or not (entry := re.fullmatch(r"(.+)\[(\d+)\]", name)):
         return outputs.get(name)
     array, index = outputs.get(entry[1]), int(entry[2])
-    is_there = isinstance(array, np.ndarray) and index < array.size
-    return np.asarray(np.ravel(np.asarray(array))[index]) if is_there else None
+    if isinstance(array, str):
+        return array
+    numbers = np.ravel(array) if isinstance(array, float | np.ndarray) else np.zeros(0)
+    return float(numbers[index]) if index < numbers.size else None
 
 
 def fault_in(outputs: Outputs, name: str) -> str:
@@ -55,7 +89,11 @@ def fault_in(outputs: Outputs, name: str) -> str:
         return missing(name, outputs)
     if isinstance(block, str):
         return not_a_number(name, block)
-    if isinstance(block, np.ndarray) and not (block.size and np.isfinite(block).all()):
+    if isinstance(block, float):
+        is_usable = math.isfinite(block)
+    else:
+        is_usable = isinstance(block, dict) or bool(block.size and np.isfinite(block).all())
+    if not is_usable:
         return f"the output {name!r} is not a finite number"
     return ""
 
@@ -75,7 +113,7 @@ def entries(named: Mapping[str, Any]) -> dict[str, float]:
 
 
 def raw_outputs(outputs: Any) -> Outputs:
-    """Numbers as arrays with NaN for what is not finite, and anything else as text."""
+    """Numbers and arrays with NaN for what is not finite, and anything else as text."""
     if not hasattr(outputs, "items"):
         raise OutputTypeError(
             f"the simulation gave {reprlib.repr(outputs)}, but a study needs its outputs by name, "
@@ -90,23 +128,14 @@ def raw_outputs(outputs: Any) -> Outputs:
     return raw
 
 
-def plain(raw: Outputs) -> dict[str, Any]:
-    """For the user: single numbers as floats."""
-    return {
-        name: (value.copy() if value.ndim else float(value))
-        if isinstance(value, np.ndarray)
-        else value
-        for name, value in raw.items()
-    }
-
-
-def _raw(value: Any) -> Array | str:
+def _raw(value: Any) -> Block:
     if isinstance(value, str):
         return value
     try:
         if (array := np.asarray(value)).dtype.kind in "fiubO":
             array = array.astype(float)
-            return np.where(np.isfinite(array), array, np.nan)
+            array = np.where(np.isfinite(array), array, np.nan)
+            return array if array.ndim else float(array)
     except (TypeError, ValueError):
         pass
     return reprlib.repr(value)

@@ -94,7 +94,11 @@ class Problem:
         faults = (fault_in(answer.outputs, name) for name in self.needed)
         if answer.failure or not (fault := next(filter(None, faults), "")):
             return answer
-        return answer._replace(failure=Failure(fault, folder=answer.folder))
+        return answer._replace(
+            failure=Failure(
+                fault + f"; it said: {answer.said}" * bool(answer.said), folder=answer.folder
+            )
+        )
 
     def noise_key(self, limit: Limit, kind: str) -> str:
         return kind if limit.is_optional else limit.output

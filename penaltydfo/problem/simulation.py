@@ -58,11 +58,14 @@ class NamedSimulation(Simulation):
     """A study's: a design goes in by name, and outputs come back by name."""
 
     shapes: Shapes = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
     def __call__(self, x: Array) -> Outputs:
         if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
-        return raw_outputs(outputs)
+        return raw_outputs(
+            outputs.in_units(self.units) if isinstance(outputs, Printed) else outputs
+        )
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class ArraySimulation(Simulation):
         outputs = self._split(self.function(x.copy(), *self.args))
         for source in self.sources:
             outputs[source.output] = _block(source.function(x.copy(), *source.args), source.output)
-        return {name: block for name, block in outputs.items() if len(block)}
+        return {name: block for name, block in outputs.items() if not _is_empty(block)}
 
     def _split(self, output: Any) -> Outputs:
         keys = ("objective", "terms") if self.composite else ("objective", *GROUPS)
@@ -103,7 +106,7 @@ class ArraySimulation(Simulation):
         for key in keys[1:]:
             if output.get(key) is not None or key == main:
                 outputs[key] = _block(output[key], key)
-        if self.composite and not len(outputs["terms"]):
+        if self.composite and _is_empty(outputs["terms"]):
             raise OutputError("the function returned no terms")
         return outputs
 
@@ -114,6 +117,10 @@ def design_of(x: Array, shapes: Shapes) -> Design:
         part = x[start : (start := start + math.prod(shape))]
         design[name] = part.reshape(shape).copy() if shape else float(part[0])
     return design
+
+
+def _is_empty(block: Block) -> bool:
+    return not (len(block) if isinstance(block, dict) else np.size(block))
 
 
 def _block(output: Any, label: str) -> Block:

@@ -50,7 +50,9 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
     sign = -1.0 if minimize is None else 1.0
-    return Problem(NamedSimulation(shapes=shapes), found, ranges, objective, sign, units=units)
+    return Problem(
+        NamedSimulation(shapes=shapes, units=units), found, ranges, objective, sign, units=units
+    )
 
 
 def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:

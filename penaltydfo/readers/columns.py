@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, near_match
+from penaltydfo.support.units import is_same_unit, is_unit
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])")
 # The first columns of the history that we write as CSV.
@@ -23,6 +25,7 @@ class Columns:
     def __init__(self, header: list[str], place: str, problem: Problem) -> None:
         self._titles, self._place, self._units = list(map(_tidy, header)), place, problem.units
         self._index = _Index(self._titles)
+        self._name_at: dict[int, str] = {}
         self._names = [*problem.variables.names, *problem.needed]
         self.variables = [self._one(name, "x.") for name in problem.variables.names]
         self._outputs: dict[str, int | list[int]] = {
@@ -33,11 +36,38 @@ class Columns:
         ]
         self._extras = self._others()
 
-    def outputs(self, values: Array) -> Outputs:
-        """Other columns are kept where they hold numbers."""
-        extras = {name: np.asarray(values[found]) for name, found in self._extras.items()}
-        needed = {name: np.asarray(values[found]) for name, found in self._outputs.items()}
-        return {**needed, **{name: v for name, v in extras.items() if np.isfinite(v).all()}}
+    def outputs(self, table: Array) -> list[Outputs]:
+        """Of each row. Other columns are kept where they hold numbers."""
+        rows: list[Outputs] = [{} for _ in table]
+        for name, found in (self._outputs | self._extras).items():
+            column = table[:, found]
+            is_kept = np.isfinite(column.reshape(len(table), -1)).all(axis=1)
+            blocks = column.tolist() if column.ndim == 1 else column
+            for row, block in compress(zip(rows, blocks, strict=True), list(is_kept.flat)):
+                row[name] = block
+        return rows
+
+    def are_units(self, cells: list[str], place: str) -> bool:
+        """Whether a row under the header gives the columns' units, which must then be right."""
+        bare = {i: cells[i].strip("[]() ") for i in self.needed if i < len(cells)}
+        stated = {index: unit for index, unit in bare.items() if unit not in ("", "-")}
+        if any(
+            re.fullmatch(r"[-+]?[\d.,].*\d|\d", stated.get(i, "")) and "/" not in stated[i]
+            for i in bare
+        ):
+            return False
+        declared = (self._units.get(array_of(self._name_at[i]), "") for i in stated)
+        if not any(
+            is_unit(a) or is_same_unit(a, b) for a, b in zip(stated.values(), declared, strict=True)
+        ):
+            return False
+        for index, unit in stated.items():
+            self._check_unit(self._name_at[index], unit, f"{place} has the unit {unit!r:.40}")
+        return True
+
+    def _check_unit(self, name: str, stated: str, where: str) -> None:
+        if (unit := self._units.get(array_of(name))) and not is_same_unit(stated, unit):
+            raise ValueError(f"{where}, but {name} is in {unit}")
 
     def _output(self, name: str) -> int | list[int]:
         count = 0
@@ -54,14 +84,12 @@ class Columns:
         title = self._titles[found[0]]
         if len(found) > 1 or (title != name and title in self._names):
             raise ValueError(f"{self._place} has no single column for {name!r}: its names repeat")
-        stated, unit = _WITH_UNIT.fullmatch(title), self._units.get(array_of(name))
-        if (
-            stated
-            and unit
-            and title.casefold() != name.casefold()
-            and _tidy(stated[2] or stated[3]) != _tidy(unit)
-        ):
-            raise ValueError(f"{self._place} has the column {title!r}, but {name} is in {unit}")
+        stated = _WITH_UNIT.fullmatch(title)
+        if stated and title.casefold() != name.casefold():
+            self._check_unit(
+                name, stated[2] or stated[3], f"{self._place} has the column {title!r}"
+            )
+        self._name_at[found[0]] = name
         return found[0]
 
     def _others(self) -> dict[str, int | list[int]]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -89,18 +90,14 @@ class StudyFile:
         program, *arguments = map(str, keywords.pop("command"))
         # A script beside the study is meant, unless the run's folder gets one of that name.
         local = {path.name for path in keywords["template"] + keywords["files"]}
-        local.update(_as_list(keywords.get("input_file", [])))
+        local.update(_as_list(keywords.get("input_file", [])), [keywords.get("output_file")])
         arguments = [
             str(here / word)
             if is_script(str(here / word)) and not local & {word, Path(word).parts[0]}
             else word
             for word in arguments
         ]
-        is_ours = (
-            os.path.dirname(program)
-            or (here / program).is_file()
-            and os.access(here / program, os.X_OK)
-        )
+        is_ours = os.path.dirname(program) or shutil.which(str(here / program))
         return ExternalProgram([here / program if is_ours else program, *arguments], **keywords)
 
 

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from penaltydfo.support.text import NUMBER, decode, normalised, number_in
 LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
 _MOST_TITLE_LINES = 50
 _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
+_PLAIN = {mark: re.compile(rf"[-+{mark}0-9eE\n ]*") for mark in ".,"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 ToldRun = tuple[Array, Answer]
@@ -44,6 +46,8 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
         raise TypeError(f"the table must be a CSV file's path or a DataFrame, not {table!r:.60}")
     columns = Columns(header.cells, header.place, problem)
     rows = [row for row in rows if any(map(_text, row.cells)) and row.cells != header.cells]
+    if rows and columns.are_units(list(map(_text, rows[0].cells)), rows[0].place):
+        del rows[0]
     for place, cells in rows:
         if any(map(_text, cells[len(header.cells) :])):
             hint = ". Is a comma also its decimal mark?" * (delimiter == ",")
@@ -51,7 +55,13 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
         if len(cells) <= max(columns.needed):
             raise ValueError(f"{place} has fewer cells than the header")
     mark = _decimal_mark(rows, columns.needed, delimiter)
-    return [_run(row, header.cells, columns, mark) for row in rows]
+    numbers = np.array([_numbers(row, header.cells, columns, mark) for row in rows])
+    numbers = numbers.reshape(len(rows), len(header.cells))
+    answers = [Answer(outputs) for outputs in columns.outputs(numbers)] if rows else []
+    for row, column in np.argwhere(~np.isfinite(numbers[:, columns.needed]))[::-1]:
+        title = header.cells[columns.needed[column]].strip()
+        answers[row] = failed(f"{title} had no value in the table")
+    return list(zip(numbers[:, columns.variables], answers, strict=True))
 
 
 def _read_file(path: Path, names: list[str]) -> tuple[_Row, list[_Row], str]:
@@ -125,7 +135,10 @@ def _decimal_mark(rows: list[_Row], needed: list[int], delimiter: str) -> str:
     sure: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for place, cells in rows:
-        for text in (_text(cells[index]) for index in needed if isinstance(cells[index], str)):
+        texts = [cells[index] for index in needed if isinstance(cells[index], str)]
+        if "." in sure and "," not in "".join(texts) or "," in sure and "." not in "".join(texts):
+            continue
+        for text in map(_text, texts):
             for mark in {".", ","} & set(text):
                 if "." in text and "," in text:
                     raise ValueError(f"{place}: {text!r:.40} has a thousands separator; remove it")
@@ -154,8 +167,14 @@ def _number(cell: Any, mark: str) -> float | None:
     return math.nan if _NO_VALUE.fullmatch(text) and set(text) != {"#"} else None
 
 
-def _run(row: _Row, header: list[str], columns: Columns, mark: str) -> ToldRun:
-    numbers = [_number(cell, mark) for cell in row.cells] + [None] * len(header)
+def _numbers(row: _Row, header: list[str], columns: Columns, mark: str) -> list[float]:
+    cells = row.cells[: len(header)]
+    with suppress(TypeError, ValueError):  # most rows are plain numbers throughout
+        if len(cells) == len(header) and _PLAIN[mark].fullmatch(line := "\n".join(cells)):
+            plain = list(map(float, line.replace(mark, ".").split("\n")))
+            if len(plain) == len(header) and math.isfinite(sum(plain)):
+                return plain
+    numbers = [_number(cell, mark) for cell in cells] + [None] * (len(header) - len(cells))
     for index in columns.needed:
         if (number := numbers[index]) is None or (
             index in columns.variables and not math.isfinite(number)
@@ -163,10 +182,4 @@ def _run(row: _Row, header: list[str], columns: Columns, mark: str) -> ToldRun:
             cell = _text(row.cells[index])
             what = f"{cell!r:.40}, which is not a number" if cell else "blank"
             raise ValueError(f"{row.place}: {header[index].strip()} is {what}")
-    values = np.array(numbers[: len(header)], float)
-    for index in columns.needed:
-        if not np.isfinite(values[index]):
-            return values[columns.variables], failed(
-                f"{header[index].strip()} had no value in the table"
-            )
-    return values[columns.variables], Answer(columns.outputs(values))
+    return [math.nan if number is None else number for number in numbers]

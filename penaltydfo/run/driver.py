@@ -10,7 +10,7 @@ from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.binding import Programs
-from penaltydfo.evaluation.program.folders import Keeper
+from penaltydfo.evaluation.program.folders import Keeper, sweep
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.evaluation.workers.executors import (
     ExecutorWorkers,
@@ -65,12 +65,11 @@ def run(
                 audit.begin()
             except Outage as outage:
                 return _after_outage(problem, journal, outage)
-        keeper = Keeper(owner, call.tag)
         result = Run(
-            problem, settings, workers, journal, notices, programs, keeper, audit, progress
+            problem, settings, workers, journal, notices, programs, audit, progress
         ).result()
-        if journal:
-            keeper.sweep(result.folder, (entry.answer.folder for entry in journal.entries))
+        if journal and owner:
+            sweep(owner, result.folder, (entry.answer.folder for entry in journal.entries))
         if journal and stated and result.reason not in _UNFINISHED:
             journal.note(solved=saved.how_it_was_solved(problem, settings, stated))
         return result
@@ -120,13 +119,12 @@ class Run:
         journal: Journal | None,
         notices: Notices,
         programs: Programs,
-        keeper: Keeper,
         audit: Audit | None = None,
         progress: Progress | None = None,
     ) -> None:
         self._problem, self._settings, self._workers = problem, settings, workers
         self._journal, self._progress, self._notices = journal, progress, notices
-        self._programs, self._audit, self._keeper, self._best_folder = programs, audit, keeper, ""
+        self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""
         self._started = time.perf_counter()
 
     def result(self) -> Result:

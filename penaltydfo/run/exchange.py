@@ -12,7 +12,6 @@ from itertools import islice
 from queue import SimpleQueue
 
 from penaltydfo.evaluation.program.binding import Programs
-from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.evaluation.workers.executors import Workers
 from penaltydfo.journal import told
@@ -150,9 +149,7 @@ class _Handover(Workers):
             self._take_order()
             self.width, notices = self._wanted_width, Notices()
             programs = Programs(problem, notices)
-            result = Run(
-                problem, settings, self, self._journal, notices, programs, Keeper()
-            ).result()
+            result = Run(problem, settings, self, self._journal, notices, programs).result()
             result.update(replayed=0, seconds=float("nan"), evaluation_seconds=float("nan"))
             self.states.put(result)
         except BaseException as error:

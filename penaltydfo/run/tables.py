@@ -1,13 +1,14 @@
 """The parts of a result that follow from the evaluations alone."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem import ranking
-from penaltydfo.problem.outputs import Outputs, entries, plain
+from penaltydfo.problem.outputs import Outputs, entries
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array
@@ -20,7 +21,7 @@ def add_point(
     problem = scoring.problem
     result.update(
         fun=_objective(scoring, record), maxcv=record.violation, folder=record.answer.folder,
-        design=problem.design(record.x), outputs=plain(_reported(scoring, record)),
+        design=problem.design(record.x), outputs=deepcopy(_reported(scoring, record)),
         units=dict(problem.units),
     )  # fmt: skip
     if problem.is_study:
@@ -70,7 +71,7 @@ def _reported(scoring: Scoring, record: Record) -> Outputs:
     return dict(
         zip(
             (row.name for row in layout.rows),
-            map(np.asarray, layout.entries(record.values)),
+            layout.entries(record.values).tolist(),
             strict=True,
         )
     )

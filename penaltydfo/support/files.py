@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-import tempfile
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
@@ -34,7 +33,7 @@ def write_atomically(path: Path, text: str) -> None:
         return
     _spare_journal(path)
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = _draft_beside(target)
     try:
         with draft.open("xb") as file:
             file.write(data)
@@ -63,9 +62,15 @@ def check_writable(path: Path, inputs: Iterable[Path | None]) -> None:
         raise ValueError(f"cannot write {path}: it is read-only")
     if path.is_file() or not path.exists():
         try:
-            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+            (draft := _draft_beside(path.resolve())).touch(exist_ok=False)
+            draft.unlink()
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _draft_beside(path: Path) -> Path:
+    """Not by `tempfile`, which on Windows retries almost for ever in an unwritable folder."""
+    return path.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
 def _spare_journal(path: Path) -> None:

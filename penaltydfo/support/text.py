@@ -3,7 +3,6 @@
 import codecs
 import difflib
 import re
-import unicodedata
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
@@ -14,8 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-# Fortran may write D for E, and leaves the letter out before an exponent of three digits.
-NUMBER = r"[-+]?(?:\d*\.\d+[-+]\d{3}(?![.\d])|(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)"
+# Fortran may write D or Q for E, and leaves the letter out before an exponent of three digits.
+NUMBER = r"[-+]?(?:\d*\.\d+[-+]\d{3}(?![.\d])|(?:\d+\.?\d*|\.\d+)(?:[eEdDqQ][-+]?\d+)?)"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -42,18 +41,12 @@ def decode(data: bytes) -> str:
 
 def number_in(text: str) -> float:
     """Of a text that matches NUMBER."""
-    return float(re.sub(r"[dD]|(?<=\d)(?=[-+])", "e", text))
+    return float(re.sub(r"[dDqQ]|(?<=\d)(?=[-+])", "e", text))
 
 
 def array_of(name: str) -> str:
     """stress, of stress[2]."""
     return re.sub(r"\[\d+\]$", "", name)
-
-
-def is_same_unit(one: str, other: str) -> bool:
-    """Spaces and spellings of a character do not count. Case does: mW is not MW."""
-    first, second = ("".join(unicodedata.normalize("NFKC", u).split()) for u in (one, other))
-    return first.replace("^", "") == second.replace("^", "")
 
 
 def near_match(name: str, known: Iterable[str]) -> str:

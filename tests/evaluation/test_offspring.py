@@ -164,3 +164,18 @@ def test_kills_at_random_moments_resume_to_the_same_answer(write, start, solve_f
     resumed = solve_file(*flags, "--journal", journal)
     assert json.dumps(resumed["history"]) == json.dumps(whole["history"])
     assert (resumed["reason"], resumed["replayed"] > 10) == ("kkt", True)
+
+
+def test_a_worker_that_rewrites_its_environment_ends_too(write, start):
+    model = """
+        import os, time
+        x0 = [1.0]
+        def objective(x):
+            print(os.getpid(), file=open("pids", "a"), flush=True)
+            os.execve("/bin/sleep", ["sleep", "100"], {})
+    """
+    pids = write("", "pids")
+    job = start(*COMMAND, "solve", write(model), "--workers", 2)
+    wait_until(lambda: pids.read_text().endswith("\n"))
+    job.kill()
+    assert_all_end(pids.read_text().split())

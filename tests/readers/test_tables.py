@@ -39,6 +39,8 @@ def german(text):
         ("".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())), "utf-8"),
         ('"' + german(CLEAN).replace(";", '","').replace("\n", '"\n"')[:-1], "utf-8"),
         (CLEAN + CLEAN, "utf-8"),
+        (CLEAN.replace("load\n", "load\n[m],-,kg,1/s\n"), "utf-8"),
+        (CLEAN.replace("a,b", "A [M],b"), "utf-8"),
     ],
 )
 def test_it_reads_as_the_clean_one(write, text, encoding):
@@ -69,6 +71,7 @@ def test_a_data_frame(write):
         (CLEAN.replace("load", "laod"), "no column 'load'. Did you mean 'laod'"),
         (CLEAN.replace("load", "load,cost"), "no single column for 'cost'"),
         (CLEAN.replace("a,", "a (mm),", 1), "but a is in m"),
+        (CLEAN.replace("load\n", "load\nmm,,kg,N\n"), "line 2.*but a is in m"),
         ("", "empty"),
         ("PK\3\4", "workbook"),
         ("a,b,cost,load\n" + "1,2,3,4\n" * 100_001, "more than 100,000 rows"),

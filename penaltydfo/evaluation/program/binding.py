@@ -107,6 +107,7 @@ def _doubts_beforehand(problem: Problem) -> Iterator[str]:
 def _doubts(names: list[str], programs: tuple[Witnessed, ...]) -> Iterator[str]:
     """Ways in which the programs may not be getting the variables that the user means."""
     for program in programs:
+        yield from program.doubts
         pairs = zip(program.names, names, strict=False) if len(program.names) == len(names) else ()
         if moved := [own for own, name in pairs if own != name and own in names]:
             yield (

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from penaltydfo.problem.number_format import NumberFormat
+from penaltydfo.problem.number_format import NumberFormat, plainly
 from penaltydfo.support.text import array_of, sniff
 
 _PLACEHOLDER = re.compile(r'\{\{\s*(?:"([{}]+)"|([^{}\n]+?))\s*\}\}', re.ASCII)
@@ -49,7 +49,7 @@ class Deck:
 
     def fill(self, x: Sequence[float], places: Places) -> str:
         def written(part: Placeholder) -> str:
-            write = part.format.write if part.format else repr
+            write = part.format.write if part.format else plainly
             return " ".join(write(x[index]) for index in part.entries(places)) or part.text
 
         return "".join(part if isinstance(part, str) else written(part) for part in self._parts)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from penaltydfo.evaluation.call import ProgramFailed
 from penaltydfo.evaluation.program import folders, printout
+from penaltydfo.evaluation.program.complaints import complaint
 from penaltydfo.evaluation.program.deck import Deck, Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.problem.answer import Blame, Failure, Witnessed
@@ -24,7 +25,7 @@ from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
 from penaltydfo.support.text import decode, listing, near_match, normalised
 
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
-_LAST_WORDS = 2000  # bytes of standard error that are read for a failure's cause
+_RUNNABLE = (b"#!", b"\x7fELF", b"MZ\x90", b"\xcf\xfa\xed\xfe")  # how such files begin
 _LARGEST_OUTPUT = 200_000_000  # bytes
 
 
@@ -93,17 +94,19 @@ class ExternalProgram:
         named, flat = self._named(x)
         names = list(entries(named))
         places = self.places(names, len(flat))
-        if (visit := folders.visit.get(None)) and visit.wants_programs:
-            visit.programs.append(self._witnessed(names, len(flat), isinstance(x, Mapping)))
-        folder = folders.make(self._folder, self._keep)
+        visit, folder = folders.visit.get(folders.Visit()), folders.make(self._folder, self._keep)
         self._inputs.write(folder, flat, named, places)
+        stale = self._inputs.clear_output(folder, self._output)
+        doubts: list[str] = []
         failure = self._run([word.fill(flat, places) for word in self._arguments], folder)
-        output = failure or self._read(folder, isinstance(x, Mapping))
+        output = failure or self._read(folder, stale, isinstance(x, Mapping), doubts)
+        visit.said = said = complaint(folder, isinstance(output, Failure))
         if isinstance(output, Failure):
             folders.keep_for_good(folder)
-            said = _last_line(folder / "stderr.txt")
             cause = f"{self.title} {output.cause}" + f"; it said: {said}" * bool(said)
             raise ProgramFailed(output._replace(cause=cause, folder=str(folder)))
+        if visit.wants_programs:
+            visit.programs.append(self._witnessed(names, len(flat), isinstance(x, Mapping), doubts))
         folders.hand_over(folder, self._keep)
         return output
 
@@ -163,12 +166,14 @@ class ExternalProgram:
             Path(word) for word in self._command if os.path.isabs(word)
         ] + self._inputs.sources()
 
-    def _witnessed(self, names: list[str], count: int, is_by_name: bool) -> Witnessed:
+    def _witnessed(
+        self, names: list[str], count: int, is_by_name: bool, doubts: list[str]
+    ) -> Witnessed:
         places, labels = places_of(names, count), names or [f"x[{i}]" for i in range(count)]
         used = {index for each in self.placeholders() for index in each.entries(places)}
         unused = [name for i, name in enumerate(labels) if self._inputs.templates and i not in used]
         own, timeout = [] if is_by_name else self._names, self._timeout or np.inf
-        return Witnessed(self.title, own, unused, timeout, self.ingredients())
+        return Witnessed(self.title, own, unused, timeout, self.ingredients(), doubts)
 
     def _named(self, x: ArrayLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[float]]:
         if isinstance(x, Mapping):
@@ -204,14 +209,18 @@ class ExternalProgram:
             process.wait()
         return Failure.of_exit(status) if status else None
 
-    def _read(self, folder: Path, is_by_name: bool) -> Any:
+    def _read(self, folder: Path, stale: bytes | None, is_by_name: bool, doubts: list[str]) -> Any:
         """The output, or a Failure."""
         try:
             with (folder / self._output).open("rb") as file:
                 if not self._parser and os.fstat(file.fileno()).st_size > _LARGEST_OUTPUT:
                     raise ValueError(f"it is over {_LARGEST_OUTPUT // 10**6} MB")
-                text = normalised(decode(file.read()))
-            output = self._parser(text) if self._parser else printout.read(text, self._patterns)
+                if (data := file.read()) == stale:
+                    raise ValueError("it is still the input")
+            text = normalised(decode(data))
+            output = (
+                self._parser(text) if self._parser else printout.read(text, self._patterns, doubts)
+            )
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
             return Failure(f"left no usable output in {self._output} ({cause})")
@@ -221,19 +230,11 @@ class ExternalProgram:
 
 
 def is_script(word: str) -> bool:
-    """Other files on the command line may be logs, which change by themselves."""
-    exists = os.path.isabs(word) and os.path.isfile(word)
-    return exists and (word.lower().endswith(_SCRIPTS) or os.access(word, os.X_OK))
-
-
-def _last_line(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _LAST_WORDS))
-            lines = decode(file.read(_LAST_WORDS)).strip().splitlines()
-    except OSError:  # the program has cleared its folder
-        return ""
-    return lines[-1][:200] if lines else ""
+    """Other files on the command line may be data or logs. Permissions do not tell them apart."""
+    if not (os.path.isabs(word) and os.path.isfile(word) and os.access(word, os.R_OK)):
+        return False
+    with open(word, "rb") as file:
+        return word.lower().endswith(_SCRIPTS) or file.read(4).startswith(_RUNNABLE)
 
 
 def _is_finite(output: Any) -> bool:

@@ -1,7 +1,7 @@
 """The folders of a program's runs: numbered by evaluation, and kept while they may be the best.
 
-A folder that may be removed holds a mark that names its owner, a journal or a solve. So a later
-solve can clear up after one that was killed, and nothing else is ever deleted.
+A folder that may be removed holds a mark that names its journal. So a later solve can clear up
+after one that was killed, and nothing else is ever deleted.
 """
 
 import itertools
@@ -30,6 +30,7 @@ class Visit:
     host: str = ""  # of the solver
     journal: str = ""
     wants_programs: bool = False
+    said: str = ""
     folders: dict[str, bool] = field(default_factory=dict)  # whether each is kept anyway
     programs: list[Witnessed] = field(default_factory=list)
 
@@ -50,8 +51,10 @@ def make(parent: Path | None, keep: bool) -> Path:
         with suppress(FileExistsError):
             (folder := base / (stem + f"-{copy}" * (copy > 1))).mkdir(0o777 if parent else 0o700)
             break
-    if now.solve and not keep:
-        (folder / _MARK).write_bytes(_owner(now.journal, now.solve, base))
+    if now.journal and not keep:
+        (folder / _MARK).write_bytes(
+            _owner(now.journal, base) + f"{now.solve} {now.number}".encode()
+        )
     return folder
 
 
@@ -69,17 +72,30 @@ def keep_for_good(folder: Path | str) -> None:
         Path(folder, _MARK).unlink()
 
 
-def _owner(journal: str, solve: str, parent: Path) -> bytes:
-    with suppress(ValueError):  # without a journal, or with one on another drive
-        return os.fsencode(os.path.relpath(journal, parent))
-    return os.fsencode(journal or solve)
+def _owner(journal: str, parent: Path) -> bytes:
+    """A mark's first line; the second names the evaluation."""
+    with suppress(ValueError):  # on another drive
+        journal = os.path.relpath(journal, parent)
+    return os.fsencode(journal) + b"\n"
+
+
+def sweep(journal: str, best: str, recorded: Iterable[str]) -> None:
+    """Remove what solves on this journal left beside these folders, but for the best design's."""
+    spared = b""
+    with suppress(OSError):
+        spared = Path(best, _MARK).read_bytes().rpartition(b"\n")[2] if best else b""
+    for parent in {Path(each).parent for each in (best, *recorded) if each}:
+        for mark in parent.glob(f"*/{_MARK}"):
+            with suppress(OSError):
+                owner, newline, evaluation = mark.read_bytes().rpartition(b"\n")
+                if owner + newline == _owner(journal, parent) and evaluation != spared:
+                    shutil.rmtree(mark.parent, ignore_errors=True)
 
 
 class Keeper:
     """Removes folders once they cannot be the best design's."""
 
-    def __init__(self, journal: str = "", solve: str = "") -> None:
-        self._journal, self._solve = journal, solve
+    def __init__(self) -> None:
         self._held: dict[str, tuple[Standing, list[str]]] = {}  # by the evaluation's first folder
 
     def add(self, answer: Answer, standing: Standing) -> None:
@@ -101,21 +117,6 @@ class Keeper:
     def keep_only(self, best: str) -> None:
         for name in set(self._held) - {best}:
             self._remove(name)
-
-    def sweep(self, best: str, recorded: Iterable[str]) -> None:
-        """Remove what earlier solves on this journal left beside these folders."""
-        number = Path(best).name.partition("-")[0]
-        spared = {best, *(folder for _, folders in self._held.values() for folder in folders)}
-        for parent in {Path(each).parent for each in (best, *recorded) if each}:
-            for mark in parent.glob(f"*/{_MARK}"):
-                is_spared = str(mark.parent) in spared or (
-                    best not in self._held and mark.parent.name.partition("-")[0] == number
-                )
-                with suppress(OSError):
-                    if not is_spared and mark.read_bytes() == _owner(
-                        self._journal, self._solve, parent
-                    ):
-                        shutil.rmtree(mark.parent, ignore_errors=True)
 
     def _remove(self, name: str) -> None:
         for folder in self._held.pop(name)[1]:

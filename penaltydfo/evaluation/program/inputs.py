@@ -48,6 +48,17 @@ class Inputs:
             if os.access(each.path, os.X_OK):
                 (folder / each.target).chmod(0o755)
 
+    def clear_output(self, folder: Path, output: str) -> bytes | None:
+        """A copied result must not pass for this run's. If it is an input too, gives its bytes."""
+        path = folder / output
+        if not (path.is_file() and path.resolve().is_relative_to(folder.resolve())):
+            return None
+        if path in (folder / self.input, *(folder / each.target for each in self.templates)):
+            return path.read_bytes()
+        path.chmod(0o600)  # Windows removes no read-only file
+        path.unlink()
+        return None
+
     def digests(self, scripts: Sequence[Path]) -> dict[str, str]:
         found = {}
         for each in self.templates:

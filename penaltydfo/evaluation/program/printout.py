@@ -4,18 +4,17 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
-from penaltydfo.problem.outputs import Printed
-from penaltydfo.support.text import NUMBER, number_in
+from penaltydfo.evaluation.program.numerals import Numerals, read_numerals, stands_apart
+from penaltydfo.problem.outputs import Printed, Unreadable
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _SEPARATOR = re.compile(r"=|(?<!\d):|:(?!\d)")  # but not that of a time of day
-_WHOLE_NUMBER = re.compile(rf"((?>{NUMBER}))(?![-+.:/]?\d+(?![.\d])|[.:/]?\d|\*)")
-_NEXT_NUMBER = re.compile(rf"(?:\s*[,;]\s*|\s+|(?=-))({NUMBER})(?![^\s,;\])-])")
-_NO_NUMBER = re.compile(r"[-+]?(\*{3,}|nan\b|inf(inity)?\b)|[-+]?\d+,\d|[-+]?[\d.]+[*#]", re.I)
 _TAGS, _UNIT = re.compile(r"^(\[[^\]]*\]|\W)*"), re.compile(r"\s+(\([^()]*\)|\[[^\[\]]*\])$")
 _LONGEST_NAME = 200
+_WHICH = "Make it match one place, or begin it with (?s:.*) for the last"
 
 
 def compile_patterns(patterns: Any) -> dict[str, re.Pattern[str]]:
@@ -33,7 +32,9 @@ def compile_patterns(patterns: Any) -> dict[str, re.Pattern[str]]:
     return compiled
 
 
-def read(text: str, patterns: Mapping[str, re.Pattern[str]]) -> Any:
+def read(
+    text: str, patterns: Mapping[str, re.Pattern[str]], doubts: list[str] | None = None
+) -> Any:
     """JSON, or named values among other lines. Where a name comes twice, the last counts."""
     found = Printed()
     try:
@@ -47,9 +48,17 @@ def read(text: str, patterns: Mapping[str, re.Pattern[str]]) -> Any:
         found.update(whole if isinstance(whole, dict) else {})
     for name, pattern in patterns.items():
         found.pop(name, None)
-        for match in pattern.finditer(text):
-            values = [_value(group or "") or repr(group) for group in match.groups()]
-            found[name] = _joined(values)
+        found.suffixes.pop(name, None)
+        if not (matches := list(pattern.finditer(text))):
+            continue
+        _store(found, name, _captured(matches[-1], text))
+        if len({match.groups() for match in matches}) > 1:
+            doubt = f"matches {len(matches)} times, with different values"
+            if any(text.count("\n", a.start(1), b.start(1)) <= 1 for a, b in pairwise(matches)):
+                found[name] = Unreadable.because(matches[-1][0], f"its pattern {doubt}. {_WHICH}")
+                found.suffixes.pop(name, None)
+            elif doubts is not None:
+                doubts.append(f"The pattern of {name} {doubt}, and the last is taken. {_WHICH}.")
     if not found:
         raise ValueError("it has no JSON, and no line such as name = 1.5")
     return found
@@ -65,41 +74,56 @@ def _read_lines(text: str, found: Printed) -> None:
                 record, end = decoder.raw_decode(text, line.start(1))
                 found.update(record)
                 continue
-        for name, rest in _pairs(line[1]):
-            # Words only replace a number: "mass = failed" must not leave an earlier mass standing.
-            if value := _value(rest) or (name in found and rest.strip()[:40]):
-                found[name] = _joined([value])
+        for name, unit, rest, ends_line in _pairs(line[1]):
+            numerals = read_numerals(rest, text, line.end() if ends_line else len(text))
+            if numerals.value or not (name in found and rest.strip()):
+                _store(found, name, numerals._replace(suffix=numerals.suffix or unit))
+            else:  # "mass = failed" must not leave an earlier mass standing
+                _store(found, name, Numerals(rest.strip()[:40]))
 
 
-def _pairs(line: str) -> Iterator[tuple[str, str]]:
-    """Each name with the text after it. A name that follows a value is a single word."""
+def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
+    """Each name, its unit and the text after it. A name that follows a value is a single word."""
     parts = _SEPARATOR.split(line)
-    for index, (before, after) in enumerate(zip(parts, parts[1:], strict=False)):
-        name = _UNIT.sub("", before[-_LONGEST_NAME:].rstrip(" \t."))
-        if index and _value(name):
+    for index, (before, after) in enumerate(pairwise(parts)):
+        title = before[-_LONGEST_NAME:].rstrip(" \t.")
+        name, unit = _UNIT.sub("", title), _UNIT.search(title)
+        if index and read_numerals(name).value:
             name = re.split(r"[\s,;|]+", name)[-1]
+        if not (ends_line := index == len(parts) - 2):  # its last word is the next name
+            after = (
+                re.sub(r"(?<=[\s,;|])[^\W\d]\S*\s*$", "", _UNIT.sub("", after.rstrip()))
+                if read_numerals(after).value
+                else after
+            )
         if name := " ".join(_TAGS.sub("", name).split()):
-            yield name, after
+            yield name, unit[1][1:-1] if unit else "", after, ends_line
 
 
-def _value(text: str) -> list[float] | str:
-    """The numbers that the text begins with; or what stands in for one, such as asterisks."""
-    text = text.strip().removeprefix("[").removeprefix("(").lstrip().replace("\u2212", "-")
-    if _NO_NUMBER.match(text):
-        return text.split()[0][:40]
-    numbers, found = [], _WHOLE_NUMBER.match(text) or _NEXT_NUMBER.match(text)
-    while found:
-        numbers.append(number_in(found[1]))
-        rest, found = found.end(), _NEXT_NUMBER.match(text, found.end())
-        if not found and _NO_NUMBER.match(text[rest:].lstrip(" \t,;")):
-            return text[:40]
-    return numbers
-
-
-def _joined(values: list[list[float] | str]) -> float | list[float] | str:
+def _captured(match: re.Match[str], text: str) -> Numerals:
     numbers: list[float] = []
-    for value in values:
-        if isinstance(value, str):
-            return value
-        numbers += value
-    return numbers[0] if len(numbers) == 1 else numbers
+    for index, group in enumerate(match.groups(), 1):
+        # What follows the last group may belong to its number.
+        beyond = text[match.end() : match.end() + 30].partition("\n")[0] * (
+            match.end(index) == match.end()
+        )
+        numerals = read_numerals(group or "")
+        if not numerals.value or isinstance(numerals.value, str):
+            return numerals._replace(value=numerals.value or repr(group))
+        if beyond and not numerals.suffix:
+            numerals = stands_apart(numerals, group, beyond)
+        if isinstance(numerals.value, str):
+            return numerals
+        numbers += numerals.value
+    return numerals._replace(value=numbers, bare=None)
+
+
+def _store(found: Printed, name: str, numerals: Numerals) -> None:
+    def plain(value: list[float] | str) -> Any:
+        return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+    if numerals.value:
+        found[name] = plain(numerals.value)
+        found.suffixes.pop(name, None)
+        if numerals.suffix and not isinstance(bare := numerals.bare or numerals.value, str):
+            found.suffixes[name] = numerals.suffix, plain(bare)

@@ -11,7 +11,6 @@ from penaltydfo.support.arrays import Array
 
 _DROWNED_STEPS = 3  # that may be tried although their decrease would be lost in the noise
 _IDLE_ITERATIONS = 50  # in a row without a new point
-_SHORTEST_WINDOW, _SETTLED = 40, 1e-4  # evaluations; and of a worthwhile gain
 _WINDOW, _ENOUGH = 10, 10.0  # times n + 2 evaluations; and worthwhile gains in them
 _FLATTER = 0.3  # of the least criticality so far: a smooth search is nearing its certificate
 
@@ -44,14 +43,14 @@ class Watch:
         self._criticalities: list[float] = []
 
     def begin_run(self) -> None:
-        self._drowned, self._mark = 0, (self._search.values, self._search.evaluations)
+        self._drowned = 0
         self._values: list[float] = []
 
     def outcome(self, step: Step) -> Outcome | None:
         search = self._search
         self.idle = (search.evaluations == self._evaluations) * (self.idle + 1)
         self._evaluations = search.evaluations
-        if self._criterion.looks_met(step.decrease) or self._has_settled():
+        if self._criterion.looks_met(step.decrease):
             return Outcome.CRITICAL
         if self._may_stagnate and self._has_stagnated(step.criticality):
             return Outcome.STAGNANT
@@ -66,20 +65,6 @@ class Watch:
         """Rule (94)."""
         values = self._values = [*self._values[-10:], self._merit.value(self._search.values)]
         return self._search.radius < 1e-4 or (len(values) > 10 and values[-1] > 0.98 * values[0])
-
-    def _has_settled(self) -> bool:
-        """With many variables, the models' slopes stay uncertain after the values have stopped
-        falling. The certificate's differences then teach more than further steps.
-        """
-        search, merit, (values, evaluations) = self._search, self._merit, self._mark
-        if search.evaluations - evaluations < max(len(search.x), _SHORTEST_WINDOW):
-            return False
-        self._mark, gain = (
-            (search.values, search.evaluations),
-            merit.value(values) - merit.value(search.values),
-        )
-        is_smooth = self._may_stagnate and not search.findings.pieces
-        return is_smooth and abs(gain) < _SETTLED * merit.worthwhile_gain()
 
     def _has_stagnated(self, criticality: float) -> bool:
         """On rough outputs the radius may never collapse, so only the values tell."""

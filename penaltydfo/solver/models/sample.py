@@ -43,7 +43,7 @@ class Fitter(Protocol):
     def least_useful(self, steps: Array, radius: float) -> int: ...
 
 
-MakeFitter = Callable[[int, int], Fitter]  # of the numbers of variables and outputs
+MakeFitter = Callable[[int, int, bool], Fitter]  # variables, outputs, whether they share a prior
 
 
 class SampleSet:

@@ -64,6 +64,8 @@ class Diagnosis:
         if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
             is_new, around = kinks.study(search, trial, kinked, misfits[kinked])
             return Lesson(News.NEW_PIECE if is_new else News.KNOWN_PIECE, around)
+        if ratio <= _POOR and self._misfits.err_together(misfits):
+            search.share_one_prior()
         suspect = self._misfits.note(search.step_to(trial.x), misfits, ratio <= _POOR)
         if suspect is None or suspect in self._findings.pieces:
             return Lesson()
@@ -218,6 +220,7 @@ class Diagnosis:
             return News.NEW_START
         if kind is not None and output not in self._findings.of:
             self._findings.record(output, Finding(Kind.RIPPLED, search.x))
+        self._misfits.false_alarms += 1
         return News.NOTHING
 
     def _forget_what_is_left_behind(self) -> None:

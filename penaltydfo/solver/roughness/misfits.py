@@ -19,7 +19,9 @@ _PERSISTS = 0.3  # of their misfit per unit of step
 _LEAST_SLOPE = 0.03  # of the first, for an output whose gradient is vanishing
 _GROSS = 0.2  # of the slope: a misfit per unit of step
 _LEAST_EVIDENCE, _ENOUGH_EVIDENCE = 0.3, 2.0  # a gross misfit counts as 1
+_WARIER = 0.25  # after each false alarm, this much more is needed
 _SAME = 0.3  # the logarithm of the ratio of two misfits
+_CANCELS, _OFTEN = 0.2, 2  # of the misfits' sizes; and in how many of the last poor steps
 
 
 class Misfits:
@@ -28,6 +30,8 @@ class Misfits:
         self._recent: deque[tuple[float, Array]] = deque(maxlen=3 * n + 10)
         self._hits: deque[tuple[int, float]] = deque(maxlen=2 * n + 6)  # one entry for each step
         self._wild: deque[tuple[float, Array]] = deque(maxlen=_COMPARED)
+        self.false_alarms = 0
+        self._cancelled: deque[bool] = deque(maxlen=_OFTEN + 1)
 
     def note(self, step: Array, misfits: Array, is_poor: bool) -> int | None:
         """The output that spoilt this step, if its misfit has persisted for long enough to be
@@ -51,7 +55,8 @@ class Misfits:
         self._hits.append((output, rates[output] / slope if slope else np.inf))
         shares = np.array([share for hit, share in self._hits if hit == output])
         evidence = np.clip(shares / _GROSS, _LEAST_EVIDENCE, 1).sum()
-        return output if evidence >= _ENOUGH_EVIDENCE else None
+        needed = _ENOUGH_EVIDENCE * (1 + _WARIER * self.false_alarms)
+        return output if evidence >= needed else None
 
     def note_wild(self, step: Array, misfits: Array) -> int | None:
         """An output whose huge misfit has kept its size over a much shorter step."""
@@ -63,6 +68,12 @@ class Misfits:
                 return output
         self._wild.append((length, sizes))
         return None
+
+    def err_together(self, misfits: Array) -> bool:
+        """Whether the outputs' misfits keep cancelling in the Lagrangian."""
+        weighted = self._search.multipliers * misfits
+        self._cancelled.append(abs(weighted.sum()) < _CANCELS * np.abs(weighted).sum())
+        return sum(self._cancelled) >= _OFTEN
 
     def clear_suspicion(self) -> None:
         self._hits.clear()

@@ -21,6 +21,7 @@ _MOST_NARROWING = 1e-4  # in one round
 _NEARLY_ZERO = 0.01  # of the scale that a start at zero would get
 _ROOMY = 2.0  # the effect that a widened first step may have
 _OUTGROWN = 1.7  # times the scale; each change of scale costs a new fit
+_SHRUNK, _MOST_SHRINKING, _MANY = 3.0, 0.1, 40
 _STIFFNESS_CHECKS = range(4, 1000, 5)  # iterations; they end, so that the scale settles
 _STIFF, _TOLERABLE = 1e3, 30.0  # curvatures, relative to the median variable's
 _MOST_STIFFENING = 30.0  # by which a scale is divided at once
@@ -143,15 +144,25 @@ def resample(search: Search, centre: Point, radius: float) -> None:
 
 
 def follow(search: Search) -> None:
-    """Widen the scale of a variable that has outgrown it, and narrow that of a very stiff one."""
+    """Widen the scale of a variable that has outgrown it. Narrow that of a very stiff one, and of
+    a positive one that has shrunk: a thickness or a flow acts through its relative change.
+    """
     task = search.task
     size = np.minimum(np.abs(search.x), task.upper - task.lower)
     outgrown = (size > _OUTGROWN * search.scale) & search.may_widen
+    fitting = np.maximum(size, _MOST_SHRINKING * search.first_scale)
+    shrunk = (task.lower > 0) & (_SHRUNK * fitting < search.scale) & search.may_widen
+    if shrunk.any():  # with many variables, some are always just passing through a small value
+        lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) :]
+        fitting = np.max([fitting, *(point.x for point in lately)], axis=0)
+        shrunk &= _SHRUNK * fitting < search.scale
     knows_curvature = len(search.sample) > 2 * len(size)
     if outgrown.any():
         scale = np.where(outgrown, size, search.scale)
         search.trust_region.follow_scale(float((scale / search.scale).max()))
         search.rescale(scale)
+    elif shrunk.any():
+        search.rescale(np.where(shrunk, fitting, search.scale))
     elif search.iterations in _STIFFNESS_CHECKS and knows_curvature:
         _narrow_stiff_variables(search)
 

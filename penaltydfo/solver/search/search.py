@@ -52,10 +52,13 @@ class Search:
         )
         self.jumps = Jumps(len(self.values))
         self.history = [self.here]  # every point that did not fail
+        self._shares_prior = False
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitting = Fitting(make_fitter(max(len(self.x), 1), len(self.values)), self.noise)
+        self._fitting = Fitting(
+            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise
+        )
         self._models: Models | None = None
 
     @property
@@ -225,6 +228,14 @@ class Search:
             self.may_widen &= ~for_good
         self.forget_models()
 
+    def share_one_prior(self) -> None:
+        """Outputs often ripple together. With one prior, so do their models' errors, which then
+        cancel in the Lagrangian.
+        """
+        if not self._shares_prior:
+            self._shares_prior = True
+            self.forget_models(relearn=True)
+
     def put_beyond_jump(self, point: Point) -> Sample:
         self.jumps.beyond.append(point)
         self.failures.record(failed := Sample(point.x, None))
@@ -233,7 +244,9 @@ class Search:
     def forget_models(self, relearn: bool = False) -> None:
         """`relearn` also drops what was learnt about curvature, as when it was really noise."""
         if relearn:
-            self._fitting.fitter = self._make_fitter(len(self.x), len(self.values))
+            self._fitting.fitter = self._make_fitter(
+                len(self.x), len(self.values), self._shares_prior
+            )
         self._fitting.forget()
         self._models = None
 
