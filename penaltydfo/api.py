@@ -47,6 +47,7 @@ def minimize(
     batch_size: int | None = None,
     feasibility_tol: float | None = None,
     starts: int = 1,
+    gap_tol: float | str | None = None,
 ) -> Result:
     """Find a local minimum of a black box under constraints, without derivatives.
 
@@ -79,10 +80,12 @@ def minimize(
         batch_size: how many points to give an executor at once; by default its size.
         feasibility_tol: the violation allowed, apart from `tol`.
         starts: the most local searches to run within the budget; see the result's `optima`.
+        gap_tol: good enough: stop once a measured `gap` is within this. It is a number in the
+            objective's units, or a share of its size such as "1%".
 
     Returns:
-        The result. `success` is true only for a certified KKT point or, with "auto", a
-        near-optimal one.
+        The result. `success` is true only for a certified KKT point or, with "auto" or
+        `gap_tol`, a near-optimal one.
     """
     problem = make_problem(
         fun, x0, args, eq=eq, le=le, ge=ge, constraints=constraints, bounds=bounds,
@@ -92,6 +95,7 @@ def minimize(
         tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,
         on_error=on_error, journal=journal, accept_changes=accept_changes, workers=workers,
         batch_size=batch_size, callback=callback, feasibility_tol=feasibility_tol, starts=starts,
+        gap_tol=gap_tol,
     )  # fmt: skip
     return run_showing(problem, settings, progress)
 
@@ -118,6 +122,7 @@ def minimize_composite(
     accept_changes: bool = False,
     batch_size: int | None = None,
     starts: int = 1,
+    gap_tol: float | str | None = None,
 ) -> Result:
     """Find a local minimum of f(x) + h(c(x)), for smooth black boxes f and c and a convex h.
 
@@ -129,8 +134,8 @@ def minimize_composite(
     The other arguments are those of `minimize`.
 
     Returns:
-        The result. `success` is true only for a certified critical point or, with "auto", a
-        near-optimal one.
+        The result. `success` is true only for a certified critical point or, with "auto" or
+        `gap_tol`, a near-optimal one.
     """
     check_outer(h)
     problem = make_problem(
@@ -139,7 +144,7 @@ def minimize_composite(
     settings = Settings(
         tol=tol, max_evals=max_evals, preset=preset, options=options, on_error=on_error,
         journal=journal, accept_changes=accept_changes, workers=workers, batch_size=batch_size,
-        callback=callback, starts=starts,
+        callback=callback, starts=starts, gap_tol=gap_tol,
     )  # fmt: skip
     return run_showing(problem, settings, progress)
 

@@ -55,7 +55,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
     return Result(
         reason=reason, success=STATUS[reason] == 0, status=STATUS[reason], message="",
         x=np.array(x, dtype=float), fun=np.nan, jac=np.full(n, np.nan),
-        maxcv=np.nan, names=list(names),
+        maxcv=np.nan, names=list(names), scale=np.full(n, np.nan),
         lower=np.full(n, -np.inf), upper=np.full(n, np.inf),
         multipliers={kind: np.zeros(0) for kind in ("eq", "le", "ge")}
         | {side: np.zeros(n) for side in ("lower", "upper")},

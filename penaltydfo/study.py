@@ -32,7 +32,7 @@ class Study:
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
         units: of other outputs, such as the objective, for the report.
-        tol, feasibility_tol, max_evals, starts: as for `minimize`. They hold for `ask` too.
+        tol, gap_tol, feasibility_tol, max_evals, starts: as for `minimize`, and also for `ask`.
     """
 
     def __init__(
@@ -48,11 +48,12 @@ class Study:
         feasibility_tol: float | None = None,
         max_evals: int | None = None,
         starts: int = 1,
+        gap_tol: float | str | None = None,
     ) -> None:
         self._problem = make_study(variables, minimize, maximize, limits, units)
         self._stated = Settings(
             tol=tol, feasibility_tol=feasibility_tol, max_evals=max_evals, starts=starts,
-            journal=journal,
+            gap_tol=gap_tol, journal=journal,
         )  # fmt: skip
         if path := self._stated.journal:
             self._stated = replace(self._stated, journal=path.absolute())
@@ -69,6 +70,7 @@ class Study:
         feasibility_tol: float | None = None,
         max_evals: int | None = None,
         starts: int | None = None,
+        gap_tol: float | str | None = None,
         penalty: str = "l1",
         preset: str = "default",
         noise: float | Mapping[str, float] | None = None,

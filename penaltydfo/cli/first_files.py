@@ -37,6 +37,7 @@ def le(x):
 STUDY = """# The can that holds 330 cm3 with the least metal. Replace it with your own study.
 
 minimize = "area"  # or maximize
+gap_tol = "0.5%"  # good enough: stop once no more than this is left to gain
 
 [variables]
 radius = {start = 3, min = 1, max = 10, unit = "cm"}

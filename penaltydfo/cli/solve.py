@@ -42,6 +42,7 @@ def solve(
     tol: Annotated[
         str | None, typer.Option(help=f"{MEANINGS['tol']} By default auto for a study, else 1e-6.")
     ] = None,
+    gap_tol: Annotated[str | None, _flag("gap_tol")] = None,
     feasibility_tol: Annotated[float | None, _flag("feasibility_tol")] = None,
     max_evals: Annotated[int | None, _flag("max_evals")] = None,
     starts: Annotated[int | None, _flag("starts")] = None,
@@ -65,7 +66,8 @@ def solve(
         stdout = resources.enter_context(reserved_stdout()) if as_json else sys.stdout
         # The model may change the working folder.
         output, journal = (path and path.absolute() for path in (output, journal))
-        flags |= given({"tol": _tolerance(tol), "journal": journal, "on_error": "skip"})
+        flags |= given({"tol": _number_or_text(tol), "gap_tol": _number_or_text(gap_tol)})
+        flags |= given({"journal": journal, "on_error": "skip"})
         if output:
             check_writable(output, inputs=(model, journal))
         problem, notes, stated = _load(model, noise)
@@ -113,8 +115,8 @@ def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], Settings
     return file.runnable(noise), [], Settings(**file.settings, journal=file.journal)
 
 
-def _tolerance(text: str | None) -> float | str | None:
+def _number_or_text(text: str | None) -> float | str | None:
     try:
-        return text if text is None or text == "auto" else float(text)
+        return text if text is None else float(text)
     except ValueError:
-        raise ValueError(f"--tol must be a number or auto, not {text!r}") from None
+        return text

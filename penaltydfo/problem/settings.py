@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
@@ -32,6 +33,20 @@ def positive_count(value: Any, label: str) -> int:
 def _tolerance(value: Any, label: str) -> float | str:
     is_auto = isinstance(value, str) and value == "auto"
     return value if is_auto else positive_number(value, f'{label} (or "auto")')
+
+
+def _gap(value: Any, label: str) -> float | str:
+    """A percentage stays text."""
+    if not isinstance(value, str):
+        return positive_number(value, label)
+    if not (found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%\s*", value)):
+        raise ValueError(
+            f'{label} must be a number in the objective\'s units, or a percentage such as "0.5%", '
+            f"not {value!r}"
+        )
+    if not 0 < (percent := float(found[1] + (found[2] or ""))) < 100:
+        raise ValueError(f"{label} must lie between 0% and 100%, not {value!r}")
+    return f"{percent:.15g}%"
 
 
 def _one_of(*choices: str) -> Callable[[Any, str], str]:
@@ -69,6 +84,9 @@ class Settings:
     """The fields are the keywords of `minimize`, validated."""
 
     tol: float | str = _setting(DEFAULT_TOLERANCE, _tolerance, "A number, or auto.")
+    gap_tol: float | str | None = _setting(
+        None, _gap, "Stop once no more than this is left to gain, such as 0.5%."
+    )
     feasibility_tol: float | None = _setting(None, positive_number, "The violation allowed.")
     max_evals: int | None = _setting(None, positive_count, "The budget; by default 200 (n + 1).")
     starts: int = _setting(1, positive_count, "The most local searches to run.")
@@ -101,13 +119,19 @@ class Settings:
     def tolerance(self) -> float:
         return DEFAULT_TOLERANCE if isinstance(self.tol, str) else self.tol
 
+    def wanted_gap(self, objective: float) -> float:
+        """At a design with this objective."""
+        if isinstance(self.gap_tol, str):
+            return float(self.gap_tol[:-1]) / 100 * abs(objective)
+        return self.gap_tol or 0.0
+
     def budget(self, variables: Variables) -> int:
         return self.max_evals or _EVALUATIONS_PER_POINT * (int(variables.free.sum()) + 1)
 
 
 MEANINGS: Mapping[str, str] = {each.name: each.metadata["meaning"] for each in fields(Settings)}
 # Those that say when a study is finished. They belong to it, and hold for `ask` too.
-OF_A_STUDY = ("tol", "feasibility_tol", "max_evals", "starts")
+OF_A_STUDY = ("tol", "gap_tol", "feasibility_tol", "max_evals", "starts")
 
 
 def given(keywords: Mapping[str, Any]) -> dict[str, Any]:

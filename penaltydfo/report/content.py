@@ -38,6 +38,8 @@ _HEADLINES = {
 def headline(result: OptimizeResult) -> str:
     if result.settings.get("running"):
         return "Not solved yet: the job is still running"
+    if result.reason == "near_optimal" and result.settings.get("gap_tol"):
+        return "Solved: as close to a local optimum as you asked for"
     return _HEADLINES[result.reason]
 
 
@@ -161,7 +163,8 @@ def _checks(result: OptimizeResult) -> Section:
     section = Section("Optimality checks", ("check", "value", "limit", ""), numeric=(1, 2))
     is_first_order = result.reason != "near_optimal"
     if not math.isnan(result.gap):
-        limit = result.gap_limit if result.settings.get("auto") else math.nan
+        is_accepted = result.settings.get("auto") or result.settings.get("gap_tol")
+        limit = result.gap_limit if is_accepted else math.nan
         add("gap", amount(result, objective_name(result), at_most(result.gap)), result.gap, limit)
     if is_first_order and not math.isnan(result.stationarity):
         bar = result.stationarity_error

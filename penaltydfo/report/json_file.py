@@ -15,7 +15,7 @@ from penaltydfo.support.files import write_atomically
 from penaltydfo.support.text import decode
 
 FORMAT = "penaltydfo-report"
-VERSION = 2
+VERSION = 3
 LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
 _MOST_COORDINATES = (
     2_000_000  # in the history; beyond this its outputs, then its points, are left out
@@ -88,6 +88,8 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         )
     if version == 1:
         data = _from_version_1(data)
+    if version < 3 and isinstance(data.get("x"), list):
+        data = {"scale": [None] * len(data["x"])} | data
     fields = {}
     for name, example in blank.items():
         try:
@@ -96,7 +98,7 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
             fault = "malformed" if name in data else "missing"
             raise ValueError(f"{path} is damaged: its field {name!r} is {fault}") from None
     fields["optima"] = list(map(OptimizeResult, fields["optima"]))
-    sized = [fields[name] for name in ("x", "names", "lower", "upper")]
+    sized = [fields[name] for name in ("x", "names", "lower", "upper", "scale")]
     sized += [fields["multipliers"][side] for side in ("lower", "upper")]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")

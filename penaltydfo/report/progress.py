@@ -18,7 +18,7 @@ from penaltydfo.report.section import duration, number, unit_of
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import listing
 
-_TITLES = ("evals", "best objective", "violation", "each", "left", "criticality", "sigma", "radius")
+_TITLES = ("evals", "best objective", "violation", "each", "left")
 _WIDTHS = (9, 14, 9, 7, 8, 11, 7, 7)
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -29,10 +29,12 @@ class Snapshot(NamedTuple):
     failures: int = 0
     replayed: int = 0
     iteration: int = 0
-    x: Array | None = None  # the best design so far; the next three fields are its own
+    x: Array | None = None  # the best design so far; the next five fields are its own
     objective: float = math.nan
     violation: float = math.nan
     is_feasible: bool = False
+    to_gain: float = math.nan
+    wanted_gap: float = 0.0
     criticality: float = math.nan
     sigma: float = math.nan
     radius: float = math.nan
@@ -45,7 +47,7 @@ class Progress:
         self._problem, self._shows_problem = problem, shows_problem
         self._console = terminal.make_console()
         self._live: Live | None = None
-        self._has_begun = False
+        self._has_begun = self._has_gap_tol = False
         self._snapshot = self._printed = Snapshot()
         self._started = self._printed_at = self._paying_since = self._latest_at = time.monotonic()
 
@@ -70,14 +72,15 @@ class Progress:
         else:
             self.say(self._opening())
 
-    def begin(self, layout: Layout) -> None:
+    def begin(self, layout: Layout, has_gap_tol: bool) -> None:
         if self._has_begun:  # the run is being replayed with fresh values
             return
-        self._has_begun = True
+        self._has_begun, self._has_gap_tol = True, has_gap_tol
         if self._shows_problem:
             terminal.print_sections(self._console, content.recognised(self._problem, layout), "")
         if not self._live:
-            self._print_columns(_TITLES)
+            measure = "to gain" if has_gap_tol else "criticality"
+            self._print_columns([*_TITLES, measure, "sigma", "radius"])
 
     def update(self, snapshot: Snapshot) -> None:
         now = time.monotonic()
@@ -118,12 +121,14 @@ class Progress:
     def _print_line(self) -> None:
         now = self._snapshot
         each, left = self._times()
+        to_gain = now.to_gain if now.is_feasible else math.nan
+        measure = to_gain if self._has_gap_tol else now.criticality
         self._print_columns([
             f"{now.evaluations}/{now.budget}",
             number(now.objective, 8) if now.is_feasible else "none feasible",
             number(now.violation, 2),
             *(("-", "-") if math.isnan(each) else (f"{each:.{1 + (each < 1)}f} s", _clock(left))),
-            *(number(value, 2) for value in (now.criticality, now.sigma, now.radius)),
+            *(number(value, 2) for value in (measure, now.sigma, now.radius)),
         ])  # fmt: skip
         self._printed, self._printed_at = self._snapshot, time.monotonic()
 
@@ -156,6 +161,12 @@ class Progress:
         if now.x is not None:
             pairs = zip(self._problem.variables.names, now.x.tolist(), strict=True)
             yield "  " + listing([quantity(name, value, 5) for name, value in pairs]), ""
+        if self._has_gap_tol and now.is_feasible and not math.isnan(now.to_gain):
+            unit = unit_of(self._problem.objective, units)
+            left_to_gain, wanted = (
+                f"{number(value, 2)} {unit}".rstrip() for value in (now.to_gain, now.wanted_gap)
+            )
+            yield f"Thought to be left to gain: {left_to_gain}; good enough is {wanted}", ""
         each, left = self._times()
         if not math.isnan(each):
             yield f"{duration(each)} per evaluation; the budget can take {duration(left)} more", ""

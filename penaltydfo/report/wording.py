@@ -29,6 +29,8 @@ def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -
                 f"tolerance {result.tol:g}."
             )
         case "near_optimal":
+            if gap_tol := result.settings["gap_tol"]:
+                return f"{_promise(result)} That is within gap_tol, {gap_tol}."
             return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
         case "infeasible_stationary":
             return (
@@ -38,6 +40,8 @@ def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -
         case "budget":
             budget = plural(result.settings["max_evals"], "evaluation")
             text = f"The budget of {budget} ran out before a verdict."
+            if not math.isnan(result.gap):
+                text += f" The runs so far suggest a gap of {_gap(result)}, still unconfirmed."
             return " ".join([text, *obstacle_wording.findings(obstacles)])
         case "unbounded" if "maximize" in result.settings:
             return f"The objective seems to have no upper bound: it rose to {result.fun:.3g}."
@@ -63,10 +67,9 @@ def _stall(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) ->
         opening = "Nothing more is being gained, and how much is left could not be measured."
     elif cause == "tolerance":
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
-    elif result.gap > result.gap_limit:
-        opening = f"{_promise(result)} The search could not narrow that gap."
     else:
-        opening = f"{_promise(result)} But this one misses a limit by {result.maxcv:.2g}."
+        goal = f" to gap_tol, {gap_tol}" if (gap_tol := result.settings["gap_tol"]) else ""
+        opening = f"{_promise(result)} The search could not narrow that gap{goal}."
     return " ".join([opening, *obstacle_wording.findings(obstacles)])
 
 
@@ -74,15 +77,22 @@ def _objective(result: OptimizeResult) -> str:
     return "the objective" if (name := objective_name(result)) == "objective" else name
 
 
+def _gap(result: OptimizeResult) -> str:
+    return amount(result, objective_name(result), at_most(result.gap))
+
+
 def _promise(result: OptimizeResult) -> str:
-    gap = amount(result, objective_name(result), at_most(result.gap))
-    return f"No feasible design near this one is better by more than {gap}."
+    return f"No feasible design near this one is better by more than {_gap(result)}."
 
 
-def _about_auto(result: OptimizeResult, cause: str) -> list[str]:
+def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
+    if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
+        if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
+            return ["The objective is near zero, so give gap_tol in its units, not as a share."]
+        return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
     if cause == "tolerance":
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
-    if result.settings["auto"]:
+    if result.settings["auto"] or gap_tol:
         return []
     return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
 
@@ -117,10 +127,10 @@ def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) ->
         case "stalled" if cause == "slow":
             return ["Run without stop_on_slow_progress to go on to a certificate."]
         case "stalled":
-            return _about_auto(result, cause) + (
+            return _about_the_gap(result, cause) + (
                 obstacle_wording.advice(obstacles) or [_UNEXPLAINED]
             )
-        case "near_optimal":
+        case "near_optimal" if not result.settings["gap_tol"]:
             return obstacle_wording.advice(obstacles)
     return []
 

@@ -55,11 +55,12 @@ def assemble(
             "preset": settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else settings.penalty,
             "max_evals": settings.budget(variables), "workers": evaluator.width,
-            "auto": settings.is_auto,
+            "auto": settings.is_auto, "gap_tol": settings.gap_tol,
             "model": problem.title, "date": date.today().isoformat(),
             "starts": searches.count,
         },
     )  # fmt: skip
+    result.scale[variables.free], result.scale[~variables.free] = solver.search.scale, 0.0
     multipliers = certificate.multipliers if certificate else None
     tables.add_point(result, evaluator.scoring, record, multipliers, allowed)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)

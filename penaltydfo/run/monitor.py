@@ -26,6 +26,8 @@ class Monitor:
         self.allowed: Callable[[], Array | float] = lambda: (
             settings.feasibility_tol or settings.tolerance
         )
+        self.floor: Callable[[], float] = lambda: np.nan  # as the current search thinks
+        self._settings = settings
         self._sign = evaluator.problem.sign
         self.iterations = 0  # of all the searches
         self.is_redundant: Callable[[Record], bool] = lambda record: False  # a search from there
@@ -90,12 +92,14 @@ class Monitor:
         evaluator, now = self._evaluator, self._snapshot
         if record.values is not None:
             if self._best is None:
-                self._progress.begin(evaluator.scoring.layout)
+                self._progress.begin(evaluator.scoring.layout, bool(self._settings.gap_tol))
             standing = partial(evaluator.scoring.standing, tolerance=self.allowed())
             self._best = best = min(self._best or record, record, key=standing)
             now = now._replace(
                 x=best.x, objective=self._sign * best.objective, violation=best.violation,
                 is_feasible=standing(best).is_feasible,
+                to_gain=max(best.objective - self.floor(), 0.0),
+                wanted_gap=self._settings.wanted_gap(best.objective),
             )  # fmt: skip
         elif self._best and not now.failures:
             self._progress.failed(str(record.answer.failure))

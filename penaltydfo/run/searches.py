@@ -109,7 +109,8 @@ class Searches:
             known_jacobian=layout.known_jacobian[:, free],
             tolerance=settings.tolerance,
             feasibility_tolerance=settings.feasibility_tol,
-            accepts_gap=settings.is_auto,
+            accepts_gap=settings.is_auto or bool(settings.gap_tol),
+            gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
             earlier=[self._point(each) for each in earlier if each.values is not None],
             stated_start=variables.x0[free],
             unrelaxable=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
@@ -117,4 +118,5 @@ class Searches:
         goal = evaluator.scoring.outer or Constraints(layout.equality, settings.penalty)
         self.solver = Solver(task, goal, self._monitor, settings.constants)
         self._start, self._monitor.allowed = start, self.solver.allowed_violation
+        self._monitor.floor = lambda: self.solver.search.floor
         self.count += 1

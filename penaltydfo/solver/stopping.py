@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from penaltydfo.solver.gap.appraiser import Appraiser
+from penaltydfo.solver.gap.good_enough import GoodEnough
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.search import scaling
 from penaltydfo.solver.search.findings import Kind
@@ -21,7 +21,9 @@ class Stopping:
     def __init__(self, goal: Goal) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._tried: set[bytes] = set()  # points that the search has been sent back to
-        self._appraiser, self._leads_left = Appraiser(goal.criterion, goal.diagnosis), _LEADS
+        self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
+        if self._search.task.gap_tolerance:
+            goal.review = self._good_enough.before
         self._stall: Ending | None = None  # while its gap is being measured
 
     def see_through(self, solve: Callable[[], Ending]) -> Ending:
@@ -31,7 +33,9 @@ class Stopping:
                 self._stall = None
                 self._goal.watch.open_window()
         except BudgetSpent:
-            return Ending("budget") if accepts_gap or not self._stall else self._stall
+            if self._stall and not accepts_gap:
+                return self._stall
+            return self._good_enough.out_of_budget()
         if ending.reason == "near_optimal" and not accepts_gap:
             return ending._replace(reason="stalled", cause="tolerance")
         if ending.reason == "unbounded":
@@ -55,7 +59,7 @@ class Stopping:
         self._look_beyond_jumps()
         if (best := self._merit.incumbent()) is None:
             return ending
-        if self._is_beaten_by(best):
+        if self._is_beaten(ending, best):
             if best.x.tobytes() not in self._tried and ending.cause != "stagnant":
                 distance = float(np.abs(self._search.step_to(best.x)).max())
                 self._restart(
@@ -67,8 +71,10 @@ class Stopping:
         if ending.reason != "stalled":
             return ending
         self._stall = ending
-        ending, lead = self._appraiser.appraise(ending, best)
-        return None if lead and self._follows(lead) else ending
+        if self._merit.is_clearly_better(best.values, self._search.values):
+            self._search.move_to(best)
+        measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
+        return measured or (ending if self._leads_left < 0 else None)
 
     def _look_beyond_jumps(self) -> None:
         """A wall may be a ridge."""
@@ -77,21 +83,12 @@ class Stopping:
             for radius in _LEAPS:
                 search.evaluate([self._goal.stepper.leap(radius).move], "probe")
 
-    def _is_beaten_by(self, best: Point) -> bool:
+    def _is_beaten(self, ending: Ending, best: Point) -> bool:
         merit = self._merit
         margin = min(_CLEARLY_BETTER * merit.worthwhile_gain(), _PLAINLY_BETTER * merit.size())
+        if ending.reason == "near_optimal" and ending.point:
+            return merit.is_clearly_better(best.values, ending.point.values, ending.gap)
         return merit.is_clearly_better(best.values, self._search.values, margin)
-
-    def _follows(self, lead: Point) -> bool:
-        """Measuring the gap has shown a way down."""
-        search = self._search
-        if not self._leads_left:
-            return False
-        self._leads_left -= 1
-        distance = float(np.abs(search.step_to(lead.x)).max())
-        search.move_to(lead)
-        search.trust_region.reopen_to(distance)
-        return True
 
     def _restart(self, point: Point, radius: float) -> None:
         search = self._search

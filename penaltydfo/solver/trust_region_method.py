@@ -21,6 +21,10 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         step = preset.criticality_step(search, goal, goal.stepper.step())  # steps 1 to 3
         if not search.begin_iteration(step.criticality, merit.sigma):
             return Ending("stopped")
+        if isinstance(review := goal.review(step), Ending):
+            return review
+        if review:
+            continue
         if outcome := goal.watch.outcome(step):
             return outcome
         if constants.stop_on_slow_progress and goal.watch.is_slow():

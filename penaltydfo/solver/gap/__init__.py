@@ -1,1 +1,1 @@
-"""How much is left to gain where no first-order certificate can be had."""
+"""How much is left to gain near a design, and when that is little enough (docs/gap.md)."""

@@ -1,90 +1,180 @@
-"""Turns a stall into a measured gap, and says whether that is as small as it can be."""
+"""Measures the gap of the best design, with new runs only where the bound is weakest."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.gap import landing
-from penaltydfo.solver.gap.bowl import Bowl, IsPointed
-from penaltydfo.solver.gap.bundle import Bundle
-from penaltydfo.solver.gap.floor import NEARBY, Floor
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.gap.frame import NEARBY
+from penaltydfo.solver.gap.lagrangian import Lagrangian
+from penaltydfo.solver.gap.landing import land
+from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.roughness import kinks
 from penaltydfo.solver.search.oracle import Point
-from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.criteria import Criterion
-from penaltydfo.solver.verdict.differences import Differences
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.arrays import Array
 
-_NEARLY_CERTIFIED = 100.0  # times the limits: a kink would miss them by far more
-# Free directions. The pairs of 40 cost 780 evaluations; without noise, a tangent plane will do.
-_MOST_DIRECTIONS, _WORTH_A_BOWL = 40, 10
-_LEAST_GAP = 1e-3  # of a worthwhile gain: below this, the rounding of x itself would count
+# Shares of the wanted gap.
+LITTLE = 0.25  # a gain that is not worth going back to the search for
+_UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
+_MARGIN = 0.12  # what the margins on the inequalities may cost
+
+_CHECKS = 2  # probes in a row that must bear the model out
+
+
+class Appraisal(NamedTuple):
+    design: Point | None = None
+    gap: float = np.nan
+    is_borne_out: bool = False
+    is_lead: bool = False  # the search has something to go on with
 
 
 class Appraiser:
-    def __init__(self, criterion: Criterion, diagnosis: Diagnosis) -> None:
-        self._criterion, self._diagnosis, self._merit = criterion, diagnosis, criterion.merit
-        self._search = self._merit.search
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
+        self._probes: list[Point] = []
+        self._misses: list[float] = []  # of the probes, in what the model allowed for
+        self._landed: Point | None = None  # by the latest run
 
-    def appraise(self, stall: Ending, best: Point) -> tuple[Ending, Point | None]:
-        """The ending with its point and gap; and a point to go on from, if the gap is too wide
-        and one has turned up. `best` is the best allowed point so far.
-        """
-        search, merit, certificate = self._search, self._merit, stall.certificate
-        if merit.is_clearly_better(best.values, search.values):
-            search.move_to(best)
-        if certificate and not np.array_equal(certificate.derivatives.x, search.x):
-            certificate = None
-        stall = stall._replace(certificate=certificate, point=search.here)
-        kinds = {finding.kind for finding in obstacles(search).values()}
-        if kinds & {Kind.JUMPING, Kind.ROUNDED_INPUT, Kind.STEEP}:
-            return stall, None
-        if (floor := self._floor(certificate, bool(kinds & {Kind.KINKED, Kind.RIPPLED}))) is None:
-            return stall, None
-        point = self._final_point(floor)
-        noise = search.noise.level(point.values)[0]
-        gap = merit.worth(point.values) + noise - floor.level
-        if gap < 0 or np.abs(search.step_to(point.x)).max() > NEARBY:  # the floor is refuted
-            return stall._replace(certificate=None, point=point), point
-        if gap == np.inf:
-            return stall, floor.lead
-        gap = max(gap, _LEAST_GAP * merit.worthwhile_gain())
-        limit = floor.target + merit.leaning()
-        is_near = gap <= limit and merit.is_acceptable(point.values) and not floor.lead
-        ending = stall._replace(point=point, gap=gap, estimate=floor.estimate, gap_limit=limit)
-        return (ending._replace(reason="near_optimal"), None) if is_near else (ending, floor.lead)
+    def appraise(self, wanted: float, patience: int = 1) -> Appraisal:
+        search, self._landed = self._search, None
+        self._goal.diagnosis.notice_noise(wanted)
+        landings = borne_out = idle = 0
+        lowest = np.inf
+        for turn in range(patience * (4 * len(search.x) + 12), -1, -1):
+            while landings < 4 and self._lands(wanted, _MARGIN * wanted * (1 + (landings > 1))):
+                landings += 1
+            if not (model := self._model_at_the_best(wanted)):
+                break
+            survey, gap = self._survey(model, wanted)
+            is_closed = survey.open_end is None
+            is_within = is_closed and gap <= wanted
+            is_tested = borne_out >= min(_CHECKS, 1 + survey.frame.free)
+            if is_within and is_tested and model.spare_points > _CHECKS:
+                return Appraisal(model.design, gap, is_borne_out=True)
+            lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
+            if not turn or not is_within and idle > patience * (3 + survey.frame.free // 2):
+                # A narrow gap that the probes did not bear out is no measurement.
+                return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
 
-    def _floor(self, certificate: Certificate | None, is_kinked: bool) -> Floor | None:
+            known = survey.frame.slack + survey.expected
+            is_worth_it = known > _UNSEEN * wanted and survey.gain < 2 * known + wanted / 2
+            if is_closed and is_worth_it and not (is_within or self._landed):
+                self._land(model.design, survey.descent, _MARGIN * wanted)
+                continue
+            for probe, point in self._run(model, self._plan(survey, is_within and borne_out > 0)):
+                borne_out = borne_out + is_within if self._bears_out(model, point, wanted) else 0
+                if self._leads_on(survey, probe, point, wanted):
+                    return Appraisal(is_lead=True)
+        return Appraisal()
+
+    def glance(self, wanted: float) -> Appraisal:
+        """What the runs so far say, without a new one."""
+        if (model := self._model_at_the_best(wanted)) is None or model.spare_points <= _CHECKS:
+            return Appraisal()
+        survey, gap = self._survey(model, wanted)
+        return Appraisal(model.design, gap if survey.open_end is None else np.nan)
+
+    def _survey(self, model: Lagrangian, wanted: float) -> tuple[Survey, float]:
+        """With the gap. A model that was wrong of late is trusted less."""
+        caution = max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-3:] or [0])))))
+        survey = Survey(self._merit, model, wanted, caution)
+        noise = float(np.linalg.norm(self._noises()[1:]))
+        gap = survey.frame.slack + survey.gain + max(_UNSEEN * min(caution, 2) * wanted, noise)
+        self._search.floor = self._merit.objective(model.design.values) - gap
+        return survey, gap
+
+    def _noises(self) -> Array:
+        return np.abs(self._search.multipliers) * self._search.noise.level(self._search.values)
+
+    def _allowed_nearby(self) -> list[Point]:
         search = self._search
-        is_noisy = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > 0
-        if is_noisy and not self._diagnosis.knows_the_noise():
-            self._diagnosis.measure_noise()
-        is_smooth = is_noisy or (certificate is not None and certificate.excess < _NEARLY_CERTIFIED)
-        if is_smooth and not is_kinked and (certificate := certificate or self._measure()):
-            try:
-                most = _MOST_DIRECTIONS if is_noisy else _WORTH_A_BOWL
-                if floor := Bowl(self._merit, certificate).floor(most):
-                    return floor
-            except IsPointed as pointed:
-                self._diagnosis.note_kink(pointed.args[0])
-                is_smooth = False
-        return Bundle(self._criterion, certificate if is_smooth and not is_kinked else None).floor()
+        distances = np.abs(search.step_to(np.array([p.x for p in search.history]))).max(axis=1)
+        near = [search.history[i] for i in np.flatnonzero(distances <= NEARBY)]
+        return self._merit.acceptable(near)
 
-    def _measure(self) -> Certificate | None:
-        criterion = self._criterion
-        guide = criterion.certify(criterion.modelled())
-        limit = guide.thresholds.stationarity
-        found = Differences(self._search, self._diagnosis, guide.multipliers, limit).second_order()
-        return found and criterion.certify(found.derivatives)
+    def _lands(self, wanted: float, price: float) -> bool:
+        """Unless a design is known that meets the limits and is about as good as the search's."""
+        search, merit, step = self._search, self._merit, self._goal.stepper.step()
+        floor = merit.value(search.values) - max(step.decrease, 0)
+        best = min((merit.objective(p.values) for p in self._allowed_nearby()), default=np.inf)
+        if best <= floor + (_UNSEEN + _MARGIN) * wanted + 2 * self._noises().sum():
+            return False
+        if self._landed and not merit.acceptable([self._landed]):
+            self._land(self._landed, 0 * step.move, price)
+        else:
+            self._land(search.here, step.move, price)
+        return True
 
-    def _final_point(self, floor: Floor) -> Point:
+    def _land(self, start: Point, move: Array, price: float) -> None:
         search, merit = self._search, self._merit
-        point, best = search.here, merit.incumbent()
-        if best and merit.is_clearly_better(best.values, point.values):
-            point = best
-        if not isinstance(merit, PenaltyFunction):
-            return point
-        return landing.land(
-            search, merit.feasibility, point, floor.estimate.derivatives.gradients[1:]
-        )
+        ((x, values),) = search.evaluate([land(merit, start, move, price)], "gap")
+        self._landed = None if values is None else Point(x, values)
+        if self._landed:
+            search.learn(self._landed)
+            if merit.value(self._landed.values) < merit.value(search.values):
+                search.move_to(self._landed)
+
+    def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
+        """Under noise the best is judged by fitted values, and not by a lucky draw."""
+        merit, allowed = self._merit, self._allowed_nearby()
+        if not allowed or len(self._search.history) <= len(self._search.x):
+            return None
+        objectives = [merit.objective(each.values) for each in allowed]
+        model = Lagrangian(merit, allowed[int(np.argmin(objectives))], wanted, self._probes)
+        if self._noises().sum() > wanted / 10:
+            fitted = np.array(objectives) - [model.surprise(each) for each in allowed]
+            if fitted.min() < min(objectives) - wanted / 20:
+                return Lagrangian(merit, allowed[int(fitted.argmin())], wanted, self._probes)
+        return model
+
+    def _plan(self, survey: Survey, is_last_check: bool) -> list[Probe]:
+        """With many variables, a fit costs more than one run's news is worth."""
+        count = max(self._search.oracle.width, len(self._search.x) // 12)
+        if survey.open_end is not None:
+            return [Probe(survey.open_end)]
+        if is_last_check:
+            return [survey.mixture(len(self._probes)), *survey.weakest(count - 1)]
+        return survey.weakest(count)
+
+    def _run(self, model: Lagrangian, probes: list[Probe]) -> list[tuple[Probe, Point]]:
+        """One that fails is tried the other way, and then shorter. A known point tests nothing."""
+        search, self._landed = self._search, None
+        origin, region, found = search.step_to(model.design.x), search.region(), []
+        known = {each.x.tobytes() for each in search.history}
+        for share in (1.0, -0.7, 0.3):
+            samples = search.evaluate([region.clip(origin + share * p.step) for p in probes], "gap")
+            missed = []
+            for probe, (x, values) in zip(probes, samples, strict=True):
+                if values is None or x.tobytes() in known:
+                    missed.append(probe)
+                else:
+                    found.append((probe, Point(x, values)))
+            if not (probes := missed):
+                break
+        self._probes += [point for _, point in found]
+        return found
+
+    def _bears_out(self, model: Lagrangian, point: Point, wanted: float) -> bool:
+        step, miss = model.step_to(point.x)[None], abs(model.surprise(point))
+        deviation, rise = model.deviations(step)[0][0], abs(model.change(step)[0])
+        self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))
+        foreseen = 3 * model.noise + min(2 * deviation, _UNSEEN * rise)
+        return bool(miss < _UNSEEN * wanted + foreseen)
+
+    def _leads_on(self, survey: Survey, probe: Probe, point: Point, wanted: float) -> bool:
+        """The search learns the point. True if that shows it a way down."""
+        search, merit = self._search, self._merit
+        if probe.is_for_pieces:
+            output = max(search.findings.pieces, key=lambda i: abs(search.multipliers[i]))
+            kinks.study(search, point, output, np.inf)
+        search.learn(point)
+        fall, length = merit.value(search.values) - merit.value(point.values), abs(probe.step).max()
+        if fall > (LITTLE if survey.open_end is None else FALLING) * wanted + 2 * merit.noise():
+            search.move_to(point)
+            search.trust_region.reopen_to(length)
+            return True
+        # The fall may be real, and hidden by the curvature of a constraint.
+        if self._misses[-1] < 1 and survey.expected > max(wanted, survey.gain / 2):
+            search.trust_region.reopen_to(min(length, NEARBY / 3))
+            return self._goal.stepper.step().decrease > wanted / 2
+        return False

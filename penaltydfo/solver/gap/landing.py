@@ -1,44 +1,56 @@
-"""A last short step, from within the noise of the constraints to their safe side."""
+"""Ending a step on the safe side of the inequalities, so that they hold as printed."""
 
 import numpy as np
 
-from penaltydfo.problem.ranking import Standing
-from penaltydfo.solver.merit.feasibility import Feasibility
+from penaltydfo.solver.gap.frame import NEARBY
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
+from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import TINY, Array, Indices
 
-_MARGINS = (1.0, 2.0, 3.0)  # noise levels
-_LONGEST = 0.03
-
-
-def land(search: Search, feasibility: Feasibility, point: Point, jacobian: Array) -> Point:
-    """The point itself, or one beside it that misses the limits by less."""
-    noise, equality = search.noise.beyond_rounding(point.values)[1:], feasibility.equality
-    best, n = point, len(point.x)
-    for margin in _MARGINS:
-        misses = feasibility.misses(best.values) > 0
-        # No margin helps a noisy equality, so it gets one try.
-        if not (misses & (~equality | (margin == _MARGINS[0]))).any():
-            break
-        origin, terms = search.step_to(point.x), point.values[1:]
-        upper = -terms - ~equality * (margin + feasibility.is_strict) * noise
-        found = minimise_quadratic(
-            np.zeros(n), np.eye(n), jacobian, np.where(equality, upper, -np.inf), upper,
-            search.region().seen_from(origin).within(_LONGEST),
-        )  # fmt: skip
-        if found is None:
-            break
-        ((x, values),) = search.evaluate([origin + found.step], "gap")
-        if values is not None and _standing(feasibility, values).beats(
-            _standing(feasibility, best.values), np.inf
-        ):
-            best = Point(x, values)
-    return best
+_DEEPEST = 0.01  # scaled: the margin of a limit that costs nothing
 
 
-def _standing(feasibility: Feasibility, values: Array) -> Standing:
-    """By the inequalities, while the equalities hold as well as they can."""
-    misses = feasibility.misses(values) / feasibility.attainable()
-    return Standing.of(values[0], misses - feasibility.equality, 0.0)
+def land(merit: CompositeFunction, start: Point, move: Array, price: float) -> Array:
+    """The step from the search's point. Its margins cost this price, or more if noise asks it."""
+    search = merit.search
+    step = search.region().clip(search.step_to(start.x) + move)
+    if not (isinstance(merit, PenaltyFunction) and len(merit.weights)):
+        return step
+    equality, slopes = merit.feasibility.equality, search.models.slopes[1:]
+    depth = min(price / (np.abs(search.multipliers[1:]) @ (slopes * ~equality) + TINY), _DEEPEST)
+    noise = search.noise.beyond_rounding(start.values)[1:] * (0.5 + merit.feasibility.is_strict)
+    margins = np.maximum(depth * slopes, noise) * ~equality
+
+    limits, terms, jacobian = _limits_at(search, start, step)
+    equality, margins = equality[limits], margins[limits]
+    distances = (np.where(equality, np.abs(terms), terms) + margins) / (slopes[limits] + TINY)
+    reach = min(10 * float(distances.max(initial=TINY)), NEARBY)
+    region = search.region().seen_from(step).within(reach)
+    for share in (1.0, 0.3, 0.1, 0.01, 0.0):  # a thin feasible set has no room for a margin
+        upper = -terms - share * margins
+        lower = np.where(equality, upper, -np.inf)
+        if found := minimise_quadratic(0 * step, np.eye(len(step)), jacobian, lower, upper, region):
+            return step + found.step
+    return step
+
+
+def _limits_at(search: Search, start: Point, step: Array) -> tuple[Indices, Array, Array]:
+    """Rows of a constraint's index, its modelled value and its gradient; one for each piece."""
+    pieced = PiecedModels(search.models) if search.models.pieces else None
+    models, limits = pieced or search.models, np.arange(len(start.values) - 1)
+    before, after = models.change(np.array([search.step_to(start.x), step]))[:, 1:]
+    rows = models.gradients_at(step)[1:]
+    terms, jacobian = start.values[1:] + (after - before)[limits], rows[limits]
+    for output, sign, pieces in pieced.groups if pieced else ():
+        if pieced and output and sign > 0:
+            heights = pieced.values[1:][pieces]
+            leads = heights + after[pieces] - (heights + before[pieces]).max()
+            limits = np.append(limits, np.full(len(pieces), output - 1))
+            terms = np.append(terms, terms[output - 1] + leads)
+            jacobian = np.vstack([jacobian, rows[output - 1] + rows[pieces]])
+            terms[output - 1] = -np.inf
+    return limits, terms, jacobian

@@ -1,9 +1,13 @@
 """What Algorithm 1 is run on."""
 
+from collections.abc import Callable
+
+from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.iteration.watch import Watch
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.verdict.criteria import Criterion
+from penaltydfo.solver.verdict.ending import Ending
 
 
 class Goal:
@@ -12,3 +16,5 @@ class Goal:
     ) -> None:
         self.merit, self.stepper, self.criterion = criterion.merit, stepper, criterion
         self.diagnosis, self.watch = diagnosis, Watch(criterion, may_stagnate)
+        # Sees each step first: gives an ending, or whether the search has changed meanwhile.
+        self.review: Callable[[Step], Ending | bool] = lambda step: False

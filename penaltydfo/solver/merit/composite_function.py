@@ -11,7 +11,7 @@ from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import Outer
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _FAR_AWAY = 1e13  # first scales: beyond this, x can no longer resolve a step of one
 _BOTTOMLESS = 1e50  # times the first outputs
@@ -39,6 +39,9 @@ class CompositeFunction:
         """A limit may be missed within the noise."""
         return Standing(0.0, self.value(values))
 
+    def objective(self, values: Array) -> float:
+        return self.standing(values).objective
+
     def worth(self, values: Array) -> float:
         """What the user would get from a point; infinite if it is not allowed."""
         standing = self.standing(values)
@@ -52,9 +55,9 @@ class CompositeFunction:
         """The best allowed point that has been evaluated."""
         return self.best_of(self.search.history)
 
-    def is_acceptable(self, values: Array) -> bool:
-        """Whether a point that is allowed may also be called a success."""
-        return True
+    def acceptable(self, points: Sequence[Point]) -> list[Point]:
+        """Those that may be called a success."""
+        return list(points)
 
     def is_clearly_better(self, values: Array, other: Array, margin: float = 0.0) -> bool:
         """Not just through noise, or by leaning on the constraints. Rounding keeps the order."""
@@ -68,9 +71,15 @@ class CompositeFunction:
         """What the violation that the user allows is worth in the objective."""
         return 0.0
 
-    def lagrangian(self, values: Array, multipliers: Array) -> float:
-        """At most Φ. An h that bends is kept as it is, since its curvature counts."""
-        return float(multipliers @ values) if self.outer.is_polyhedral else self.value(values)
+    def lagrangian(self, values: Array, multipliers: Array) -> Array:
+        """At most Φ; along the last axis. An h that bends is kept, since its curvature counts."""
+        if self.outer.is_polyhedral:
+            return values @ multipliers
+        return multipliers[0] * values[..., 0] + self.outer.value(values[..., 1:])
+
+    def moving(self, weights: Array) -> Mask:
+        """The terms that these multipliers hold."""
+        return weights != 0
 
     def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
         """Normals and residuals of the manifold on which these multipliers hold a point."""
@@ -79,9 +88,6 @@ class CompositeFunction:
     def held_errors(self, errors: Array, weights: Array) -> Array | float:
         """Of those normals, from the errors of the terms' gradients."""
         return 2 * float(errors[weights != 0].max(initial=0.0))
-
-    def rises_with(self, output: int) -> bool:
-        return bool(self.search.multipliers[output] >= 0)
 
     def _leans(self, values: Array, other: Array) -> float:
         return 0.0

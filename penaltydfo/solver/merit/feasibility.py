@@ -38,13 +38,6 @@ class Feasibility:
         own = (noise.level(self._search.values) - noise.resolution_error)[1:]
         return np.maximum(self.as_printed(), _NOISE_MARGIN * own)
 
-    def misses(self, values: Array) -> Array:
-        """By how much each constraint exceeds what is allowed. Against a limit that the user has
-        set, the noise counts too.
-        """
-        noise = self._search.noise.beyond_rounding(values)[1:]
-        return self.excesses(values) + self.is_strict * noise - self.allowed()
-
     def holds(self, share: float = 1.0) -> bool:
         return self._is_within(share * self.allowed())
 

@@ -65,10 +65,16 @@ class PenaltyFunction(CompositeFunction):
         excesses = self.feasibility.excesses
         return points[best(Standing.of(v[0], excesses(v), tolerance) for _, v in points)]
 
-    def is_acceptable(self, values: Array) -> bool:
-        feasibility = self.feasibility
-        is_over = (feasibility.excesses(values) > feasibility.tolerated()).any()
-        return not (is_over or feasibility.is_strict and (feasibility.misses(values) > 0).any())
+    def acceptable(self, points: Sequence[Point]) -> list[Point]:
+        """Against a limit that the user has set, the noise counts too."""
+        feasibility, search = self.feasibility, self.search
+        tolerance = feasibility.as_printed()
+        if feasibility.is_strict:
+            tolerance = feasibility.allowed() - search.noise.beyond_rounding(search.values)[1:]
+        return [each for each in points if (feasibility.excesses(each.values) <= tolerance).all()]
+
+    def moving(self, weights: Array) -> Mask:
+        return self.feasibility.equality | (weights != 0)
 
     def leaning(self) -> float:
         return float(np.abs(self.search.multipliers[1:]) @ self.feasibility.allowed())
@@ -78,10 +84,7 @@ class PenaltyFunction(CompositeFunction):
         return model.jacobian[holds], model.terms[holds]
 
     def held_errors(self, errors: Array, weights: Array) -> Array:
-        return errors[self.feasibility.equality | (weights != 0)]
-
-    def rises_with(self, output: int) -> bool:
-        return not self.feasibility.equality[output - 1]
+        return errors[self.moving(weights)]
 
     def _leans(self, values: Array, other: Array) -> float:
         """Twice what either point may owe to its violations."""

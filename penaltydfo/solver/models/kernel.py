@@ -80,6 +80,14 @@ class Kernel:
             own += _JITTER * own + self.remainder + data.noise**2
 
 
+def own_variance(data: Data, prior: Prior) -> Array:
+    """K's diagonal without the noise, for many points at once."""
+    cosines = (data.stretched * data.u).sum(axis=2)
+    products, (two, three, four) = cosines * data.r2, prior.of_degrees.T[:, :, None]
+    coupled = cosines**2 * (two + products * (three + products * (four + prior.of_remainder)))
+    return coupled + prior.of_own_terms @ (data.own**2).T
+
+
 def diagonal(matrices: Array) -> Array:
     """Of contiguous matrices, this is a view that can be written to."""
     return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]

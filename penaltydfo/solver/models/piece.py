@@ -45,6 +45,12 @@ class _Forms(NamedTuple):
         uniform = np.outer(own.sum(axis=1), others.sum(axis=1))
         return full + _DIAGONAL * own @ others.T + _UNIFORM * uniform
 
+    def variance(self) -> Array:
+        _, a, b = self
+        own = a * b
+        full = ((a * a).sum(axis=1) * (b * b).sum(axis=1) + own.sum(axis=1) ** 2) / (2 * a.shape[1])
+        return full + _DIAGONAL * (own * own).sum(axis=1) + _UNIFORM * own.sum(axis=1) ** 2
+
     def remainder(self) -> Array:
         """What a third derivative as large as the second would add."""
         return (self.a**2).sum(axis=1) * np.linalg.norm(self.p, axis=1)
@@ -66,6 +72,11 @@ class Piece:
         self._forms = _Forms.of_changes(starts, steps)
         self.gradient, self.hessian = self._fit(changes, noises)
 
+    def seen_from(self, x: Array) -> "Piece":
+        """Centred on the reading nearest to x."""
+        remote = sorted(self.readings, key=lambda r: -np.abs((r.x - x) / self._scale).max())
+        return Piece(remote, self._scale, self._bend)
+
     def at(self, x: Array) -> tuple[float, Array]:
         """The value and the scaled gradient."""
         s = (x - self.x) / self._scale
@@ -76,6 +87,13 @@ class Piece:
         """Of the value at x."""
         s = ((x - self.x) / self._scale)[None]
         return float(self._deviations(_Forms.of_changes(0 * s, s))[0])
+
+    def changes(self, x: Array, steps: Array) -> Array:
+        return steps @ self.at(x)[1] + ((steps @ self.hessian) * steps).sum(axis=1) / 2
+
+    def deviations(self, x: Array, steps: Array) -> Array:
+        """Of those changes."""
+        return self._deviations(_Forms.of_changes((x - self.x) / self._scale + 0 * steps, steps))
 
     def slope_deviation(self, x: Array) -> float:
         axes = np.eye(len(x))
@@ -108,5 +126,5 @@ class Piece:
     def _deviations(self, asked: _Forms) -> Array:
         link = np.hstack([asked.covariance(self._forms) * self._rows, asked.p * self._boost])
         explained = ((link @ self._inverse) * link).sum(axis=1)
-        variance = np.maximum(asked.covariance(asked).diagonal() - explained, 0.0)
+        variance = np.maximum(asked.variance() - explained, 0.0)
         return self._bend * np.sqrt(variance + asked.remainder() ** 2)

@@ -17,14 +17,14 @@ class Pieces:
 
     def __init__(self, sign: float, scale: Array, readings: list[Reading]) -> None:
         self.sign, self._scale = sign, scale
-        self._pieces = [Piece([reading], scale, 1.0) for reading in readings]
-        self.slope = TINY + float(np.mean([np.linalg.norm(each.gradient) for each in self._pieces]))
+        self.all = [Piece([reading], scale, 1.0) for reading in readings]
+        self.slope = TINY + float(np.mean([np.linalg.norm(each.gradient) for each in self.all]))
         self._bend = self.slope  # until curvature shows
         self.weights = np.zeros(len(readings))
         self.rescale(scale)
 
     def __len__(self) -> int:
-        return len(self._pieces)
+        return len(self.all)
 
     @property
     def is_on_kink(self) -> bool:
@@ -32,13 +32,13 @@ class Pieces:
 
     def rescale(self, scale: Array) -> None:
         self._scale = scale
-        self._pieces = [Piece(piece.readings, scale, self._bend) for piece in self._pieces]
+        self.all = [Piece(piece.readings, scale, self._bend) for piece in self.all]
 
     def add(self, reading: Reading) -> bool:
         """A reading with slopes. True if it shows a new piece."""
         new = Piece([reading], self._scale, self._bend)
         self.slope = (self.slope + float(np.linalg.norm(new.gradient))) / 2
-        misses, surprises = np.transpose([_compare(piece, new) for piece in self._pieces])
+        misses, surprises = np.transpose([_compare(piece, new) for piece in self.all])
         nearest = int(misses.argmin())
         if misses[nearest] == np.inf:
             self._append(new)
@@ -50,24 +50,24 @@ class Pieces:
 
     def models(self, output: int, x: Array, value: float) -> PieceModels:
         """A piece that passes above the true value is lowered by twice its error."""
-        values, gradients = map(np.array, zip(*(each.at(x) for each in self._pieces), strict=True))
-        doubts = np.array([piece.deviation(x) for piece in self._pieces])
+        values, gradients = map(np.array, zip(*(each.at(x) for each in self.all), strict=True))
+        doubts = np.array([piece.deviation(x) for piece in self.all])
         gaps = np.abs(value - values) + _CAUTION * doubts
         gaps[gaps.argmin()] = 0.0
-        hessians = np.array([piece.hessian for piece in self._pieces])
+        hessians = np.array([piece.hessian for piece in self.all])
         return PieceModels(output, self.sign, -self.sign * gaps, gradients, hessians)
 
     def _append(self, new: Piece) -> None:
-        self._pieces.append(new)
+        self.all.append(new)
         self.weights = np.append(self.weights, 0.0)
         if len(self) > 3 * len(new.x) + 5:
-            farthest = int(np.argmax([self._distance(piece.x, new.x) for piece in self._pieces]))
-            del self._pieces[farthest]
+            farthest = int(np.argmax([self._distance(piece.x, new.x) for piece in self.all]))
+            del self.all[farthest]
             self.weights = np.delete(self.weights, farthest)
 
     def _extend(self, index: int, reading: Reading) -> None:
-        kept = sorted(self._pieces[index].readings, key=lambda r: -self._distance(r.x, reading.x))
-        self._pieces[index] = Piece([*kept[-_READINGS_KEPT:], reading], self._scale, self._bend)
+        kept = sorted(self.all[index].readings, key=lambda r: -self._distance(r.x, reading.x))
+        self.all[index] = Piece([*kept[-_READINGS_KEPT:], reading], self._scale, self._bend)
 
     def _distance(self, x: Array, other: Array) -> float:
         return float(np.linalg.norm((x - other) / self._scale))

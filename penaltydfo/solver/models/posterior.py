@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from penaltydfo.solver.models.forms import Forms
-from penaltydfo.solver.models.kernel import Data, Kernel
+from penaltydfo.solver.models.kernel import Data, Kernel, own_variance
 from penaltydfo.solver.models.polynomials import Curvature, Models
 from penaltydfo.solver.models.prior import Prior
 from penaltydfo.solver.models.saddle_system import Fit
@@ -21,6 +21,7 @@ class Posterior:
         self._weights, self._gradients, self._covariance = solution[:3]
         self._own = (self._weights @ data.own) * prior.of_own_terms[:, None]
         self.room, self._factors, self._fitted = room, solution.factors, len(data.r)
+        self._system = solution.system
 
     def add(self, point: Neighbourhood) -> bool:
         """One point, as seen from the origin. False if rounding would swamp it: fit anew, then.
@@ -44,6 +45,19 @@ class Posterior:
         self._covariance = self._covariance - np.outer(along_g, along_g / variance)
         self.room -= 1
         return True
+
+    def deviations(self, steps: Array) -> Array:
+        """Of a single output's change along each step from the origin: the root of v in (M8)."""
+        data, prior, deviations = self._data, self._prior, np.zeros(len(steps))
+        moves = steps.any(axis=1)
+        none = np.zeros((int(moves.sum()), 1))
+        new = Data(
+            Neighbourhood(none[0], steps[moves], none, none, none[0]), prior, self._forms, data.say
+        )
+        columns = np.hstack([Kernel(new, prior, data).matrix[0], new.u / new.r[:, None]]).T
+        variances = np.maximum(own_variance(new, prior)[0] - self._system().explained(columns), 0.0)
+        deviations[moves] = prior.amplitudes.item() * new.r2 * np.sqrt(variances)
+        return deviations
 
     def models(self, values: Array, offset: Array | None = None) -> Models:
         """Around a centre at this step from the origin. The covariance is the origin's."""

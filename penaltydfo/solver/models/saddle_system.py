@@ -1,5 +1,6 @@
 """The linear algebra of (M4) and (M8) in docs/models.md. The unknowns are w, and then g."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class Factors:
     def solve_scaled(self, right: Array) -> Array:
         return lapack.dgetrs(self._lu, self._pivots, right)[0]
 
+    def explained(self, columns: Array) -> Array:
+        """bᵀA⁻¹b of (M8), for each column b."""
+        scaled = self._scaling[:, None] * columns
+        return (scaled * self.solve_scaled(scaled)).sum(axis=0)
+
     def border(self, column: Array, corner: float) -> tuple[Array, float] | None:
         """(z, −1) and v of (M8), or None if rounding would swamp v. New unknowns go last."""
         size, earlier = len(self._scaling), self._gains[: len(self._variances), : len(column)]
@@ -49,6 +55,7 @@ class Fit(NamedTuple):
     covariance: Array  # of g: minus the inverse's lower right block
     precision: Array  # P, the inverse's upper left block; empty unless it was asked for
     factors: Factors | None  # if there is room for more points
+    system: Callable[[], Factors]  # the first group's, on demand
 
 
 def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
@@ -70,10 +77,13 @@ def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
     right[:, :p, :members] = (data.y * rows[:, None]).transpose(0, 2, 1)
     right[:, -inverted:, members:] = np.identity(inverted)
 
+    def system() -> Factors:
+        return Factors(matrix[0], np.append(rows[0], np.full(n, boost[0].item())), room)
+
     def attempt() -> tuple[Array, Factors | None]:
         if not room:
             return np.linalg.solve(matrix, right), None
-        factors = Factors(matrix[0], np.append(rows, np.full(n, boost.item())), room)
+        factors = system()
         return factors.solve_scaled(right[0])[None], factors
 
     try:
@@ -87,4 +97,5 @@ def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
         covariance=solved[:, p:, -n:] * -(boost * boost),
         precision=solved[:, :p, members : members + p] * balance if with_precision else np.zeros(0),
         factors=factors,
+        system=system,
     )

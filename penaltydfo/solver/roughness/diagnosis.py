@@ -15,7 +15,7 @@ from penaltydfo.solver.roughness import kinks, noise_probe, rounding, transect
 from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Finding, Kind
-from penaltydfo.solver.search.noise import SIGNIFICANT
+from penaltydfo.solver.search.noise import CLEAR, SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -61,6 +61,9 @@ class Diagnosis:
         """Before the search moves to the trial point or learns it."""
         search = self._search
         self._forget_what_is_left_behind()
+        wanted = search.wanted_gap(float(search.multipliers @ search.values))
+        if SIGNIFICANT * np.abs(search.multipliers) @ np.abs(misfits) < wanted:
+            return Lesson()  # whatever it is, it is far below the gap
         if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
             is_new, around = kinks.study(search, trial, kinked, misfits[kinked])
             return Lesson(News.NEW_PIECE if is_new else News.KNOWN_PIECE, around)
@@ -92,7 +95,21 @@ class Diagnosis:
         return True
 
     def suspects_rounding(self) -> bool:
-        return rounding.looks_printed(self._search)
+        return bool(rounding.printed_steps(self._search) @ np.abs(self._search.multipliers))
+
+    def notice_noise(self, gap: float) -> None:
+        """As cheaply as this gap allows: printed digits show for free, and a glance shows more."""
+        search = self._search
+        before = search.noise.level(search.values)
+        if self.knows_the_noise():
+            return
+        if not self._has_glanced:
+            self._has_glanced = True
+            search.noise.raise_to(noise_probe.glance(search, np.inf)[0])
+        search.noise.raise_to(rounding.printed_steps(search) / 2)
+        self._refit(before)
+        if CLEAR * np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > gap:
+            self.measure_noise()
 
     def knows_the_noise(self) -> bool:
         """Noise varies with the point and the size of the outputs, so its measure goes stale."""
@@ -107,6 +124,8 @@ class Diagnosis:
     def measure_noise(self) -> None:
         """The search moves if the scatter came from an infinite slope on a bound."""
         search = self._search
+        if search.task.gap_tolerance and self._has_glanced and self._reads_off_the_digits():
+            return
         before, scatter = search.noise.level(search.values), noise_probe.measure(search)
         search.noise.record_measurement(search.here, scatter.noise if scatter else None)
         self._refit(before)
@@ -131,9 +150,17 @@ class Diagnosis:
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
-    def note_kink(self, output: int) -> None:
-        """One that showed at the very end, and needs no pieces."""
-        self._findings.record(output, Finding(Kind.KINKED, self._search.x))
+    def _reads_off_the_digits(self) -> bool:
+        """If printing is all the noise that has shown, no runs are needed to measure it."""
+        search, noise = self._search, self._search.noise
+        before, printed = noise.level(search.values), rounding.printed_steps(search)
+        if (before > printed)[(search.multipliers != 0) & search.varies].any():
+            return False
+        noise.record_measurement(search.here, np.where(printed, printed / 2, noise.measured))
+        for output in set(np.flatnonzero(printed).tolist()) - set(self._findings.pieces):
+            self._findings.record(output, Finding(Kind.ROUNDED, search.x, printed[output] / 2))
+        self._refit(before)
+        return True
 
     def _explain(self, scatter: noise_probe.Scatter, output: int) -> Finding | None:
         search, findings = self._search, self._findings

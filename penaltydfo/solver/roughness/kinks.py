@@ -1,10 +1,12 @@
 """Finding the pieces of kinked outputs, from their slopes at the points that surprise us."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from penaltydfo.solver.models.piece import Reading
 from penaltydfo.solver.models.pieces import Pieces
-from penaltydfo.solver.search.findings import Cluster, Finding, Kind
+from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
@@ -12,6 +14,13 @@ from penaltydfo.support.arrays import TINY
 
 _CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates
 _SHORTEST, _LONGEST = 1e-6, 0.2  # of the step
+
+
+class Cluster(NamedTuple):
+    """A point, and others so close to it that they give its slopes."""
+
+    centre: Point
+    around: list[Point]
 
 
 def begin(search: Search, output: int, bend: float, line: dict[float, Point]) -> None:
@@ -42,9 +51,7 @@ def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[boo
     return is_new[output], cluster.around
 
 
-def surround(
-    search: Search, point: Point, length: float, known: Point | None = None, purpose: str = "slopes"
-) -> Cluster:
+def surround(search: Search, point: Point, length: float, known: Point | None = None) -> Cluster:
     """A usable point along each axis, but for the one that a known neighbour stands in for."""
     origin, region = search.step_to(point.x), search.region()
     axes, found = list(range(len(origin))), []
@@ -54,15 +61,12 @@ def surround(
     forward = region.upper - origin >= np.minimum(length, origin - region.lower)
     for sign in (1, -1):
         steps = np.diag(np.where(forward, sign, -sign) * length)[axes]
-        samples = search.evaluate(region.clip(origin + steps), purpose)
+        samples = search.evaluate(region.clip(origin + steps), "slopes")
         for axis, (x, values) in zip(axes.copy(), samples, strict=True):
             if values is not None and x[axis] != point.x[axis]:
                 found.append(Point(x, values))
                 axes.remove(axis)
-    cluster = Cluster(point, found)
-    if not axes:
-        search.findings.clusters.append(cluster)
-    return cluster
+    return Cluster(point, found)
 
 
 def _nudge(search: Search, output: int, length: float, slope: float, misfit: float) -> float:

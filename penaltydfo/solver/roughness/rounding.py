@@ -11,7 +11,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask, has_many_digits
 
 _NEAR_LOOKS, _FAR_LOOKS = (1e-5, 1e-3, 3e-2), (1.0, 5.0)
 _COARSE_DIGITS = 4  # finer rounding shows within the near looks
-_LATEST, _STAIRS, _FINEST_PRINT = 10, 4, 1e-9  # points; steps between their values; of the size
+_LATEST, _STAIRS, _FINEST_PRINT = 10, 3, 1e-9  # points; steps between their values; of the size
 _SHARE_UNSEEN = 0.01  # of a look's length: about that of the look before, which showed nothing
 
 
@@ -44,19 +44,23 @@ def look_further(search: Search, still: Mask, watched: Mask) -> Hidden:
     return hidden
 
 
-def looks_printed(search: Search) -> bool:
-    """Whether the latest values of an output that matters all lie on a decimal grid."""
+def printed_steps(search: Search) -> Array:
+    """The spacing of the decimal or binary grid on which each output's latest values lie, or 0."""
     # Round inputs give round outputs.
-    latest = [p.values for p in search.history[-_LATEST:] if has_many_digits(p.x).any()]
-    if len(latest) <= _STAIRS:
-        return False
-    values = np.array(latest)[:, search.multipliers != 0]
-    size = np.abs(values).max(axis=0) + search.noise.sums[search.multipliers != 0]
-    counts = (values - values[-1]) / 10 ** np.ceil(np.log10(_FINEST_PRINT * size))
-    distinct = (np.diff(np.sort(np.round(counts), axis=0), axis=0) > 0).sum(axis=0)
-    return bool(
-        ((np.abs(counts - np.round(counts)) < 1e-4).all(axis=0) & (distinct >= _STAIRS)).any()
-    )
+    latest = search.history[-_LATEST - len(search.x) :]
+    table = np.array([each.values for each in latest if has_many_digits(each.x).any()])
+    spacings = np.zeros(len(search.values))
+    for output, values in enumerate(table.T):
+        finest = _FINEST_PRINT * (np.abs(values).max() + search.noise.sums[output])
+        gaps = np.diff(np.unique(values))
+        if len(gaps := gaps[gaps > finest / 2]) >= _STAIRS:
+            bases = np.array([[10.0], [2.0]])
+            grids = bases ** (np.floor(np.log(1.001 * gaps.min()) / np.log(bases)) - np.arange(30))
+            grids = grids[grids >= finest]
+            counts = gaps[:, None] / grids
+            fits = (np.abs(counts - np.round(counts)) < 1e-4).all(axis=0)
+            spacings[output] = grids[fits].max(initial=0.0)
+    return spacings
 
 
 def _is_on_plateau(search: Search) -> Mask:

@@ -4,7 +4,6 @@ from enum import Enum
 from typing import NamedTuple
 
 from penaltydfo.solver.models.pieces import Pieces
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.support.arrays import Array
 
 
@@ -25,20 +24,12 @@ class Finding(NamedTuple):
     variables: tuple[int, ...] = ()  # that are rounded, or on the bound
 
 
-class Cluster(NamedTuple):
-    """A point, and others so close to it that they give its slopes."""
-
-    centre: Point
-    around: list[Point]
-
-
 class Findings:
     """An output without a finding is smooth, as far as anyone knows."""
 
     def __init__(self) -> None:
         self.of: dict[int, Finding] = {}
         self.pieces: dict[int, Pieces] = {}  # of the kinked outputs that are modelled by them
-        self.clusters: list[Cluster] = []
 
     def record(self, output: int, finding: Finding, pieces: Pieces | None = None) -> None:
         self.forget(output)

@@ -44,6 +44,6 @@ class Fitting:
         others = np.abs(steps).max(axis=1) > 1e-30
         values = values[others]
         return Neighbourhood(
-            centre.values, steps[others], values - centre.values, self._noise.level(values),
-            self._noise.level(centre.values), scale,
+            centre.values, steps[others], values - centre.values, self._noise.for_models(values),
+            self._noise.for_models(centre.values), scale,
         )  # fmt: skip

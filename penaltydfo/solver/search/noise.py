@@ -18,6 +18,7 @@ class Noise:
         self._measured = np.zeros_like(declared)
         self._sums = np.zeros_like(declared)
         self.resolution_error = np.zeros_like(declared)
+        self.ignored = np.zeros_like(declared)  # roughness that is too small to matter
         self._measured_at: Point | None = None
 
     @property
@@ -43,6 +44,9 @@ class Noise:
     def level(self, values: Array) -> Array:
         known = np.maximum(self._declared, self._measured) + self.resolution_error
         return np.maximum(known, self.rounding(values))
+
+    def for_models(self, values: Array) -> Array:
+        return np.maximum(self.level(values), self.ignored)
 
     def beyond_rounding(self, values: Array) -> Array:
         """The level of the outputs that are noisy, and zero for the others."""

@@ -1,6 +1,6 @@
 """The solver's view of the outside: what it is asked, and whom it asks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -68,6 +68,7 @@ class Task:
     tolerance: float
     feasibility_tolerance: float | None = None
     accepts_gap: bool = False  # in place of the certificate, where that cannot be had
+    gap_tolerance: Callable[[float], float] | None = None  # of the objective at the design
     earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
     stated_start: Array | None = None  # if one of those stands in for it, as x0
     unrelaxable: HalfSpaces | None = None  # that no point may cross; they are among the terms too

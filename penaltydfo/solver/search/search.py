@@ -37,6 +37,7 @@ class Search:
         self.may_widen = np.isnan(task.scale)
         self.trust_region = TrustRegion(constants)
         self.iterations = 0
+        self.floor = np.nan  # the objective that is thought to be within reach, for the progress
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
         self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed
@@ -84,6 +85,10 @@ class Search:
         """False if the search is called off."""
         self.iterations += 1
         return self.oracle.notify(Status(self.x, self.values, criticality, sigma, self.radius))
+
+    def wanted_gap(self, objective: float) -> float:
+        """At a design with this objective; zero if the user has named none."""
+        return self.task.gap_tolerance(objective) if self.task.gap_tolerance else 0.0
 
     def region(self, radius: float = np.inf) -> Region:
         lower = np.maximum((self.task.lower - self.x) / self.scale, -radius)

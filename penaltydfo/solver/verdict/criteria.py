@@ -56,7 +56,7 @@ class Criterion:
 
     def judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         """With multipliers that were found some other way."""
-        slack = self.merit.value(at.values) - self.merit.lagrangian(at.values, multipliers)
+        slack = self.merit.value(at.values) - float(self.merit.lagrangian(at.values, multipliers))
         return judge(self._search, at, multipliers, max(slack, 0.0), self._thresholds(at))
 
     def _thresholds(self, at: Derivatives) -> Thresholds:

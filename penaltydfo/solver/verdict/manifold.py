@@ -32,13 +32,7 @@ class ActiveManifold:
 
     def level(self, values: Array) -> float:
         """The Lagrangian. Along the manifold it changes as the objective does."""
-        return self._merit.lagrangian(values, self.multipliers)
-
-    def left_at_bounds(self) -> float:
-        """What the way to the bounds that hold is worth."""
-        region = self._region
-        ways = np.where(self._pull > 0, -region.lower, region.upper)
-        return float(np.abs(self._pull) @ np.where(self._pull != 0, ways, 0.0))
+        return float(self._merit.lagrangian(values, self.multipliers))
 
     def free_directions(self) -> Array:
         """Orthonormal rows, from the flattest in the models to the most curved."""
@@ -71,12 +65,6 @@ class ActiveManifold:
         idle = np.append(False, self.multipliers[1:] == 0)
         loss = merit.value(at.values + idle * (at.gradients @ step)) - merit.value(at.values)
         return 1 / (1 + max(loss, 0.0) / merit.size())
-
-    def strays(self, values: Array) -> float:
-        """How far these outputs are off the manifold, by what that adds to Φ."""
-        merit, here = self._merit, self._at.values
-        values = np.where(np.append(False, self.multipliers[1:] == 0), here, values)
-        return merit.value(values) - self.level(values) - merit.value(here) + self.level(here)
 
     def return_from(self, point: Point) -> Array | None:
         """The step to this point, corrected by the values found there. None if that is far."""

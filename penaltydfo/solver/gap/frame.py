@@ -1,0 +1,86 @@
+"""The constraints, kinks and bounds that hold a design, and the directions that they mark out."""
+
+import numpy as np
+from scipy.linalg import null_space, qr
+
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.models.pieced_models import PiecedModels
+from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.subproblems.outer.pieced import Pieced
+from penaltydfo.solver.subproblems.quadratic_program import row_space
+from penaltydfo.support.arrays import TINY, Array
+
+NEARBY = 0.3  # the scaled distance within which a gap holds
+_CLOSE = 1e-3  # to a bound, or to the span of other normals
+
+
+class Frame:
+    """`slack` is what the design gives away by lying off the manifold, as on a limit's safe side.
+
+    `rays` are steps to the edge of the neighbourhood: the directions forwards, then backwards. The
+    first `free` directions are conjugate along the manifold. Each other one leaves one constraint.
+    """
+
+    def __init__(self, merit: CompositeFunction, design: Point, hessian: Array) -> None:
+        search, models = merit.search, merit.search.models
+        origin = search.step_to(design.x)
+        self._merit, self.region = merit, search.region().seen_from(origin)
+        self._outer, self._weights = merit.outer, search.multipliers[1:]
+        terms, moving = design.values[1:], merit.moving(self._weights)
+        if models.pieces:
+            pieced = PiecedModels(models)
+            own = np.concatenate([each.weights for each in search.findings.pieces.values()])
+            self._outer = Pieced(merit.outer, merit.objective_weight, pieced.groups)
+            self._weights, moving = np.append(self._weights, own), np.append(moving, own != 0)
+            heights = pieced.values[1:] + pieced.change(origin[None])[0, 1:]
+            for _, sign, members in pieced.groups:
+                heights[members] -= sign * (sign * heights[members]).max()
+            terms = np.append(terms, heights[len(terms) :])
+            linear, held = pieced.linearisation, self._outer.kinks
+            jacobian = pieced.gradients_at(origin)[1:]
+        else:
+            linear, held = models.linearisation, merit.held
+            jacobian = models.gradients_at(origin)[1:]
+        normals, residuals = held(linear._replace(terms=terms, jacobian=jacobian), self._weights)
+
+        self._jacobian = jacobian * moving[:, None]
+        self._terms = terms + self._jacobian @ row_space(normals, residuals)[1]
+        forgiven = merit.value(design.values) - merit.worth(design.values)
+        self.slack = max(float(self._premium(terms)) - forgiven, 0.0)
+        self.steepness = float(np.abs(self._weights) @ np.abs(self._jacobian).max(axis=1))
+        self.free, self.rays = self._rays(normals, hessian)
+
+    def premium(self, steps: Array) -> Array:
+        """What Φ adds to the Lagrangian along these steps, by the constraints' linear models."""
+        return self._premium(self._terms + steps @ self._jacobian.T) - self._premium(self._terms)
+
+    def _premium(self, terms: Array) -> Array:
+        """An h that bends is part of the Lagrangian already."""
+        excess = self._outer.value(terms) - terms @ self._weights
+        return excess * self._merit.outer.is_polyhedral
+
+    def _rays(self, normals: Array, hessian: Array) -> tuple[int, Array]:
+        region, n, search = self.region, len(hessian), self._merit.search
+        bounds = np.flatnonzero(np.minimum(-region.lower, region.upper) <= _CLOSE)
+        pulls = np.abs(search.multipliers @ search.models.gradients)[bounds]
+        normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + TINY)
+        # Of dependent ones, constraints are kept before bounds, and bounds by their multipliers.
+        ranks = np.append([1e4] * len(normals), 1 + 99 * pulls / (pulls.max(initial=0) + TINY))
+        variables = np.append(np.full(len(normals), -1), bounds)
+        normals = np.vstack([normals, np.eye(n)[bounds]])
+        basis, across = np.eye(n), np.zeros((0, n))
+        if len(normals):
+            triangle, order = qr(normals.T * ranks, mode="r", pivoting=True)
+            kept = order[:n][np.abs(triangle.diagonal()) > _CLOSE * ranks[order[:n]]]
+            basis, across = null_space(normals[kept]).T, np.linalg.pinv(normals[kept]).T
+            variables = variables[kept]
+        along = np.linalg.eigh(basis @ hessian @ basis.T)[1].T @ basis
+        directions = np.vstack([along, across])
+        directions /= np.abs(directions).max(axis=1, keepdims=True) + TINY
+        directions[np.abs(directions) < 1e-9] = 0.0
+        rooms = np.full((2, n), NEARBY)
+        for row, variable in enumerate(variables, len(along)):
+            if variable >= 0:
+                ways = np.array([region.upper[variable], -region.lower[variable]])
+                rooms[:, row] = np.minimum(ways / (directions[row, variable] + TINY), NEARBY)
+        return len(along), np.vstack([directions, -directions]) * rooms.reshape(-1, 1)

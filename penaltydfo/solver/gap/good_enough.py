@@ -1,0 +1,103 @@
+"""When a gap is measured, at which scale, and what ending comes of it."""
+
+import numpy as np
+
+from penaltydfo.solver.gap.appraiser import LITTLE, Appraisal, Appraiser
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.roughness.obstacles import obstacles
+from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.arrays import TINY, Array
+
+_IN_SIGHT = 5.0  # gaps that a step promises, from which on the noise is worth knowing
+_ABOVE_NOISE, _AT_A_KINK = 30.0, 1e-4  # the smallest gap: times the noise; of the size
+
+
+class GoodEnough:
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
+        self._appraiser = Appraiser(goal)
+        self._radius, self._is_in_sight = 0.0, False
+        self._next_try = self._failures = 0
+
+    def before(self, step: Step) -> Ending | bool:
+        """Under `gap_tol`: an ending, or whether the search has changed since this step."""
+        search, merit, wanted = self._search, self._merit, self._wanted(self._search.values)
+        is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
+        self._radius, search.floor = search.radius, merit.value(search.values) - step.decrease
+        if step.decrease < _IN_SIGHT * wanted or self._is_in_sight:
+            # Roughness of a hundredth of the gap is not worth fitting.
+            worth = np.abs(search.multipliers) @ search.models.slopes + TINY
+            search.noise.ignored = search.models.slopes * min(wanted / 100 / worth, 1e-4)
+            if not (is_expanding or self._is_in_sight):
+                self._is_in_sight = True
+                self._goal.diagnosis.notice_noise(wanted)
+                return True
+        is_promising = is_expanding or step.decrease >= LITTLE * wanted + 2 * merit.noise()
+        penalty = merit.value(search.values) - merit.objective(search.values)
+        is_infeasible = penalty > wanted + 10 * merit.noise()
+        if is_promising or is_infeasible or search.evaluations < self._next_try:
+            return False
+        if not wanted or self._is_unmeasurable(wanted):
+            return False
+        found = self._appraiser.appraise(wanted)
+        if (ending := self._ending(Ending("stalled"), found, wanted)).reason == "near_optimal":
+            return ending
+        pause = 1 if found.is_lead else (len(search.x) + 1) * 2**self._failures
+        self._next_try = search.evaluations + pause
+        self._failures += not found.is_lead
+        return True
+
+    def after(self, stall: Ending) -> Ending | None:
+        """The stall with its gap; None if the search has found a way on."""
+        search, merit, diagnosis = self._search, self._merit, self._goal.diagnosis
+        is_noisy = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > 0
+        if is_noisy and not diagnosis.knows_the_noise():
+            diagnosis.measure_noise()
+        wanted = self._wanted(search.values)
+        if self._is_unmeasurable(wanted):
+            return stall
+        is_kinked = {each.kind for each in obstacles(search).values()} & {Kind.KINKED, Kind.RIPPLED}
+        least = _AT_A_KINK * merit.size() if is_kinked else merit.worthwhile_gain()
+        least = max(_ABOVE_NOISE * merit.noise(), least) + merit.leaning()
+        found = self._appraiser.appraise(max(wanted, 1.5 * merit.noise()) if wanted else least, 3)
+        return None if found.is_lead else self._ending(stall, found, least)
+
+    def out_of_budget(self) -> Ending:
+        """With the gap that was reached, if one was asked for and the best design has one."""
+        search, merit, spent = self._search, self._merit, Ending("budget")
+        wanted = self._wanted(search.values)
+        if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
+            return spent
+        found, best = self._appraiser.glance(wanted), merit.incumbent()
+        if not (found.design and best) or merit.is_clearly_better(best.values, found.design.values):
+            return spent
+        return self._ending(spent, found, wanted)
+
+    def _wanted(self, values: Array) -> float:
+        return self._search.wanted_gap(self._merit.objective(values))
+
+    def _is_unmeasurable(self, wanted: float) -> bool:
+        """A jump or an infinite slope fits no model, unless it is well within the gap."""
+        weights = np.abs(self._search.multipliers)
+        return any(
+            each.kind in (Kind.JUMPING, Kind.ROUNDED_INPUT, Kind.STEEP)
+            and not 0 < each.size * weights[output] < LITTLE * wanted
+            for output, each in obstacles(self._search).items()
+        )
+
+    def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
+        search, design = self._search, found.design
+        if not design or np.isnan(found.gap):
+            return stall
+        limit = self._wanted(design.values) if search.task.gap_tolerance else limit
+        gradients = search.models.gradients_at(search.step_to(design.x))
+        at = Derivatives(*design, search.scale, gradients, 0 * gradients)
+        estimate = self._goal.criterion.judge(at, search.multipliers)
+        ending = stall._replace(point=design, gap=2 * found.gap, gap_limit=limit, estimate=estimate)
+        if found.is_borne_out and found.gap <= limit:
+            # The doubling for safety stops at the scale that the probes have tested.
+            return ending._replace(reason="near_optimal", gap=min(ending.gap, limit))
+        return ending
