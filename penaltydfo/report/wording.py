@@ -29,8 +29,8 @@ def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -
                 f"tolerance {result.tol:g}."
             )
         case "near_optimal":
-            if gap_tol := result.settings["gap_tol"]:
-                return f"{_promise(result)} That is within gap_tol, {gap_tol}."
+            if result.settings["gap_tol"]:
+                return f"{_promise(result)} That is within {_gap_tol(result)}."
             return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
         case "infeasible_stationary":
             return (
@@ -68,7 +68,7 @@ def _stall(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) ->
     elif cause == "tolerance":
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
     else:
-        goal = f" to gap_tol, {gap_tol}" if (gap_tol := result.settings["gap_tol"]) else ""
+        goal = f" to {_gap_tol(result)}" if result.settings["gap_tol"] else ""
         opening = f"{_promise(result)} The search could not narrow that gap{goal}."
     return " ".join([opening, *obstacle_wording.findings(obstacles)])
 
@@ -79,6 +79,11 @@ def _objective(result: OptimizeResult) -> str:
 
 def _gap(result: OptimizeResult) -> str:
     return amount(result, objective_name(result), at_most(result.gap))
+
+
+def _gap_tol(result: OptimizeResult) -> str:
+    stated = result.settings["gap_tol"]
+    return f"gap_tol, {stated}" if isinstance(stated, str) else f"gap_tol, {stated:g}"
 
 
 def _promise(result: OptimizeResult) -> str:

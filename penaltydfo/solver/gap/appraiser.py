@@ -34,12 +34,13 @@ class Appraiser:
         self._probes: list[Point] = []
         self._misses: list[float] = []  # of the probes, in what the model allowed for
         self._landed: Point | None = None  # by the latest run
+        self._looks_beyond = 0  # the neighbourhood, in vain
 
     def appraise(self, wanted: float, patience: int = 1) -> Appraisal:
-        search, self._landed = self._search, None
+        search, self._landed, self._looks_beyond = self._search, None, 0
         self._goal.diagnosis.notice_noise(wanted)
         landings = borne_out = idle = 0
-        lowest = np.inf
+        lowest, worth_landing = np.inf, _UNSEEN * wanted
         for turn in range(patience * (4 * len(search.x) + 12), -1, -1):
             while landings < 4 and self._lands(wanted, _MARGIN * wanted * (1 + (landings > 1))):
                 landings += 1
@@ -52,14 +53,21 @@ class Appraiser:
             if is_within and is_tested and model.spare_points > _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
-            if not turn or not is_within and idle > patience * (3 + survey.frame.free // 2):
+            if (
+                not turn
+                or not is_within
+                and idle > (patience + (gap < 1.5 * wanted)) * (3 + survey.frame.free // 2)
+            ):
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
 
             known = survey.frame.slack + survey.expected
-            is_worth_it = known > _UNSEEN * wanted and survey.gain < 2 * known + wanted / 2
+            is_worth_it = known > worth_landing and survey.gain < 2 * known + wanted / 2
             if is_closed and is_worth_it and not (is_within or self._landed):
                 self._land(model.design, survey.descent, _MARGIN * wanted)
+                if self._landed and not self._merit.acceptable([self._landed]):
+                    self._land(self._landed, 0 * survey.descent, _MARGIN * wanted / 2)
+                worth_landing = min(1.5 * known, wanted)
                 continue
             for probe, point in self._run(model, self._plan(survey, is_within and borne_out > 0)):
                 borne_out = borne_out + is_within if self._bears_out(model, point, wanted) else 0
@@ -77,7 +85,7 @@ class Appraiser:
     def _survey(self, model: Lagrangian, wanted: float) -> tuple[Survey, float]:
         """With the gap. A model that was wrong of late is trusted less."""
         caution = max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-3:] or [0])))))
-        survey = Survey(self._merit, model, wanted, caution)
+        survey = Survey(self._merit, model, wanted, caution, self._looks_beyond < 2)
         noise = float(np.linalg.norm(self._noises()[1:]))
         gap = survey.frame.slack + survey.gain + max(_UNSEEN * min(caution, 2) * wanted, noise)
         self._search.floor = self._merit.objective(model.design.values) - gap
@@ -131,6 +139,7 @@ class Appraiser:
         """With many variables, a fit costs more than one run's news is worth."""
         count = max(self._search.oracle.width, len(self._search.x) // 12)
         if survey.open_end is not None:
+            self._looks_beyond += 1
             return [Probe(survey.open_end)]
         if is_last_check:
             return [survey.mixture(len(self._probes)), *survey.weakest(count - 1)]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space, qr
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
@@ -48,7 +49,26 @@ class Frame:
         forgiven = merit.value(design.values) - merit.worth(design.values)
         self.slack = max(float(self._premium(terms)) - forgiven, 0.0)
         self.steepness = float(np.abs(self._weights) @ np.abs(self._jacobian).max(axis=1))
+        self._origin, self._returns = origin, np.zeros_like(jacobian)
+        if isinstance(merit, PenaltyFunction) and not models.pieces:
+            is_free = np.minimum(-self.region.lower, self.region.upper) > _CLOSE
+            sizes = np.linalg.norm(self._jacobian, axis=1, keepdims=True) + TINY
+            self._returns = (
+                np.linalg.pinv(self._jacobian * is_free / sizes, 0.01).T / sizes * moving[:, None]
+            )
         self.free, self.rays = self._rays(normals, hessian)
+
+    def bent(self, steps: Array) -> Array:
+        """These steps, made to follow the curvature of the constraints that hold."""
+        if self._returns.any():
+            models = self._merit.search.models
+            changes = (models.change(self._origin + steps) - models.change(self._origin[None]))[
+                :, 1:
+            ]
+            back = (changes - steps @ self._jacobian.T) @ self._returns
+            length, back_length = (np.linalg.norm(each, axis=1) for each in (steps, back))
+            steps = steps - back * np.minimum(1, length / 2 / (back_length + TINY))[:, None]
+        return self.region.clip(steps)
 
     def premium(self, steps: Array) -> Array:
         """What Φ adds to the Lagrangian along these steps, by the constraints' linear models."""

@@ -44,7 +44,12 @@ class Survey:
     """
 
     def __init__(
-        self, merit: CompositeFunction, model: Lagrangian, gap: float, caution: float
+        self,
+        merit: CompositeFunction,
+        model: Lagrangian,
+        gap: float,
+        caution: float,
+        looks_beyond: bool,
     ) -> None:
         self._model, self._gap, hessian = model, gap, model.hessian()
         frame = self.frame = Frame(merit, model.design, hessian)
@@ -60,9 +65,9 @@ class Survey:
         rise = max(_TELLING_RISE * gap, 40 * model.noise)
         too_far = np.maximum.accumulate(np.maximum(np.abs(mean), deviation / 4) > rise, axis=1)
         goes_on, is_open = self._beyond_the_edge(profiles)
-        is_open &= ~(too_far | is_closed)[:, _EDGE]
+        is_open &= ~(too_far | is_closed)[:, _EDGE] & looks_beyond
         counts = ~is_closed
-        counts[:, _EDGE + 1 :] &= goes_on
+        counts[:, _EDGE + 1 :] &= goes_on & looks_beyond
         too_far[:, 0], too_far[:, _EDGE + 1 :] = False, True
         most, usual, expected = (
             np.maximum(-np.where(counts, each, 0).min(axis=1), 0) for each in (lowest, likely, mean)
@@ -75,7 +80,7 @@ class Survey:
         self.expected = float(expected[better].sum())
         bottoms = steps[rays, np.where(counts & ~too_far, mean, 0).argmin(axis=1)]
         self.descent = frame.region.clip((expected[better] > 0) @ bottoms[better])
-        self.open_end = frame.region.clip(3 * frame.rays[is_open][0]) if is_open.any() else None
+        self.open_end = frame.bent(3 * frame.rays[is_open])[0] if is_open.any() else None
 
         self._order = worse[np.argsort(-most[worse], kind="stable")]
         places = self._most_telling(deviation, np.where(counts, lowest, 0).argmin(axis=1), too_far)
@@ -98,8 +103,8 @@ class Survey:
     def _profiles(self, caution: float) -> _Profiles:
         frame, shares = self.frame, self._shares
         unclipped = frame.rays[:, None] * shares[:, None]
-        steps, premium = frame.region.clip(unclipped), frame.premium(unclipped)
-        flat, shape = steps.reshape(-1, steps.shape[2]), steps.shape[:2]
+        flat, shape = frame.bent(unclipped.reshape(-1, len(frame.rays[0]))), unclipped.shape[:2]
+        steps, premium = flat.reshape(unclipped.shape), frame.premium(unclipped)
         mean = self._model.change(flat).reshape(shape)
         smooth, kinked = (each.reshape(shape) for each in self._model.deviations(flat))
         deviation = np.hypot(caution * smooth, kinked)
