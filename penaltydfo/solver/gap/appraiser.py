@@ -10,6 +10,7 @@ from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import kinks
+from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.support.arrays import Array
 
@@ -18,7 +19,7 @@ LITTLE = 0.25  # a gain that is not worth going back to the search for
 _UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
 
-_CHECKS = 2  # probes in a row that must bear the model out
+_CHECKS = 3  # probes in a row that must bear the model out
 
 
 class Appraisal(NamedTuple):
@@ -42,15 +43,17 @@ class Appraiser:
         landings = borne_out = idle = 0
         lowest, worth_landing = np.inf, _UNSEEN * wanted
         for turn in range(patience * (4 * len(search.x) + 12), -1, -1):
-            while landings < 4 and self._lands(wanted, _MARGIN * wanted * (1 + (landings > 1))):
+            while landings < 4 * patience and self._lands(
+                wanted, _MARGIN * wanted * (1 + (landings > 1))
+            ):
                 landings += 1
             if not (model := self._model_at_the_best(wanted)):
                 break
             survey, gap = self._survey(model, wanted)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
-            is_tested = borne_out >= min(_CHECKS, 1 + survey.frame.free)
-            if is_within and is_tested and model.spare_points > _CHECKS:
+            is_tested = borne_out >= self._checks(survey)
+            if is_within and is_tested and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
             if (
@@ -69,7 +72,7 @@ class Appraiser:
                     self._land(self._landed, 0 * survey.descent, _MARGIN * wanted / 2)
                 worth_landing = min(1.5 * known, wanted)
                 continue
-            for probe, point in self._run(model, self._plan(survey, is_within and borne_out > 0)):
+            for probe, point in self._run(model, self._plan(survey, is_within * borne_out)):
                 borne_out = borne_out + is_within if self._bears_out(model, point, wanted) else 0
                 if self._leads_on(survey, probe, point, wanted):
                     return Appraisal(is_lead=True)
@@ -77,7 +80,7 @@ class Appraiser:
 
     def glance(self, wanted: float) -> Appraisal:
         """What the runs so far say, without a new one."""
-        if (model := self._model_at_the_best(wanted)) is None or model.spare_points <= _CHECKS:
+        if (model := self._model_at_the_best(wanted)) is None or model.spare_points < _CHECKS:
             return Appraisal()
         survey, gap = self._survey(model, wanted)
         return Appraisal(model.design, gap if survey.open_end is None else np.nan)
@@ -91,14 +94,21 @@ class Appraiser:
         self._search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
 
+    def _checks(self, survey: Survey) -> int:
+        """An output that is rough, and has no pieces, may hide a ridge between any two probes."""
+        search = self._search
+        if any(search.multipliers[i] for i in search.findings.outputs(Kind.RIPPLED)):
+            return _CHECKS + min(len(search.x), 6)
+        return min(_CHECKS, 1 + survey.frame.free)
+
     def _noises(self) -> Array:
         return np.abs(self._search.multipliers) * self._search.noise.level(self._search.values)
 
-    def _allowed_nearby(self) -> list[Point]:
+    def _allowed_nearby(self, forgives_noise: bool = False) -> list[Point]:
         search = self._search
         distances = np.abs(search.step_to(np.array([p.x for p in search.history]))).max(axis=1)
         near = [search.history[i] for i in np.flatnonzero(distances <= NEARBY)]
-        return self._merit.acceptable(near)
+        return self._merit.acceptable(near, forgives_noise)
 
     def _lands(self, wanted: float, price: float) -> bool:
         """Unless a design is known that meets the limits and is about as good as the search's."""
@@ -124,7 +134,8 @@ class Appraiser:
 
     def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
         """Under noise the best is judged by fitted values, and not by a lucky draw."""
-        merit, allowed = self._merit, self._allowed_nearby()
+        merit, is_auto = self._merit, not self._search.task.gap_tolerance
+        allowed = self._allowed_nearby() or self._allowed_nearby(forgives_noise=is_auto)
         if not allowed or len(self._search.history) <= len(self._search.x):
             return None
         objectives = [merit.objective(each.values) for each in allowed]
@@ -135,14 +146,15 @@ class Appraiser:
                 return Lagrangian(merit, allowed[int(fitted.argmin())], wanted, self._probes)
         return model
 
-    def _plan(self, survey: Survey, is_last_check: bool) -> list[Probe]:
+    def _plan(self, survey: Survey, borne_out: int) -> list[Probe]:
         """With many variables, a fit costs more than one run's news is worth."""
         count = max(self._search.oracle.width, len(self._search.x) // 12)
         if survey.open_end is not None:
             self._looks_beyond += 1
             return [Probe(survey.open_end)]
-        if is_last_check:
-            return [survey.mixture(len(self._probes)), *survey.weakest(count - 1)]
+        if borne_out:  # a shorter step the other way tells a cone, which is a kink, from a bowl
+            share = 1.0 if borne_out % 2 else -0.4
+            return [survey.mixture(len(self._probes), share), *survey.weakest(count - 1)]
         return survey.weakest(count)
 
     def _run(self, model: Lagrangian, probes: list[Probe]) -> list[tuple[Probe, Point]]:

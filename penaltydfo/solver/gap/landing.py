@@ -30,7 +30,8 @@ def land(merit: CompositeFunction, start: Point, move: Array, price: float) -> A
     distances = (np.where(equality, np.abs(terms), terms) + margins) / (slopes[limits] + TINY)
     reach = min(10 * float(distances.max(initial=TINY)), NEARBY)
     region = search.region().seen_from(step).within(reach)
-    for share in (1.0, 0.3, 0.1, 0.01, 0.0):  # a thin feasible set has no room for a margin
+    # A thin feasible set has no room for a margin, and under noise it may even seem empty.
+    for share in (1.0, 0.3, 0.1, 0.01, 0.0, -0.1, -0.5, -2.0):
         upper = -terms - share * margins
         lower = np.where(equality, upper, -np.inf)
         if found := minimise_quadratic(0 * step, np.eye(len(step)), jacobian, lower, upper, region):

@@ -92,12 +92,12 @@ class Survey:
         rays = [i for i in self._order if self._probes[i].any()][:count]
         return [Probe(self._probes[i], bool(self._is_for_pieces[i])) for i in rays]
 
-    def mixture(self, seed: int) -> Probe:
+    def mixture(self, seed: int, share: float) -> Probe:
         """A step in all directions at once, which shows what none of them does alone."""
         n = len(self._order)
         rays = self._order[self._order % n < (self.frame.free or n)]
         shares = np.random.default_rng(seed).uniform(0.5, 1.5, len(rays))
-        step = shares @ self._probes[rays] / np.sqrt(len(rays))
+        step = share * shares @ self._probes[rays] / np.sqrt(len(rays))
         return Probe(self.frame.region.clip(step * min(1.0, NEARBY / (np.abs(step).max() + TINY))))
 
     def _profiles(self, caution: float) -> _Profiles:

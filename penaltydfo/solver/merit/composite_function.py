@@ -55,7 +55,7 @@ class CompositeFunction:
         """The best allowed point that has been evaluated."""
         return self.best_of(self.search.history)
 
-    def acceptable(self, points: Sequence[Point]) -> list[Point]:
+    def acceptable(self, points: Sequence[Point], forgives_noise: bool = False) -> list[Point]:
         """Those that may be called a success."""
         return list(points)
 

@@ -65,10 +65,10 @@ class PenaltyFunction(CompositeFunction):
         excesses = self.feasibility.excesses
         return points[best(Standing.of(v[0], excesses(v), tolerance) for _, v in points)]
 
-    def acceptable(self, points: Sequence[Point]) -> list[Point]:
+    def acceptable(self, points: Sequence[Point], forgives_noise: bool = False) -> list[Point]:
         """Against a limit that the user has set, the noise counts too."""
         feasibility, search = self.feasibility, self.search
-        tolerance = feasibility.as_printed()
+        tolerance = feasibility.tolerated() if forgives_noise else feasibility.as_printed()
         if feasibility.is_strict:
             tolerance = feasibility.allowed() - search.noise.beyond_rounding(search.values)[1:]
         return [each for each in points if (feasibility.excesses(each.values) <= tolerance).all()]
