@@ -24,6 +24,7 @@ class Stopping:
         self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
         if self._search.task.gap_tolerance:
             goal.review = self._good_enough.before
+        self._at_a_jump = np.inf  # the objective at the last stall there
         self._stall: Ending | None = None  # while its gap is being measured
 
     def see_through(self, solve: Callable[[], Ending]) -> Ending:
@@ -71,6 +72,8 @@ class Stopping:
         if ending.reason != "stalled":
             return ending
         self._stall = ending
+        if self._slides_on(best):
+            return None
         if self._merit.is_clearly_better(best.values, self._search.values):
             self._search.move_to(best)
         measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
@@ -82,6 +85,16 @@ class Stopping:
         if findings.outputs(Kind.JUMPING):
             for radius in _LEAPS:
                 search.evaluate([self._goal.stepper.leap(radius).move], "probe")
+
+    def _slides_on(self, best: Point) -> bool:
+        """The radius collapses wherever a jump is met. Open it again for as long as that pays."""
+        merit, before, now = self._merit, self._at_a_jump, self._merit.worth(best.values)
+        margin = max(_PLAINLY_BETTER * merit.size(), self._search.wanted_gap(now))
+        if not self._search.jumps.beyond or now >= before - margin:
+            return False
+        self._at_a_jump = now
+        self._restart(best, _LEAPS[0])
+        return True
 
     def _is_beaten(self, ending: Ending, best: Point) -> bool:
         merit = self._merit

@@ -73,7 +73,9 @@ class Appraiser:
                 worth_landing = min(1.5 * known, wanted)
                 continue
             for probe, point in self._run(model, self._plan(survey, is_within * borne_out)):
-                borne_out = borne_out + is_within if self._bears_out(model, point, wanted) else 0
+                borne_out = (
+                    borne_out + is_within if self._bears_out(model, survey, point, wanted) else 0
+                )
                 if self._leads_on(survey, probe, point, wanted):
                     return Appraisal(is_lead=True)
         return Appraisal()
@@ -90,7 +92,8 @@ class Appraiser:
         caution = max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-3:] or [0])))))
         survey = Survey(self._merit, model, wanted, caution, self._looks_beyond < 2)
         noise = float(np.linalg.norm(self._noises()[1:]))
-        gap = survey.frame.slack + survey.gain + max(_UNSEEN * min(caution, 2) * wanted, noise)
+        unseen = max(_UNSEEN * min(caution, 2) * wanted, noise) + model.doubt_in_heights()
+        gap = survey.frame.slack + survey.gain + unseen
         self._search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
 
@@ -175,8 +178,10 @@ class Appraiser:
         self._probes += [point for _, point in found]
         return found
 
-    def _bears_out(self, model: Lagrangian, point: Point, wanted: float) -> bool:
-        step, miss = model.step_to(point.x)[None], abs(model.surprise(point))
+    def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
+        """At a vertex, a steeper rise than the model's only holds the design more firmly."""
+        step, miss = model.step_to(point.x)[None], model.surprise(point)
+        miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
         deviation, rise = model.deviations(step)[0][0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))
         foreseen = 3 * model.noise + min(2 * deviation, _UNSEEN * rise)

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import null_space, qr
 
+from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.pieced_models import PiecedModels
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
 from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.support.arrays import TINY, Array
@@ -22,8 +22,8 @@ class Frame:
     first `free` directions are conjugate along the manifold. Each other one leaves one constraint.
     """
 
-    def __init__(self, merit: CompositeFunction, design: Point, hessian: Array) -> None:
-        search, models = merit.search, merit.search.models
+    def __init__(self, merit: CompositeFunction, model: Lagrangian) -> None:
+        search, models, design = merit.search, merit.search.models, model.design
         origin = search.step_to(design.x)
         self._merit, self.region = merit, search.region().seen_from(origin)
         self._outer, self._weights = merit.outer, search.multipliers[1:]
@@ -56,7 +56,20 @@ class Frame:
             self._returns = (
                 np.linalg.pinv(self._jacobian * is_free / sizes, 0.01).T / sizes * moving[:, None]
             )
-        self.free, self.rays = self._rays(normals, hessian)
+        along, directions, rooms = self._directions(normals, model.hessian())
+        if len(normals) > 1 and (models.pieces or not isinstance(merit, PenaltyFunction)):
+            # Under a maximum, several terms may rise together for the price of one.
+            across = np.eye(len(origin)) - along.T @ along
+            slope = across @ model.gradient() - self._weights @ self._jacobian
+            linear = linear._replace(gradient=slope, terms=self._terms, jacobian=self._jacobian)
+            way = (
+                across
+                @ self._outer.minimise_linear(linear, self.region.within(_CLOSE), search.lp).step
+            )
+            directions = np.vstack([directions, way / (np.abs(way).max() + TINY)])
+            rooms = np.column_stack([rooms, [NEARBY, 0.0]])
+        self.free = len(along)
+        self.rays = np.vstack([directions, -directions]) * rooms.reshape(-1, 1)
 
     def bent(self, steps: Array) -> Array:
         """These steps, made to follow the curvature of the constraints that hold."""
@@ -79,7 +92,8 @@ class Frame:
         excess = self._outer.value(terms) - terms @ self._weights
         return excess * self._merit.outer.is_polyhedral
 
-    def _rays(self, normals: Array, hessian: Array) -> tuple[int, Array]:
+    def _directions(self, normals: Array, hessian: Array) -> tuple[Array, Array, Array]:
+        """The free ones, orthonormal; all of them; and the room each has, either way."""
         region, n, search = self.region, len(hessian), self._merit.search
         bounds = np.flatnonzero(np.minimum(-region.lower, region.upper) <= _CLOSE)
         pulls = np.abs(search.multipliers @ search.models.gradients)[bounds]
@@ -103,4 +117,4 @@ class Frame:
             if variable >= 0:
                 ways = np.array([region.upper[variable], -region.lower[variable]])
                 rooms[:, row] = np.minimum(ways / (directions[row, variable] + TINY), NEARBY)
-        return len(along), np.vstack([directions, -directions]) * rooms.reshape(-1, 1)
+        return along, directions, rooms

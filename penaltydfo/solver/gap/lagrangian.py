@@ -60,6 +60,22 @@ class Lagrangian:
         kinked = sum((w * each.deviations(self.design.x, steps)) ** 2 for w, each in self._pieces)
         return self._posterior.deviations(steps), np.sqrt(kinked + np.zeros(len(steps)))
 
+    def doubt_in_heights(self) -> float:
+        """Of the pieces at the design, where only one of them was measured."""
+        return sum(abs(w) * each.deviation(self.design.x) for w, each in self._pieces)
+
+    def onto_the_doubtful_piece(self, step: Array) -> Array:
+        """A step along a kink, pushed to the side whose piece is least known there."""
+        x = self.design.x
+        doubts = [abs(w) * each.deviations(x, step[None])[0] for w, each in self._pieces]
+        slopes = [np.sign(w) * each.at(x)[1] for w, each in self._pieces]
+        push = slopes[int(np.argmax(doubts))] - np.mean(slopes, axis=0)
+        return step + 0.2 * push * np.linalg.norm(step) / (np.linalg.norm(push) + TINY)
+
+    def gradient(self) -> Array:
+        own = self._models.gradients[0]
+        return own + sum(w * each.at(self.design.x)[1] for w, each in self._pieces)
+
     def hessian(self) -> Array:
         own = self._models.hessian(np.ones(1), 0 * self.design.x)
         return own + sum(w * each.hessian for w, each in self._pieces)

@@ -16,7 +16,7 @@ from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 _SPACING = 2.2  # between distances along a ray
 _EDGE = -3  # the column at the edge of the neighbourhood; two more lie beyond it
 _DEVIATIONS = 2.5  # of the model's error, that the bound allows for
-_TRUSTED_BEND = 0.7  # of the curvature, since a valley may run between the directions
+_TRUSTED = 0.7  # of a rise by curvature or a constraint: a valley may run between the directions
 _TELLING_RISE = 4.0  # gaps: a probe goes no further than the model changes by this
 FALLING = 0.02  # of the gap: a change that shows a slope
 
@@ -52,7 +52,7 @@ class Survey:
         looks_beyond: bool,
     ) -> None:
         self._model, self._gap, hessian = model, gap, model.hessian()
-        frame = self.frame = Frame(merit, model.design, hessian)
+        frame = self.frame = Frame(merit, model)
         curved = np.sqrt(gap / (np.abs(hessian).max() + TINY))
         shortest = 0.03 * min(curved, 10 * gap / (frame.steepness + TINY), NEARBY)
         count = int(np.clip(np.log(NEARBY / shortest) / np.log(_SPACING), 4, 18))
@@ -60,7 +60,7 @@ class Survey:
 
         profiles = self._profiles(caution)
         steps, mean, likely, lowest, deviation, _ = profiles
-        rays, n = np.arange(len(steps)), len(hessian)
+        rays, n = np.arange(len(steps)), len(steps) // 2
         is_closed = np.maximum.accumulate(lowest > 0, axis=1)  # behind a certain rise
         rise = max(_TELLING_RISE * gap, 40 * model.noise)
         too_far = np.maximum.accumulate(np.maximum(np.abs(mean), deviation / 4) > rise, axis=1)
@@ -90,7 +90,13 @@ class Survey:
     def weakest(self, count: int) -> list[Probe]:
         """Where a run would narrow the bound most."""
         rays = [i for i in self._order if self._probes[i].any()][:count]
-        return [Probe(self._probes[i], bool(self._is_for_pieces[i])) for i in rays]
+        aside = self._model.onto_the_doubtful_piece
+        return [
+            Probe(aside(self._probes[i]), True)
+            if self._is_for_pieces[i]
+            else Probe(self._probes[i])
+            for i in rays
+        ]
 
     def mixture(self, seed: int, share: float) -> Probe:
         """A step in all directions at once, which shows what none of them does alone."""
@@ -104,7 +110,7 @@ class Survey:
         frame, shares = self.frame, self._shares
         unclipped = frame.rays[:, None] * shares[:, None]
         flat, shape = frame.bent(unclipped.reshape(-1, len(frame.rays[0]))), unclipped.shape[:2]
-        steps, premium = flat.reshape(unclipped.shape), frame.premium(unclipped)
+        steps, premium = flat.reshape(unclipped.shape), _TRUSTED * frame.premium(unclipped)
         mean = self._model.change(flat).reshape(shape)
         smooth, kinked = (each.reshape(shape) for each in self._model.deviations(flat))
         deviation = np.hypot(caution * smooth, kinked)
@@ -112,7 +118,7 @@ class Survey:
 
         def lowered(deviations: float) -> Array:
             """The chords of a convex function only get steeper, unless the model sees a fall."""
-            chords = (mean - (1 - _TRUSTED_BEND) * bent - deviations * deviation) / shares
+            chords = (mean - (1 - _TRUSTED) * bent - deviations * deviation) / shares
             return np.minimum(np.maximum.accumulate(chords, axis=1) * shares, mean + deviation)
 
         likely = lowered(1.0)
