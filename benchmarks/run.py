@@ -9,7 +9,17 @@ from pathlib import Path
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).parent / "referee"))
 
-PARTS = ("scores", "paper", "profiles", "overhead", "release", "rounds", "studies", "starts")
+PARTS = (
+    "scores",
+    "gaps",
+    "paper",
+    "profiles",
+    "overhead",
+    "release",
+    "rounds",
+    "studies",
+    "starts",
+)
 
 
 def main() -> None:

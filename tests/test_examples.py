@@ -18,7 +18,7 @@ EXAMPLES = ROOT / "examples"
 def solve(solve_file, tmp_path):
     """On a copy, since a study writes beside its file."""
     shutil.copytree(EXAMPLES, tmp_path / "copy", ignore=shutil.ignore_patterns("*.jsonl", "*-runs"))
-    return lambda name: solve_file(tmp_path / "copy" / name)
+    return lambda name, *flags: solve_file(tmp_path / "copy" / name, *flags)
 
 
 def test_column(solve):
@@ -65,6 +65,14 @@ def test_combustor(solve):
 
     leanest = brentq(lambda ratio: longer(ratio)["temperature"] - 1750, 0.48, 0.51, xtol=1e-5)
     assert longer(leanest)["NO"] > outputs["NO"]
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
+def test_amplifier_stops_at_good_enough(solve):
+    enough, best = solve("amplifier.toml", "--gap-tol", "1%"), solve("amplifier.toml")
+    assert enough["reason"] == "near_optimal"
+    assert enough["fun"] - best["fun"] <= enough["gap"] <= 0.01 * enough["fun"]
+    assert enough["nfev"] < best["nfev"]
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")

@@ -159,7 +159,7 @@ def test_a_report_saved_again_opens_the_same(solved, saved, mark, encoding):
         (lambda text: '{"a": 1}', "not a penaltydfo report"),
         (lambda text: text[:900], "truncated"),
         (lambda text: '{"a":' * 100_000, "damaged"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "upgrade"),
+        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "upgrade"),
         (lambda text: text.replace('"nfev"', '"evals"'), "'nfev' is missing"),
         (lambda text: text.replace('"x": [', '"x": ["a", ', 1), "'x' is malformed"),
         (lambda text: text.replace('"x": [', '"x": [1, ', 1), "differ in length"),
@@ -175,6 +175,16 @@ def test_an_absurdly_large_file_is_not_read(saved):
     os.truncate(saved, 5 * 10**9)  # sparse
     with pytest.raises(ValueError, match="too large"):
         load_report(saved)
+
+
+def test_format_version_3_still_opens_and_older_ones_have_no_scale(tmp_path):
+    load_report(SAMPLES / "report-3.json").save(tmp_path / "again.json")
+    again, sample = (
+        json.loads(p.read_text()) for p in (tmp_path / "again.json", SAMPLES / "report-3.json")
+    )
+    assert all(again[field] == sample[field] for field in set(sample) - {"format_version"})
+    older = load_report(SAMPLES / "report-2.json")
+    assert np.isnan(older.scale).tolist() == [True] * len(older.x)
 
 
 def test_format_version_1_still_opens(tmp_path):

@@ -12,6 +12,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import kinks
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.support.arrays import Array
 
 # Shares of the wanted gap.
@@ -163,20 +164,14 @@ class Appraiser:
     def _run(self, model: Lagrangian, probes: list[Probe]) -> list[tuple[Probe, Point]]:
         """One that fails is tried the other way, and then shorter. A known point tests nothing."""
         search, self._landed = self._search, None
-        origin, region, found = search.step_to(model.design.x), search.region(), []
-        known = {each.x.tobytes() for each in search.history}
-        for share in (1.0, -0.7, 0.3):
-            samples = search.evaluate([region.clip(origin + share * p.step) for p in probes], "gap")
-            missed = []
-            for probe, (x, values) in zip(probes, samples, strict=True):
-                if values is None or x.tobytes() in known:
-                    missed.append(probe)
-                else:
-                    found.append((probe, Point(x, values)))
-            if not (probes := missed):
-                break
-        self._probes += [point for _, point in found]
-        return found
+        origin, steps = search.step_to(model.design.x), np.array([each.step for each in probes])
+        attempts = (
+            (search.region().clip(origin + share * steps), np.ones(len(steps), bool))
+            for share in (1.0, -0.7, 0.3) if probes
+        )  # fmt: skip
+        found = first_usable(search, attempts, "gap", {each.x.tobytes() for each in search.history})
+        self._probes += found.values()
+        return [(probes[row], point) for row, point in found.items()]
 
     def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
         """At a vertex, a steeper rise than the model's only holds the design more firmly."""

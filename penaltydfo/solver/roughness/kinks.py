@@ -9,6 +9,7 @@ from penaltydfo.solver.models.pieces import Pieces
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY
 
@@ -54,19 +55,14 @@ def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[boo
 def surround(search: Search, point: Point, length: float, known: Point | None = None) -> Cluster:
     """A usable point along each axis, but for the one that a known neighbour stands in for."""
     origin, region = search.step_to(point.x), search.region()
-    axes, found = list(range(len(origin))), []
+    axes = np.ones(len(origin), bool)
     if known:
-        axes.remove(int(np.abs((known.x - point.x) / search.scale).argmax()))
-        found.append(known)
+        axes[np.abs((known.x - point.x) / search.scale).argmax()] = False
     forward = region.upper - origin >= np.minimum(length, origin - region.lower)
-    for sign in (1, -1):
-        steps = np.diag(np.where(forward, sign, -sign) * length)[axes]
-        samples = search.evaluate(region.clip(origin + steps), "slopes")
-        for axis, (x, values) in zip(axes.copy(), samples, strict=True):
-            if values is not None and x[axis] != point.x[axis]:
-                found.append(Point(x, values))
-                axes.remove(axis)
-    return Cluster(point, found)
+    steps = np.diag(np.where(forward, length, -length))
+    attempts = ((region.clip(origin + sign * steps), axes) for sign in (1, -1))
+    found = first_usable(search, attempts, "slopes", {point.x.tobytes()})
+    return Cluster(point, [*([known] if known else []), *found.values()])
 
 
 def _nudge(search: Search, output: int, length: float, slope: float, misfit: float) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.search import earlier_runs
 from penaltydfo.solver.search.oracle import Point, Sample
+from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY, Array, Mask
 
@@ -68,7 +69,7 @@ class _FirstSample:
         self._guessed = self._automatic & (size == 0)
         self._direction = np.zeros(n)  # in which a scale has moved; it never turns back
         self._effects = np.zeros((n, len(search.values)))
-        self.samples: dict[int, Sample] = {}
+        self.samples: dict[int, Point] = {}
 
     def sample(self, wanted: Mask) -> None:
         search = self._search
@@ -76,7 +77,6 @@ class _FirstSample:
         known, slopes = earlier_runs.slopes(search)
         self._effects[known] = length * np.abs(slopes[known])
         for i, sample in _sample_axes(search, length, wanted & ~known).items():
-            assert sample.values is not None
             self.samples[i], self._effects[i] = sample, np.abs(sample.values - search.values)
             taken = abs(search.step_to(sample.x)[i]) / length
             if taken < _CRAMPED and self._automatic[i]:
@@ -183,19 +183,18 @@ def _narrow_stiff_variables(search: Search) -> None:
         search.rescale(search.scale / np.where(stiff, divisor, 1.0), for_good=stiff)
 
 
-def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Sample]:
+def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Point]:
     """One usable point along each wanted variable, where one can be found."""
     directions, region = search.axes(length)
     forward = (region.upper >= length) | (region.upper >= -region.lower)
-    found: dict[int, Sample] = {}
-    for factor in _STAND_INS:
-        lengths = region.clip(np.where(forward, factor, -factor) * length) * wanted
-        axes = [int(i) for i in np.flatnonzero(lengths) if i not in found]
-        steps = np.diag(lengths)[axes]
-        samples = search.evaluate(
-            steps if directions is None else steps @ directions, "first sample"
+
+    def attempt(factor: float) -> tuple[Array, Mask]:
+        lengths = region.clip(np.where(forward, factor, -factor) * length)[wanted]
+        steps = (
+            lengths[:, None] * (np.eye(len(wanted)) if directions is None else directions)[wanted]
         )
-        found |= {i: s for i, s in zip(axes, samples, strict=True) if s.values is not None}
-        if len(found) == wanted.sum():
-            break
-    return found
+        return steps, lengths != 0
+
+    found = first_usable(search, map(attempt, _STAND_INS), "first sample")
+    axes = np.flatnonzero(wanted).tolist()
+    return {axes[row]: point for row, point in found.items()}

@@ -14,6 +14,7 @@ from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search.geometry import noise_distance, uneven
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Sample
+from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
@@ -145,20 +146,15 @@ class Differences:
 
     def _evaluate(self, steps: Array) -> list[Sample] | None:
         """A distinct, usable point for each step; a failed one is moved along its line."""
-        found: dict[int, Sample] = {}
-        taken = {self._search.x.tobytes()}
-        for factor in _RETRIES:
-            moved = factor * steps
-            fits = (self._region.clip(moved) == moved).all(axis=1) | (factor > 0)
-            rows = [int(row) for row in np.flatnonzero(fits) if row not in found]
-            samples = self._search.evaluate(self._plain(moved[rows]), "certificate")
-            for row, sample in zip(rows, samples, strict=True):
-                if sample.values is not None and sample.x.tobytes() not in taken:
-                    taken.add(sample.x.tobytes())
-                    found[row] = sample
-            if len(found) == len(steps):
-                return [found[row] for row in range(len(steps))]
-        return None
+        attempts = (
+            (
+                self._plain(k * steps),
+                (self._region.clip(k * steps) == k * steps).all(axis=1) | (k > 0),
+            )
+            for k in _RETRIES
+        )
+        found = first_usable(self._search, attempts, "certificate", {self._search.x.tobytes()})
+        return [Sample(*found[row]) for row in sorted(found)] if len(found) == len(steps) else None
 
     def _seen_from_centre(self, samples: list[Sample]) -> tuple[Array, Array]:
         points, values = map(np.array, zip(*samples, strict=True))
