@@ -33,6 +33,7 @@ class Appraisal(NamedTuple):
 class Appraiser:
     def __init__(self, goal: Goal) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
+        self._batch = max(1, len(self._search.x) // 12)  # with many variables, a fit is costly
         self._probes: list[Point] = []
         self._misses: list[float] = []  # of the probes, in what the model allowed for
         self._landed: Point | None = None  # by the latest run
@@ -43,7 +44,7 @@ class Appraiser:
         self._goal.diagnosis.notice_noise(wanted)
         landings = borne_out = idle = 0
         lowest, worth_landing = np.inf, _UNSEEN * wanted
-        for turn in range(patience * (4 * len(search.x) + 12), -1, -1):
+        for turn in range(patience * (4 * len(search.x) + 12) // self._batch, -1, -1):
             while landings < 4 * patience and self._lands(
                 wanted, _MARGIN * wanted * (1 + (landings > 1))
             ):
@@ -60,7 +61,8 @@ class Appraiser:
             if (
                 not turn
                 or not is_within
-                and idle > (patience + (gap < 1.5 * wanted)) * (3 + survey.frame.free // 2)
+                and idle
+                > (patience + (gap < 1.5 * wanted)) * (3 + survey.frame.free // 2 // self._batch)
             ):
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
@@ -151,8 +153,7 @@ class Appraiser:
         return model
 
     def _plan(self, survey: Survey, borne_out: int) -> list[Probe]:
-        """With many variables, a fit costs more than one run's news is worth."""
-        count = max(self._search.oracle.width, len(self._search.x) // 12)
+        count = max(self._search.oracle.width, self._batch)
         if survey.open_end is not None:
             self._looks_beyond += 1
             return [Probe(survey.open_end)]

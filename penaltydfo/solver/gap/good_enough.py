@@ -7,6 +7,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import TINY, Array
@@ -28,9 +29,11 @@ class GoodEnough:
         is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
         self._radius, search.floor = search.radius, merit.value(search.values) - step.decrease
         if step.decrease < _IN_SIGHT * wanted or self._is_in_sight:
-            # Roughness of a hundredth of the gap is not worth fitting.
+            # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
             worth = np.abs(search.multipliers) @ search.models.slopes + TINY
-            search.noise.ignored = search.models.slopes * min(wanted / 100 / worth, 1e-4)
+            search.noise.ignored = (
+                search.models.slopes * min(wanted / 100 / worth, 1e-4) / 100**self._failures
+            )
             if not (is_expanding or self._is_in_sight):
                 self._is_in_sight = True
                 self._goal.diagnosis.notice_noise(wanted)
@@ -40,13 +43,13 @@ class GoodEnough:
         is_infeasible = penalty > wanted + 10 * merit.noise()
         if is_promising or is_infeasible or search.evaluations < self._next_try:
             return False
-        if not wanted or self._is_unmeasurable(wanted):
+        if not wanted or self._is_still_gaining(wanted) or self._is_unmeasurable(wanted):
             return False
-        found = self._appraiser.appraise(wanted)
+        begun, found = search.evaluations, self._appraiser.appraise(wanted)
         if (ending := self._ending(Ending("stalled"), found, wanted)).reason == "near_optimal":
             return ending
         pause = 1 if found.is_lead else (len(search.x) + 1) * 2**self._failures
-        self._next_try = search.evaluations + pause
+        self._next_try = search.evaluations + max(pause, search.evaluations - begun - 12)
         self._failures += not found.is_lead
         return True
 
@@ -78,6 +81,16 @@ class GoodEnough:
 
     def _wanted(self, values: Array) -> float:
         return self._search.wanted_gap(self._merit.objective(values))
+
+    def _is_still_gaining(self, wanted: float) -> bool:
+        """With many variables the search converges linearly, so one small step says little."""
+        search, value, n = self._search, self._merit.value, len(self._search.x)
+        if n < MANY_VARIABLES:
+            return False
+        earlier = min(
+            (value(each.values) for each in search.history[-3 * n : -n // 2]), default=np.inf
+        )
+        return earlier - value(search.values) > wanted / 2
 
     def _is_unmeasurable(self, wanted: float) -> bool:
         """A jump or an infinite slope fits no model, unless it is well within the gap."""

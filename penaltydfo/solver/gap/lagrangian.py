@@ -37,8 +37,8 @@ class Lagrangian:
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
 
         fitter = KernelFit(n, 1)
-        most = 4 * n if n >= MANY_VARIABLES else max(2 * fitter.capacity, 60)
-        steps, values = self._nearest(probes, most)
+        most = 6 * n if n >= MANY_VARIABLES else max(2 * fitter.capacity, 60)
+        steps, values = self._nearest(probes[-most // 2 :], most)
         changes = self._smooth_change(values)[:, None]
         noises = np.full_like(changes, self.noise)
         sample = Neighbourhood(np.zeros(1), steps, changes, noises, noises[0], search.scale)
@@ -90,9 +90,7 @@ class Lagrangian:
         return level(values, self._weights) - level(self.design.values, self._weights)
 
     def _nearest(self, probes: list[Point], most: int) -> tuple[Array, Array]:
-        """The probes come first. Points within the noise of the design say little, so they count
-        as remote.
-        """
+        """These probes come first. Points within the noise of the design count as remote."""
         search = self._search
         beyond, probed = ({id(p.x) for p in group} for group in (search.jumps.beyond, probes))
         usable = [each for each in search.history if id(each.x) not in beyond]
