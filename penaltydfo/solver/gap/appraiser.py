@@ -54,7 +54,7 @@ class Appraiser:
             survey, gap = self._survey(model, wanted)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
-            is_tested = borne_out >= self._checks(survey)
+            is_tested = borne_out >= self._checks()
             if is_within and is_tested and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
@@ -100,12 +100,12 @@ class Appraiser:
         self._search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
 
-    def _checks(self, survey: Survey) -> int:
+    def _checks(self) -> int:
         """An output that is rough, and has no pieces, may hide a ridge between any two probes."""
         search = self._search
         if any(search.multipliers[i] for i in search.findings.outputs(Kind.RIPPLED)):
             return _CHECKS + min(len(search.x), 6)
-        return min(_CHECKS, 1 + survey.frame.free)
+        return min(_CHECKS, 1 + len(search.x))
 
     def _noises(self) -> Array:
         return np.abs(self._search.multipliers) * self._search.noise.level(self._search.values)
@@ -144,12 +144,13 @@ class Appraiser:
         allowed = self._allowed_nearby() or self._allowed_nearby(forgives_noise=is_auto)
         if not allowed or len(self._search.history) <= len(self._search.x):
             return None
-        objectives = [merit.objective(each.values) for each in allowed]
-        model = Lagrangian(merit, allowed[int(np.argmin(objectives))], wanted, self._probes)
+        best = min(allowed, key=lambda each: merit.objective(each.values))
+        model = Lagrangian(merit, best, wanted, self._probes)
         if self._noises().sum() > wanted / 10:
-            fitted = np.array(objectives) - [model.surprise(each) for each in allowed]
-            if fitted.min() < min(objectives) - wanted / 20:
-                return Lagrangian(merit, allowed[int(fitted.argmin())], wanted, self._probes)
+            rivals = [p for p in allowed if not merit.is_clearly_better(best.values, p.values)]
+            fitted = [merit.objective(each.values) - model.surprise(each) for each in rivals]
+            if min(fitted) < merit.objective(best.values) - wanted / 20:
+                return Lagrangian(merit, rivals[int(np.argmin(fitted))], wanted, self._probes)
         return model
 
     def _plan(self, survey: Survey, borne_out: int) -> list[Probe]:

@@ -20,7 +20,8 @@ class GoodEnough:
     def __init__(self, goal: Goal) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._appraiser = Appraiser(goal)
-        self._radius, self._is_in_sight = 0.0, False
+        self._radius, self._has_looked = 0.0, False
+        self._levels = [np.inf] * 3  # Φ after each try
         self._next_try = self._failures = 0
 
     def before(self, step: Step) -> Ending | bool:
@@ -28,18 +29,17 @@ class GoodEnough:
         search, merit, wanted = self._search, self._merit, self._wanted(self._search.values)
         is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
         self._radius, search.floor = search.radius, merit.value(search.values) - step.decrease
-        if step.decrease < _IN_SIGHT * wanted or self._is_in_sight:
-            # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
-            worth = np.abs(search.multipliers) @ search.models.slopes + TINY
-            search.noise.ignored = (
-                search.models.slopes * min(wanted / 100 / worth, 1e-4) / 100**self._failures
-            )
-            if not (is_expanding or self._is_in_sight):
-                self._is_in_sight = True
-                self._goal.diagnosis.notice_noise(wanted)
-                return True
-        is_promising = is_expanding or step.decrease >= LITTLE * wanted + 2 * merit.noise()
         penalty = merit.value(search.values) - merit.objective(search.values)
+        is_in_sight = max(step.decrease, penalty - 10 * merit.noise()) < _IN_SIGHT * wanted
+        # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
+        worth = np.abs(search.multipliers) @ search.models.slopes + TINY
+        share = is_in_sight * min(wanted / 100 / worth, 1e-4) * 0.01**self._failures
+        search.noise.ignored = share * search.models.slopes
+        if is_in_sight and not (is_expanding or self._has_looked):
+            self._has_looked = True
+            self._goal.diagnosis.notice_noise(wanted)
+            return True
+        is_promising = is_expanding or step.decrease >= LITTLE * wanted + 2 * merit.noise()
         is_infeasible = penalty > wanted + 10 * merit.noise()
         if is_promising or is_infeasible or search.evaluations < self._next_try:
             return False
@@ -48,9 +48,11 @@ class GoodEnough:
         begun, found = search.evaluations, self._appraiser.appraise(wanted)
         if (ending := self._ending(Ending("stalled"), found, wanted)).reason == "near_optimal":
             return ending
-        pause = 1 if found.is_lead else (len(search.x) + 1) * 2**self._failures
+        self._levels.append(merit.value(search.values))
+        pays = found.is_lead and self._levels[-1] < self._levels[-4] - LITTLE * wanted
+        pause = 1 if pays else (len(search.x) + 1) * 2**self._failures
         self._next_try = search.evaluations + max(pause, search.evaluations - begun - 12)
-        self._failures += not found.is_lead
+        self._failures += not pays
         return True
 
     def after(self, stall: Ending) -> Ending | None:
@@ -66,18 +68,17 @@ class GoodEnough:
         least = _AT_A_KINK * merit.size() if is_kinked else merit.worthwhile_gain()
         least = max(_ABOVE_NOISE * merit.noise(), least) + merit.leaning()
         found = self._appraiser.appraise(max(wanted, 1.5 * merit.noise()) if wanted else least, 3)
+        if least < wanted and not (found.is_lead or found.is_borne_out):
+            found = self._appraiser.appraise(least, 2)  # a ripple is smooth on a smaller scale
         return None if found.is_lead else self._ending(stall, found, least)
 
     def out_of_budget(self) -> Ending:
         """With the gap that was reached, if one was asked for and the best design has one."""
-        search, merit, spent = self._search, self._merit, Ending("budget")
+        search, spent = self._search, Ending("budget")
         wanted = self._wanted(search.values)
         if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
             return spent
-        found, best = self._appraiser.glance(wanted), merit.incumbent()
-        if not (found.design and best) or merit.is_clearly_better(best.values, found.design.values):
-            return spent
-        return self._ending(spent, found, wanted)
+        return self._ending(spent, self._appraiser.glance(wanted), wanted)
 
     def _wanted(self, values: Array) -> float:
         return self._search.wanted_gap(self._merit.objective(values))
@@ -113,4 +114,7 @@ class GoodEnough:
         if found.is_borne_out and found.gap <= limit:
             # The doubling for safety stops at the scale that the probes have tested.
             return ending._replace(reason="near_optimal", gap=min(ending.gap, limit))
-        return ending
+        best = self._merit.incumbent()
+        return (
+            stall if best and self._merit.is_clearly_better(best.values, design.values) else ending
+        )

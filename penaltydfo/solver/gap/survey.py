@@ -82,8 +82,12 @@ class Survey:
         self.descent = frame.region.clip((expected[better] > 0) @ bottoms[better])
         self.open_end = frame.bent(3 * frame.rays[is_open])[0] if is_open.any() else None
 
-        self._order = worse[np.argsort(-most[worse], kind="stable")]
         places = self._most_telling(deviation, np.where(counts, lowest, 0).argmin(axis=1), too_far)
+        # Among rays that gain nothing, the one whose rise is least certain is tested first.
+        doubt = (deviation / (np.abs(mean) + deviation + TINY))[rays, places]
+        weakness = most + FALLING * gap * doubt
+        weaker = np.arange(n) + n * (weakness[n:] > weakness[:n])
+        self._order = weaker[np.argsort(-weakness[weaker], kind="stable")]
         self._probes = steps[rays, places]
         self._is_for_pieces = profiles.is_for_pieces[rays, places]
 
