@@ -10,7 +10,6 @@ from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import kinks
-from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.support.arrays import Array
@@ -19,6 +18,7 @@ from penaltydfo.support.arrays import Array
 LITTLE = 0.25  # a gain that is not worth going back to the search for
 _UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
+_RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
 _CHECKS = 3  # probes in a row that must bear the model out
 
@@ -39,7 +39,8 @@ class Appraiser:
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
-    def appraise(self, wanted: float, patience: int = 1) -> Appraisal:
+    def appraise(self, wanted: float, patience: int = 1, rise: float = _RISE) -> Appraisal:
+        """A probe goes no further than the model changes by `rise` times the wanted gap."""
         search, self._landed, self._looks_beyond = self._search, None, 0
         self._goal.diagnosis.notice_noise(wanted)
         landings = borne_out = idle = 0
@@ -51,19 +52,15 @@ class Appraiser:
                 landings += 1
             if not (model := self._model_at_the_best(wanted)):
                 break
-            survey, gap = self._survey(model, wanted)
+            survey, gap = self._survey(model, wanted, rise)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
-            is_tested = borne_out >= self._checks()
+            is_tested = borne_out >= min(_CHECKS, 1 + len(search.x))
             if is_within and is_tested and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
-            if (
-                not turn
-                or not is_within
-                and idle
-                > (patience + (gap < 1.5 * wanted)) * (3 + survey.frame.free // 2 // self._batch)
-            ):
+            most_idle = (patience + (gap < 1.5 * wanted)) * (3 + len(search.x) // 2 // self._batch)
+            if not turn or (not is_within and idle > most_idle):
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
 
@@ -90,22 +87,17 @@ class Appraiser:
         survey, gap = self._survey(model, wanted)
         return Appraisal(model.design, gap if survey.open_end is None else np.nan)
 
-    def _survey(self, model: Lagrangian, wanted: float) -> tuple[Survey, float]:
+    def _survey(
+        self, model: Lagrangian, wanted: float, rise: float = _RISE
+    ) -> tuple[Survey, float]:
         """With the gap. A model that was wrong of late is trusted less."""
         caution = max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-3:] or [0])))))
-        survey = Survey(self._merit, model, wanted, caution, self._looks_beyond < 2)
+        survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
         noise = float(np.linalg.norm(self._noises()[1:]))
         unseen = max(_UNSEEN * min(caution, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
         self._search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
-
-    def _checks(self) -> int:
-        """An output that is rough, and has no pieces, may hide a ridge between any two probes."""
-        search = self._search
-        if any(search.multipliers[i] for i in search.findings.outputs(Kind.RIPPLED)):
-            return _CHECKS + min(len(search.x), 6)
-        return min(_CHECKS, 1 + len(search.x))
 
     def _noises(self) -> Array:
         return np.abs(self._search.multipliers) * self._search.noise.level(self._search.values)

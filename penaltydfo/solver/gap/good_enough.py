@@ -68,8 +68,9 @@ class GoodEnough:
         least = _AT_A_KINK * merit.size() if is_kinked else merit.worthwhile_gain()
         least = max(_ABOVE_NOISE * merit.noise(), least) + merit.leaning()
         found = self._appraiser.appraise(max(wanted, 1.5 * merit.noise()) if wanted else least, 3)
-        if least < wanted and not (found.is_lead or found.is_borne_out):
-            found = self._appraiser.appraise(least, 2)  # a ripple is smooth on a smaller scale
+        if (is_kinked or least < wanted) and not (found.is_lead or found.is_borne_out):
+            # A ripple is smooth on a smaller scale.
+            found = self._appraiser.appraise(min(least, wanted or least), 2, rise=0.3)
         return None if found.is_lead else self._ending(stall, found, least)
 
     def out_of_budget(self) -> Ending:
