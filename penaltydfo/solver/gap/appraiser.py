@@ -90,11 +90,14 @@ class Appraiser:
     def _survey(
         self, model: Lagrangian, wanted: float, rise: float = _RISE
     ) -> tuple[Survey, float]:
-        """With the gap. A model that was wrong of late is trusted less."""
-        caution = max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-3:] or [0])))))
+        """With the gap. A model that was wrong of late is trusted less, and may hide more."""
+        caution, distrust = (
+            max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-latest:] or [0])))))
+            for latest in (_CHECKS, 3 * _CHECKS)
+        )
         survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
         noise = float(np.linalg.norm(self._noises()[1:]))
-        unseen = max(_UNSEEN * min(caution, 2) * wanted, noise) + model.doubt_in_heights()
+        unseen = max(_UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
         self._search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
