@@ -17,7 +17,7 @@ from penaltydfo.support.arrays import Array
 
 class Monitor:
     def __init__(self, evaluator: Evaluator, settings: Settings, progress: Progress | None) -> None:
-        self._evaluator, self._callback, self._progress = evaluator, settings.callback, progress
+        self._evaluator, self._settings, self._progress = evaluator, settings, progress
         self._variables = evaluator.problem.variables
         self._free = self._variables.free
         self.numerics = Numerics()
@@ -27,7 +27,6 @@ class Monitor:
             settings.feasibility_tol or settings.tolerance
         )
         self.floor: Callable[[], float] = lambda: np.nan  # as the current search thinks
-        self._settings = settings
         self._sign = evaluator.problem.sign
         self.iterations = 0  # of all the searches
         self.is_redundant: Callable[[Record], bool] = lambda record: False  # a search from there
@@ -63,7 +62,7 @@ class Monitor:
         self.statuses.append((len(self._evaluator.records), self._snapshot))
         if self._progress:
             self._progress.update(self._snapshot)
-        if self._callback:
+        if callback := self._settings.callback:
             state = OptimizeResult(
                 x=record.x.copy(), fun=self._sign * record.objective, maxcv=record.violation,
                 nit=self.iterations, nfev=len(self._evaluator.records),
@@ -71,7 +70,7 @@ class Monitor:
             )  # fmt: skip
             try:
                 with self.numerics.for_the_user():
-                    answer = self._callback(state)
+                    answer = callback(state)
             except StopIteration:
                 answer = True
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)

@@ -89,8 +89,7 @@ class Solver:
         search = self.search
         if self._criterion is None or len(search.sample) <= len(search.x):
             return None
-        gradients = search.models.gradients_at(search.step_to(point.x))
-        return self._criterion.certify(Derivatives(*point, search.scale, gradients, 0 * gradients))
+        return self._criterion.certify(self._criterion.modelled_at(point))
 
     def worthwhile_gain(self) -> float:
         return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0

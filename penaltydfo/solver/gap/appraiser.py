@@ -96,14 +96,12 @@ class Appraiser:
             for latest in (_CHECKS, 3 * _CHECKS)
         )
         survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
-        noise = float(np.linalg.norm(self._noises()[1:]))
+        search = self._search
+        noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
         unseen = max(_UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
-        self._search.floor = self._merit.objective(model.design.values) - gap
+        search.floor = self._merit.objective(model.design.values) - gap
         return survey, gap
-
-    def _noises(self) -> Array:
-        return np.abs(self._search.multipliers) * self._search.noise.level(self._search.values)
 
     def _allowed_nearby(self, forgives_noise: bool = False) -> list[Point]:
         search = self._search
@@ -116,7 +114,7 @@ class Appraiser:
         search, merit, step = self._search, self._merit, self._goal.stepper.step()
         floor = merit.value(search.values) - max(step.decrease, 0)
         best = min((merit.objective(p.values) for p in self._allowed_nearby()), default=np.inf)
-        if best <= floor + (_UNSEEN + _MARGIN) * wanted + 2 * self._noises().sum():
+        if best <= floor + (_UNSEEN + _MARGIN) * wanted + 2 * merit.noise():
             return False
         if self._landed and not merit.acceptable([self._landed]):
             self._land(self._landed, 0 * step.move, price)
@@ -135,13 +133,14 @@ class Appraiser:
 
     def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
         """Under noise the best is judged by fitted values, and not by a lucky draw."""
-        merit, is_auto = self._merit, not self._search.task.gap_tolerance
-        allowed = self._allowed_nearby() or self._allowed_nearby(forgives_noise=is_auto)
+        merit, allowed = self._merit, self._allowed_nearby()
+        if not (allowed or self._search.task.gap_tolerance):
+            allowed = self._allowed_nearby(forgives_noise=True)
         if not allowed or len(self._search.history) <= len(self._search.x):
             return None
         best = min(allowed, key=lambda each: merit.objective(each.values))
         model = Lagrangian(merit, best, wanted, self._probes)
-        if self._noises().sum() > wanted / 10:
+        if merit.noise() > wanted / 10:
             rivals = [p for p in allowed if not merit.is_clearly_better(best.values, p.values)]
             fitted = [merit.objective(each.values) - model.surprise(each) for each in rivals]
             if min(fitted) < merit.objective(best.values) - wanted / 20:

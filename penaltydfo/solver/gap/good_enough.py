@@ -8,7 +8,6 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.sizes import MANY_VARIABLES
-from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import TINY, Array
 
@@ -108,9 +107,8 @@ class GoodEnough:
         if not design or np.isnan(found.gap):
             return stall
         limit = self._wanted(design.values) if search.task.gap_tolerance else limit
-        gradients = search.models.gradients_at(search.step_to(design.x))
-        at = Derivatives(*design, search.scale, gradients, 0 * gradients)
-        estimate = self._goal.criterion.judge(at, search.multipliers)
+        criterion = self._goal.criterion
+        estimate = criterion.judge(criterion.modelled_at(design), search.multipliers)
         ending = stall._replace(point=design, gap=2 * found.gap, gap_limit=limit, estimate=estimate)
         if found.is_borne_out and found.gap <= limit:
             # The doubling for safety stops at the scale that the probes have tested.

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import (
     Certificate,
     Thresholds,
@@ -53,6 +54,12 @@ class Criterion:
         return certify_critical(
             self._search, at, merit.outer, self._thresholds(at), merit.objective_weight
         )
+
+    def modelled_at(self, point: Point) -> Derivatives:
+        """From the models alone, so with no error bar."""
+        search = self._search
+        gradients = search.models.gradients_at(search.step_to(point.x))
+        return Derivatives(*point, search.scale, gradients, 0 * gradients)
 
     def judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         """With multipliers that were found some other way."""
