@@ -36,12 +36,14 @@ class Appraiser:
         self._batch = max(1, len(self._search.x) // 12)  # with many variables, a fit is costly
         self._probes: list[Point] = []
         self._misses: list[float] = []  # of the probes, in what the model allowed for
+        self._above: list[tuple[float, Array]] = []
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
     def appraise(self, wanted: float, patience: int = 1, rise: float = _RISE) -> Appraisal:
         """A probe goes no further than the model changes by `rise` times the wanted gap."""
         search, self._landed, self._looks_beyond = self._search, None, 0
+        self._above = []
         self._goal.diagnosis.notice_noise(wanted)
         landings = borne_out = idle = 0
         lowest, worth_landing = np.inf, _UNSEEN * wanted
@@ -79,6 +81,10 @@ class Appraiser:
                 if self._leads_on(survey, probe, point, wanted):
                     return Appraisal(is_lead=True)
         return Appraisal()
+
+    def highest_misses(self) -> list[Array]:
+        """The steps of the two latest probes that lay furthest above the model, as at a kink."""
+        return [step for miss, step in sorted(self._above, key=lambda each: -each[0])[:2]]
 
     def glance(self, wanted: float) -> Appraisal:
         """What the runs so far say, without a new one."""
@@ -172,6 +178,7 @@ class Appraiser:
     def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
         """At a vertex, a steeper rise than the model's only holds the design more firmly."""
         step, miss = model.step_to(point.x)[None], model.surprise(point)
+        self._above += [(miss, step[0])] * bool(miss > _UNSEEN * wanted)
         miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
         deviation, rise = model.deviations(step)[0][0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))

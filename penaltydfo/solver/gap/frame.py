@@ -7,6 +7,8 @@ from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.pieced_models import PiecedModels
+from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
 from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.support.arrays import TINY, Array
@@ -27,6 +29,7 @@ class Frame:
         origin = search.step_to(design.x)
         self._merit, self.region = merit, search.region().seen_from(origin)
         self._outer, self._weights = merit.outer, search.multipliers[1:]
+        self._models: Models | PiecedModels = models
         terms, moving = design.values[1:], merit.moving(self._weights)
         if models.pieces:
             pieced = PiecedModels(models)
@@ -38,7 +41,7 @@ class Frame:
                 heights[members] -= sign * (sign * heights[members]).max()
             terms = np.append(terms, heights[len(terms) :])
             linear, held = pieced.linearisation, self._outer.kinks
-            jacobian = pieced.gradients_at(origin)[1:]
+            jacobian, self._models = pieced.gradients_at(origin)[1:], pieced
         else:
             linear, held = models.linearisation, merit.held
             jacobian = models.gradients_at(origin)[1:]
@@ -49,13 +52,12 @@ class Frame:
         forgiven = merit.value(design.values) - merit.worth(design.values)
         self.slack = max(float(self._premium(terms)) - forgiven, 0.0)
         self.steepness = float(np.abs(self._weights) @ np.abs(self._jacobian).max(axis=1))
-        self._origin, self._returns = origin, np.zeros_like(jacobian)
-        if isinstance(merit, PenaltyFunction) and not models.pieces:
-            is_free = np.minimum(-self.region.lower, self.region.upper) > _CLOSE
-            sizes = np.linalg.norm(self._jacobian, axis=1, keepdims=True) + TINY
-            self._returns = (
-                np.linalg.pinv(self._jacobian * is_free / sizes, 0.01).T / sizes * moving[:, None]
-            )
+        # The residuals are combinations of the terms, which the identity as a Jacobian shows.
+        combinations = held(Linearisation(0 * terms, terms, np.eye(len(terms))), self._weights)[0]
+        is_free = np.minimum(-self.region.lower, self.region.upper) > _CLOSE
+        sizes = np.linalg.norm(normals, axis=1, keepdims=True) + TINY
+        returns = np.linalg.pinv(normals * is_free / sizes, 0.01).T / sizes
+        self._origin, self._slopes, self._returns = origin, jacobian, combinations.T @ returns
         along, directions, rooms = self._directions(normals, model.hessian())
         if len(normals) > 1 and (models.pieces or not isinstance(merit, PenaltyFunction)):
             # Under a maximum, several terms may rise together for the price of one.
@@ -74,11 +76,9 @@ class Frame:
     def bent(self, steps: Array) -> Array:
         """These steps, made to follow the curvature of the constraints that hold."""
         if self._returns.any():
-            models = self._merit.search.models
-            changes = (models.change(self._origin + steps) - models.change(self._origin[None]))[
-                :, 1:
-            ]
-            back = (changes - steps @ self._jacobian.T) @ self._returns
+            change = self._models.change
+            changes = change(self._origin + steps) - change(self._origin[None])
+            back = (changes[:, 1:] - steps @ self._slopes.T) @ self._returns
             length, back_length = (np.linalg.norm(each, axis=1) for each in (steps, back))
             steps = steps - back * np.minimum(1, length / 2 / (back_length + TINY))[:, None]
         return self.region.clip(steps)

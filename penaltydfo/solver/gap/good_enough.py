@@ -67,6 +67,10 @@ class GoodEnough:
         least = _AT_A_KINK * merit.size() if is_kinked else merit.worthwhile_gain()
         least = max(_ABOVE_NOISE * merit.noise(), least) + merit.leaning()
         found = self._appraiser.appraise(max(wanted, 1.5 * merit.noise()) if wanted else least, 3)
+        if not (found.is_lead or found.is_borne_out) and diagnosis.finds_kink(
+            self._appraiser.highest_misses()
+        ):
+            return None
         if (is_kinked or least < wanted) and not (found.is_lead or found.is_borne_out):
             # A ripple is smooth on a smaller scale.
             found = self._appraiser.appraise(min(least, wanted or least), 2, rise=0.3)

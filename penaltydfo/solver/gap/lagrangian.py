@@ -69,7 +69,8 @@ class Lagrangian:
         x = self.design.x
         doubts = [abs(w) * each.deviations(x, step[None])[0] for w, each in self._pieces]
         slopes = [np.sign(w) * each.at(x)[1] for w, each in self._pieces]
-        push = slopes[int(np.argmax(doubts))] - np.mean(slopes, axis=0)
+        leads = slopes[int(np.argmax(doubts))] - np.array(slopes)
+        push = np.linalg.lstsq(leads, np.linalg.norm(leads, axis=1), rcond=0.01)[0]
         return step + 0.2 * push * np.linalg.norm(step) / (np.linalg.norm(push) + TINY)
 
     def gradient(self) -> Array:

@@ -7,8 +7,10 @@ from penaltydfo.solver.models.polynomials import PieceModels
 from penaltydfo.support.arrays import TINY, Array
 
 _SAME_SLOPE = 0.3  # of the two gradients' sizes: a larger difference is another piece's
+_NO_KINK = 0.01  # likewise: a smaller one is the same piece's, however well that was known
 _PLAUSIBLE = 4.0  # deviations of a slope; a value, which is predicted less well, gets twice that
 _READINGS_KEPT = 6  # by each piece, beside the latest
+_CROWDED = 1e-2
 _CAUTION = 0.5  # deviations by which a piece is lowered, so that a doubtful one blocks no step
 
 
@@ -66,8 +68,15 @@ class Pieces:
             self.weights = np.delete(self.weights, farthest)
 
     def _extend(self, index: int, reading: Reading) -> None:
-        kept = sorted(self.all[index].readings, key=lambda r: -self._distance(r.x, reading.x))
-        self.all[index] = Piece([*kept[-_READINGS_KEPT:], reading], self._scale, self._bend)
+        """Of two readings that crowd each other, as seen from this one, the older goes."""
+        kept, most = list(self.all[index].readings), _READINGS_KEPT
+        if len(kept) > most:
+            points = np.array([each.x for each in [*kept, reading]]) / self._scale
+            apart = np.linalg.norm(points[:, None] - points, axis=2)
+            crowding = np.where(np.triu(apart, 1), apart, np.inf).min(axis=1)[:-1]
+            is_crowded = crowding.min() < _CROWDED * apart[-1].max()
+            del kept[crowding.argmin() if is_crowded else apart[-1, :-1].argmax()]
+        self.all[index] = Piece([*kept, reading], self._scale, self._bend)
 
     def _distance(self, x: Array, other: Array) -> float:
         return float(np.linalg.norm((x - other) / self._scale))
@@ -83,4 +92,5 @@ def _compare(piece: Piece, new: Piece) -> tuple[float, float]:
     of_value = abs(value - new.value) / (piece.deviation(new.x) + 2 * new.readings[0].noise)
     surprise = max(of_slope, of_value / 2)
     size = np.linalg.norm(gradient) + np.linalg.norm(new.gradient)
-    return miss if miss < _SAME_SLOPE * size and surprise < _PLAUSIBLE else np.inf, surprise
+    is_same = miss < (_SAME_SLOPE if surprise < _PLAUSIBLE else _NO_KINK) * size
+    return miss if is_same else np.inf, surprise

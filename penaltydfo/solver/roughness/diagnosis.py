@@ -30,6 +30,7 @@ _OFF_THE_BOUND = 1e-3
 _FAR_FROM_STRAIGHT = 1e-3  # scatter over change, along a line too short for any ripple
 _POOR, _FORESEEN = 0.3, 0.5  # ρ
 _SHARE_OF_BLAME = 0.3  # of the largest weighted misfit
+_SHOWS_A_PIECE = 10.0  # noise levels of misfit
 _REOPENED = 3.0  # times the step that crossed a kink, which alone had made the radius shrink
 _LEFT_BEHIND = 0.3  # from where a finding was made
 _OFF_THE_KINK = 6  # steps in a row on one piece, after which the pieces are forgotten
@@ -94,6 +95,25 @@ class Diagnosis:
         search.trust_region.reopen_to(geometry.radius_above_noise(search))
         return True
 
+    def finds_kink(self, steps: Sequence[Array]) -> bool:
+        """Across the search's point, along these steps, which ended above what a model foresaw."""
+        search = self._search
+        noise = search.noise.level(search.values)
+        for step in (share * step for share in (0.3, 3.0) for step in steps):
+            length = float(np.abs(step).max())
+            if not (ends := transect.straddle(search, step)):
+                continue
+            bends = transect.bends(search, ends)
+            weighted = search.multipliers * bends
+            weighted[list(self._findings.pieces)] = 0.0
+            output = int(weighted.argmax())
+            if weighted[output] <= _SHOWS_A_PIECE * np.abs(search.multipliers) @ noise:
+                continue
+            line = transect.Transect(search, ends[1], output, ends[0])
+            if self._begins_pieces(output, line, line.profile(2 * bends[output]), length):
+                return True
+        return False
+
     def suspects_rounding(self) -> bool:
         return bool(rounding.printed_steps(self._search) @ np.abs(self._search.multipliers))
 
@@ -124,7 +144,7 @@ class Diagnosis:
     def measure_noise(self) -> None:
         """The search moves if the scatter came from an infinite slope on a bound."""
         search = self._search
-        if search.task.gap_tolerance and self._has_glanced and self._reads_off_the_digits():
+        if self._has_glanced and self._reads_off_the_digits():
             return
         before, scatter = search.noise.level(search.values), noise_probe.measure(search)
         search.noise.record_measurement(search.here, scatter.noise if scatter else None)
@@ -215,29 +235,29 @@ class Diagnosis:
         search = self._search
         if not self._findings.pieces:
             return None
+        noise = search.noise.level(search.values)
+        misfits = np.where(np.abs(misfits) > _SHOWS_A_PIECE * noise, misfits, 0.0)
         weighted = np.abs(search.multipliers * misfits)
         relative = np.abs(misfits) / (search.models.slopes + TINY)
         output = max(self._findings.pieces, key=lambda i: (weighted[i], relative[i]))
         # A kinked constraint that had no weight may be what spoilt the step.
         broke = not search.multipliers[output] and min(trial.values[output], misfits[output]) > 0
-        return output if broke or weighted[output] >= _SHARE_OF_BLAME * weighted.max() else None
+        return output if broke or weighted[output] > _SHARE_OF_BLAME * weighted.max() else None
 
     def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> News:
         search, centre = self._search, self._search.x
         self._misfits.clear_suspicion()
+        search.noise.raise_to(rounding.printed_steps(search) / 2)
         if not (self._has_glanced or self.knows_the_noise()):
             if self._glance(decrease):
                 self.measure_noise()
             if search.x is not centre:
                 return News.NEW_START
-            if abs(misfit) < SIGNIFICANT * search.noise.level(search.values)[output]:
-                return News.NOTHING
-        line, (kind, size) = transect.look_along(search, trial, output, misfit)
-        length = float(np.abs(search.step_to(trial.x)).max())
-        # A kink that bends the other way is a ridge of Φ, which steps run down from.
-        if kind is Kind.KINKED and size * search.multipliers[output] > 0:
-            kinks.begin(search, output, size, line.points)
-            search.trust_region.reopen_to(_REOPENED * length)
+        if abs(misfit) < SIGNIFICANT * search.noise.level(search.values)[output]:
+            return News.NOTHING
+        line, profile = transect.look_along(search, trial, output, misfit)
+        length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
+        if self._begins_pieces(output, line, profile, length):
             return News.NEW_PIECE
         if kind is Kind.JUMPING:
             self._findings.record(output, Finding(Kind.JUMPING, search.x, abs(size)))
@@ -249,6 +269,19 @@ class Diagnosis:
             self._findings.record(output, Finding(Kind.RIPPLED, search.x))
         self._misfits.false_alarms += 1
         return News.NOTHING
+
+    def _begins_pieces(
+        self, output: int, line: transect.Transect, profile: transect.Profile, length: float
+    ) -> bool:
+        """A kink that bends the other way is a ridge of Φ, which steps run down from."""
+        search = self._search
+        if (
+            is_valley := profile.kind is Kind.KINKED
+            and profile.size * search.multipliers[output] > 0
+        ):
+            kinks.begin(search, output, profile.size, line.points)
+            search.trust_region.reopen_to(_REOPENED * length)
+        return bool(is_valley)
 
     def _forget_what_is_left_behind(self) -> None:
         search, steps = self._search, self._steps_off_kink

@@ -15,6 +15,7 @@ from penaltydfo.support.arrays import TINY
 
 _CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates
 _SHORTEST, _LONGEST = 1e-6, 0.2  # of the step
+_LOCAL = 1e-3  # scaled: noise may ask for a nudge this long, however short the step
 
 
 class Cluster(NamedTuple):
@@ -27,7 +28,7 @@ class Cluster(NamedTuple):
 def begin(search: Search, output: int, bend: float, line: dict[float, Point]) -> None:
     """Model an output by pieces, starting with those at both ends of a line across its kink."""
     places = sorted(line)
-    length = float(np.abs(search.step_to(line[1.0].x)).max())
+    length = float(np.abs((line[1.0].x - line[0.0].x) / search.scale).max())
     ends = [(line[0.0], line[places[1]]), (line[1.0], line[places[-2]])]
     nudge = _nudge(search, output, length, abs(bend) / length, abs(bend) / 10)
     clusters = [surround(search, end, nudge, beside) for end, beside in ends]
@@ -68,7 +69,8 @@ def surround(search: Search, point: Point, length: float, known: Point | None = 
 def _nudge(search: Search, output: int, length: float, slope: float, misfit: float) -> float:
     clear = _CLEAR_OF_THE_KINK * min(length, misfit / (slope + TINY))
     above_noise = CLEAR * search.noise.level(search.values)[output] / (slope + TINY)
-    return float(min(max(clear, _SHORTEST * length, above_noise), _LONGEST * length))
+    longest = max(_LONGEST * length, _LOCAL)
+    return float(min(max(clear, _SHORTEST * length, above_noise), longest))
 
 
 def _reading(search: Search, output: int, cluster: Cluster) -> Reading:

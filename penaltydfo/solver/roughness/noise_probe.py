@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
@@ -16,6 +17,7 @@ _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
 _BOUND_OVER_DEVIATION = 2.5
+_STAIRS = 3.0  # of the last printed digit: a smaller jump is rounding
 _VANISHES = 0.01  # of the scatter: what is left of it over a glance, or without its one jump
 
 
@@ -88,7 +90,7 @@ def _along(search: Search, step: Array) -> Scatter | None:
     flicker = _flicker(search, usable[2], rough * _VANISHES * size)
     sticks = rough & (flicker == 0)
     continuous = rough & ~sticks & (flicker < _VANISHES * size)
-    jumps *= continuous | sticks
+    jumps *= (continuous | sticks) & (np.abs(jumps) > _STAIRS * rounding.printed_steps(search))
     noise = np.where(jumps != 0, beside, size) * ~continuous
     # Rounding is no coarser than the steps of its staircase. The rest of a long line is shape.
     noise = np.where(sticks, np.minimum(noise, _small_stair(outputs)), noise)

@@ -8,12 +8,13 @@ from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.support.arrays import Array
 
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
 _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
 _MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
 _WAVY = 0.1  # of the misfit or the bend: this far from a parabola
-_BEHIND = 2.0  # times the step
+_WIDER, _WIDE = 2.0, 1e-2  # times the step, and scaled: how far a second look goes either way
 _SHARP = 0.3  # of the distance from the tangents' corner to a smooth curve
 _HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through them
 
@@ -30,25 +31,35 @@ def look_along(
     line = Transect(search, trial, output)
     if (profile := line.profile(misfit)).kind or not line.is_straight:
         return line, profile
-    step = -_BEHIND * search.step_to(trial.x)
-    if (search.region().clip(step) != step).any():
+    step = search.step_to(trial.x)
+    ends = straddle(search, step * max(_WIDER, _WIDE / np.abs(step).max()))
+    if not ends or abs(bend := bends(search, ends)[output]) < _MATTERS * abs(misfit):
         return line, profile
-    ((x, values),) = search.evaluate([step], "probe")
-    if values is None:
-        return line, profile
-    bend = (values - search.values + _BEHIND * (trial.values - search.values))[output]
-    if abs(bend) < _MATTERS * abs(misfit):
-        return line, profile
-    line = Transect(search, Point(x, values), output)
-    return line, line.profile(bend)
+    line = Transect(search, ends[1], output, ends[0])
+    return line, line.profile(2 * bend)
+
+
+def straddle(search: Search, step: Array) -> list[Point]:
+    """The points at ∓step, between which a kink at the search's point lies in the middle."""
+    region = search.region()
+    step = step * (np.minimum(-region.lower, region.upper) >= np.abs(step))
+    samples = search.evaluate([-step, step], "probe") if step.any() else []
+    ends = [Point(x, values) for x, values in samples if values is not None]
+    return ends if len(ends) == 2 else []
+
+
+def bends(search: Search, ends: list[Point]) -> Array:
+    return ends[0].values + ends[1].values - 2 * search.values
 
 
 class Transect:
     """The line from the search's point, at t = 0, to another, at t = 1."""
 
-    def __init__(self, search: Search, end: Point, output: int) -> None:
-        self._search, self._output, self._step = search, output, search.step_to(end.x)
-        self.points = {0.0: search.here, 1.0: end}
+    def __init__(self, search: Search, end: Point, output: int, start: Point | None = None) -> None:
+        start = start or search.here
+        self._search, self._output, self._origin = search, output, search.step_to(start.x)
+        self._step = search.step_to(end.x) - self._origin
+        self.points = {0.0: start, 1.0: end}
         self.is_straight = self._has_failed = False
         self._edge = 1.0  # after a jump is found, the points from here on lie beyond it
 
@@ -104,7 +115,7 @@ class Transect:
     def _at(self, t: float) -> float:
         """NaN once a point has failed, after which none is paid for."""
         if t not in self.points and not self._has_failed:
-            ((x, values),) = self._search.evaluate([t * self._step], "probe")
+            ((x, values),) = self._search.evaluate([self._origin + t * self._step], "probe")
             self._has_failed = values is None
             self.points |= {} if values is None else {t: Point(x, values)}
         return np.nan if self._has_failed else float(self.points[t].values[self._output])

@@ -34,7 +34,7 @@ class Criterion:
         """Whether the next step promises so little that the certificate is worth its price."""
         search, merit = self._search, self.merit
         if search.findings.pieces:  # no gradient vanishes at a kink
-            return decrease < _AIM * merit.worthwhile_gain()
+            return decrease < max(_AIM * merit.worthwhile_gain(), 3 * merit.noise())
         gain = (decrease - merit.noise()) / (self._settled * search.task.tolerance)
         if gain > 1 + abs(merit.value(search.values)) or gain > self._size():
             return False
