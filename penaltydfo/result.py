@@ -59,6 +59,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         lower=np.full(n, -np.inf), upper=np.full(n, np.inf),
         multipliers={kind: np.zeros(0) for kind in ("eq", "le", "ge")}
         | {side: np.zeros(n) for side in ("lower", "upper")},
+        bound_errors=np.full(n, np.nan), easing={},
         constraints=[], terms=[], conflict=[],
         design={}, outputs={}, units={}, output_names=[], folder="", optima=[],
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,

@@ -1,6 +1,7 @@
-"""Evaluates batches of points: never twice, never beyond the budget, and into the journal."""
+"""Evaluates batches of points: twice only on request, within the budget, and into the journal."""
 
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -16,12 +17,15 @@ from penaltydfo.journal.lines import Entry
 from penaltydfo.journal.outage import Outage, Streak
 from penaltydfo.journal.told import Roundings
 from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.outputs import mean_of
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.ranking import Standing
 from penaltydfo.solver.search.oracle import BudgetSpent
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import TINY, Array
 
 _EVIDENCE = ("certificate", "gap", "probe")  # the purposes of points that verdicts rest on
+_REPEAT = "repeat"
+_TWIN = 1e-10  # of a variable's size
 
 
 class Evaluator:
@@ -39,6 +43,7 @@ class Evaluator:
         self._workers, self._journal, self._keeper = workers, journal, keeper
         self._programs, self._kept_folder = programs, ""
         self._known: dict[bytes, Record] = {}
+        self._repeats: defaultdict[bytes, list[Record]] = defaultdict(list)
         self._streak, self._roundings = Streak(), Roundings(len(problem.variables.x0))
         self._paid: set[bytes] = set()
         self._checks: list[Record] = []  # for an outage; they follow their batch in the records
@@ -77,6 +82,28 @@ class Evaluator:
             records += self._adopt(self._journal.skipped_by(asked)) if asked else []
         return records
 
+    def repeat(self, points: Sequence[Array]) -> list[Record]:
+        """Further runs of known designs."""
+        if self._workers.is_by_hand:
+            return self._twins(points)
+        affordable, done = list(points[: self.budget - len(self.records)]), {}
+        self.rounds += -(-len(affordable) // self.width)
+        try:
+            for index, record in self._obtain(affordable, _REPEAT, self.width):
+                done[index] = record
+                self._repeats[key_of(affordable[index])].append(record)
+        finally:
+            self.records += [done[index] for index in sorted(done)]
+        if len(affordable) < len(points):
+            raise BudgetSpent
+        return [done[index] for index in range(len(points))]
+
+    def mean_at(self, x: Array) -> Record:
+        """Of all the runs of this design."""
+        first, others = self.record_at(x), self._repeats[key_of(x)]
+        runs = [each.answer.outputs for each in (first, *others) if each.values is not None]
+        return self.scoring.record(x, first.answer._replace(outputs=mean_of(runs)), first.purpose)
+
     def latecomers(self) -> list[Record]:
         """Runs that were told, unasked, after the last one that was asked for."""
         return self._adopt(self._journal.take_latecomers()) if self._journal else []
@@ -96,6 +123,22 @@ class Evaluator:
             self._check_witnesses(self.budget - len(self.records))
         finally:
             self._file([])
+
+    def _twins(self, points: Sequence[Array]) -> list[Record]:
+        """A design that is told twice is a correction, so its repeats differ in a late digit."""
+        variables, counts, twins = self.problem.variables, Counter[bytes](), []
+        for x in points:
+            counts[key_of(x)] += 1
+            size = np.where(variables.free, np.abs(x) + np.abs(variables.x0), np.nan)
+            steps = np.maximum(self.resolution(x), _TWIN * np.where(size == 0, 1.0, size))
+            steps *= counts[key_of(x)] + len(self._repeats[key_of(x)])
+            steps *= np.where(x + steps <= variables.upper, 1, -1)
+            finest = np.arange(len(x)) == np.nanargmin(np.abs(steps) / (size + TINY))
+            twins.append(self.problem.grid.snap(variables.clip(np.where(finest, x + steps, x))))
+        records = self._gather(twins, _REPEAT)
+        for x, record in zip(points, records, strict=True):
+            self._repeats[key_of(x)].append(record)
+        return records
 
     def _take_earlier(self, journal: Journal) -> list[Record]:
         entries, variables = journal.take_earlier(), self.problem.variables
@@ -158,9 +201,10 @@ class Evaluator:
         self, points: list[Array], purpose: str, width: int
     ) -> Iterator[tuple[int, Record]]:
         journal, unpaid = self._journal, []
+        again = purpose == _REPEAT and not self._workers.is_by_hand
         self._workers.wait_for_journal(points, width)
         for index, x in enumerate(points):
-            if journal and (entry := journal.recall(x)):
+            if journal and (entry := journal.recall_repeat(x) if again else journal.recall(x)):
                 self.replayed += 1
                 if purpose != "journal":
                     self._roundings.note(x, entry.x)
@@ -169,12 +213,14 @@ class Evaluator:
                 yield index, self._announce(self.scoring.record(run, entry.answer, purpose))
             else:
                 unpaid.append(index)
-        jobs = [Job(points[index], len(self.records) + index + 1) for index in unpaid]
+        jobs = [
+            Job(points[index], (len(self.records) + index + 1) * (not again)) for index in unpaid
+        ]
         for place, answer in self._pay(jobs):
             record = self.scoring.record(jobs[place].x, answer, purpose)
             self._paid.add(key_of(record.x))
             if journal and (self.records or not record.answer.failure):
-                journal.append(self.scoring.entry(record, width))
+                journal.append(self.scoring.entry(record, width)._replace(repeat=again))
             elif journal and not answer.failure and self.problem.lacks(answer.outputs):
                 # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
                 journal.append(Entry(record.x, answer))

@@ -6,7 +6,7 @@ Workers import this.
 import math
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,19 @@ def entries(named: Mapping[str, Any]) -> dict[str, float]:
             array = np.asarray(value, float)
             flat.update(zip(entry_names(name, array.shape), array.ravel().tolist(), strict=True))
     return flat
+
+
+def mean_of(runs: Sequence[Outputs]) -> Outputs:
+    """What is not the same kind of number in every run keeps its first value."""
+    means = dict(runs[0])
+    for name, first in runs[0].items():
+        blocks: list[Any] = [each.get(name, "") for each in runs]
+        if isinstance(first, dict):
+            means[name] = {key: float(np.mean([each[key] for each in blocks])) for key in first}
+        elif all(not isinstance(b, str) and np.shape(b) == np.shape(first) for b in blocks):
+            mean = np.mean(blocks, axis=0)
+            means[name] = mean if np.ndim(mean) else float(mean)
+    return means
 
 
 def raw_outputs(outputs: Any) -> Outputs:

@@ -16,6 +16,13 @@ class Obstacle(NamedTuple):
 
 # For one output and for several; and the advice.
 _WORDS = {
+    Kind.REMEMBERING: (
+        "{outputs} changed by up to {size:.2g} when a design was run again, and not at random: "
+        "the simulation depends on its last run.",
+        "{outputs} changed by up to {size:.2g} when a design was run again, and not at random: "
+        "the simulation depends on its last run.",
+        "Start every run from the same state, or let its iterations converge.",
+    ),
     Kind.JUMPING: (
         "{outputs} jumps by about {size:.2g} next to this point.",
         "{outputs} jump next to this point.",

@@ -1,5 +1,6 @@
 """From the solver's ending to a Result in the user's units."""
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.evaluation.evaluator import Evaluator
-from penaltydfo.evaluation.scoring import Record
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.problem import ranking
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report import wording
 from penaltydfo.report.obstacle_wording import Obstacle
@@ -61,11 +63,21 @@ def assemble(
         },
     )  # fmt: skip
     result.scale[variables.free], result.scale[~variables.free] = solver.search.scale, 0.0
-    multipliers = certificate.multipliers if certificate else None
-    tables.add_point(result, evaluator.scoring, record, multipliers, allowed)
+    prices = None
+    if certificate:
+        holds, errors, of_bounds = solver.price_errors(certificate)
+        is_known = measured is not None or ending.estimate is not None
+        prices = tables.Prices(
+            certificate.multipliers[1:], errors if is_known else np.nan * errors, holds
+        )
+        of_bounds = of_bounds / certificate.derivatives.scale
+        result.bound_errors[variables.free] = of_bounds if is_known else np.nan
+    tables.add_point(result, evaluator.scoring, record, prices, allowed)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
     if certificate:
         _add_certificate(result, certificate, variables.free, measured is not None)
+    if certificate and ending.reason == "infeasible_stationary":
+        _add_conflict(result, solver, certificate, evaluator.scoring)
     if ending.reason == "stalled" and measured:
         result.attainable_tol = solver.attainable_tolerance(measured)
     result.optima = _optima(result, searches, record)
@@ -92,7 +104,7 @@ def _optima(result: Result, searches: Searches, record: Record) -> list[Optimize
     sign = -1 if "maximize" in result.settings else 1
     for end in searches.ends.found:
         x, reason = end.record.x, end.ending.reason
-        if end.record is record:
+        if np.array_equal(x, record.x):
             own.update(reason=reason, count=end.count)
         elif reason != "budget":
             fun, maxcv = sign * end.record.objective, end.record.violation
@@ -142,11 +154,22 @@ def _add_certificate(result: Result, certificate: Certificate, free: Any, measur
     if measured:  # so that the two add up to the largest bound on any component
         bound = float(np.max((certificate.residual + certificate.error) / scale, initial=0.0))
         result.stationarity_error = bound - result.stationarity
-    if result.reason == "infeasible_stationary":
-        pressed = np.abs(certificate.bound_multipliers) > limits.stationarity
-        for index, sign in zip(np.flatnonzero(free)[pressed], held[pressed], strict=True):
-            side = "lower" if sign > 0 else "upper"
-            result.conflict.append(f"the {side} bound of {result.names[index]}")
+
+
+def _add_conflict(result: Result, solver: Solver, conflict: Certificate, scoring: Scoring) -> None:
+    of_rows, of_bounds = solver.easings(conflict)
+    rows, at = scoring.layout.rows, conflict.derivatives
+    is_violated = ranking.excesses(at.values, scoring.layout.equality) > solver.allowed_violation()
+    for row, amount, violated in zip(rows, of_rows.tolist(), is_violated, strict=True):
+        if violated or not math.isnan(amount):
+            result.easing[row.name] = amount
+    names = np.array(result.names)[scoring.problem.variables.free]
+    for name, amount, pull in zip(
+        names, of_bounds.tolist(), conflict.bound_multipliers, strict=True
+    ):
+        if not math.isnan(amount):
+            result.easing[f"the {'lower' if pull > 0 else 'upper'} bound of {name}"] = amount
+    result.conflict = list(result.easing)
 
 
 def _sigma_history(statuses: Sequence[tuple[int, Snapshot]]) -> list[dict[str, float]]:

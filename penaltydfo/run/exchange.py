@@ -139,6 +139,8 @@ class _Dropped(BaseException):
 class _Handover(Workers):
     """The thread's side."""
 
+    is_by_hand = True
+
     def __init__(self, journal: Journal) -> None:
         self._journal, self._wanted_width = journal, 1
         self.orders: SimpleQueue[int | None] = SimpleQueue()  # a width, or None to give up

@@ -38,10 +38,18 @@ class Monitor:
     def width(self) -> int:
         return self._evaluator.width
 
+    @property
+    def left(self) -> int:
+        return self._evaluator.budget - len(self._evaluator.records)
+
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         with self.numerics.for_the_user():
             records = self._evaluator.evaluate([self.expand(x) for x in points], purpose)
         return self._samples(records)
+
+    def repeat(self, points: Sequence[Array]) -> list[Sample]:
+        with self.numerics.for_the_user():
+            return self._samples(self._evaluator.repeat([self.expand(x) for x in points]))
 
     def latecomers(self) -> list[Sample]:
         return self._samples(self._evaluator.latecomers())

@@ -57,7 +57,8 @@ class Searches:
         records = self._evaluator.records[since:]
         points = [self._point(each) for each in records if each.values is not None]
         point = ending.point or self.solver.best_of(points or [self._point(self._start)])
-        return self._evaluator.record_at(self._monitor.expand(point.x))
+        record = self._evaluator.record_at(x := self._monitor.expand(point.x))
+        return record if record.values is point.values else self._evaluator.mean_at(x)
 
     def _end_of(self, ending: Ending, since: int) -> End:
         solver = self.solver

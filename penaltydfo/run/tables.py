@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,19 @@ from penaltydfo.problem import ranking
 from penaltydfo.problem.outputs import Outputs, entries
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
+
+
+class Prices(NamedTuple):
+    """By row."""
+
+    multipliers: Array
+    errors: Array
+    may_hold: Mask
 
 
 def add_point(
-    result: Result, scoring: Scoring, record: Record, multipliers: Array | None, allowed: Array
+    result: Result, scoring: Scoring, record: Record, prices: Prices | None, allowed: Array
 ) -> None:
     assert record.values is not None
     problem = scoring.problem
@@ -26,8 +34,10 @@ def add_point(
     )  # fmt: skip
     if problem.is_study:
         result.settings[problem.sense] = problem.objective
-    weights = np.full(len(allowed), np.nan) if multipliers is None else multipliers[1:] + 0.0
-    _add_rows(result, scoring, record.values, weights, allowed)
+    unknown = np.full(len(allowed), np.nan)
+    _add_rows(
+        result, scoring, record.values, prices or Prices(unknown, unknown, unknown > 0), allowed
+    )
 
 
 def add_history(
@@ -92,7 +102,7 @@ def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str
 
 
 def _add_rows(
-    result: Result, scoring: Scoring, values: Array, weights: Array, allowed: Array
+    result: Result, scoring: Scoring, values: Array, prices: Prices, allowed: Array
 ) -> None:
     layout = scoring.layout
     excesses, outputs = ranking.excesses(values, layout.equality), layout.entries(values)
@@ -101,24 +111,22 @@ def _add_rows(
     for index in sorted(
         range(len(outputs)), key=lambda index: order[layout.rows[index].stated.label]
     ):
-        row, value, weight = layout.rows[index], float(outputs[index]), float(weights[index])
+        row, value = layout.rows[index], float(outputs[index])
+        weight = float(prices.multipliers[index]) + 0.0
         if row.kind == "term":
             rows.append(
                 {"name": row.name, "value": value, "weight": weight, "active": abs(weight) > 0}
             )
             continue
         excess = excesses[index]
+        is_active = excess >= -10 * allowed[index] or (result.success and prices.may_hold[index])
         rows.append({
             "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
-            "value": value, "multiplier": weight,
-            "active": bool(excess >= -10 * allowed[index] or (result.success and weight > 0)),
+            "value": value, "multiplier": weight, "multiplier_error": float(prices.errors[index]),
+            "active": bool(is_active),
             "violated": bool(excess > allowed[index]),
         })  # fmt: skip
     result["constraints" if scoring.problem.h is None else "terms"] = rows
     for kind in ("eq", "le", "ge"):
         chosen = [row["multiplier"] for row in rows if row.get("kind") == kind]
         result.multipliers[kind] = np.array(chosen, dtype=float)
-    if result.reason == "infeasible_stationary":
-        result.conflict = [
-            row["name"] for row in rows if row["violated"] or abs(row["multiplier"]) > 0
-        ]

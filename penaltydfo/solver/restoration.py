@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from penaltydfo.solver import trust_region_method
+from penaltydfo.solver.gap.good_enough import LeastViolation
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.iteration.watch import Outcome
@@ -19,6 +20,7 @@ from penaltydfo.solver.verdict.examiner import Examiner
 from penaltydfo.support.arrays import Array
 
 _COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
+_LEADS = 5  # measurements of a rough violation, each of which may send the search on
 _DEEP = 1e3  # times what counts as feasible: a smaller violation may still be worked off
 
 
@@ -53,6 +55,7 @@ def _descend(
         Stepper(violation), InfeasibilityCriterion(violation), diagnosis, preset.expects_roughness
     )
     examiner = Examiner(search, goal.criterion, diagnosis)
+    least, leads_left = LeastViolation(goal), _LEADS
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
         if isinstance(outcome, Ending) and outcome.reason == "stopped":
@@ -62,9 +65,13 @@ def _descend(
         if isinstance(outcome, Ending) or outcome is Outcome.RAN_AWAY:
             return Ending("stalled", cause="slow")
         ending = examiner.last_verdict() if outcome is Outcome.STAGNANT else examiner.verdict()
-        if ending is None or (
-            ending.certificate and _escape(search, violation, ending.certificate)
-        ):
+        if ending and ending.reason == "stalled" and search.task.accepts_gap and leads_left:
+            ending, leads_left = least.after(ending), leads_left - 1
+        if ending is None:
+            goal.watch.open_window()
+            continue
+        evidence = ending.estimate or ending.certificate
+        if evidence and _escape(search, violation, evidence):
             continue
         return ending
 

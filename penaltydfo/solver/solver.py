@@ -9,6 +9,7 @@ import numpy as np
 from penaltydfo.options import Constants
 from penaltydfo.problem import ranking
 from penaltydfo.solver.composite_method import solve_composite
+from penaltydfo.solver.easing import easings
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -21,6 +22,7 @@ from penaltydfo.solver.search.oracle import BudgetSpent, Oracle, Point, Task
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import Certificate, Thresholds
 from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
 from penaltydfo.solver.verdict.differences import Derivatives
@@ -72,11 +74,12 @@ class Solver:
             stepper = preset.penalty_stepper(penalty)
         goal = Goal(stepper, self._criterion, Diagnosis(search), preset.expects_roughness)
         method = solve_composite if isinstance(terms, Outer) else solve_constrained
-        return Stopping(goal).see_through(partial(method, search, goal, preset))
+        return Stopping(goal, preset).see_through(partial(method, search, goal, preset))
 
     def best_of(self, points: Sequence[Point]) -> Point:
         if self._criterion:
-            return self._criterion.merit.best_of(points)
+            is_averaged = self.search.averaging.runs > 1
+            return self._criterion.merit.best_of(self.search.candidates if is_averaged else points)
         terms, allowed = self._terms, self.allowed_violation()
         return points[ranking.best(
             ranking.Standing(0.0, v[0] + float(terms.value(v[1:]))) if isinstance(terms, Outer)
@@ -90,6 +93,17 @@ class Solver:
         if self._criterion is None or len(search.sample) <= len(search.x):
             return None
         return self._criterion.certify(self._criterion.modelled_at(point))
+
+    def price_errors(self, certificate: Certificate) -> tuple[Mask, Array, Array]:
+        """The limits that may hold the design, their multipliers' errors, and the bounds'."""
+        holds = certificate.multipliers[1:] != 0
+        if feasibility := self._feasibility:
+            holds |= feasibility.may_hold(certificate.derivatives.values)
+        return holds, *prices.errors(certificate, holds)
+
+    def easings(self, conflict: Certificate) -> tuple[Array, Array]:
+        assert isinstance(self._terms, Constraints)
+        return easings(self.search, conflict, self._terms.equality)
 
     def worthwhile_gain(self) -> float:
         return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0

@@ -6,26 +6,31 @@ import numpy as np
 
 from penaltydfo.solver.gap.good_enough import GoodEnough
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.search import scaling
+from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.presets import Preset
+from penaltydfo.solver.roughness.obstacles import obstacles
+from penaltydfo.solver.runaway import Runaway
+from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import BudgetSpent, Point
-from penaltydfo.solver.verdict.ending import CERTIFIED, Ending
+from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
 
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER = 10.0  # worthwhile gains
 _PLAINLY_BETTER = 5e-4  # of the objective's size, however loose the tolerance
 _LEADS = 5
+_MORE_RUNS, _POINTS_PER_ROUND = 4, 3  # the latter times n + 2: the least that a new gap takes
 
 
 class Stopping:
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal, preset: Preset) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
-        if self._search.task.gap_tolerance:
-            goal.review = self._good_enough.before
+        self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
         self._at_a_jump = np.inf  # the objective at the last stall there
         self._stall: Ending | None = None  # while its gap is being measured
+        self._noisier: Ending | None = None  # the best ending with fewer runs averaged
 
     def see_through(self, solve: Callable[[], Ending]) -> Ending:
         search, accepts_gap = self._search, self._search.task.accepts_gap
@@ -36,24 +41,34 @@ class Stopping:
         except BudgetSpent:
             if self._stall and not accepts_gap:
                 return self._stall
-            return self._good_enough.out_of_budget()
+            return self._noisier or self._good_enough.out_of_budget()
         if ending.reason == "near_optimal" and not accepts_gap:
             return ending._replace(reason="stalled", cause="tolerance")
         if ending.reason == "unbounded":
-            return ending._replace(point=search.here)
+            return ending._replace(point=ending.point or search.here)
         if ending.certificate and not ending.point:
             examined = Point(
                 ending.certificate.derivatives.x, ending.certificate.derivatives.values
             )
-            best = self._merit.standing(self._merit.best_of(search.history).values)
+            best = self._merit.standing(self._merit.best_of(search.candidates).values)
             if ending.reason in CERTIFIED or not best.beats(self._merit.standing(examined.values)):
                 return ending._replace(point=examined)
         return ending
+
+    def _before_step(self, step: Step) -> Ending | bool:
+        if self._runaway.is_crawling():
+            return self._if_unbounded() or True
+        return bool(self._search.task.gap_tolerance) and self._good_enough.before(step)
+
+    def _if_unbounded(self) -> Ending | None:
+        return (point := self._runaway.proof()) and Ending("unbounded", point=point)
 
     def _review(self, ending: Ending) -> Ending | None:
         """None if the search is to go on."""
         if ending.reason in ("unbounded", "stopped") or ending.cause == "slow":
             return ending
+        if ending.reason not in CERTIFIED and (unbounded := self._if_unbounded()):
+            return unbounded
         self._search.recall(self._search.oracle.latecomers())
         if self._search.adopt_recalled(self._merit.far_value):
             return None
@@ -72,12 +87,39 @@ class Stopping:
         if ending.reason != "stalled":
             return ending
         self._stall = ending
-        if self._slides_on(best):
+        if not self._remembers() and self._slides_on(best):
             return None
         if self._merit.is_clearly_better(best.values, self._search.values):
             self._search.move_to(best)
         measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
-        return measured or (ending if self._leads_left < 0 else None)
+        if measured is None and self._leads_left >= 0:
+            return None
+        return self._unless_averaging_pays(measured or ending)
+
+    def _remembers(self) -> bool:
+        """Whether what looks like noise or a jump depends on the run before."""
+        kinds = {each.kind for each in obstacles(self._search).values()}
+        is_suspect = kinds & {Kind.NOISY, Kind.JUMPING, Kind.RIPPLED, Kind.REMEMBERING}
+        return bool(is_suspect and self._goal.diagnosis.repeat().memory.any())
+
+    def _unless_averaging_pays(self, ending: Ending) -> Ending | None:
+        """Four times the runs halve random noise, while the budget lasts and the gap narrows."""
+        search, before = self._search, self._noisier
+        was_solved = before is not None and before.reason in SOLVED
+        if before and was_solved and not (ending.reason in SOLVED and ending.gap < before.gap):
+            return before
+        runs, is_done = (
+            _MORE_RUNS * search.averaging.runs,
+            ending.reason in SOLVED and bool(search.task.gap_tolerance),
+        )
+        is_affordable = search.oracle.left > runs * _POINTS_PER_ROUND * (len(search.x) + 2)
+        if is_done or not (is_affordable and self._good_enough.wants_less_noise()):
+            return ending
+        self._noisier, self._leads_left = ending if ending.point else before, _LEADS
+        search.move_to(ending.point or search.here)
+        search.average_over(runs)
+        search.trust_region.reopen_to(min(geometry.radius_above_noise(search), _LEAPS[1]))
+        return None
 
     def _look_beyond_jumps(self) -> None:
         """A wall may be a ridge."""

@@ -22,6 +22,7 @@ class Workers:
     """Evaluates in this process, one point at a time."""
 
     width = 1
+    is_by_hand = False  # whether the runs are told
 
     def __init__(self, call: Call) -> None:
         self._call = call

@@ -29,6 +29,10 @@ class Appraisal(NamedTuple):
     is_borne_out: bool = False
     is_lead: bool = False  # the search has something to go on with
 
+    @property
+    def has_failed(self) -> bool:
+        return not (self.is_borne_out or self.is_lead)
+
 
 class Appraiser:
     def __init__(self, goal: Goal) -> None:
@@ -110,9 +114,9 @@ class Appraiser:
         return survey, gap
 
     def _allowed_nearby(self, forgives_noise: bool = False) -> list[Point]:
-        search = self._search
-        distances = np.abs(search.step_to(np.array([p.x for p in search.history]))).max(axis=1)
-        near = [search.history[i] for i in np.flatnonzero(distances <= NEARBY)]
+        search, points = self._search, self._search.candidates
+        distances = np.abs(search.step_to(np.array([p.x for p in points]))).max(axis=1)
+        near = [points[i] for i in np.flatnonzero(distances <= NEARBY)]
         return self._merit.acceptable(near, forgives_noise)
 
     def _lands(self, wanted: float, price: float) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from penaltydfo.solver.gap.appraiser import LITTLE, Appraisal, Appraiser
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.merit.penalty_function import Violation
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.sizes import MANY_VARIABLES
@@ -12,7 +13,12 @@ from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import TINY, Array
 
 _IN_SIGHT = 5.0  # gaps that a step promises, from which on the noise is worth knowing
-_ABOVE_NOISE, _AT_A_KINK = 30.0, 1e-4  # the smallest gap: times the noise; of the size
+# The gap under "auto": times the noise, or shares of the objective's size.
+_ABOVE_NOISE, _AT_A_KINK = 30.0, 1e-4
+_FINE, _NEAR_NOISE = 0.01, 4.0  # a wider one is measured closer to the noise, and then averaged
+_TELLING = 0.15  # a wider one is no success
+_STATIONARY = 0.02  # of the violation, or of its slope: what may be left to gain on it
+_ABRUPT = (Kind.JUMPING, Kind.REMEMBERING, Kind.ROUNDED_INPUT, Kind.STEEP)
 
 
 class GoodEnough:
@@ -56,25 +62,32 @@ class GoodEnough:
 
     def after(self, stall: Ending) -> Ending | None:
         """The stall with its gap; None if the search has found a way on."""
-        search, merit, diagnosis = self._search, self._merit, self._goal.diagnosis
+        search, diagnosis = self._search, self._goal.diagnosis
         is_noisy = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > 0
         if is_noisy and not diagnosis.knows_the_noise():
             diagnosis.measure_noise()
-        wanted = self._wanted(search.values)
-        if self._is_unmeasurable(wanted):
+        wanted, least = self._wanted(search.values), self._least()
+        if self._is_unmeasurable(wanted or least):
             return stall
-        is_kinked = {each.kind for each in obstacles(search).values()} & {Kind.KINKED, Kind.RIPPLED}
-        least = _AT_A_KINK * merit.size() if is_kinked else merit.worthwhile_gain()
-        least = max(_ABOVE_NOISE * merit.noise(), least) + merit.leaning()
-        found = self._appraiser.appraise(max(wanted, 1.5 * merit.noise()) if wanted else least, 3)
-        if not (found.is_lead or found.is_borne_out) and diagnosis.finds_kink(
-            self._appraiser.highest_misses()
-        ):
+        found = self._appraiser.appraise(
+            max(wanted, 1.5 * self._merit.noise()) if wanted else least, 3
+        )
+        if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
             return None
-        if (is_kinked or least < wanted) and not (found.is_lead or found.is_borne_out):
+        if found.has_failed and (self._is_kinked() or least < wanted):
             # A ripple is smooth on a smaller scale.
             found = self._appraiser.appraise(min(least, wanted or least), 2, rise=0.3)
         return None if found.is_lead else self._ending(stall, found, least)
+
+    def wants_less_noise(self) -> bool:
+        """Whether random noise is what keeps the gap wider than it is wanted."""
+        search, merit = self._search, self._merit
+        wanted = self._wanted(search.values) or _FINE * merit.telling_size()
+        if _NEAR_NOISE * merit.noise() <= wanted or not search.task.accepts_gap:
+            return False
+        is_random = self._goal.diagnosis.repeat().is_random
+        noise = np.abs(search.multipliers) * search.noise.level(search.values)
+        return bool(noise @ is_random > noise.sum() / 2)
 
     def out_of_budget(self) -> Ending:
         """With the gap that was reached, if one was asked for and the best design has one."""
@@ -86,6 +99,23 @@ class GoodEnough:
 
     def _wanted(self, values: Array) -> float:
         return self._search.wanted_gap(self._merit.objective(values))
+
+    def _least(self) -> float:
+        """The gap that the outputs allow, but never one that says nothing."""
+        search, merit, size = self._search, self._merit, self._merit.telling_size()
+        jumps = sum(
+            each.size * abs(search.multipliers[output])
+            for output, each in obstacles(search).items()
+            if each.kind in _ABRUPT
+        )
+        noisy = min(_ABOVE_NOISE * merit.noise(), max(_NEAR_NOISE * merit.noise(), _FINE * size))
+        smooth = _AT_A_KINK * merit.size() if self._is_kinked() else merit.worthwhile_gain()
+        least = max(noisy, smooth, min(2 * jumps / LITTLE, _FINE * size)) + merit.leaning()
+        return min(least, _TELLING * size) if size else least
+
+    def _is_kinked(self) -> bool:
+        kinds = {each.kind for each in obstacles(self._search).values()}
+        return bool(kinds & {Kind.KINKED, Kind.RIPPLED})
 
     def _is_still_gaining(self, wanted: float) -> bool:
         """With many variables the search converges linearly, so one small step says little."""
@@ -101,8 +131,7 @@ class GoodEnough:
         """A jump or an infinite slope fits no model, unless it is well within the gap."""
         weights = np.abs(self._search.multipliers)
         return any(
-            each.kind in (Kind.JUMPING, Kind.ROUNDED_INPUT, Kind.STEEP)
-            and not 0 < each.size * weights[output] < LITTLE * wanted
+            each.kind in _ABRUPT and not 0 < each.size * weights[output] < LITTLE * wanted
             for output, each in obstacles(self._search).items()
         )
 
@@ -111,8 +140,7 @@ class GoodEnough:
         if not design or np.isnan(found.gap):
             return stall
         limit = self._wanted(design.values) if search.task.gap_tolerance else limit
-        criterion = self._goal.criterion
-        estimate = criterion.judge(criterion.modelled_at(design), search.multipliers)
+        estimate = self._goal.criterion.estimate(design)
         ending = stall._replace(point=design, gap=2 * found.gap, gap_limit=limit, estimate=estimate)
         if found.is_borne_out and found.gap <= limit:
             # The doubling for safety stops at the scale that the probes have tested.
@@ -121,3 +149,25 @@ class GoodEnough:
         return (
             stall if best and self._merit.is_clearly_better(best.values, design.values) else ending
         )
+
+
+class LeastViolation(GoodEnough):
+    """The same measurement on the violation, whose bound must stay above zero."""
+
+    _merit: Violation
+
+    def _wanted(self, values: Array) -> float:
+        return 0.0
+
+    def _least(self) -> float:
+        return max(_STATIONARY * self._merit.scale(), _NEAR_NOISE * self._merit.noise())
+
+    def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
+        merit, design = self._merit, found.design
+        self._search.floor = np.nan
+        if not (design and found.is_borne_out):
+            return stall
+        if merit.value(design.values) - 2 * found.gap <= merit.noise():
+            return stall
+        estimate = self._goal.criterion.estimate(design)
+        return Ending("infeasible_stationary", point=design, estimate=estimate)

@@ -7,13 +7,12 @@ paid for. Roughness far below the gap counts as noise, and a kinked output enter
 import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.oracle import Point
-from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.support.arrays import TINY, Array
 
-_FITS = 4  # each improves the prior of the next
+_WILD = 1e5  # gaps: a run that differs by more would only inflate the model's errors
 
 
 class Lagrangian:
@@ -36,17 +35,20 @@ class Lagrangian:
         # Errors of this size in n directions add up to a tenth of the gap.
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
 
-        fitter = KernelFit(n, 1)
-        most = 6 * n if n >= MANY_VARIABLES else max(2 * fitter.capacity, 60)
-        steps, values = self._nearest(probes[-most // 2 :], most)
-        changes = self._smooth_change(values)[:, None]
-        noises = np.full_like(changes, self.noise)
-        sample = Neighbourhood(np.zeros(1), steps, changes, noises, noises[0], search.scale)
-        self.spare_points = len(steps) - n  # beyond those that the slope takes
-        for _ in range(_FITS):
-            self._models = fitter.fit(sample)
-        assert fitter.posterior
-        self._posterior = fitter.posterior
+        bend = float(np.abs(self._weights) @ search.models.bends) + TINY
+        telling = min(np.sqrt(100 * self.noise / bend), 0.1)  # nearer points are lost in the noise
+        points, values = wide_fit.telling_points(
+            search, design, telling, probes[-wide_fit.room(n) // 2 :]
+        )
+        changes = self._smooth_change(values)
+        if (is_tame := np.abs(changes) < _WILD * gap).sum() > 2 * n + 2:
+            points, changes = points[is_tame], changes[is_tame]
+        noises = np.maximum(noise / 2 * search.averaging.coarseness(points), self.noise)
+        self.spare_points = len(points) - n  # beyond those that the slope takes
+        self._models, self._posterior = wide_fit.fit(Neighbourhood(
+            np.zeros(1), self.step_to(points), changes[:, None], noises, np.array([self.noise]),
+            search.scale,
+        ))  # fmt: skip
 
     def step_to(self, x: Array) -> Array:
         return (x - self.design.x) / self._search.scale
@@ -89,18 +91,3 @@ class Lagrangian:
     def _smooth_change(self, values: Array) -> Array:
         level = self._merit.lagrangian
         return level(values, self._weights) - level(self.design.values, self._weights)
-
-    def _nearest(self, probes: list[Point], most: int) -> tuple[Array, Array]:
-        """These probes come first. Points within the noise of the design count as remote."""
-        search = self._search
-        beyond, probed = ({id(p.x) for p in group} for group in (search.jumps.beyond, probes))
-        usable = [each for each in search.history if id(each.x) not in beyond]
-        points, values = map(np.array, zip(*usable, strict=True))
-        steps = self.step_to(points)
-        distances = np.linalg.norm(steps, axis=1)
-        bend = float(np.abs(self._weights) @ search.models.bends) + TINY
-        telling = min(100 * self.noise / bend, 0.01)  # the square of the most telling distance
-        remoteness = np.maximum(distances, telling / (distances + TINY))
-        remoteness = np.where([id(p.x) in probed for p in usable], distances / 1e3, remoteness)
-        chosen = [i for i in np.argsort(remoteness) if distances[i] > 1e-30][:most]
-        return steps[chosen], values[chosen]

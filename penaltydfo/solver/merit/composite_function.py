@@ -53,7 +53,7 @@ class CompositeFunction:
 
     def incumbent(self) -> Point | None:
         """The best allowed point that has been evaluated."""
-        return self.best_of(self.search.history)
+        return self.best_of(self.search.candidates)
 
     def acceptable(self, points: Sequence[Point], forgives_noise: bool = False) -> list[Point]:
         """Those that may be called a success."""
@@ -113,6 +113,16 @@ class CompositeFunction:
         slope = float(np.abs(search.multipliers) @ search.first_slopes)
         range_ = max(slope, abs(self.value(search.task.values) - now))
         return min(max(abs(now), 1.0), range_) + TINY
+
+    def telling_size(self) -> float:
+        """What a gap is small or large beside: the objective, unless that vanishes. No multiplier
+        of a constraint enters it.
+        """
+        search = self.search
+        now, start = self.objective(search.values), self.objective(search.task.values)
+        slopes = np.abs(search.multipliers) * search.first_slopes
+        range_ = max(float(slopes.sum() if np.isnan(self.sigma) else slopes[0]), abs(start - now))
+        return min(max(abs(now), range_ / 10), 10 * range_)
 
     def criticality(self) -> float:
         """η: the decrease of the linearised Φ in the unit ball."""

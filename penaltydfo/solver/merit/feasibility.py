@@ -38,6 +38,11 @@ class Feasibility:
         own = (noise.level(self._search.values) - noise.resolution_error)[1:]
         return np.maximum(self.as_printed(), _NOISE_MARGIN * own)
 
+    def may_hold(self, values: Array) -> Mask:
+        """The limits that are reached, as far as the noise lets anyone tell."""
+        noise = self._search.noise.level(values)[1:]
+        return self.excesses(values) >= -np.maximum(10 * self.allowed(), _NOISE_MARGIN * noise)
+
     def holds(self, share: float = 1.0) -> bool:
         return self._is_within(share * self.allowed())
 

@@ -58,7 +58,7 @@ class PenaltyFunction(CompositeFunction):
         return lenient if self.is_clearly_better(lenient.values, strict.values) else strict
 
     def incumbent(self) -> Point | None:
-        point = self._best(self.search.history, self.feasibility.attainable())
+        point = self._best(self.search.candidates, self.feasibility.attainable())
         return point if self.standing(point.values).is_feasible else None
 
     def _best(self, points: Sequence[Point], tolerance: Array) -> Point:

@@ -35,9 +35,11 @@ class KernelFit:
         self.posterior: Posterior | None = None
         self._fits = 0
 
-    def least_useful(self, steps: Array, radius: float) -> int:
-        """The farthest point, the newest aside."""
-        return int((steps * steps).sum(axis=1)[:-1].argmax())
+    def least_useful(self, steps: Array, radius: float, drowned: float) -> int:
+        """The farthest point, the newest aside. One that is this near the centre counts as far."""
+        squares = (steps * steps).sum(axis=1)[:-1]
+        mirrored = min(drowned, 0.1) ** 4 / np.where(squares, squares, np.inf)
+        return int(np.maximum(squares, mirrored).argmax())
 
     def fit(self, sample: Neighbourhood) -> Models:
         p, n = sample.steps.shape

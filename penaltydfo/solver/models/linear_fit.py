@@ -21,7 +21,7 @@ class LinearFit:
         bends = np.abs(gradients).max(axis=1) + TINY
         return Models(sample.centre, gradients, bends, (remainders @ remainders.T)[None])
 
-    def least_useful(self, steps: Array, radius: float) -> int:
+    def least_useful(self, steps: Array, radius: float, drowned: float) -> int:
         """The point whose loss leaves the best-poised set, with far ones going first.
 
         The volume left without point j is proportional to its weight in the one linear

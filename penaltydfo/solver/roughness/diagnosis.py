@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.roughness import kinks, noise_probe, rounding, transect
+from penaltydfo.solver.roughness import kinks, noise_probe, repeats, rounding, transect
 from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.search import geometry, scaling
 from penaltydfo.solver.search.findings import Finding, Kind
@@ -55,6 +55,7 @@ class Diagnosis:
         self._search, self._findings, self._misfits = search, search.findings, Misfits(search)
         self._glanced_for = 1.0  # the length of the poor step that last prompted a glance
         self._has_glanced = False
+        self._repeated: repeats.Repeated | None = None
         self._steps_off_kink: Counter[int] = Counter()
         self._bounds_left = np.zeros((2, len(search.x)), bool)
 
@@ -134,6 +135,8 @@ class Diagnosis:
     def knows_the_noise(self) -> bool:
         """Noise varies with the point and the size of the outputs, so its measure goes stale."""
         search = self._search
+        if search.averaging.runs > 1:
+            return True
         if search.noise.measured_at is None:
             return search.noise.is_declared
         x, values = search.noise.measured_at
@@ -157,6 +160,19 @@ class Diagnosis:
                 self._findings.record(output, finding)
         if any(finding and finding.kind is Kind.STEEP for finding in found.values()):
             self._leave_the_bounds()
+        elif search.task.feasibility_tolerance and self._findings.outputs(Kind.NOISY):
+            self.repeat()  # a limit that must hold against the noise needs a better measure of it
+
+    def repeat(self) -> repeats.Repeated:
+        """The runs are paid for once. Memory explains whatever else an output seemed to do."""
+        search = self._search
+        if self._repeated is None:
+            self._repeated = repeats.examine(search)
+            if self._repeated.is_random.any():
+                search.noise.raise_to(search.averaging.noise())
+        for output in np.flatnonzero(sizes := self._repeated.memory):
+            self._findings.record(int(output), Finding(Kind.REMEMBERING, search.x, sizes[output]))
+        return self._repeated
 
     def hidden_slopes(self, still: Mask, watched: Mask) -> Array:
         """Slopes that rounding may hide, where a short step in a variable (columns) left an

@@ -6,7 +6,7 @@ import numpy as np
 
 from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.search import geometry
-from penaltydfo.solver.search.noise import SIGNIFICANT
+from penaltydfo.solver.search.noise import BOUND_OVER_DEVIATION, SIGNIFICANT
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import Array, Mask
@@ -16,7 +16,6 @@ _EXPLAINS = 0.1  # of a step's promised decrease
 _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
-_BOUND_OVER_DEVIATION = 2.5
 _STAIRS = 3.0  # of the last printed digit: a smaller jump is rounding
 _VANISHES = 0.01  # of the scatter: what is left of it over a glance, or without its one jump
 
@@ -77,13 +76,13 @@ def _along(search: Search, step: Array) -> Scatter | None:
     # x is rounded onto the line's neighbourhood; the models know what that does.
     changes -= (steps - np.outer(positions, step)) @ search.models.gradients.T
     parabola = np.vander(positions - positions.mean(), 3)
-    size = _BOUND_OVER_DEVIATION * _deviation(parabola, changes)[0]
+    size = BOUND_OVER_DEVIATION * _deviation(parabola, changes)[0]
 
     beside, jumps = size, 0 * size
     for edge in positions[1:]:
         deviation, fit = _deviation(np.column_stack([parabola, positions >= edge]), changes)
-        explained = _BOUND_OVER_DEVIATION * deviation < np.minimum(beside, _VANISHES * size)
-        beside = np.where(explained, _BOUND_OVER_DEVIATION * deviation, beside)
+        explained = BOUND_OVER_DEVIATION * deviation < np.minimum(beside, _VANISHES * size)
+        beside = np.where(explained, BOUND_OVER_DEVIATION * deviation, beside)
         jumps = np.where(explained, fit[-1], jumps)
 
     rough = size > 1e3 * search.noise.rounding(search.values)

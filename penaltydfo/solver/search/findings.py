@@ -11,6 +11,7 @@ class Kind(Enum):
     NOISY = "noise"
     ROUNDED = "rounding"
     ROUNDED_INPUT = "rounded input"
+    REMEMBERING = "memory"  # it depends on the run before
     KINKED = "kink"
     JUMPING = "jump"
     STEEP = "steep"  # its slope is infinite on a bound

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Fitter, Neighbourhood, SampleSet
+from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.support.arrays import Array
@@ -13,8 +14,8 @@ _NEWEST = 5
 
 
 class Fitting:
-    def __init__(self, fitter: Fitter, noise: Noise) -> None:
-        self.fitter, self._noise = fitter, noise
+    def __init__(self, fitter: Fitter, noise: Noise, averaging: Averaging) -> None:
+        self.fitter, self._noise, self._averaging = fitter, noise, averaging
         self._origin: Point | None = None  # of the last fit, while that holds
         self._waiting: list[Point] = []
 
@@ -43,7 +44,8 @@ class Fitting:
         steps = (points - centre.x) / scale
         others = np.abs(steps).max(axis=1) > 1e-30
         values = values[others]
+        noise = self._noise.for_models(values) * self._averaging.coarseness(points[others])
         return Neighbourhood(
-            centre.values, steps[others], values - centre.values, self._noise.for_models(values),
+            centre.values, steps[others], values - centre.values, noise,
             self._noise.for_models(centre.values), scale,
         )  # fmt: skip

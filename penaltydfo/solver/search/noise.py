@@ -7,6 +7,7 @@ from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain
 CLEAR = 100.0  # noise levels: a change that gives a slope
+BOUND_OVER_DEVIATION = 2.5
 _NOT_JUST_ROUNDING = 1e3  # long sums and iterations lose about this many roundings
 
 
@@ -66,6 +67,11 @@ class Noise:
         """It replaces the last one. Without levels, its points failed, and the old ones stay."""
         self._measured_at = centre
         self._measured = self._measured if levels is None else levels
+
+    def follow_averaging(self, centre: Point, levels: Array) -> None:
+        """What the user has declared holds for single runs."""
+        self._declared = np.minimum(self._declared, levels)
+        self.record_measurement(centre, levels)
 
     def forget_measurement(self) -> None:
         """When the search leaps to another place."""

@@ -41,8 +41,15 @@ class Oracle(Protocol):
     def width(self) -> int:
         """How many points can be evaluated at once."""
 
+    @property
+    def left(self) -> int:
+        """Of the budget."""
+
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         """The answers in order, then any other points that are known for free."""
+
+    def repeat(self, points: Sequence[Array]) -> list[Sample]:
+        """Further runs of points that have been evaluated."""
 
     def latecomers(self) -> list[Sample]:
         """Points that have become known for free since the last batch."""

@@ -1,6 +1,7 @@
 """The state that outlives every change of σ: the point, the radius, the sample and its models."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from penaltydfo.options import Constants
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
+from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.failures import FailedPoints, fence
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting
@@ -20,9 +22,10 @@ from penaltydfo.solver.search.unrelaxable import Unrelaxable
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.quadratic_program import row_space
-from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
+_DROWNED = 10.0  # noise levels
 
 
 class Search:
@@ -45,6 +48,7 @@ class Search:
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
         self.noise = Noise(task.noise)
+        self.averaging, self._first_candidate = Averaging(oracle), 0
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
@@ -58,9 +62,10 @@ class Search:
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
         self._fitting = Fitting(
-            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise
+            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise, self.averaging
         )
         self._models: Models | None = None
+        self._drowned = 0.0  # the distance within which points differ mostly by noise
 
     @property
     def here(self) -> Point:
@@ -77,9 +82,18 @@ class Search:
         return self.trust_region.radius
 
     @property
+    def candidates(self) -> list[Point]:
+        """The history, less the points with fewer runs than are now averaged: they may be lucky."""
+        return self.history[self._first_candidate :]
+
+    @property
     def evaluations(self) -> int:
         """The distinct points so far. Loops watch it, since known points cost no budget."""
         return len(self._visited)
+
+    def branch(self, task: Task) -> "Search":
+        """Another search, on the same oracle."""
+        return Search(replace(task, earlier=()), self.oracle, self.constants, self._make_fitter)
 
     def begin_iteration(self, criticality: float, sigma: float) -> bool:
         """False if the search is called off."""
@@ -138,14 +152,30 @@ class Search:
 
     def evaluate(self, steps: Sequence[Array] | Array, purpose: str) -> list[Sample]:
         samples = self.oracle.evaluate([self.point(step) for step in steps], purpose)
+        if self.averaging.runs > 1:
+            samples[: len(steps)] = self.averaging.means(samples[: len(steps)])
+            self._follow_averaging()
         self._note(samples[: len(steps)])
         self.recall(samples[len(steps) :])
         return [self._screen(_usable(sample)) for sample in samples[: len(steps)]]
 
+    def average_over(self, runs: int) -> None:
+        """From now on, and at the current point."""
+        self.averaging.runs = runs
+        ((x, values),) = self.averaging.means([Sample(*self.here)])
+        assert values is not None
+        self.history = [each for each in self.history if each.x is not x]
+        self._first_candidate, self.values = len(self.history), values
+        self.history.append(self.here)
+        self.sample.values[(self.sample.points == x).all(axis=1)] = values
+        self._follow_averaging()
+        self.forget_models()
+
     def recall(self, samples: Sequence[Sample]) -> None:
         """Take points that cost nothing. `adopt_recalled` puts them to use."""
-        self._note(samples)
-        self._recalled += [sample for sample in samples if _usable(sample).values is not None]
+        if self.averaging.runs == 1:
+            self._note(samples)
+            self._recalled += [each for each in samples if _usable(each).values is not None]
 
     def learn(self, *samples: Sample | Point) -> bool:
         """Let these points serve the models. False if none of them was new and usable."""
@@ -155,7 +185,9 @@ class Search:
                 added = True
                 if len(self.sample) > self._fitting.fitter.capacity:
                     steps = self.step_to(self.sample.points)
-                    self.sample.remove(self._fitting.fitter.least_useful(steps, self.radius))
+                    self.sample.remove(
+                        self._fitting.fitter.least_useful(steps, self.radius, self._drowned)
+                    )
                 self._fitting.note(Point(x, values))
                 self._models = None
         return added
@@ -218,7 +250,7 @@ class Search:
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
-        self.first_slopes = np.abs(self.models.gradients).max(axis=1)
+        self.first_slopes = self.start_slopes = np.abs(self.models.gradients).max(axis=1)
         moved = (self.sample.values != self.values).any(axis=1)
         # By variable. If nothing has moved, nothing says that a variable is unused.
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
@@ -254,6 +286,13 @@ class Search:
             )
         self._fitting.forget()
         self._models = None
+
+    def _follow_averaging(self) -> None:
+        """Rounding does not average out."""
+        rounded = self.findings.outputs(Kind.ROUNDED)
+        levels = self.averaging.noise()
+        levels[rounded] = np.maximum(levels, self.noise.measured)[rounded]
+        self.noise.follow_averaging(self.here, levels)
 
     def _note(self, samples: Sequence[Sample]) -> None:
         for x, values in map(_usable, samples):
@@ -293,6 +332,8 @@ class Search:
         self.noise.follow_gradients(models.gradients, self.x / self.scale)
         if (resolution := self.resolution()).any() or self.noise.resolution_error.any():
             self.noise.follow_resolution(models.gradients, models.diagonals(), resolution)
+        lost = self.noise.beyond_rounding(self.values) / (models.slopes + TINY)
+        self._drowned = _DROWNED * float(np.median(lost[lost > 0])) if lost.any() else 0.0
         return models
 
 

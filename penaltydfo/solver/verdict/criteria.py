@@ -5,6 +5,7 @@ import numpy as np
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import (
     Certificate,
     Thresholds,
@@ -45,9 +46,7 @@ class Criterion:
 
     def modelled(self) -> Derivatives:
         """The models' derivatives, taken at face value."""
-        search = self._search
-        gradients = search.models.gradients
-        return Derivatives(search.x, search.values, search.scale, gradients, 0 * gradients)
+        return self.modelled_at(self._search.here)
 
     def certify(self, at: Derivatives) -> Certificate:
         merit = self.merit
@@ -58,11 +57,15 @@ class Criterion:
     def modelled_at(self, point: Point) -> Derivatives:
         """From the models alone, so with no error bar."""
         search = self._search
-        gradients = search.models.gradients_at(search.step_to(point.x))
+        step = search.step_to(point.x)
+        gradients = search.models.gradients_at(step) if step.any() else search.models.gradients
         return Derivatives(*point, search.scale, gradients, 0 * gradients)
 
-    def judge(self, at: Derivatives, multipliers: Array) -> Certificate:
-        """With multipliers that were found some other way."""
+    def estimate(self, design: Point) -> Certificate:
+        """For a design that has a gap in place of a certificate."""
+        return self._judge(self.modelled_at(design), self._search.multipliers)
+
+    def _judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         slack = self.merit.value(at.values) - float(self.merit.lagrangian(at.values, multipliers))
         return judge(self._search, at, multipliers, max(slack, 0.0), self._thresholds(at))
 
@@ -95,6 +98,10 @@ class KKTCriterion(Criterion):
         reach = min(penalty.violation(search.values[1:]), search.radius, 1.0)
         is_settled = decrease <= _ROUGHLY * penalty.sigma * reach
         return is_settled and not feasibility.holds_within_noise()
+
+    def estimate(self, design: Point) -> Certificate:
+        equality, reached = self.merit.feasibility.equality, self.merit.feasibility.may_hold
+        return self._judge(*prices.measure(self._search, design, equality, reached(design.values)))
 
     def certify(self, at: Derivatives) -> Certificate:
         return certify_kkt(self._search, at, self.merit.feasibility.equality, self._thresholds(at))

@@ -37,7 +37,8 @@ class Examiner:
         search, earlier = self._search, self._latest
         if search.findings.pieces:  # no differences are taken across a kink
             return Ending("stalled")
-        if search.task.gap_tolerance and self._merit.noise() > self._merit.worthwhile_gain():
+        is_rough = search.task.gap_tolerance or search.averaging.runs > 1
+        if is_rough and self._merit.noise() > self._merit.worthwhile_gain():
             return self.stall()  # differences would be paid for in vain
         if earlier and np.array_equal(earlier.derivatives.x, search.x):
             return self._after_failure(earlier)

@@ -1,0 +1,52 @@
+"""How far each limit of a conflict would have to give way, if it alone did."""
+
+import numpy as np
+
+from penaltydfo.problem.ranking import excesses
+from penaltydfo.solver.iteration.step import StepProblem
+from penaltydfo.solver.search import wide_fit
+from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.subproblems.outer import WeightedSum
+from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.support.arrays import TINY, Array, Mask
+
+_REACH, _ROUNDS = 0.3, 6  # of each step on the models, and their number
+_FIRM = 1e3  # the weight of the limits that stay
+_MET = 0.02  # of the violation
+_MOST_MODELLED = 12
+
+
+def easings(search: Search, conflict: Certificate, equality: Mask) -> tuple[Array, Array]:
+    """For each term, and for each variable's bound; NaN for those outside the conflict.
+
+    With the violation's weights y, Σ yᵢcᵢ is nowhere below its value V here, so limit i must give
+    at least V / |yᵢ|. The models add what curvature, and the other limits, make of that.
+    """
+    at, weights = conflict.derivatives, conflict.multipliers[1:]
+    least = float(weights @ at.values[1:])
+    is_pressed = np.abs(conflict.bound_multipliers) > conflict.thresholds.stationarity
+    pulls = np.abs(conflict.bound_multipliers) / at.scale
+    of_bounds = np.where(is_pressed, least / (pulls + TINY), np.nan)
+    of_terms = np.where(weights != 0, least / (np.abs(weights) + TINY), np.nan)
+    if not len(at.x) or search.findings.pieces or np.count_nonzero(weights) > _MOST_MODELLED:
+        return of_terms, of_bounds
+
+    models, posterior = wide_fit.fit_outputs(search, Point(at.x, at.values), _REACH / 3)
+    sizes, region = models.slopes[1:] + _REACH * models.bends[1:] + TINY, search.region()
+    allowed = _MET * float((excesses(at.values, equality) / sizes).max()) * sizes
+    for term in np.flatnonzero(weights):
+        is_firm = np.arange(len(weights)) != term
+        outer = WeightedSum(np.where(is_firm, _FIRM, 1.0) / sizes, equality)
+        move, there, multipliers = 0 * at.x, models, conflict.multipliers
+        for _ in range(_ROUNDS):
+            within = region.seen_from(search.step_to(at.x) + move).within(_REACH)
+            step = StepProblem(there, outer, search.lp, multipliers).solve(within, warm=False)
+            move, multipliers = move + step.move, np.append(0.0, step.weights)
+            there = posterior.models(step.outputs, move)
+        missed = excesses(there.values, equality)
+        if (missed <= allowed)[is_firm].all():
+            of_terms[term] = max(of_terms[term], missed[term])
+        elif step.length < _REACH / 10:  # the others conflict among themselves
+            of_terms[term] = np.inf
+    return of_terms, of_bounds
