@@ -22,7 +22,7 @@ def fitted(fitter, function, centre, steps):
 
 
 class PlainOracle:
-    width = 1
+    width, left = 1, 10**6
 
     def __init__(self, function):
         self.function = function
@@ -33,6 +33,9 @@ class PlainOracle:
             Sample(x, v if np.isfinite(v).all() else None)
             for x, v in zip(points, found, strict=True)
         ]
+
+    def repeat(self, points):
+        return self.evaluate(points, "repeat")
 
     def resolution(self, x):
         return 0 * x

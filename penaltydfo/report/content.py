@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
-from penaltydfo.report import limits
+from penaltydfo.report import limits, wording
 from penaltydfo.report.section import (
     Line,
     Section,
@@ -40,6 +40,8 @@ def headline(result: OptimizeResult) -> str:
         return "Not solved yet: the job is still running"
     if result.reason == "near_optimal" and result.settings.get("gap_tol"):
         return "Solved: as close to a local optimum as you asked for"
+    if wording.broken_limits(result):
+        return _HEADLINES[result.reason].replace(": ", ": the design breaks a limit, and ")
     return _HEADLINES[result.reason]
 
 
@@ -55,7 +57,7 @@ def sections(result: OptimizeResult) -> Iterator[Section]:
         yield limits.table(result)
     if result.terms:
         yield _terms(result)
-    for section in (limits.worth(result), _other_outputs(result)):
+    for section in (limits.easing(result), limits.worth(result), _other_outputs(result)):
         if section.rows:
             yield section
     if result.settings.get("starts", 1) != 1:
@@ -161,7 +163,8 @@ def _checks(result: OptimizeResult) -> Section:
         section.rows.append(Line(cells, tone="bad" * (verdict == "FAILS")))
 
     section = Section("Optimality checks", ("check", "value", "limit", ""), numeric=(1, 2))
-    is_first_order = result.reason != "near_optimal"
+    is_rough_conflict = result.status == 3 and math.isnan(result.stationarity_error)
+    is_first_order = result.reason != "near_optimal" and not is_rough_conflict
     if not math.isnan(result.gap):
         is_accepted = result.settings.get("auto") or result.settings.get("gap_tol")
         limit = result.gap_limit if is_accepted else math.nan

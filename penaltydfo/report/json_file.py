@@ -25,7 +25,7 @@ _NUMBER, _TEXT, _FLAG, _COUNT = math.nan, "", False, 0
 _ROWS: dict[str, dict[str, Any]] = {
     "constraints": {
         "name": _TEXT, "kind": _TEXT, "source": _TEXT, "limit": _NUMBER, "value": _NUMBER,
-        "multiplier": _NUMBER, "active": _FLAG, "violated": _FLAG,
+        "multiplier": _NUMBER, "multiplier_error": _NUMBER, "active": _FLAG, "violated": _FLAG,
     },
     "terms": {"name": _TEXT, "value": _NUMBER, "weight": _NUMBER, "active": _FLAG},
     "optima": {
@@ -88,8 +88,8 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         )
     if version == 1:
         data = _from_version_1(data)
-    if version < 3 and isinstance(data.get("x"), list):
-        data = {"scale": [None] * len(data["x"])} | data
+    if version < 3:
+        data = _from_version_2(data)
     fields = {}
     for name, example in blank.items():
         try:
@@ -98,7 +98,7 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
             fault = "malformed" if name in data else "missing"
             raise ValueError(f"{path} is damaged: its field {name!r} is {fault}") from None
     fields["optima"] = list(map(OptimizeResult, fields["optima"]))
-    sized = [fields[name] for name in ("x", "names", "lower", "upper", "scale")]
+    sized = [fields[name] for name in ("x", "names", "lower", "upper", "scale", "bound_errors")]
     sized += [fields["multipliers"][side] for side in ("lower", "upper")]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
@@ -124,6 +124,14 @@ def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
     return added | data
 
 
+def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
+    added: dict[str, Any] = {"easing": {}, "scale": [], "bound_errors": []}
+    with suppress(KeyError, TypeError):
+        added["scale"] = added["bound_errors"] = [None] * len(data["x"])
+        data["constraints"] = [row | {"multiplier_error": None} for row in data["constraints"]]
+    return added | data
+
+
 def _is_too_dense(text: str) -> bool:
     """Tiny items take 20 times their size in memory. Beyond its points, a report has few."""
     lists = text.count("[") + text.count("{")
@@ -138,6 +146,10 @@ def _field(name: str, value: Any, example: Any) -> Any:
         return from_json_list(value, -math.inf if name == "lower" else math.inf)
     if name == "first_failure":
         return None if value is None else _typed(value, _FAILURE)
+    if name == "easing":
+        return dict(
+            zip(value, from_json_list(list(dict(value).values()), math.inf).tolist(), strict=True)
+        )
     if name == "settings":
         return dict(value)
     if name in ("design", "outputs", "units"):

@@ -1,12 +1,13 @@
 """What a report says of the constraints: where each stands, and what it costs."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.section import Line, Section, amount, number, objective_name, unit_of
-from penaltydfo.support.text import array_of
+from penaltydfo.support.text import array_of, at_most
 
 RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
 _NEAREST_INACTIVE = 10  # rows that follow the active ones
@@ -78,36 +79,46 @@ def _margin(row: Constraint) -> float:
     return {"le": -above, "ge": above}.get(row["kind"], -abs(above))
 
 
+def easing(result: OptimizeResult) -> Section:
+    rows = [
+        Line([name, "not enough alone" if math.isinf(by) else amount(result, name, number(by, 2))])
+        for name, by in result.easing.items()
+    ]
+    return Section(
+        "How far each would have to give, if it alone did", ("limit", "by about"), rows,
+        ["These are estimates from this design. The further a limit moves, the more it may take."],
+    )  # fmt: skip
+
+
 def worth(result: OptimizeResult) -> Section:
     """A limit of zero has no percentage, so it moves by 0.01 of its unit."""
     objective = objective_name(result)
     header = ("limit", "if it is", f"{objective} improves by about")
     section = Section("What each limit costs", header, most=10)
-    if not result.success:
-        return section
-    eased = [
-        (
-            row["name"],
-            row["name"],
-            row["limit"],
-            row["multiplier"] * (-1 if row["kind"] == "ge" else 1),
-        )
-        for row in result.constraints
-    ]
-    for side, sign in (("lower", -1), ("upper", 1)):
-        bounds = zip(result.names, result[side], sign * result.multipliers[side], strict=True)
-        eased += [(f"{side} bound of {name}", name, at, rate) for name, at, rate in bounds]
-    for label, name, limit, rate in eased:
-        if gain := abs(rate) * _STEP * (abs(limit) or 1.0) if rate else 0.0:
-            by = "1%" if limit else amount(result, name, number(_STEP))
-            text = amount(result, objective, number(gain, 3))
-            text += (
-                f" ({number(100 * gain / abs(result.fun), 2)}%)"
-                if 10 * gain < abs(result.fun)
-                else ""
-            )
-            section.rows.append(
-                Line([label, f"{'raised' if rate > 0 else 'lowered'} by {by}", text], gain)
-            )
+    for label, name, limit, rate, error in _prices(result) if result.success else ():
+        move = _STEP * (abs(limit) or 1.0)
+        gain, doubt = abs(rate) * move, error * move
+        text = number(gain, 2 if doubt > gain / 100 else 3)
+        text += f" +/- {at_most(doubt)}" if doubt > gain / 1000 else ""
+        text = amount(result, objective, text)
+        if 0 < 10 * gain < abs(result.fun):
+            text += f" ({number(100 * gain / abs(result.fun), 2)}%)"
+        way = "raised" if math.copysign(1, rate) > 0 else "lowered"
+        by = "1%" if limit else amount(result, name, number(_STEP))
+        section.rows.append(Line([label, f"{way} by {by}", text], gain))
     section.rows.sort(key=lambda row: -row.urgency)
     return section
+
+
+def _prices(result: OptimizeResult) -> Iterator[tuple[str, str, float, float, float]]:
+    """Of each limit that holds the design: a label, the quantity, the limit, the gain as that
+    rises, and its error.
+    """
+    for row in result.constraints:
+        if row["active"] or row["multiplier"]:
+            rate = row["multiplier"] * (-1.0 if row["kind"] == "ge" else 1.0)
+            yield row["name"], row["name"], row["limit"], rate, row["multiplier_error"]
+    for side, sign in (("lower", -1), ("upper", 1)):
+        for i, name in enumerate(result.names):
+            if rate := sign * result.multipliers[side][i]:
+                yield f"{side} bound of {name}", name, result[side][i], rate, result.bound_errors[i]

@@ -1,14 +1,29 @@
 """What the report says of outputs that are not smooth, and what it advises for each cause."""
 
 from collections.abc import Sequence
+from enum import Enum
 from typing import NamedTuple
 
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.support.text import listing
 
 
+class Passage(Enum):
+    """What is wrong with how variables reach the simulation; and the advice."""
+
+    ROUNDED = (
+        "The values of {variables} reach the simulation rounded.",
+        "For more accuracy, keep more digits of {variables}.",
+    )
+    SMALL_UNITS = (
+        "The units of {variables} rule that out: tol limits the slope per unit, and a unit is far "
+        "more than the variable moves. The certificate would hold at {size:g}.",
+        "Give {variables} in units that make the value about 1, or set tol to {size:g}.",
+    )
+
+
 class Obstacle(NamedTuple):
-    kind: Kind | None  # None where the variables reach the simulation with few digits
+    kind: Kind | Passage
     output: str
     size: float
     variables: Sequence[str]
@@ -67,22 +82,23 @@ _WORDS = {
 
 def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     """A sentence for each cause. Names keep their case, so none of them starts one."""
-    coarse = [
-        f"The values of {names} reach the simulation rounded." for names in _coarse(obstacles)
-    ]
-    return coarse + [
+    return _passages(obstacles, 0) + [
         ("The output " if count == 1 else "The outputs ") + words[count > 1].format(**fields)
         for words, count, fields in _by_cause(obstacles)
     ]
 
 
 def advice(obstacles: Sequence[Obstacle]) -> list[str]:
-    coarse = [f"For more accuracy, keep more digits of {names}." for names in _coarse(obstacles)]
-    return coarse + [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
+    own = [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
+    return _passages(obstacles, 1) + own
 
 
-def _coarse(obstacles: Sequence[Obstacle]) -> list[str]:
-    return [listing(list(each.variables)) for each in obstacles if each.kind is None]
+def _passages(obstacles: Sequence[Obstacle], sentence: int) -> list[str]:
+    return [
+        each.kind.value[sentence].format(variables=listing(list(each.variables)), size=each.size)
+        for each in obstacles
+        if isinstance(each.kind, Passage)
+    ]
 
 
 def _by_cause(

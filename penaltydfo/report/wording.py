@@ -16,7 +16,21 @@ _UNEXPLAINED = (
 )
 
 
+def broken_limits(result: OptimizeResult) -> list[str]:
+    """Unless the verdict accounts for them."""
+    if result.success or result.reason in ("infeasible_stationary", "unbounded"):
+        return []
+    return list(dict.fromkeys(row["name"] for row in result.constraints if row["violated"]))
+
+
 def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+    opening = ""
+    if broken := broken_limits(result):
+        opening = f"This design breaks the limits on {listing(broken)}, by {result.maxcv:.3g}. "
+    return opening + _verdict(result, cause, obstacles)
+
+
+def _verdict(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
     match result.reason:
         case "kkt" if result.constraints:
             return (
@@ -35,7 +49,8 @@ def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -
         case "infeasible_stationary":
             return (
                 f"No feasible point near here: the violation, {result.maxcv:.3g}, cannot be "
-                f"reduced. In conflict: {listing(result.conflict)}."
+                f"{'reduced' if result.stationarity_error >= 0 else 'brought to zero'}. "
+                f"In conflict: {listing(result.conflict)}."
             )
         case "budget":
             budget = plural(result.settings["max_evals"], "evaluation")
@@ -146,8 +161,15 @@ def few_searches(count: int, wanted: int, result: OptimizeResult) -> str:
     return f"Only {count} of {wanted} searches ran: {why}."
 
 
-def warnings(doubtful_multipliers: list[str], start_was_outside: bool) -> list[str]:
+def warnings(
+    doubtful_multipliers: list[str], idle_variables: list[str], start_was_outside: bool
+) -> list[str]:
     found = []
+    if idle_variables:
+        found.append(
+            f"Changing {listing(idle_variables)} had no effect on any output, so the result says "
+            "nothing about the best value. Check that the simulation uses it."
+        )
     if doubtful_multipliers:
         found.append(
             f"The multiplier of {listing(doubtful_multipliers)} is huge or unreliable: the "

@@ -13,7 +13,7 @@ from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem import ranking
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report import wording
-from penaltydfo.report.obstacle_wording import Obstacle
+from penaltydfo.report.obstacle_wording import Obstacle, Passage
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run import tables
@@ -65,7 +65,7 @@ def assemble(
     result.scale[variables.free], result.scale[~variables.free] = solver.search.scale, 0.0
     prices = None
     if certificate:
-        holds, errors, of_bounds = solver.price_errors(certificate)
+        holds, errors, of_bounds = solver.price_errors(certificate, ending.gap)
         is_known = measured is not None or ending.estimate is not None
         prices = tables.Prices(
             certificate.multipliers[1:], errors if is_known else np.nan * errors, holds
@@ -78,14 +78,18 @@ def assemble(
         _add_certificate(result, certificate, variables.free, measured is not None)
     if certificate and ending.reason == "infeasible_stationary":
         _add_conflict(result, solver, certificate, evaluator.scoring)
+    free_names = np.array(variables.names)[variables.free]
     if ending.reason == "stalled" and measured:
         result.attainable_tol = solver.attainable_tolerance(measured)
+        if small := free_names[measured.fails_by_units].tolist():
+            named.append(Obstacle(Passage.SMALL_UNITS, "", result.attainable_tol, small))
     result.optima = _optima(result, searches, record)
     result.message = wording.message(result, ending.cause, named)
     result.advice = wording.advice(result, ending.cause, named)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
     names = [evaluator.scoring.layout.rows[index].name for index in doubtful]
-    result.warnings = wording.warnings(names, variables.start_was_outside)
+    idle = free_names[solver.search.is_idle].tolist()
+    result.warnings = wording.warnings(names, idle, variables.start_was_outside)
     if searches.count < settings.starts and ending.reason in (
         *SOLVED,
         "infeasible_stationary",
@@ -131,7 +135,7 @@ def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
         for name, resolution in zip(names, solver.search.resolution(), strict=True)
         if resolution > _FINE
     ]
-    return [Obstacle(None, "", 0.0, coarse)] * bool(coarse) + [
+    return [Obstacle(Passage.ROUNDED, "", 0.0, coarse)] * bool(coarse) + [
         Obstacle(found.kind, outputs[output], found.size, [names[i] for i in found.variables])
         for output, found in obstacles(solver.search).items()
     ]
@@ -162,7 +166,7 @@ def _add_conflict(result: Result, solver: Solver, conflict: Certificate, scoring
     is_violated = ranking.excesses(at.values, scoring.layout.equality) > solver.allowed_violation()
     for row, amount, violated in zip(rows, of_rows.tolist(), is_violated, strict=True):
         if violated or not math.isnan(amount):
-            result.easing[row.name] = amount
+            result.easing[row.name] = math.inf if math.isnan(amount) else amount
     names = np.array(result.names)[scoring.problem.variables.free]
     for name, amount, pull in zip(
         names, of_bounds.tolist(), conflict.bound_multipliers, strict=True

@@ -94,12 +94,12 @@ class Solver:
             return None
         return self._criterion.certify(self._criterion.modelled_at(point))
 
-    def price_errors(self, certificate: Certificate) -> tuple[Mask, Array, Array]:
+    def price_errors(self, certificate: Certificate, gap: float) -> tuple[Mask, Array, Array]:
         """The limits that may hold the design, their multipliers' errors, and the bounds'."""
         holds = certificate.multipliers[1:] != 0
         if feasibility := self._feasibility:
             holds |= feasibility.may_hold(certificate.derivatives.values)
-        return holds, *prices.errors(certificate, holds)
+        return holds, *prices.errors(self.search, certificate, holds, gap)
 
     def easings(self, conflict: Certificate) -> tuple[Array, Array]:
         assert isinstance(self._terms, Constraints)

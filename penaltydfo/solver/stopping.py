@@ -1,6 +1,7 @@
 """The one place that decides whether a search is over, and what may be claimed of it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.runaway import Runaway
-from penaltydfo.solver.search import geometry, scaling
+from penaltydfo.solver.search import geometry, plateaus, scaling
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.oracle import BudgetSpent, Point
 from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
@@ -73,6 +74,8 @@ class Stopping:
         if self._search.adopt_recalled(self._merit.far_value):
             return None
         self._look_beyond_jumps()
+        if self._leaves_a_plateau():
+            return None
         if (best := self._merit.incumbent()) is None:
             return ending
         if self._is_beaten(ending, best):
@@ -94,7 +97,17 @@ class Stopping:
         measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
         if measured is None and self._leads_left >= 0:
             return None
-        return self._unless_averaging_pays(measured or ending)
+        return self._unless_averaging_pays(self._priced(measured or ending))
+
+    def _priced(self, ending: Ending) -> Ending:
+        """`gap_tol` asks for no more runs than the gap takes, and a kink has no one slope."""
+        search, estimate = self._search, ending.estimate
+        if ending.reason != "near_optimal" or not estimate or search.findings.pieces:
+            return ending
+        with suppress(BudgetSpent):
+            if search.task.accepts_gap and not search.task.gap_tolerance:
+                estimate = self._goal.criterion.priced(estimate, ending.gap)
+        return ending._replace(estimate=estimate)
 
     def _remembers(self) -> bool:
         """Whether what looks like noise or a jump depends on the run before."""
@@ -127,6 +140,21 @@ class Stopping:
         if findings.outputs(Kind.JUMPING):
             for radius in _LEAPS:
                 search.evaluate([self._goal.stepper.leap(radius).move], "probe")
+
+    def _leaves_a_plateau(self) -> bool:
+        search, merit = self._search, self._merit
+        if not (idle := plateaus.suspects(search) & ~search.is_idle).any():
+            return False
+        try:
+            found = plateaus.way_off(search, idle, merit.value)
+        except BudgetSpent:
+            found = None
+        (search.is_felt if found else search.is_idle)[idle] = True
+        if not (found and merit.is_clearly_better(found.values, search.values)):
+            return False
+        search.rescale(np.where(idle & (found.x != 0), np.abs(found.x), search.scale))
+        self._restart(found, search.constants.initial_radius)
+        return True
 
     def _slides_on(self, best: Point) -> bool:
         """The radius collapses wherever a jump is met. Open it again for as long as that pays."""

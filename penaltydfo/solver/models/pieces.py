@@ -10,7 +10,7 @@ _SAME_SLOPE = 0.3  # of the two gradients' sizes: a larger difference is another
 _NO_KINK = 0.01  # likewise: a smaller one is the same piece's, however well that was known
 _PLAUSIBLE = 4.0  # deviations of a slope; a value, which is predicted less well, gets twice that
 _READINGS_KEPT = 6  # by each piece, beside the latest
-_CROWDED = 1e-2
+_CROWDED = 1e-2  # of the readings' spread: one of two that are this close is dropped first
 _CAUTION = 0.5  # deviations by which a piece is lowered, so that a doubtful one blocks no step
 
 

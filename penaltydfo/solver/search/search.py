@@ -44,6 +44,7 @@ class Search:
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
         self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed
+        self.is_idle = np.zeros(len(self.x), bool)  # which variables were found to do nothing
         self.first_slopes = np.zeros(len(task.values))  # scaled: the yardstick for "tiny"
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()

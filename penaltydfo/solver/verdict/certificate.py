@@ -23,13 +23,15 @@ class Thresholds(NamedTuple):
     promised: float  # in the user's units
     stationarity: Array  # by scaled variable; stricter than promised for a tiny objective
     complementarity: float
+    scale_free: float = 0.0  # what the scaled gradient's limit would be in any units
 
     @classmethod
     def of(cls, tolerance: float, gradient: Array, scale: Array, typical: float) -> "Thresholds":
         """`gradient` sets the size now; `typical` is the size it had when it was not vanishing."""
         promised = tolerance * max(1.0, float(np.max(gradient / scale)))
         scale_free = tolerance * max(typical, float(gradient.max())) + TINY
-        return cls(promised, np.minimum(promised * scale, scale_free), min(promised, scale_free))
+        stationarity = np.minimum(promised * scale, scale_free)
+        return cls(promised, stationarity, min(promised, scale_free), scale_free)
 
 
 @dataclass
@@ -41,6 +43,7 @@ class Certificate:
     error: Array  # its error bar
     complementarity: float
     thresholds: Thresholds
+    price_errors: Array | None = None  # of the terms' multipliers, if they were measured apart
 
     @property
     def excess(self) -> float:
@@ -51,6 +54,12 @@ class Certificate:
     @property
     def holds(self) -> bool:
         return self.excess <= 1
+
+    @property
+    def fails_by_units(self) -> Mask:
+        """The variables whose small units are all that keeps the gradient from its limit."""
+        bound = self.residual + self.error
+        return (bound > self.thresholds.stationarity) & (bound <= self.thresholds.scale_free).all()
 
     @property
     def is_coarse(self) -> bool:

@@ -65,6 +65,10 @@ class Criterion:
         """For a design that has a gap in place of a certificate."""
         return self._judge(self.modelled_at(design), self._search.multipliers)
 
+    def priced(self, estimate: Certificate, gap: float) -> Certificate:
+        """With multipliers that can be acted on, at the cost of a few runs."""
+        return estimate
+
     def _judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         slack = self.merit.value(at.values) - float(self.merit.lagrangian(at.values, multipliers))
         return judge(self._search, at, multipliers, max(slack, 0.0), self._thresholds(at))
@@ -102,6 +106,11 @@ class KKTCriterion(Criterion):
     def estimate(self, design: Point) -> Certificate:
         equality, reached = self.merit.feasibility.equality, self.merit.feasibility.may_hold
         return self._judge(*prices.measure(self._search, design, equality, reached(design.values)))
+
+    def priced(self, estimate: Certificate, gap: float) -> Certificate:
+        feasibility = self.merit.feasibility
+        holds = feasibility.may_hold(estimate.derivatives.values) | (estimate.multipliers[1:] != 0)
+        return prices.sharpen(self._search, estimate, feasibility.equality, holds, gap)
 
     def certify(self, at: Derivatives) -> Certificate:
         return certify_kkt(self._search, at, self.merit.feasibility.equality, self._thresholds(at))

@@ -1,5 +1,7 @@
 """What each limit costs: its multiplier, and how well that is known."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import lsq_linear
 
@@ -13,6 +15,8 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _DEVIATIONS = 3.0  # in an error bar
 _TELLING = 30.0  # noise levels, by which the outputs change over the distance of the fit
 _ON_BOUND = 1e-2
+_VAGUE = 0.1  # of a multiplier: an error that is worth two runs
+_SHORTEST, _LONGEST = 0.01, 0.3  # of those runs' steps
 
 
 def measure(
@@ -51,19 +55,66 @@ def measure(
     return Derivatives(*design, search.scale, models.gradients, errors), multipliers
 
 
-def errors(certificate: Certificate, holds: Mask) -> tuple[Array, Array]:
+def errors(search: Search, at: Certificate, holds: Mask, gap: float) -> tuple[Array, Array]:
     """Of the multipliers of the terms, and of the scaled ones of the bounds: how far the error of
-    ∇L, and what is left of it, can move them.
+    ∇L, what is left of it, and the design's distance from the optimum can move them.
     """
-    at, pressed = certificate.derivatives, certificate.bound_multipliers != 0
-    normals = np.vstack([at.gradients[1:][holds], np.eye(len(at.x))[pressed]])
+    duals = _duals(at, holds)
+    doubt = np.linalg.norm(at.multipliers[:, None] * at.derivatives.errors, axis=0)
+    found = np.linalg.norm(duals * (doubt + at.residual), axis=1)
+    if gap > 0:
+        hessian = search.models.hessian(at.multipliers, search.step_to(at.derivatives.x))
+        found += _drift(((duals @ hessian) * duals).sum(axis=1), gap)
+    of_terms, of_bounds = np.zeros(len(holds)), np.zeros(len(doubt))
+    of_terms[holds], of_bounds[at.bound_multipliers != 0] = np.split(found, [holds.sum()])
+    return of_terms if at.price_errors is None else at.price_errors, of_bounds
+
+
+def sharpen(
+    search: Search, at: Certificate, equality: Mask, holds: Mask, gap: float
+) -> Certificate:
+    """Where the runs so far leave a price vague: one on either side of each limit, with the others
+    held. Along such a step Δf + yᵀΔc = 0, whatever the curvature.
+    """
+    centre, count = at.derivatives, int(holds.sum())
+    is_vague = errors(search, at, holds, gap)[0] > _VAGUE * np.abs(at.multipliers[1:])
+    if not is_vague.any() or count + np.count_nonzero(at.bound_multipliers) > len(centre.x):
+        return at
+    duals, noise = _duals(at, holds)[:count], search.noise.level(centre.values)
+    sizes, prices = np.abs(duals).max(axis=1) + TINY, np.abs(at.multipliers)
+    telling = _TELLING * (prices @ noise) / (prices[1:][holds] + TINY) * sizes
+    steps = duals * (np.clip(telling, _SHORTEST, _LONGEST) / sizes)[:, None]
+    origin = search.step_to(centre.x)
+    samples = search.evaluate(search.region().clip(origin + np.vstack([steps, -steps])), "price")
+    if any(each.values is None for each in samples):
+        return at
+    outputs = np.append(True, holds)
+    changes = (np.array([each.values for each in samples]) - centre.values)[:, outputs]
+    across, bent = changes[:count] - changes[count:], changes[:count] + changes[count:]
+    inverse = np.linalg.pinv(across[:, 1:])
+    found = np.append(1.0, -inverse @ across[:, 0])
+    # A step that a bound has cut short leaves some of the curvature in the difference.
+    taken = search.step_to(np.array([each.x for each in samples])) - origin
+    lopsided = np.abs(taken[:count] + taken[count:]).max(axis=1) / np.abs(steps).max(axis=1)
+    curvature = np.abs(bent @ found)
+    doubt = 2 * np.linalg.norm(found * noise[outputs]) + np.minimum(2 * lopsided, 1) * curvature
+    multipliers, measured = at.multipliers.copy(), np.zeros(len(holds))
+    multipliers[1:][holds] = np.where(equality[holds], found[1:], np.maximum(found[1:], 0.0))
+    measured[holds] = np.linalg.norm(inverse * (doubt + 2 * _drift(curvature, gap)), axis=1)
+    return replace(at, multipliers=multipliers, price_errors=measured)
+
+
+def _duals(at: Certificate, holds: Mask) -> Array:
+    """For each limit that holds, then each bound: the step that moves it by 1, and no other."""
+    gradients = at.derivatives.gradients[1:]
+    normals = np.vstack([gradients[holds], np.eye(gradients.shape[1])[at.bound_multipliers != 0]])
     lengths = np.linalg.norm(normals, axis=1) + TINY
-    doubt = np.linalg.norm(certificate.multipliers[:, None] * at.errors, axis=0)
-    moves = np.linalg.pinv(normals.T / lengths) * (doubt + certificate.residual)
-    found = np.linalg.norm(moves, axis=1) / lengths
-    of_terms, of_bounds = np.zeros(len(holds)), np.zeros(len(at.x))
-    of_terms[holds], of_bounds[pressed] = np.split(found, [holds.sum()])
-    return of_terms, of_bounds
+    return np.asarray(np.linalg.pinv(normals.T / lengths) / lengths[:, None])
+
+
+def _drift(curvature: Array, gap: float) -> Array:
+    """The slope along d moves by dᵀHs ≤ √(dᵀHd · sᵀHs) on the way s to the optimum."""
+    return np.sqrt(np.abs(curvature) * gap)
 
 
 def _errors_of_gradients(spread: Array, bends: Array) -> Array:
