@@ -16,9 +16,10 @@ class Passage(Enum):
         "For more accuracy, keep more digits of {variables}.",
     )
     SMALL_UNITS = (
-        "The units of {variables} rule that out: tol limits the slope per unit, and a unit is far "
-        "more than the variable moves. The certificate would hold at {size:g}.",
-        "Give {variables} in units that make the value about 1, or set tol to {size:g}.",
+        "The units rule out this tol, which limits the slope for each unit of {variables}. The "
+        "certificate would hold at {size:g}.",
+        "For a certificate, set tol to {size:g}, or choose units in which the objective and "
+        "{variables} are about 1.",
     )
 
 

@@ -40,7 +40,11 @@ def assemble(
     sample = Point(record.x[variables.free], record.values)
     if measured and not (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
         measured = None
-    certificate = measured or ending.estimate or solver.estimate(sample)
+    certificate = (
+        ending.estimate or solver.estimate(sample)
+        if not measured
+        else solver.carried(measured, sample)
+    )
 
     result = blank_result(ending.reason, variables.names, record.x)
     result.update(
@@ -79,10 +83,11 @@ def assemble(
     if certificate and ending.reason == "infeasible_stationary":
         _add_conflict(result, solver, certificate, evaluator.scoring)
     free_names = np.array(variables.names)[variables.free]
-    if ending.reason == "stalled" and measured:
-        result.attainable_tol = solver.attainable_tolerance(measured)
+    if ending.reason in ("stalled", "near_optimal") and measured:
+        attainable = solver.attainable_tolerance(measured)
+        result.attainable_tol = np.nan if result.success else attainable
         if small := free_names[measured.fails_by_units].tolist():
-            named.append(Obstacle(Passage.SMALL_UNITS, "", result.attainable_tol, small))
+            named = [Obstacle(Passage.SMALL_UNITS, "", attainable, small)]
     result.optima = _optima(result, searches, record)
     result.message = wording.message(result, ending.cause, named)
     result.advice = wording.advice(result, ending.cause, named)

@@ -47,6 +47,8 @@ def easings(search: Search, conflict: Certificate, equality: Mask) -> tuple[Arra
         missed = excesses(there.values, equality)
         if (missed <= allowed)[is_firm].all():
             of_terms[term] = max(of_terms[term], missed[term])
-        elif step.length < _REACH / 10:  # the others conflict among themselves
+        elif step.decrease < _MET * outer.value(
+            there.values[1:]
+        ):  # the others conflict among themselves
             of_terms[term] = np.inf
     return of_terms, of_bounds

@@ -46,7 +46,7 @@ class Runaway:
         if self._milestone == _FAR or (ahead := self._merit.incumbent()) is None:
             return None
         distance, start = self._distance(ahead.x), objective(search.task.values)
-        floor = -_PLUNGE * max(abs(start), float(search.start_slopes[0]))
+        floor = -_PLUNGE * max(abs(start), float(search.start_gradients.max(axis=1)[0]))
         if distance < _GROWTH * self._tried_at or objective(ahead.values) > floor:
             return None
         self._tried_at, leaps = distance / 2, 0

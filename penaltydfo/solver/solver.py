@@ -1,7 +1,7 @@
 """One solve, whose state can still be read when the oracle has cut it short."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -93,6 +93,19 @@ class Solver:
         if self._criterion is None or len(search.sample) <= len(search.x):
             return None
         return self._criterion.certify(self._criterion.modelled_at(point))
+
+    def carried(self, measured: Certificate, design: Point) -> Certificate:
+        """Its error bar grows by what the models say that ∇L changes on the way to the design."""
+        search = self.search
+        if np.array_equal(measured.derivatives.x, design.x):
+            return measured
+        here, there = (
+            search.models.gradients_at(search.step_to(x))
+            for x in (design.x, measured.derivatives.x)
+        )
+        return replace(
+            measured, error=measured.error + np.abs(measured.multipliers @ (here - there))
+        )
 
     def price_errors(self, certificate: Certificate, gap: float) -> tuple[Mask, Array, Array]:
         """The limits that may hold the design, their multipliers' errors, and the bounds'."""

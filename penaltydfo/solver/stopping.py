@@ -79,7 +79,8 @@ class Stopping:
         if (best := self._merit.incumbent()) is None:
             return ending
         if self._is_beaten(ending, best):
-            if best.x.tobytes() not in self._tried and ending.cause != "stagnant":
+            is_explained = ending.cause == "stagnant" and self._search.findings.of
+            if best.x.tobytes() not in self._tried and not is_explained:
                 distance = float(np.abs(self._search.step_to(best.x)).max())
                 self._restart(
                     best, min(max(distance / 3, 1e-6), self._search.constants.initial_radius)

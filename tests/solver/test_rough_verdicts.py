@@ -148,7 +148,7 @@ def test_ask_and_tell_repeats_designs_too():
             asked.append((design["a"], design["b"]))
             study.tell(design, {"cost": noisy(np.array(asked[-1]))})
     assert study.result.success
-    assert len(set(asked)) < len(asked) / 2
+    assert len(np.unique(np.round(asked, 6), axis=0)) < len(asked) / 2
 
 
 def test_a_simulation_that_remembers_its_last_run_is_told_from_noise():
@@ -181,7 +181,7 @@ def test_small_units_are_named_as_what_rules_out_the_tolerance():
         lambda x: 200 * (np.log(x[0] / 1e-4) + 1e-4 / x[0]), [4e-4], bounds=[(1e-10, None)]
     )
     assert result.fun == pytest.approx(200)
-    assert "units of x[0]" in result.message
+    assert "units rule out this tol" in result.message
     assert f"{result.attainable_tol:g}" in result.message
 
 

@@ -3,12 +3,15 @@
 import numpy as np
 
 from penaltydfo.solver.gap.appraiser import LITTLE, Appraisal, Appraiser
+from penaltydfo.solver.gap.frame import NEARBY
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.penalty_function import Violation
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.verdict import saddles
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import TINY, Array
 
@@ -67,6 +70,8 @@ class GoodEnough:
         if is_noisy and not diagnosis.knows_the_noise():
             diagnosis.measure_noise()
         wanted, least = self._wanted(search.values), self._least()
+        if flat := self._by_slope(stall, wanted or least):
+            return flat
         if self._is_unmeasurable(wanted or least):
             return stall
         found = self._appraiser.appraise(
@@ -96,6 +101,20 @@ class GoodEnough:
         if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
             return spent
         return self._ending(spent, self._appraiser.glance(wanted), wanted)
+
+    def _by_slope(self, stall: Ending, limit: float) -> Ending | None:
+        """If only the units rule out the certificate, its slopes bound the gap by convexity."""
+        certificate, search, merit = stall.certificate, self._search, self._merit
+        if not (certificate and certificate.fails_by_units.any()):
+            return None
+        design = Point(certificate.derivatives.x, certificate.derivatives.values)
+        gap = NEARBY * float((certificate.residual + certificate.error).sum()) + 2 * merit.noise()
+        gap += certificate.complementarity * (len(design.x) + len(design.values))
+        if design.x is not search.x or gap > limit or not merit.acceptable([design]):
+            return None
+        if saddles.way_down(merit, certificate):
+            return None
+        return stall._replace(reason="near_optimal", point=design, gap=gap, gap_limit=limit)
 
     def _wanted(self, values: Array) -> float:
         return self._search.wanted_gap(self._merit.objective(values))
@@ -158,6 +177,9 @@ class LeastViolation(GoodEnough):
 
     def _wanted(self, values: Array) -> float:
         return 0.0
+
+    def _by_slope(self, stall: Ending, limit: float) -> None:
+        return None
 
     def _least(self) -> float:
         return max(_STATIONARY * self._merit.scale(), _NEAR_NOISE * self._merit.noise())

@@ -274,7 +274,7 @@ class Diagnosis:
         line, profile = transect.look_along(search, trial, output, misfit)
         length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
         if self._begins_pieces(output, line, profile, length):
-            return News.NEW_PIECE
+            return News.NEW_START if self._was_a_narrow_feature(output) else News.NEW_PIECE
         if kind is Kind.JUMPING:
             self._findings.record(output, Finding(Kind.JUMPING, search.x, abs(size)))
             for point in line.beyond_the_jump():
@@ -298,6 +298,16 @@ class Diagnosis:
             kinks.begin(search, output, profile.size, line.points)
             search.trust_region.reopen_to(_REOPENED * length)
         return bool(is_valley)
+
+    def _was_a_narrow_feature(self, output: int) -> bool:
+        """From afar it looks like a kink."""
+        search, pieces = self._search, self._findings.pieces.get(output)
+        slopes = [np.abs(each.gradient) for each in pieces.all] if pieces else [0 * search.x]
+        if not scaling.narrow_overshot(search, output, np.max(slopes, axis=0)):
+            return False
+        self._findings.forget(output)
+        scaling.resample(search, search.here, search.constants.initial_radius)
+        return True
 
     def _forget_what_is_left_behind(self) -> None:
         search, steps = self._search, self._steps_off_kink

@@ -81,10 +81,13 @@ class Transect:
         last = (at(1.0) - at(1 - nudge)) / nudge
         # A slope that is out of all proportion has the jump within its nudge.
         is_bend = min(first, last) < chord < max(first, last)
-        if is_bend and nudge * abs(last - first) < _MATTERS * misfit:
+        is_steep = nudge * abs(last - first) >= _MATTERS * misfit
+        profile, gentler = Profile(None), min(first, last, key=abs)
+        if is_steep or not is_bend:
+            nudged = (1 - nudge, 1.0) if gentler == first else (0.0, nudge)
+            profile = self._jump(nudged if is_steep else (0.0, 1.0), gentler, misfit)
+        if is_bend and not profile.kind:
             profile = self._bend(first, chord, last)
-        else:
-            profile = self._jump(min(first, last, key=abs), misfit)
         # A smooth output is a parabola over so short a step: its chord has the mean slope.
         is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(last - first) / 2)
         return profile if profile.kind or not is_wavy else Profile(Kind.RIPPLED)
@@ -97,13 +100,12 @@ class Transect:
         is_sharp = abs(off_corner) < _SHARP * abs(rounded)
         return Profile(Kind.KINKED, last - first) if is_sharp else Profile(None)
 
-    def _jump(self, slope: float, misfit: float) -> Profile:
+    def _jump(self, ends: tuple[float, float], slope: float, misfit: float) -> Profile:
         """Halve the stretch that holds what the slope leaves unexplained."""
 
         def excess(ends: tuple[float, float]) -> float:
             return self._at(ends[1]) - self._at(ends[0]) - slope * (ends[1] - ends[0])
 
-        ends = (0.0, 1.0)
         for _ in range(_HALVINGS):
             middle, before = (ends[0] + ends[1]) / 2, abs(excess(ends))
             ends = max((ends[0], middle), (middle, ends[1]), key=lambda half: abs(excess(half)))

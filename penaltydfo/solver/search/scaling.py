@@ -167,6 +167,20 @@ def follow(search: Search) -> None:
         _narrow_stiff_variables(search)
 
 
+def narrow_overshot(search: Search, output: int, slopes: Array) -> bool:
+    """A variable whose first step leapt over a narrow feature, as these measured slopes show: it
+    is still within that step, and far steeper than anything that the first sample saw.
+    """
+    usual = search.start_gradients[output].max()
+    is_within = np.abs(search.x - search.task.x0) < _FIRST_STEP * search.first_scale
+    overshot = (slopes > _VIOLENT * usual) & is_within & search.may_widen
+    if not usual or not overshot.any() or np.median(slopes) > _VIOLENT * usual:
+        return False
+    search.rescale(search.scale * np.where(overshot, usual / (slopes + TINY), 1.0), overshot)
+    search.first_scale = np.where(overshot, search.scale, search.first_scale)
+    return True
+
+
 def _narrow_stiff_variables(search: Search) -> None:
     models = search.models
     stiffness = np.abs(models.diagonals())

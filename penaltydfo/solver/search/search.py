@@ -251,7 +251,8 @@ class Search:
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
-        self.first_slopes = self.start_slopes = np.abs(self.models.gradients).max(axis=1)
+        self.start_gradients = np.abs(self.models.gradients)
+        self.first_slopes = self.start_gradients.max(axis=1)
         moved = (self.sample.values != self.values).any(axis=1)
         # By variable. If nothing has moved, nothing says that a variable is unused.
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
