@@ -38,13 +38,13 @@ def assemble(
     assert record.values is not None
     named = _name_obstacles(solver, evaluator) if ending.reason not in CERTIFIED else []
     sample = Point(record.x[variables.free], record.values)
-    if measured and not (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
-        measured = None
-    certificate = (
-        ending.estimate or solver.estimate(sample)
-        if not measured
-        else solver.carried(measured, sample)
-    )
+    certificate: Certificate | None
+    if ending.estimate and (ending.reason in (*SOLVED, "infeasible_stationary") or not measured):
+        certificate, measured = ending.estimate, None
+    elif measured and (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
+        certificate = solver.carried(measured, sample)
+    else:
+        certificate, measured = solver.estimate(sample), None
 
     result = blank_result(ending.reason, variables.names, record.x)
     result.update(

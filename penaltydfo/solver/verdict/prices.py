@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from penaltydfo.solver.search import wide_fit
@@ -16,7 +17,8 @@ _DEVIATIONS = 3.0  # in an error bar
 _TELLING = 30.0  # noise levels, by which the outputs change over the distance of the fit
 _ON_BOUND = 1e-2
 _VAGUE = 0.1  # of a multiplier: an error that is worth two runs
-_SHORTEST, _LONGEST = 0.01, 0.3  # of those runs' steps
+_SHORTEST, _LONGEST = 1e-3, 0.3  # of those runs' steps
+_STIFFENED = 0.03  # of the largest curvature, which keeps them from running along a flat valley
 
 
 def measure(
@@ -80,10 +82,17 @@ def sharpen(
     is_vague = errors(search, at, holds, gap)[0] > _VAGUE * np.abs(at.multipliers[1:])
     if not is_vague.any() or count + np.count_nonzero(at.bound_multipliers) > len(centre.x):
         return at
-    duals, noise = _duals(at, holds)[:count], search.noise.level(centre.values)
-    sizes, prices = np.abs(duals).max(axis=1) + TINY, np.abs(at.multipliers)
-    telling = _TELLING * (prices @ noise) / (prices[1:][holds] + TINY) * sizes
-    steps = duals * (np.clip(telling, _SHORTEST, _LONGEST) / sizes)[:, None]
+    duals, noise = _duals(at, holds), search.noise.level(centre.values)
+    spans = np.linalg.norm(duals[:count], axis=1)
+    likely = np.maximum(
+        np.abs(at.multipliers[1:][holds]), np.abs(centre.gradients[0]).max() * spans / 3
+    )
+    telling = (
+        _TELLING * np.hypot(noise[0], np.linalg.norm(likely * noise[1:][holds])) / (likely + TINY)
+    )
+    duals = _as_the_optimum_moves(search, at, duals)[:count]
+    sizes = np.abs(duals).max(axis=1) + TINY
+    steps = duals * (np.clip(telling * sizes, _SHORTEST, _LONGEST) / sizes)[:, None]
     origin = search.step_to(centre.x)
     samples = search.evaluate(search.region().clip(origin + np.vstack([steps, -steps])), "price")
     if any(each.values is None for each in samples):
@@ -112,9 +121,20 @@ def _duals(at: Certificate, holds: Mask) -> Array:
     return np.asarray(np.linalg.pinv(normals.T / lengths) / lengths[:, None])
 
 
+def _as_the_optimum_moves(search: Search, at: Certificate, duals: Array) -> Array:
+    """The same steps with the least curvature, which keeps them along any ridge."""
+    models, _ = wide_fit.fit_outputs(search, Point(at.derivatives.x, at.derivatives.values), 0.01)
+    bends, axes = np.linalg.eigh(models.hessian(at.multipliers, 0 * duals[0]))
+    hessian = (axes * (np.abs(bends) + _STIFFENED * np.abs(bends).max() + TINY)) @ axes.T
+    along = null_space(duals)
+    return duals - duals @ hessian @ along @ np.linalg.solve(along.T @ hessian @ along, along.T)
+
+
 def _drift(curvature: Array, gap: float) -> Array:
-    """The slope along d moves by dᵀHs ≤ √(dᵀHd · sᵀHs) on the way s to the optimum."""
-    return np.sqrt(np.abs(curvature) * gap)
+    """The slope along d moves by dᵀHs ≤ √(dᵀHd · sᵀHs) on the way s to the optimum. Both
+    that bound and the gap are seldom more than a third used up.
+    """
+    return np.sqrt(np.abs(curvature) * gap) / 4
 
 
 def _errors_of_gradients(spread: Array, bends: Array) -> Array:
