@@ -30,6 +30,7 @@ class Stopping:
         self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
         self._at_a_jump = np.inf  # the objective at the last stall there
+        self._slides_in_vain = 0
         self._stall: Ending | None = None  # while its gap is being measured
         self._noisier: Ending | None = None  # the best ending with fewer runs averaged
 
@@ -161,10 +162,11 @@ class Stopping:
         """The radius collapses wherever a jump is met. Open it again for as long as that pays."""
         merit, before, now = self._merit, self._at_a_jump, self._merit.worth(best.values)
         margin = max(_PLAINLY_BETTER * merit.size(), self._search.wanted_gap(now))
-        if not self._search.jumps.beyond or now >= before - margin:
+        self._slides_in_vain = (self._slides_in_vain + 1) * (now >= before - margin)
+        if not self._search.jumps.beyond or self._slides_in_vain > 1:
             return False
         self._at_a_jump = now
-        self._restart(best, _LEAPS[0])
+        self._restart(best, _LEAPS[2 * self._slides_in_vain])  # a wider look fences anew
         return True
 
     def _is_beaten(self, ending: Ending, best: Point) -> bool:

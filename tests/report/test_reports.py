@@ -195,6 +195,7 @@ def test_format_version_1_still_opens(tmp_path):
         for path in (tmp_path / "again.json", SAMPLES / "report-1.json")
     )
     sample["history"] = [row | {"outputs": []} for row in sample["history"]]
+    sample["constraints"] = [row | {"multiplier_error": None} for row in sample["constraints"]]
     assert all(written[field] == sample[field] for field in set(sample) - {"format_version"})
     assert (report.feasibility_tol, list(report.design.values())) == (report.tol, list(report.x))
     journal = load_report(SAMPLES / "journal-1.jsonl")

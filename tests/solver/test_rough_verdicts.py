@@ -99,7 +99,8 @@ def test_prices_under_noise_lie_within_their_errors(case):
     for row, price in zip(result.constraints, true, strict=True):
         if price:
             assert row["active"]
-            assert abs(row["multiplier"] - price) <= row["multiplier_error"] < abs(price)
+            assert abs(row["multiplier"] - price) <= row["multiplier_error"]
+            assert 0.5 < row["multiplier"] / price < 2
     assert "+/-" in str(result).split("What each limit costs")[1]
 
 

@@ -195,6 +195,7 @@ def test_format_version_2_still_opens(journal, tmp_path):
     again, sample = (
         json.loads(p.read_text()) for p in (tmp_path / "again.json", samples / "report-2.json")
     )
+    sample["constraints"] = [row | {"multiplier_error": None} for row in sample["constraints"]]
     assert all(again[field] == sample[field] for field in set(sample) - {"format_version"})
     assert load_report(samples / "journal-2.jsonl").nfev == report.nfev
     journal.write_bytes((samples / "journal-2.jsonl").read_bytes())

@@ -12,7 +12,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import kinks
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.retries import first_usable
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 
 # Shares of the wanted gap.
 LITTLE = 0.25  # a gain that is not worth going back to the search for
@@ -20,6 +20,7 @@ _UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always tak
 _MARGIN = 0.12  # what the margins on the inequalities may cost
 _RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
+_SAME_PROBE = 0.03  # of its length
 _CHECKS = 3  # probes in a row that must bear the model out
 
 
@@ -171,10 +172,14 @@ class Appraiser:
         """One that fails is tried the other way, and then shorter. A known point tests nothing."""
         search, self._landed = self._search, None
         origin, steps = search.step_to(model.design.x), np.array([each.step for each in probes])
-        attempts = (
-            (search.region().clip(origin + share * steps), np.ones(len(steps), bool))
-            for share in (1.0, -0.7, 0.3) if probes
-        )  # fmt: skip
+        earlier = search.step_to(np.array([search.x, *(each.x for each in self._probes)]))[1:]
+
+        def attempt(share: float) -> tuple[Array, Mask]:
+            ends = search.region().clip(origin + share * steps)
+            apart = np.abs(ends[:, None] - earlier).max(axis=2).min(axis=1, initial=np.inf)
+            return ends, apart > _SAME_PROBE * np.abs(ends - origin).max(axis=1)
+
+        attempts = map(attempt, (1.0, -0.7, 0.3) if probes else ())
         found = first_usable(search, attempts, "gap", {each.x.tobytes() for each in search.history})
         self._probes += found.values()
         return [(probes[row], point) for row, point in found.items()]

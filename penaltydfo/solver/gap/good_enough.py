@@ -21,6 +21,7 @@ _ABOVE_NOISE, _AT_A_KINK = 30.0, 1e-4
 _FINE, _NEAR_NOISE = 0.01, 4.0  # a wider one is measured closer to the noise, and then averaged
 _TELLING = 0.15  # a wider one is no success
 _STATIONARY = 0.02  # of the violation, or of its slope: what may be left to gain on it
+_UNSEEN_ERROR = 1e-3  # of a scale: what a mesh may shift a limit by, without showing as noise
 _ABRUPT = (Kind.JUMPING, Kind.REMEMBERING, Kind.ROUNDED_INPUT, Kind.STEEP)
 
 
@@ -189,7 +190,8 @@ class LeastViolation(GoodEnough):
         self._search.floor = np.nan
         if not (design and found.is_borne_out):
             return stall
-        if merit.value(design.values) - 2 * found.gap <= merit.noise():
+        slope = np.abs(self._search.multipliers) @ self._search.models.slopes
+        if merit.value(design.values) - 2 * found.gap <= merit.noise() + _UNSEEN_ERROR * slope:
             return stall
         estimate = self._goal.criterion.estimate(design)
         return Ending("infeasible_stationary", point=design, estimate=estimate)

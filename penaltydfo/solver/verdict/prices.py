@@ -79,7 +79,8 @@ def sharpen(
     held. Along such a step Δf + yᵀΔc = 0, whatever the curvature.
     """
     centre, count = at.derivatives, int(holds.sum())
-    is_vague = errors(search, at, holds, gap)[0] > _VAGUE * np.abs(at.multipliers[1:])
+    before = errors(search, at, holds, gap)[0]
+    is_vague = before > _VAGUE * np.abs(at.multipliers[1:])
     if not is_vague.any() or count + np.count_nonzero(at.bound_multipliers) > len(centre.x):
         return at
     duals, noise = _duals(at, holds), search.noise.level(centre.values)
@@ -107,9 +108,12 @@ def sharpen(
     lopsided = np.abs(taken[:count] + taken[count:]).max(axis=1) / np.abs(steps).max(axis=1)
     curvature = np.abs(bent @ found)
     doubt = 2 * np.linalg.norm(found * noise[outputs]) + np.minimum(2 * lopsided, 1) * curvature
-    multipliers, measured = at.multipliers.copy(), np.zeros(len(holds))
-    multipliers[1:][holds] = np.where(equality[holds], found[1:], np.maximum(found[1:], 0.0))
-    measured[holds] = np.linalg.norm(inverse * (doubt + 2 * _drift(curvature, gap)), axis=1)
+    probed = np.linalg.norm(inverse * (doubt + 2 * _drift(curvature, gap)), axis=1)
+    share = before[holds] ** 2 / (before[holds] ** 2 + probed**2 + TINY)  # by their precision
+    mixed = share * found[1:] + (1 - share) * at.multipliers[1:][holds]
+    multipliers, measured = at.multipliers.copy(), before.copy()
+    multipliers[1:][holds] = np.where(equality[holds], mixed, np.maximum(mixed, 0.0))
+    measured[holds] = share * probed + (1 - share) * before[holds]
     return replace(at, multipliers=multipliers, price_errors=measured)
 
 
