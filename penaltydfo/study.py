@@ -25,9 +25,12 @@ class Study:
     """A simulation's named variables, and what is wanted of its named outputs.
 
     Args:
-        variables: for each name, a mapping with any of "start", "min", "max", "unit" and "scale".
-        minimize, maximize: the name of the output to improve. Give one of the two.
-        limits: for each output with a limit, a mapping with "min", "max" or both, or with
+        variables: for each name, a mapping with any of "start", "min", "max", "unit" and "scale";
+            or a number, for a constant.
+        formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
+            an inequality on one that needs no output.
+        minimize, maximize: the name of the quantity to improve. Give one of the two.
+        limits: for each quantity with a limit, a mapping with "min", "max" or both, or with
             "equals" and perhaps "tolerance"; and perhaps "unit".
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
@@ -37,7 +40,7 @@ class Study:
 
     def __init__(
         self,
-        variables: Mapping[str, Mapping[str, Any]],
+        variables: Mapping[str, Mapping[str, Any] | float],
         *,
         minimize: str | None = None,
         maximize: str | None = None,
@@ -49,8 +52,9 @@ class Study:
         max_evals: int | None = None,
         starts: int = 1,
         gap_tol: float | str | None = None,
+        formulas: Mapping[str, str] | None = None,
     ) -> None:
-        self._problem = make_study(variables, minimize, maximize, limits, units)
+        self._problem = make_study(variables, minimize, maximize, limits, units, formulas)
         self._stated = Settings(
             tol=tol, feasibility_tol=feasibility_tol, max_evals=max_evals, starts=starts,
             gap_tol=gap_tol, journal=journal,

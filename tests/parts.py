@@ -49,7 +49,7 @@ def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0):
     x = np.array(x, dtype=float)
     values = np.atleast_1d(function(x)).astype(float)
     lower, upper, scale = (np.full(len(x), part, dtype=float) for part in (lower, upper, scale))
-    task = Task(x, values, lower, upper, scale, noise + 0 * values, np.zeros((0, len(x))), 1e-6)
+    task = Task(x, values, lower, upper, scale, noise + 0 * values, 1e-6)
     search = Search(task, PlainOracle(function), resolve("default", None), KernelFit)
     scaling.start_scaled(search)
     search.remember_start()

@@ -94,3 +94,15 @@ def test_amplifier(solve):
     collector, emitter, _, _ = report["x"]
     current = 5 / collector  # the output rests at 7 V
     assert collector / (emitter + 0.026 / current) == pytest.approx(10, rel=0.03)
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX's ccx on the PATH")
+def test_beam(solve):
+    from program_problems import PROGRAMS
+
+    report = solve("beam.toml")
+    mass, limits = PROGRAMS["beam"].outputs(report["x"])
+    assert (report["reason"], report["warnings"]) == ("near_optimal", [])
+    assert (mass, limits.max()) == (pytest.approx(report["fun"]), pytest.approx(-0.01, abs=0.0101))
+    assert mass <= 19.5657 * 1.001
+    assert report["nfev"] <= 50

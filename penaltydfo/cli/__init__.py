@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from penaltydfo import __version__
-from penaltydfo.cli import by_hand, init, inspect, solve
+from penaltydfo.cli import by_hand, check, init, inspect, solve
 from penaltydfo.support.streams import outlive_readers
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -28,5 +28,5 @@ def main(
     outlive_readers()
 
 
-for command in (solve.solve, inspect.inspect, init.init, by_hand.ask, by_hand.tell):
+for command in (solve.solve, check.check, inspect.inspect, init.init, by_hand.ask, by_hand.tell):
     app.command()(command)

@@ -31,7 +31,7 @@ def ask(
 ) -> None:
     """Print the next designs to run, as CSV. There are no rows once there is a verdict."""
     with plain_errors():
-        file = _read_study(study)
+        file = read_study(study)
         exchange = _exchange(file, file.journal)
         designs = exchange.ask(None if count is None else positive_count(count, "--count"))
         table = csv_file.as_text(file.problem.variables.names, [x.tolist() for x in designs], "\n")
@@ -50,7 +50,7 @@ def tell(
     """Record runs: those that were asked for, or earlier ones."""
     gc.disable()  # a large table makes millions of objects, and no garbage
     with plain_errors():
-        file = _read_study(study)
+        file = read_study(study)
         rows = runs_in(runs, file.problem)
         new = _exchange(file, file.journal).tell(rows)
         failed = sum(bool(answer.failure) for _, answer in rows)
@@ -58,7 +58,7 @@ def tell(
         terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
 
 
-def _read_study(path: Path) -> StudyFile:
+def read_study(path: Path) -> StudyFile:
     if not is_study_file(path):
         raise ValueError(f"{path} is not a study file, whose name ends in .toml")
     return StudyFile.read(path)

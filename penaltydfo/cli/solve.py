@@ -107,11 +107,6 @@ def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], Settings
     if not is_study_file(path):
         return *load_model(path, noise), None
     file = StudyFile.read(path)
-    if not file.recipe:
-        raise ValueError(
-            f"{path} has no [simulation]. Add one, or make the runs by hand with `penaltydfo ask` "
-            "and `penaltydfo tell`, and see the result with `penaltydfo inspect`"
-        )
     return file.runnable(noise), [], Settings(**file.settings, journal=file.journal)
 
 

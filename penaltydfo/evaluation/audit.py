@@ -39,9 +39,12 @@ class Audit:
 
     def begin(self) -> None:
         """Pay for one recorded point before the others may mislead the search."""
-        journal, variables = self._journal, self._problem.variables
+        journal, allows = self._journal, Scoring(self._problem).allows
         simulated = (each for each in journal.entries if not (each.failure or each.is_told))
-        if not (usable := [each.point for each in simulated if variables.contains(each.x)]):
+        usable = [each.point for each in simulated if allows(each.x)]
+        # A lone run, as `check` leaves it, would cost as much to check as it saves.
+        is_lone = self._problem.is_study and len(journal.entries) == 1
+        if not usable or (is_lone and not journal.change.is_doubtful):
             journal.begin()
             return
         x = usable[len(usable) // 2]
@@ -141,7 +144,7 @@ class Audit:
         """The answer to keep, and whether it agrees with the record. One that does not is
         repeated, which tells noise and bad luck from a change.
         """
-        earlier, answers = self._journal.recall(x), [self._problem.judged(answer)]
+        earlier, answers = self._journal.recall(x), [self._problem.judged(x, answer)]
         assert earlier is not None
         while not (agrees := self._agree(x, earlier.answer, answers)) and len(answers) < 3:
             if answers[1:] and self._is_identical(x, *answers):
@@ -173,4 +176,4 @@ class Audit:
         self._checks_left -= 1
         ((_, answer),) = self._workers.run([Job(x, number, not self._programs.have_run)])
         self._programs.meet(answer)
-        return self._problem.judged(answer)
+        return self._problem.judged(x, answer)

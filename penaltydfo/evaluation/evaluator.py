@@ -16,7 +16,7 @@ from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
 from penaltydfo.journal.outage import Outage, Streak
 from penaltydfo.journal.told import Roundings
-from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.problem.outputs import mean_of
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.ranking import Standing
@@ -73,7 +73,6 @@ class Evaluator:
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Record]:
         """The records in order, then those of journal entries that this run has passed by."""
-        points = [self.problem.grid.snap(x) for x in points]
         records = self._gather(points, purpose)
         if purpose in _EVIDENCE:
             self.evidence += [record for record in records if record.values is not None]
@@ -134,7 +133,8 @@ class Evaluator:
             steps *= counts[key_of(x)] + len(self._repeats[key_of(x)])
             steps *= np.where(x + steps <= variables.upper, 1, -1)
             finest = np.arange(len(x)) == np.nanargmin(np.abs(steps) / (size + TINY))
-            twins.append(self.problem.grid.snap(variables.clip(np.where(finest, x + steps, x))))
+            sides = (variables.clip(x + sign * np.where(finest, steps, 0.0)) for sign in (1, -1))
+            twins.append(next(filter(self.scoring.allows, map(self.problem.grid.snap, sides)), x))
         records = self._gather(twins, _REPEAT)
         for x, record in zip(points, records, strict=True):
             self._repeats[key_of(x)].append(record)
@@ -142,12 +142,14 @@ class Evaluator:
 
     def _take_earlier(self, journal: Journal) -> list[Record]:
         entries, variables = journal.take_earlier(), self.problem.variables
+        for entry in [each for each in entries if not each.failure][:1]:
+            self.scoring.values(entry.x, entry.answer.outputs)  # the layout says what is allowed
         inside = [record for record in self._adopt(entries) if record.values is not None]
-        # Beyond the bounds a run still serves the models, if its fixed variables agree.
+        # A run that is no longer allowed still serves the models, if its fixed variables agree.
         self.earlier = inside + [
             self.scoring.record(entry.x, entry.answer, "journal")
             for entry in entries
-            if not (entry.failure or variables.contains(entry.x))
+            if not (entry.failure or self.scoring.allows(entry.x))
             and (variables.free | (entry.x == variables.x0)).all()
         ]
         return inside
@@ -157,8 +159,7 @@ class Evaluator:
         spare = [
             entry.point
             for entry in entries
-            if key_of(entry.point) not in self._known
-            and self.problem.variables.contains(entry.point)
+            if key_of(entry.point) not in self._known and self.scoring.allows(entry.point)
         ]
         self.budget += len(spare) * self.problem.is_study
         return self._gather(spare, "journal")
@@ -221,11 +222,14 @@ class Evaluator:
             self._paid.add(key_of(record.x))
             if journal and (self.records or not record.answer.failure):
                 journal.append(self.scoring.entry(record, width)._replace(repeat=again))
-            elif journal and not answer.failure and self.problem.lacks(answer.outputs):
+            elif journal and not answer.failure and self._is_misstated(record.answer):
                 # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
                 journal.append(Entry(record.x, answer))
             self._keeper.add(record.answer, Standing(record.violation, record.objective))
             yield unpaid[place], self._announce(record)
+
+    def _is_misstated(self, answer: Answer) -> bool:
+        return answer.is_blamed_on(Blame.FORMULA) or bool(self.problem.lacks(answer.outputs))
 
     def _pay(self, jobs: list[Job]) -> Iterator[tuple[int, Answer]]:
         started, programs = time.perf_counter(), self._programs

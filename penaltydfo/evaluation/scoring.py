@@ -1,11 +1,13 @@
 """From a run's raw outputs to the solver's values, and to the user's own figures."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.known_limits import KnownLimits
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
@@ -34,21 +36,33 @@ class Scoring:
 
     def values(self, x: Array, outputs: Outputs) -> Array:
         if not hasattr(self, "layout"):
-            self.layout = Layout(self.problem, outputs)
+            self.layout = Layout(self.problem, x, outputs)
             if self.problem.h is not None:
                 self.outer = composite_outer(self.problem.h, len(self.layout.rows))
         return self.layout.values(x, outputs)
 
     def record(self, x: Array, answer: Answer, purpose: str) -> Record:
-        if (answer := self.problem.judged(answer)).failure:
+        if (answer := self.problem.judged(x, answer)).failure:
             return Record(x, purpose, answer)
         values = self.values(x, answer.outputs)
         if self.outer is not None:
             return Record(
                 x, purpose, answer, values, values[0] + float(self.outer.value(values[1:])), 0.0
             )
-        violation = float(excesses(values, self.layout.equality).max(initial=0.0)) + 0.0
+        violation = float(self.excesses(values).max(initial=0.0)) + 0.0
         return Record(x, purpose, answer, values, float(values[0]), violation)
+
+    def excesses(self, values: Array) -> Array:
+        """By term. The objective's own miss nothing."""
+        return np.where(self.layout.owners < 0, 0.0, excesses(values, self.layout.equality))
+
+    def allows(self, x: Array) -> bool:
+        """Whether this design may be run."""
+        return (self.layout.known if hasattr(self, "layout") else self._known).allow(x)
+
+    @cached_property
+    def _known(self) -> KnownLimits:
+        return KnownLimits.of(self.problem, self.problem.variables.x0, {})
 
     def entry(self, record: Record, width: int = 0) -> Entry:
         """With the objective and the violation, unless those change with a study's limits."""
@@ -59,6 +73,4 @@ class Scoring:
         assert record.values is not None
         if self.outer is not None:
             return Standing(0.0, record.objective)
-        return Standing.of(
-            record.objective, excesses(record.values, self.layout.equality), tolerance
-        )
+        return Standing.of(record.objective, self.excesses(record.values), tolerance)

@@ -8,9 +8,11 @@ import numpy as np
 
 from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
-from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit, named_limit
+from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit
+from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
+from penaltydfo.problem.study_input import with_limits
 from penaltydfo.problem.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
 from penaltydfo.support.text import listing
@@ -51,8 +53,11 @@ def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header 
         if problem.is_study or (each.is_bare and each.source)
     }
     if problem.is_study:
+        texts, aim = problem.formulas.texts, {problem.sense: problem.objective, "limits": sides}
+        used = {n: texts[n] for n in problem.formulas.behind(problem.wanted) if n in texts}
         extras |= {
-            "aim": {problem.sense: problem.objective, "limits": sides}, "units": problem.units,
+            "aim": aim | ({"formulas": used} if used else {}), "formulas": texts,
+            "units": problem.units,
             "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
             "formats": problem.grid.by_name(variables.names), "constants": problem.constants,
         }  # fmt: skip
@@ -75,14 +80,17 @@ def problem_of(header: Header) -> Problem:
         ]
         return replace(problem, limits=limits)
     aim, shapes = header["aim"], header["shapes"]
-    return replace(
+    study = replace(
         problem,
-        simulation=NamedSimulation(shapes={k: tuple(map(int, v)) for k, v in shapes.items()}),
-        limits=[named_limit(name, *_sides(*sides)) for name, sides in aim["limits"].items()],
+        simulation=NamedSimulation(
+            shapes={name: tuple(map(int, shape)) for name, shape in shapes.items()},
+            formulas=Formulas(header.get("formulas"), shapes),
+        ),
         objective=str(aim["maximize"] if "maximize" in aim else aim["minimize"]),
         sign=-1.0 if "maximize" in aim else 1.0,
         units={name: str(unit) for name, unit in header.get("units", {}).items()},
     )
+    return with_limits(study, {name: _sides(*sides) for name, sides in aim["limits"].items()})
 
 
 def mismatch(path: Path, difference: str) -> JournalError:
@@ -95,6 +103,9 @@ def compare(
     """Raises JournalError if it may not."""
     then = contents.header or {}
     differs = any(then.get(key) != now[key] for key in now if key not in _FOR_READERS)
+    if "ingredients" in then:  # a further table leaves the recorded outputs as they are
+        tables = {n: d for n, d in now.get("ingredients", {}).items() if n.startswith("the table ")}
+        then = then | {"ingredients": tables | then["ingredients"]}
     if not contents.entries:
         return Change(differs)
     if ("aim" in then) != ("aim" in now):
@@ -113,7 +124,9 @@ def compare(
         have = "have" if parts[1:] else "has"
         raise JournalError(f"{listing(parts)} {have} changed since {path} was written. {ACCEPT}")
     restatement = None
-    if problem.is_study and (differs or then.get("formats") != now.get("formats")):
+    if problem.is_study and (
+        differs or any(then.get(k) != now.get(k) for k in ("formats", "formulas"))
+    ):
         stated = {key: value for key, value in now.items() if key not in _SIMULATION}
         restatement = stated | simulation | {"restated": True}
     is_doubtful = bool(conflict) or simulation != _part(now, _SIMULATION)
@@ -135,7 +148,8 @@ def _study_conflict(contents: Contents, now: Header, problem: Problem) -> str:
     if sorted(then["names"]) != sorted(now["names"]):
         return f"its variables are {listing(then['names'])}. {ACCEPT}"
     for name, unit in problem.units.items():
-        if unit and (before := contents.units.get(name)) and not is_same_unit(before, unit):
+        before = "" if name in problem.formulas.texts else contents.units.get(name)
+        if unit and before and not is_same_unit(before, unit):
             return (
                 f"its runs have {name} in {before}, not in {unit}, and numbers are never "
                 f"converted. Go back to {before}, or give another journal path and tell it the "

@@ -11,7 +11,7 @@ from penaltydfo.journal.file import JournalFile
 from penaltydfo.journal.lines import Batch, Entry
 from penaltydfo.journal.outage import Streak
 from penaltydfo.problem.answer import Blame
-from penaltydfo.problem.outputs import Outputs, missing
+from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match
@@ -35,7 +35,12 @@ class Journal:
         ingredients: dict[str, str] | None,
         accept_changes: bool = False,
     ) -> None:
-        self.path, self.accepts_changes, self._file = file.path, accept_changes, file
+        self.path, self._file, entries = file.path, file, file.contents.entries
+        # While a study is being set up, its one design is run again after every change.
+        is_young = all(not e.is_told and key_of(e.x) == key_of(entries[0].x) for e in entries)
+        self.accepts_changes = accept_changes or (
+            problem.is_study and is_young and bool(ingredients)
+        )
         self._contents, self._problem, self._is_told = file.contents, problem, ingredients is None
         self._failed_at = -np.inf
         self.compare(ingredients)
@@ -133,10 +138,12 @@ class Journal:
             and not self.change.is_doubtful
             and all(e.failure for e in self.entries)
         ):
-            outputs = self._incomplete[-1]
-            for name in self._problem.lacks(outputs):
-                if near_match(name, outputs.keys() - set(self._problem.needed)):
-                    raise ValueError(f"in the runs of {self.path.name}, {missing(name, outputs)}")
+            problem, outputs = self._problem, self._incomplete[-1]
+            for name in problem.lacks(outputs):
+                others = {*outputs, *problem.formulas.texts} - {*problem.needed, *problem.wanted}
+                if near_match(name, others | {*problem.shapes} if problem.formulas else others):
+                    cause = problem.why_missing(name, outputs)
+                    raise ValueError(f"in the runs of {self.path.name}, {cause}")
 
     def recall(self, x: Array) -> Entry | None:
         return self._latest.get(key_of(x), (0, None))[1]
@@ -150,7 +157,13 @@ class Journal:
         return self._latest.get(key_of(x), (np.inf, None))[0] < self._contents.inherited
 
     def append(self, *entries: Entry) -> None:
-        """They are replayed after the next `rewind`."""
+        """They are replayed after the next `rewind`. A formula's failure is no part of the run."""
+        entries = tuple(
+            e._replace(answer=e.answer._replace(failure=None))
+            if e.answer.is_blamed_on(Blame.FORMULA)
+            else e
+            for e in entries
+        )
         if entries:
             self._file.write("".join(map(lines.entry_line, entries)))
         for entry in map(self._contents.add, entries):
@@ -199,7 +212,7 @@ class Journal:
         if not entry.failure and self._problem.lacks(entry.answer.outputs):
             self._incomplete.append(entry.answer.outputs)
             return
-        entry = entry._replace(answer=self._problem.judged(entry.answer))
+        entry = entry._replace(answer=self._problem.judged(entry.x, entry.answer))
         self.streak.add(entry.x, entry.failure)
         if entry.repeat:
             self._repeats.setdefault(key, []).append(entry)

@@ -1,4 +1,4 @@
-"""Outputs and writing the lines of a journal. docs/formats.md describes them."""
+"""Reading and writing the lines of a journal. docs/formats.md describes them."""
 
 import json
 import math
@@ -71,7 +71,8 @@ class Contents:
     def take_header(self, header: dict[str, Any]) -> None:
         """One that carries a note marks no change of the problem."""
         before, self.header = self.header, header
-        self.units |= header.get("units", {})
+        formulas = header.get("formulas", {})  # no run holds their values
+        self.units |= {n: unit for n, unit in header.get("units", {}).items() if n not in formulas}
         if before and "aim" in header:
             self._follow_study(before, header)
         if "discard" in header:

@@ -2,7 +2,7 @@
 
 import re
 
-from penaltydfo.problem.answer import Failure
+from penaltydfo.problem.answer import Blame, Failure
 from penaltydfo.support.arrays import Array
 
 # Failures in a row that prompt a check. A cause that came and went before gets more patience.
@@ -23,7 +23,7 @@ class Streak:
         self._familiar: set[str] = set()
 
     def add(self, x: Array, failure: Failure | None) -> None:
-        if failure:
+        if failure and failure.blame is not Blame.FORMULA:
             self.failures.append((x, failure))
         else:
             self._worked = [x, *self._worked][:_WITNESSES]

@@ -21,6 +21,7 @@ class Blame(Enum):
     SIGNAL = "signal"  # from outside, which says nothing about the design
     WORKER = "worker"  # its process died
     TIMEOUT = "timeout"
+    FORMULA = "formula"  # the run itself worked, and the journal keeps its outputs
 
 
 class Failure(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
+from penaltydfo.errors import EvaluationFailed
 from penaltydfo.problem.simulation import GROUPS, Source
 from penaltydfo.problem.variables import read_limits, real_array, spread
 from penaltydfo.support.arrays import EPSILON, Array
@@ -29,15 +30,25 @@ class Limit:
     is_bare: bool = False  # whether a lone entry goes without an index
     is_term: bool = False  # its entries are terms of h, and have no limits
     source: Source | None = None  # None if the main function returns it
-    matrix: Array | None = None  # of a linear constraint, which is known without a run
+    is_known: bool = False  # without a run
+    cheap: Callable[[Array], Any] | None = None  # gives it from x, if no formula does
+    matrix: Array | None = None  # if that function is linear
     is_unrelaxable: Any = False  # for each entry: whether no point may cross it
+
+    def value_at(self, x: Array) -> Array:
+        assert self.cheap
+        try:
+            return real_array(self.cheap(x.copy()), f"the value of {self.label}").ravel()
+        except EvaluationFailed:
+            return np.array([np.nan])
 
 
 TERMS = Limit("terms", np.zeros(1), np.zeros(1), "terms", is_term=True)
 
 
-def named_limit(name: str, lower: Array, upper: Array) -> Limit:
-    return Limit(name, lower, upper, f"limits[{name!r}]")
+def named_limit(name: str, lower: Array, upper: Array, is_known: bool) -> Limit:
+    label = f"limits[{name!r}]"
+    return Limit(name, lower, upper, label, is_known=is_known, is_unrelaxable=is_known)
 
 
 def listed_limit(label: str, lower: Array, upper: Array, **rest: Any) -> Limit:
@@ -70,20 +81,16 @@ def read_constraints(
     return found
 
 
-def unrelaxable(limits: list[Limit], x0: Array) -> tuple[Array, Array]:
-    """A and b of the inequalities Ax ≤ b that have keep_feasible."""
-    normals, offsets = [np.zeros((0, len(x0)))], [np.zeros(0)]
+def check_start(limits: list[Limit], x0: Array) -> None:
+    """SciPy refuses one beyond a linear constraint that has keep_feasible."""
     for each in limits:
         if each.matrix is None or not np.any(each.is_unrelaxable):
             continue
+        rounding = 8 * EPSILON * np.abs(each.matrix) @ np.abs(x0)
         for sign, side in ((-1, each.lower), (1, each.upper)):
             side = spread(side, len(each.matrix), f"a limit of {each.label}", "rows")
-            kept = each.is_unrelaxable & np.isfinite(side)
-            normals.append(rows := sign * each.matrix[kept])
-            offsets.append(sign * side[kept])
-            if (rows @ x0 - offsets[-1] > 8 * EPSILON * np.abs(rows) @ np.abs(x0)).any():
+            if (each.is_unrelaxable & (sign * (each.matrix @ x0 - side) > rounding)).any():
                 raise ValueError(f"x0 must satisfy {each.label}, since it has keep_feasible=True")
-    return np.vstack(normals), np.concatenate(offsets)
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -118,20 +125,19 @@ def _read_scipy(constraint: Any, label: str, n: int) -> Limit:
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         raise ValueError(f"{label} has a lower limit above its upper limit")
     is_unrelaxable = np.asarray(constraint.keep_feasible, bool) & (lower != upper)
+    known = {"is_known": True, "is_unrelaxable": is_unrelaxable}
     if isinstance(constraint, NonlinearConstraint):
+        source = _source(label, constraint.fun, ())
         if is_unrelaxable.any():
-            raise ValueError(
-                f"{label} has keep_feasible=True, which needs a LinearConstraint. Remove it, and "
-                "raise penaltydfo.EvaluationFailed where your function cannot be evaluated"
-            )
-        return listed_limit(label, lower, upper, source=_source(label, constraint.fun, ()))
+            return listed_limit(label, lower, upper, cheap=source.function, **known)
+        return listed_limit(label, lower, upper, source=source)
     given = constraint.A.toarray() if issparse(constraint.A) else constraint.A
     matrix = np.atleast_2d(real_array(given, f"the matrix of {label}"))
     if matrix.shape[1] != n:
         raise ValueError(f"{label} has {matrix.shape[1]} columns, but there are {n} variables")
     if not np.isfinite(matrix).all():
         raise ValueError(f"the matrix of {label} must be finite")
-    return listed_limit(label, lower, upper, matrix=matrix, is_unrelaxable=is_unrelaxable)
+    return listed_limit(label, lower, upper, cheap=matrix.__matmul__, matrix=matrix, **known)
 
 
 def _read_dictionary(constraint: Mapping[str, Any], label: str) -> Limit:

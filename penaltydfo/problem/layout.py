@@ -1,139 +1,83 @@
-"""From raw outputs to the solver's rows: fixed by the first run, and checked at every later one."""
+"""From raw outputs to the solver's values: fixed by the first run, and checked ever after."""
 
-from typing import Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from penaltydfo.errors import OutputError
-from penaltydfo.problem.constraints import Limit
-from penaltydfo.problem.outputs import Block, Outputs, entry_names, find
+from penaltydfo.problem.known_limits import KnownLimits, is_hidden
+from penaltydfo.problem.objective import Objective
+from penaltydfo.problem.outputs import Outputs, find
 from penaltydfo.problem.problem import Problem, check_size
+from penaltydfo.problem.rows import Rows
 from penaltydfo.problem.variables import spread
-from penaltydfo.support.arrays import Array, Mask
-from penaltydfo.support.text import plural
-
-_Shape = int | tuple[str, ...]  # a count, or the entries' own names
-RowKind = Literal["eq", "le", "ge", "term"]
-
-
-class Row(NamedTuple):
-    """One of the solver's terms: an entry less its limit, negated for a "ge" row."""
-
-    name: str
-    kind: RowKind
-    limit: float
-    stated: Limit
-    entry: int  # its place among the entries of all outputs
-
-    @property
-    def is_known(self) -> bool:
-        """Without a run."""
-        return self.stated.matrix is not None
+from penaltydfo.support.arrays import Array
 
 
 class Layout:
-    """Known rows go last, where the solver expects them."""
+    """The values are the objective, its pieces, the simulated terms and the known ones."""
 
-    def __init__(self, problem: Problem, first: Outputs) -> None:
-        self._problem = problem
-        simulated = [each for each in problem.limits if each.matrix is None]
-        known = [(each, each.matrix) for each in problem.limits if each.matrix is not None]
-        self._shapes = {problem.objective: 1} | {
-            each.output: _shape(find(first, each.output)) for each in simulated
-        }
-        if (count := _shape(find(first, problem.objective))) != 1:
+    def __init__(self, problem: Problem, x: Array, outputs: Outputs) -> None:
+        self._problem, first = problem, problem.quantities(x, outputs, problem.wanted)
+        if (count := np.size(find(first.named, problem.objective))) != 1:  # type: ignore[arg-type]
             raise OutputError(
                 f"{problem.objective!r} has {count} entries, but only one number can be "
                 "minimised or maximised"
             )
-        counts = [each if isinstance(each, int) else len(each) for each in self._shapes.values()]
-        starts = dict(zip(self._shapes, np.cumsum([0, *counts]).tolist(), strict=False))
-        self.rows: list[Row] = []
-        for each in simulated:
-            if (block := find(first, each.output)) is not None:
-                self.rows += _rows(each, _names(each, block, first), starts[each.output])
-        self._matrix = np.zeros((0, len(problem.variables.x0)))
-        for each, matrix in known:
-            names = _names(each, np.zeros(len(matrix)), first)
-            self.rows += _rows(each, names, sum(counts) + len(self._matrix))
-            self._matrix = np.vstack([self._matrix, matrix])
-        check_size(int(problem.variables.free.sum()), len(self.rows))
+        self.objective = Objective(problem, first)
+        self.knows_objective = problem.formulas.is_known(problem.objective) and not is_hidden(
+            problem.objective, problem, outputs
+        )
+        self.known = KnownLimits.of(problem, x, outputs)
+        known = {row.stated.label for row in self.known.rows}
+        self._simulated = Rows(problem, [e for e in problem.limits if e.label not in known], first)
+        parts = self._simulated, self.known
+        self.rows = self._simulated.rows + self.known.rows
+        pieces = self.objective.terms
+        owners = np.append(self._simulated.owners, self.known.owners + len(self._simulated.rows))
+        self.owners = np.append(np.full(pieces, -1), owners)  # each term's row; −1 is the objective
+        self.equality = np.concatenate([np.zeros(pieces, bool), *(p.equality for p in parts)])
+        self.starts = np.searchsorted(self.owners, np.arange(len(self.rows)))  # each row's term
+        self._signs = np.concatenate([each.signs for each in parts])
+        self._limits = np.concatenate([each.limits for each in parts])
+        check_size(int(problem.variables.free.sum()), len(self.owners))
 
-        self.equality = np.array([row.kind == "eq" for row in self.rows], bool)
-        self._signs = np.array([-1.0 if row.kind == "ge" else 1.0 for row in self.rows])
-        self._entries = np.array([row.entry for row in self.rows], int)
-        self._limits = np.array([row.limit for row in self.rows])
-        is_known = np.array([row.is_known for row in self.rows], bool)
-        of_known = self._matrix[self._entries[is_known] - sum(counts)]
-        self.known_jacobian = self._signs[is_known, None] * of_known
+    @property
+    def reshaped(self) -> set[str]:
+        """The formulas whose pieces have changed in number, as on a new mesh."""
+        return self._simulated.reshaped | self.objective.reshaped
 
     def values(self, x: Array, outputs: Outputs) -> Array:
-        """The objective, to be minimised, and then the rows."""
-        numbers: list[float] = []
-        for name, expected in self._shapes.items():
-            block = find(outputs, name)
-            if isinstance(block, dict) and isinstance(expected, tuple):
-                block = {key: block[key] for key in expected if key in block} | block
-            if _shape(block) != expected:
-                raise OutputError(
-                    f"the outputs changed between calls: {name} had {_describe(expected)} at x0, "
-                    f"but {_describe(_shape(block))} at x = {np.array2string(x, threshold=10)}"
-                )
-            if isinstance(block, np.ndarray):
-                numbers += block.ravel().tolist()
-            elif block is not None:
-                numbers += block.values() if isinstance(block, dict) else [float(block)]
-        entries = np.concatenate([numbers, self._matrix @ x])
-        rows = self._signs * (entries[self._entries] - self._limits)
-        return np.concatenate([self._problem.sign * entries[:1], rows])
+        now = self._problem.quantities(x, outputs, self._problem.wanted)
+        known = self.known.at(x) if self.known.rows else np.zeros(0)
+        return np.concatenate([self.objective.values(now), self._simulated.terms(x, now), known])
+
+    def known_values(self, x: Array) -> Array:
+        """The objective and its pieces if they are known, and then the known terms."""
+        if not self.knows_objective:
+            return self.known.at(x)
+        now = self._problem.quantities(x, {}, [self._problem.objective])
+        return np.append(self.objective.values(now), self.known.at(x))
+
+    def by_row(self, terms: Any, join: np.ufunc = np.maximum) -> Array:
+        return join.reduceat(terms, self.starts) if self.rows else terms[:0]
 
     def entries(self, values: Array) -> Array:
-        """What the simulation gave for each row."""
-        return self._signs * values[1:] + self._limits
+        """What each row's quantity came to."""
+        return self._signs * self.by_row(values[1:]) + self._limits
+
+    def names(self) -> list[str]:
+        """Of the quantity behind each value."""
+        names = [*(row.name for row in self.rows), self._problem.objective]
+        return [names[owner] for owner in (-1, *self.owners)]
 
     def noise(self) -> Array:
-        """As declared, for the objective and each row: by the output's name, or the row's kind."""
+        """As declared, for each value: by the quantity's name, or the row's kind."""
         problem = self._problem
-        keys = [problem.objective] + [
-            "" if row.is_known else problem.noise_key(row.stated, row.kind) for row in self.rows
-        ]
+        keys = [problem.noise_key(row.stated, row.kind) for row in self._simulated.rows]
+        keys += [""] * len(self.known.rows) + [problem.objective * (not self.knows_objective)]
         levels = np.zeros(len(keys))
         for key, given in problem.noise.items():
             chosen = np.array(keys) == key
             levels[chosen] = spread(given, int(chosen.sum()), f"noise[{key!r}]", "such outputs")
-        return levels
-
-
-def _shape(block: Block | None) -> _Shape:
-    if block is None or isinstance(block, float | str):
-        return int(block is not None)
-    return tuple(block) if isinstance(block, dict) else block.size
-
-
-def _describe(shape: _Shape) -> str:
-    return plural(shape, "value") if isinstance(shape, int) else f"the names {list(shape)}"
-
-
-def _names(limit: Limit, block: Block, outputs: Outputs) -> list[str]:
-    if isinstance(block, dict):
-        return list(block)
-    title = limit.title if limit.title and limit.title not in outputs else limit.output
-    return entry_names(title, () if limit.is_bare and np.size(block) == 1 else np.shape(block))
-
-
-def _rows(limit: Limit, names: list[str], start: int) -> list[Row]:
-    if limit.is_term:
-        return [Row(name, "term", 0.0, limit, start + i) for i, name in enumerate(names)]
-    what = f"a limit of {limit.label}"
-    lower = spread(limit.lower, len(names), what, "outputs")
-    upper = spread(limit.upper, len(names), what, "outputs")
-    kinds: dict[RowKind, tuple[Mask, Array]] = {
-        "eq": (lower == upper, lower),
-        "ge": ((lower < upper) & np.isfinite(lower), lower),
-        "le": ((lower < upper) & np.isfinite(upper), upper),
-    }
-    return [
-        Row(names[i], kind, float(side[i]), limit, start + int(i))
-        for kind, (chosen, side) in kinds.items()
-        for i in np.flatnonzero(chosen)
-    ]
+        return levels[np.append(-1, self.owners)]

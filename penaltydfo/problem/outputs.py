@@ -37,6 +37,7 @@ class Printed(dict[str, Any]):
 
     def __init__(self) -> None:
         self.suffixes: dict[str, tuple[str, Any]] = {}  # a unit or a factor, and the bare value
+        self.lines: dict[str, str] = {}  # from which each was read
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -60,9 +61,10 @@ class Printed(dict[str, Any]):
         return found
 
 
-def missing(name: str, outputs: Mapping[str, Any]) -> str:
+def missing(name: str, outputs: Mapping[str, Any], other_names: Sequence[str] = ()) -> str:
     others = f"; there are {listing(list(outputs), 12)}" if outputs else ""
-    return f"the output {name!r} is missing{near_match(name, outputs) or others}"
+    hint = near_match(name, outputs) or near_match(name, other_names)
+    return f"the output {name!r} is missing{hint or others}"
 
 
 def not_a_number(name: str, text: str) -> str:

@@ -1,15 +1,18 @@
 """The validated problem: a simulation, and what is wanted of its named outputs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.problem.answer import Answer, Failure
-from penaltydfo.problem.constraints import TERMS, Limit, read_constraints, unrelaxable
+from penaltydfo.problem.answer import Answer, Blame, Failure
+from penaltydfo.problem.constraints import TERMS, Limit, check_start, read_constraints
+from penaltydfo.problem.formulas.book import Formulas
+from penaltydfo.problem.formulas.kinked import Kinked
 from penaltydfo.problem.number_format import Grid
-from penaltydfo.problem.outputs import Outputs, fault_in, find
+from penaltydfo.problem.outputs import Outputs, fault_in, find, missing
 from penaltydfo.problem.simulation import (
     GROUPS,
     ArraySimulation,
@@ -28,6 +31,14 @@ OUTER_NAMES = ("max", "l1", "l2", "linf", "l1+", "l2+", "linf+")
 _COMPOSITE = ("objective", "terms")
 
 
+class Quantities(NamedTuple):
+    """Of one design: its variables, outputs and formulas."""
+
+    named: Outputs
+    formulas: Mapping[str, Kinked] = {}
+    faults: Mapping[str, str] = {}  # why a formula has no value
+
+
 @dataclass(frozen=True)
 class Problem:
     simulation: Simulation
@@ -41,6 +52,7 @@ class Problem:
     constants: dict[str, str] = field(default_factory=dict)  # under which told runs are made
     file: str = ""  # the name of its model file or study file
     grid: Grid = Grid({})  # the values of x that a program's input can hold
+    unsplit: frozenset[str] = frozenset()  # formulas whose pieces change from run to run
 
     @property
     def is_study(self) -> bool:
@@ -64,11 +76,38 @@ class Problem:
     def shapes(self) -> Shapes:
         return getattr(self.simulation, "shapes", None) or dict.fromkeys(self.variables.names, ())
 
-    @property
-    def needed(self) -> list[str]:
-        """The outputs without which a run is of no use."""
+    @cached_property
+    def formulas(self) -> Formulas:
+        return getattr(self.simulation, "formulas", Formulas())
+
+    @cached_property
+    def wanted(self) -> list[str]:
+        """The objective, and the quantities with limits."""
         limited = (each.output for each in self.limits if not each.is_optional)
         return list(dict.fromkeys([self.objective, *limited]))
+
+    @cached_property
+    def needed(self) -> list[str]:
+        """The outputs without which a run is of no use."""
+        return self.formulas.outputs_for(self.wanted)
+
+    def quantities(self, x: Array, outputs: Outputs, names: Collection[str]) -> Quantities:
+        """With the formulas that these names need. An output hides a variable of its name."""
+        if not self.is_study:
+            cheap = (each for each in self.limits if each.cheap and each.output in names)
+            return Quantities(outputs | {each.output: each.value_at(x) for each in cheap})
+        design = design_of(x, self.shapes)
+        worked = self.formulas.work_out(design, outputs, names)
+        values = {name: each for name, each in worked.items() if not isinstance(each, str)}
+        faults = {name: each for name, each in worked.items() if isinstance(each, str)}
+        plain = {name: v.value if v.value.ndim else float(v.value) for name, v in values.items()}
+        return Quantities(design | outputs | plain | faults, values, faults)
+
+    @property
+    def fixed(self) -> Design:
+        """The variables that are constants, which a told run need not repeat."""
+        is_free = design_of(self.variables.free.astype(float), self.shapes)
+        return {n: v for n, v in self.design(self.variables.x0).items() if not np.any(is_free[n])}
 
     def design(self, x: Array) -> Design:
         return design_of(x, self.shapes)
@@ -89,16 +128,42 @@ class Problem:
     def lacks(self, outputs: Outputs) -> list[str]:
         return [name for name in self.needed if find(outputs, name) is None]
 
-    def judged(self, answer: Answer) -> Answer:
-        """With a failure if an output that is needed cannot be used."""
-        faults = (fault_in(answer.outputs, name) for name in self.needed)
-        if answer.failure or not (fault := next(filter(None, faults), "")):
+    def why_missing(self, name: str, outputs: Outputs) -> str:
+        if self.formulas.user_of(name) and name not in self.wanted:
+            return self.formulas.why_missing(name, outputs)
+        return missing(name, outputs, [*self.formulas.texts, *self.shapes] * self.is_study)
+
+    def judged(self, x: Array, answer: Answer) -> Answer:
+        """With a failure if a quantity that is wanted cannot be used."""
+        if answer.failure:
             return answer
+        fault, blame = next(self._faults(x, answer.outputs), ("", Blame.DESIGN))
+        said = f"; it said: {answer.said}" * bool(answer.said)
         return answer._replace(
-            failure=Failure(
-                fault + f"; it said: {answer.said}" * bool(answer.said), folder=answer.folder
-            )
+            failure=Failure(fault + said, blame, answer.folder) if fault else None
         )
+
+    def _faults(self, x: Array, outputs: Outputs) -> Iterator[tuple[str, Blame]]:
+        for name in self.needed:
+            if (block := find(outputs, name)) is None:
+                yield self.why_missing(name, outputs), Blame.DESIGN
+            elif (name in self.wanted or isinstance(block, str)) and (
+                fault := fault_in(outputs, name)
+            ):
+                yield fault, Blame.DESIGN
+        if self.formulas or self.wanted != self.needed:
+            found = self.quantities(x, outputs, self.wanted)
+            for name in self.wanted:
+                if fault_in(found.named, name):
+                    yield self.why_unusable(name, found), Blame.FORMULA
+
+    def why_unusable(self, name: str, found: Quantities) -> str:
+        """It names the first link of the chain that has no finite value."""
+        first = next((n for n in self.formulas.behind([name]) if fault_in(found.named, n)), name)
+        cause = found.faults.get(first) or fault_in(found.named, first)
+        if first in found.formulas:
+            cause = f"the formula {first} = {self.formulas.texts[first]!r:.80} is not finite"
+        return found.faults.get(name) or cause + f"; {name!r} needs it" * (first != name)
 
     def noise_key(self, limit: Limit, kind: str) -> str:
         return kind if limit.is_optional else limit.output
@@ -129,7 +194,7 @@ def make_problem(
         check_outer(h)
         if len(limits) > len(GROUPS):
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
-    unrelaxable(limits, variables.x0)  # refuses a start beyond them
+    check_start(limits, variables.x0)
     sources = tuple(each.source for each in limits if each.source)
     simulation = ArraySimulation(fun, args, sources, composite=h is not None)
     if h is not None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
+from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.outputs import Block, Outputs, Printed, raw_outputs
 from penaltydfo.support.arrays import Array
 
@@ -53,15 +54,33 @@ class Simulation:
         return "function"
 
 
+class GivenDesign(dict[str, Any]):
+    """Its keys are the variables. Known formulas can be looked up too."""
+
+    known: Mapping[str, Any] = {}
+
+    def __missing__(self, name: str) -> Any:
+        return self.known[name]
+
+
 @dataclass(frozen=True)
 class NamedSimulation(Simulation):
     """A study's: a design goes in by name, and outputs come back by name."""
 
     shapes: Shapes = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    formulas: Formulas = field(default_factory=Formulas)
+
+    def given(self, x: Array) -> Design:
+        design = design_of(x, self.shapes)
+        if not (names := list(filter(self.formulas.is_known, self.formulas.texts))):
+            return design
+        given, worked = GivenDesign(design), self.formulas.work_out(design, {}, names)
+        given.known = {n: v.value.tolist() for n, v in worked.items() if not isinstance(v, str)}
+        return given
 
     def __call__(self, x: Array) -> Outputs:
-        if (outputs := self.function(design_of(x, self.shapes), *self.args)) is None:
+        if (outputs := self.function(self.given(x), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
         return raw_outputs(
             outputs.in_units(self.units) if isinstance(outputs, Printed) else outputs

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import Bounds
 
 from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.constraints import named_limit
+from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.outputs import entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
@@ -27,8 +29,12 @@ _SYNONYMS = {
 }  # fmt: skip
 
 
-def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units: Any) -> Problem:
+def make_study(
+    variables: Any, minimize: Any, maximize: Any, limits: Any, units: Any, formulas: Any = None
+) -> Problem:
     """Its simulation has no function yet."""
+    if isinstance(variables, Mapping):
+        variables = {name: _unless_constant(entry) for name, entry in variables.items()}
     variables = _table(variables, "variables", _VARIABLE_KEYS)
     limits = _table({} if limits is None else limits, "limits", _LIMIT_KEYS)
     if not variables:
@@ -38,7 +44,6 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     objective = maximize if minimize is None else minimize
     if not isinstance(objective, str) or not objective:
         raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
-    ranges = [named_limit(name, *_range(name, keys)) for name, keys in limits.items()]
     units = _units(units, variables, limits)
 
     columns = {name: _variable(name, keys) for name, keys in variables.items()}
@@ -50,15 +55,30 @@ def make_study(variables: Any, minimize: Any, maximize: Any, limits: Any, units:
     names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
     sign = -1.0 if minimize is None else 1.0
-    return Problem(
-        NamedSimulation(shapes=shapes, units=units), found, ranges, objective, sign, units=units
-    )
+    simulation = NamedSimulation(shapes=shapes, units=units, formulas=Formulas(formulas, shapes))
+    ranges = {name: _range(name, keys) for name, keys in limits.items()}
+    study = with_limits(Problem(simulation, found, [], objective, sign, units=units), ranges)
+    known = list(filter(study.formulas.is_known, study.formulas.texts))
+    for fault in study.quantities(found.x0, {}, known).faults.values():
+        raise ValueError(fault)
+    return study
+
+
+def with_limits(study: Problem, ranges: Mapping[str, tuple[Array, Array]]) -> Problem:
+    is_known = study.formulas.is_known
+    limits = [named_limit(name, *sides, is_known(name)) for name, sides in ranges.items()]
+    return replace(study, limits=limits)
+
+
+def _unless_constant(entry: Any) -> Any:
+    is_number = isinstance(entry, Real) and not isinstance(entry, bool)
+    return {"min": entry, "max": entry} if is_number else entry
 
 
 def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
-    levels = read_noise(noise, tuple(study.needed))
+    levels = read_noise(noise, tuple(study.wanted))
     args = args if isinstance(args, tuple) else (args,)
     return replace(
         study,
@@ -70,7 +90,7 @@ def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -
 def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
     if not hasattr(design, "keys"):
         raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
-    design, shapes, parts = dict(design), study.shapes, []
+    design, shapes, parts = study.fixed | dict(design), study.shapes, []
     for name, shape in shapes.items():
         if name not in design:
             hint = near_match(name, map(str, design.keys() - shapes.keys()))
@@ -83,11 +103,11 @@ def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
         return np.concatenate(parts), failed("the run was told as failed")
     check_keys(
         design.keys() - dict(outputs).keys() if hasattr(outputs, "keys") else (),
-        shapes,
+        [*shapes, *study.formulas.texts],
         "the design",
     )
     raw = raw_outputs(outputs)
-    answer = study.judged(Answer(raw))
+    answer = study.judged(np.concatenate(parts), Answer(raw))
     if study.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.needed):
         raise ValueError(str(answer.failure))
     return np.concatenate(parts), answer

@@ -21,6 +21,7 @@ class Variables:
     scale: Array  # NaN where it is to be chosen
     names: list[str]
     start_was_outside: bool
+    start_broke: tuple[str, ...] = ()  # the known limits that x0 was moved to meet
 
     @property
     def free(self) -> Mask:

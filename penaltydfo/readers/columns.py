@@ -27,7 +27,9 @@ class Columns:
         self._index = _Index(self._titles)
         self._name_at: dict[int, str] = {}
         self._names = [*problem.variables.names, *problem.needed]
-        self.variables = [self._one(name, "x.") for name in problem.variables.names]
+        self._x0, names = problem.variables.x0, problem.variables.names
+        self._is_given = problem.variables.free | [bool(self._index.find(n, "x.")) for n in names]
+        self.variables = [self._one(name, "x.") for name in compress(names, self._is_given)]
         self._outputs: dict[str, int | list[int]] = {
             name: self._output(name) for name in problem.needed
         }
@@ -35,6 +37,12 @@ class Columns:
             int(i) for found in self._outputs.values() for i in np.ravel(found)
         ]
         self._extras = self._others()
+
+    def designs(self, table: Array) -> Array:
+        """A constant needs no column."""
+        designs = np.tile(self._x0, (len(table), 1))
+        designs[:, self._is_given] = table[:, self.variables]
+        return designs
 
     def outputs(self, table: Array) -> list[Outputs]:
         """Of each row. Other columns are kept where they hold numbers."""

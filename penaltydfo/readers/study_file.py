@@ -19,14 +19,15 @@ from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySim
 from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
-_STATEMENT = ("variables", "minimize", "maximize", "limits", "units")
+_STATEMENT = ("variables", "minimize", "maximize", "limits", "units", "formulas")
 _SETTINGS = (*OF_A_STUDY, "workers")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
     "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,
     "input_file": _TEXTS, "output_file": _TEXT, "files": _TEXTS, "folder": _TEXT,
     "timeout": (int | float, "a number of seconds"), "keep": (bool, "true or false"),
-    "patterns": (dict, "a table of regular expressions"),
+    "patterns": (dict, "a table of regular expressions"), "fail_if": _TEXTS,
+    "tables": (dict, 'a table, such as tables.sxx = {after = "stresses", column = 3}'),
 }  # fmt: skip
 
 
@@ -62,6 +63,12 @@ class StudyFile:
 
     def runnable(self, noise: float | None) -> Problem:
         """The problem with its simulation."""
+        if not self.recipe:
+            raise ValueError(
+                f"{self.path.name} has no [simulation]. Add one, or make the runs by hand with "
+                "`penaltydfo ask` and `penaltydfo tell`, and see the result with "
+                "`penaltydfo inspect`"
+            )
         with _blamed_on(Path(self.path.name)):
             simulate = self._function() if "function" in self.recipe else self._program()
         problem = with_simulation(self.problem, simulate, noise)
@@ -87,18 +94,26 @@ class StudyFile:
         for key in ("template", "files"):
             keywords[key] = [here / name for name in _as_list(keywords.get(key, []))]
         keywords["folder"] = here / keywords.get("folder", f"{self.path.stem}-runs")
-        program, *arguments = map(str, keywords.pop("command"))
         # A script beside the study is meant, unless the run's folder gets one of that name.
         local = {path.name for path in keywords["template"] + keywords["files"]}
         local.update(_as_list(keywords.get("input_file", [])), [keywords.get("output_file")])
-        arguments = [
-            str(here / word)
-            if is_script(str(here / word)) and not local & {word, Path(word).parts[0]}
-            else word
-            for word in arguments
-        ]
-        is_ours = os.path.dirname(program) or shutil.which(str(here / program))
-        return ExternalProgram([here / program if is_ours else program, *arguments], **keywords)
+
+        def located(command: Any, is_first: bool) -> Any:
+            if not isinstance(command, list) or not command or list in map(type, command):
+                return command  # which is refused with its cause
+            program, *arguments = map(str, command)
+            arguments = [
+                str(here / word)
+                if is_script(str(here / word)) and not local & {word, Path(word).parts[0]}
+                else word
+                for word in arguments
+            ]
+            is_ours = (is_first and os.path.dirname(program)) or shutil.which(str(here / program))
+            return [here / program if is_ours else program, *arguments]
+
+        given = keywords.pop("command")
+        commands = given if isinstance(given[0], list) else [given]
+        return ExternalProgram([located(c, not i) for i, c in enumerate(commands)], **keywords)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -130,7 +145,7 @@ def _hint(line: str) -> str:
 
 
 def _check_order(data: dict[str, Any]) -> None:
-    for table in ("variables", "limits", "units", "simulation"):
+    for table in ("variables", "limits", "units", "formulas", "simulation"):
         inner = data.get(table)
         for key in (
             ("minimize", "maximize", "journal", *_SETTINGS) if isinstance(inner, dict) else ()

@@ -61,7 +61,7 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     for row, column in np.argwhere(~np.isfinite(numbers[:, columns.needed]))[::-1]:
         title = header.cells[columns.needed[column]].strip()
         answers[row] = failed(f"{title} had no value in the table")
-    return list(zip(numbers[:, columns.variables], answers, strict=True))
+    return list(zip(columns.designs(numbers), answers, strict=True))
 
 
 def _read_file(path: Path, names: list[str]) -> tuple[_Row, list[_Row], str]:

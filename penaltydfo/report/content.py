@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.layout import Layout
@@ -18,10 +19,12 @@ from penaltydfo.report.section import (
     is_study,
     number,
     objective_name,
+    summary,
     unit_of,
 )
-from penaltydfo.support.text import at_most, listing, plural
+from penaltydfo.support.text import array_of, at_most, listing, plural
 
+_LISTED = 100  # entries of an array; a longer one is summed up
 _HEADLINES = {
     "kkt": "Solved: this design is a local optimum",
     "critical": "Solved: this design is a local optimum",
@@ -135,7 +138,10 @@ def _optima(result: OptimizeResult) -> Section:
 
 def _other_outputs(result: OptimizeResult) -> Section:
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
-    texts = {name: number(value) for name, value in entries(result.outputs).items()}
+    long = {n: summary(v) for n, v in result.outputs.items() if np.size(v) > _LISTED}
+    short = entries({name: value for name, value in result.outputs.items() if name not in long})
+    shown |= {array_of(name) for name in shown if array_of(name) in long}
+    texts = {name: number(value) for name, value in short.items()} | long
     texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
     rows = [
         Line([name, text, unit_of(name, result.units)], urgency=name in result.outputs)

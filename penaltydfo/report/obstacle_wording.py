@@ -109,10 +109,11 @@ def _by_cause(
     for kind, words in _WORDS.items():
         if alike := [each for each in obstacles if each.kind is kind]:
             variables = dict.fromkeys(name for each in alike for name in each.variables)
+            outputs = list(dict.fromkeys(each.output for each in alike))
             fields: dict[str, str | float] = {
-                "outputs": listing([each.output for each in alike]),
+                "outputs": listing(outputs),
                 "variables": listing(list(variables)),
                 "size": max(each.size for each in alike),
             }
-            causes.append((words, len(alike), fields))
+            causes.append((words, len(outputs), fields))
     return causes

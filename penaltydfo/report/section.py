@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.support.text import array_of
+
+_SHORT = 6  # entries
 
 
 class Line(NamedTuple):
@@ -45,6 +48,17 @@ class Section:
 
 def number(value: float, digits: int = 6) -> str:
     return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def summary(block: Any) -> str:
+    """A number, a short array, or the size and range of a long one."""
+    if isinstance(block, str):
+        return repr(block[:40])
+    array = np.asarray(block, float)
+    if array.size <= _SHORT:
+        return ", ".join(map(number, array.ravel().tolist()))
+    shape = " x ".join(map(str, array.shape))
+    return f"{shape} values, {number(array.min())} to {number(array.max())}"
 
 
 def duration(seconds: float) -> str:

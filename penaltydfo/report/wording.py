@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.problem.variables import Variables
 from penaltydfo.report import obstacle_wording
 from penaltydfo.report.obstacle_wording import Obstacle
 from penaltydfo.report.section import amount, is_study, objective_name
@@ -162,7 +163,7 @@ def few_searches(count: int, wanted: int, result: OptimizeResult) -> str:
 
 
 def warnings(
-    doubtful_multipliers: list[str], idle_variables: list[str], start_was_outside: bool
+    doubtful_multipliers: list[str], idle_variables: list[str], variables: Variables
 ) -> list[str]:
     found = []
     if idle_variables:
@@ -176,6 +177,12 @@ def warnings(
             "constraints' gradients vanish or are nearly dependent here, so true multipliers may "
             "not exist, and x may be less accurate than the tolerance suggests."
         )
-    if start_was_outside:
-        found.append("x0 was outside the bounds, and was moved onto them.")
-    return found
+    return found + moved_start(variables)
+
+
+def moved_start(variables: Variables) -> list[str]:
+    broken = listing(list(variables.start_broke))
+    return ["x0 was outside the bounds, and was moved onto them."] * variables.start_was_outside + [
+        f"The start broke the known limit on {broken}, and was moved to the nearest design that "
+        "does not."
+    ] * bool(broken)

@@ -9,18 +9,19 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.evaluation.evaluator import Evaluator
-from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem import ranking
+from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report import wording
 from penaltydfo.report.obstacle_wording import Obstacle, Passage
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run import tables
+from penaltydfo.run.chart import Chart
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.searches import Searches
 from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
@@ -31,13 +32,19 @@ _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not i
 def assemble(
     ending: Ending, searches: Searches, evaluator: Evaluator, monitor: Monitor, settings: Settings
 ) -> Result:
-    solver = searches.solver
+    solver, chart, layout = searches.solver, searches.chart, evaluator.scoring.layout
     problem, variables = evaluator.problem, evaluator.problem.variables
-    allowed = solver.allowed_violation()
+    allowed = chart.by_term(solver.allowed_violation())
+    outputs = np.array(layout.names())[np.append(0, 1 + chart.terms)]
     record, measured = searches.final_point(ending), ending.certificate
     assert record.values is not None
-    named = _name_obstacles(solver, evaluator) if ending.reason not in CERTIFIED else []
-    sample = Point(record.x[variables.free], record.values)
+    own_names = np.append(np.array(variables.names)[chart.free], [problem.objective] * chart.levels)
+    named = (
+        _name_obstacles(solver, own_names, outputs.tolist())
+        if ending.reason not in CERTIFIED
+        else []
+    )
+    sample = chart.point(record, ending.point and ending.point.x)
     certificate: Certificate | None
     if ending.estimate and (ending.reason in (*SOLVED, "infeasible_stationary") or not measured):
         certificate, measured = ending.estimate, None
@@ -56,7 +63,7 @@ def assemble(
         evaluation_seconds=evaluator.seconds,
         sigma=solver.sigma,
         sigma_history=_sigma_history(monitor.statuses),
-        noise=float(solver.search.noise.beyond_rounding(record.values).max()),
+        noise=float(solver.search.noise.beyond_rounding(sample.values).max()),
         settings={
             "preset": settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else settings.penalty,
@@ -66,35 +73,33 @@ def assemble(
             "starts": searches.count,
         },
     )  # fmt: skip
-    result.scale[variables.free], result.scale[~variables.free] = solver.search.scale, 0.0
+    result.scale = chart.spread(solver.search.scale, 0.0)
     prices = None
     if certificate:
         holds, errors, of_bounds = solver.price_errors(certificate, ending.gap)
         is_known = measured is not None or ending.estimate is not None
-        prices = tables.Prices(
+        prices = tables.Prices(*map(chart.by_term, (
             certificate.multipliers[1:], errors if is_known else np.nan * errors, holds
-        )
+        )))  # fmt: skip
         of_bounds = of_bounds / certificate.derivatives.scale
-        result.bound_errors[variables.free] = of_bounds if is_known else np.nan
+        result.bound_errors = chart.spread(of_bounds if is_known else np.nan * of_bounds, np.nan)
     tables.add_point(result, evaluator.scoring, record, prices, allowed)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
     if certificate:
-        _add_certificate(result, certificate, variables.free, measured is not None)
+        _add_certificate(result, certificate, chart, measured is not None)
     if certificate and ending.reason == "infeasible_stationary":
-        _add_conflict(result, solver, certificate, evaluator.scoring)
-    free_names = np.array(variables.names)[variables.free]
+        _add_conflict(result, solver, certificate, own_names, chart, layout)
     if ending.reason in ("stalled", "near_optimal") and measured:
         attainable = solver.attainable_tolerance(measured)
         result.attainable_tol = np.nan if result.success else attainable
-        if small := free_names[measured.fails_by_units].tolist():
+        if small := own_names[measured.fails_by_units].tolist():
             named = [Obstacle(Passage.SMALL_UNITS, "", attainable, small)]
     result.optima = _optima(result, searches, record)
     result.message = wording.message(result, ending.cause, named)
     result.advice = wording.advice(result, ending.cause, named)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
-    names = [evaluator.scoring.layout.rows[index].name for index in doubtful]
-    idle = free_names[solver.search.is_idle].tolist()
-    result.warnings = wording.warnings(names, idle, variables.start_was_outside)
+    names = list(dict.fromkeys(outputs[1:][doubtful].tolist()))
+    result.warnings += wording.warnings(names, own_names[solver.search.is_idle].tolist(), variables)
     if searches.count < settings.starts and ending.reason in (
         *SOLVED,
         "infeasible_stationary",
@@ -131,29 +136,26 @@ def _violation_limit(ending: Ending, settings: Settings, solver: Solver) -> floa
     return settings.feasibility_tol or max(settings.tolerance, float(forgiven))
 
 
-def _name_obstacles(solver: Solver, evaluator: Evaluator) -> list[Obstacle]:
-    variables = evaluator.problem.variables
-    names = [name for name, free in zip(variables.names, variables.free, strict=True) if free]
-    outputs = [evaluator.problem.objective, *(row.name for row in evaluator.scoring.layout.rows)]
-    coarse = [
-        name
-        for name, resolution in zip(names, solver.search.resolution(), strict=True)
-        if resolution > _FINE
-    ]
+def _name_obstacles(solver: Solver, names: Any, outputs: list[str]) -> list[Obstacle]:
+    coarse = names[solver.search.resolution() > _FINE].tolist()
     return [Obstacle(Passage.ROUNDED, "", 0.0, coarse)] * bool(coarse) + [
-        Obstacle(found.kind, outputs[output], found.size, [names[i] for i in found.variables])
+        Obstacle(found.kind, outputs[output], found.size, [str(names[i]) for i in found.variables])
         for output, found in obstacles(solver.search).items()
     ]
 
 
-def _add_certificate(result: Result, certificate: Certificate, free: Any, measured: bool) -> None:
+def _add_certificate(
+    result: Result, certificate: Certificate, chart: Chart, measured: bool
+) -> None:
     scale, limits = certificate.derivatives.scale, certificate.thresholds
-    if not result.terms:
+    if not (result.terms or chart.h):
         sign = -1 if "maximize" in result.settings else 1
-        result.jac[free] = sign * certificate.derivatives.gradients[0] / scale
-    held = certificate.bound_multipliers / scale
-    result.multipliers["lower"][free] = np.maximum(held, 0.0) + 0.0
-    result.multipliers["upper"][free] = np.maximum(-held, 0.0) + 0.0
+        result.jac = chart.spread(sign * certificate.derivatives.gradients[0] / scale, np.nan)
+    held = chart.spread(certificate.bound_multipliers / scale, 0.0)
+    result.multipliers |= {
+        "lower": np.maximum(held, 0.0) + 0.0,
+        "upper": np.maximum(-held, 0.0) + 0.0,
+    }
     result.update(
         stationarity=float(np.max(certificate.residual / scale, initial=0.0)),
         stationarity_limit=limits.promised,
@@ -165,14 +167,17 @@ def _add_certificate(result: Result, certificate: Certificate, free: Any, measur
         result.stationarity_error = bound - result.stationarity
 
 
-def _add_conflict(result: Result, solver: Solver, conflict: Certificate, scoring: Scoring) -> None:
-    of_rows, of_bounds = solver.easings(conflict)
-    rows, at = scoring.layout.rows, conflict.derivatives
-    is_violated = ranking.excesses(at.values, scoring.layout.equality) > solver.allowed_violation()
-    for row, amount, violated in zip(rows, of_rows.tolist(), is_violated, strict=True):
+def _add_conflict(
+    result: Result, solver: Solver, conflict: Certificate, names: Any, chart: Chart, layout: Layout
+) -> None:
+    of_terms, of_bounds = solver.easings(conflict)
+    beyond = (
+        ranking.excesses(conflict.derivatives.values, chart.equality) - solver.allowed_violation()
+    )
+    amounts, beyond = (layout.by_row(chart.by_term(each)) for each in (of_terms, beyond))
+    for row, amount, violated in zip(layout.rows, amounts.tolist(), beyond > 0, strict=True):
         if violated or not math.isnan(amount):
             result.easing[row.name] = math.inf if math.isnan(amount) else amount
-    names = np.array(result.names)[scoring.problem.variables.free]
     for name, amount, pull in zip(
         names, of_bounds.tolist(), conflict.bound_multipliers, strict=True
     ):

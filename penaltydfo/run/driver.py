@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack, closing, nullcontext, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,8 @@ from penaltydfo.report.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run import saved
 from penaltydfo.run.assembly import assemble
-from penaltydfo.run.monitor import Monitor
+from penaltydfo.run.first_design import with_allowed_start
+from penaltydfo.run.monitor import Monitor, Reshaped
 from penaltydfo.run.searches import Searches
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.notices import Notices
@@ -45,7 +47,7 @@ def run(
     stated: Settings | None = None,
 ) -> Result:
     """`memory` serves as the journal if there is none. `stated` are a study's own settings."""
-    notices, problem = notices or Notices(), binding.on_the_grid(problem)
+    notices, problem = notices or Notices(), with_allowed_start(binding.on_the_grid(problem))
     programs, journal, audit = Programs(problem, notices), None, None
     with ExitStack() as resources:
         if store := settings.journal or memory:
@@ -109,7 +111,7 @@ def _after_outage(problem: Problem, journal: Journal, outage: Outage) -> Result:
 
 
 class Run:
-    """Usually one attempt. It is replayed when its ending rested on values that have changed."""
+    """Usually one attempt. It is replayed when it rested on values or pieces that have changed."""
 
     def __init__(
         self,
@@ -152,6 +154,10 @@ class Run:
         try:
             result = self._finish(self._searches.run())
             return result if self._is_fresh(result) else None
+        except Reshaped:
+            unsplit = problem.unsplit | self._evaluator.scoring.layout.reshaped
+            self._problem = replace(problem, unsplit=unsplit)
+            return None
         except Outage as outage:
             return self._finish(Ending("evaluation_failed", cause=wording.outage(str(outage))))
         except KeyboardInterrupt:

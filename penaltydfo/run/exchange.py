@@ -23,6 +23,7 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.result import Result
 from penaltydfo.run.driver import Run
+from penaltydfo.run.first_design import with_allowed_start
 from penaltydfo.run.saved import as_it_was_solved, best_so_far
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
@@ -122,7 +123,8 @@ class Exchange:
         with closing(self._file):
             if not self._journal:
                 header = self._file.contents.header or {}
-                self._problem, self._settings = as_it_was_solved(header, *self._stated)
+                problem, self._settings = as_it_was_solved(header, *self._stated)
+                self._problem = with_allowed_start(problem)
                 journal = Journal(self._file, self._problem, None)
                 journal.begin()
                 self._journal = journal

@@ -10,16 +10,21 @@ from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.progress import Progress, Snapshot
+from penaltydfo.run.chart import Chart
 from penaltydfo.run.numerics import Numerics
 from penaltydfo.solver.search.oracle import Sample, Status
 from penaltydfo.support.arrays import Array
 
 
+class Reshaped(Exception):
+    """A formula's pieces have changed in number, so the search must take its value instead."""
+
+
 class Monitor:
+    chart: Chart  # of the current search
+
     def __init__(self, evaluator: Evaluator, settings: Settings, progress: Progress | None) -> None:
         self._evaluator, self._settings, self._progress = evaluator, settings, progress
-        self._variables = evaluator.problem.variables
-        self._free = self._variables.free
         self.numerics = Numerics()
         self._snapshot = Snapshot(budget=evaluator.budget)
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
@@ -43,23 +48,33 @@ class Monitor:
         return self._evaluator.budget - len(self._evaluator.records)
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
+        """A design that a known limit rules out fails without a run."""
+        evaluator, chart = self._evaluator, self.chart
+        designs = [evaluator.problem.grid.snap(chart.design(x)) for x in points]
+        allowed = [i for i, x in enumerate(designs) if evaluator.scoring.allows(x)]
         with self.numerics.for_the_user():
-            records = self._evaluator.evaluate([self.expand(x) for x in points], purpose)
-        return self._samples(records)
+            records = evaluator.evaluate([designs[i] for i in allowed], purpose)
+        if evaluator.scoring.layout.reshaped:
+            raise Reshaped
+        samples = [Sample(x, None) for x in points]
+        for index, record in zip(allowed, records, strict=False):
+            samples[index] = chart.sample(record, points[index])
+        return samples + self._samples(records[len(allowed) :])
 
     def repeat(self, points: Sequence[Array]) -> list[Sample]:
         with self.numerics.for_the_user():
-            return self._samples(self._evaluator.repeat([self.expand(x) for x in points]))
+            records = self._evaluator.repeat([self.chart.design(x) for x in points])
+        return list(map(self.chart.sample, records, points))
 
     def latecomers(self) -> list[Sample]:
         return self._samples(self._evaluator.latecomers())
 
     def resolution(self, x: Array) -> Array:
-        return self._evaluator.resolution(self.expand(x))[self._free]
+        return self.chart.own(self._evaluator.resolution(self.chart.design(x)), 0.0)
 
     def notify(self, status: Status) -> bool:
         self.iterations += 1
-        record = self._evaluator.record_at(self.expand(status.x))
+        record = self._evaluator.record_at(self.chart.design(status.x))
         self._evaluator.prune_folders(record)
         if self.is_redundant(record):
             return False
@@ -84,14 +99,8 @@ class Monitor:
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
         return not self.was_stopped
 
-    def expand(self, x: Array) -> Array:
-        """With the fixed variables put back."""
-        full = self._variables.x0.copy()
-        full[self._free] = x
-        return full
-
     def _samples(self, records: list[Record]) -> list[Sample]:
-        return [Sample(record.x[self._free], record.values) for record in records]
+        return [self.chart.sample(record) for record in records if self.chart.shows(record)]
 
     def _on_record(self, record: Record) -> None:
         if self._progress is None:

@@ -76,7 +76,7 @@ def best_so_far(
         message=f"This is the best of {len(records)} evaluations so far.",
         settings={"model": problem.file, "date": date.today().isoformat(), "h": problem.h_name},
     )  # fmt: skip
-    tables.add_point(result, scoring, best, None, np.full(len(scoring.layout.rows), _FEASIBLE))
+    tables.add_point(result, scoring, best, None, np.full(len(scoring.layout.owners), _FEASIBLE))
     tables.add_history(result, scoring, records, [])
     return result
 

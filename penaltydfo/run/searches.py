@@ -4,13 +4,12 @@ import numpy as np
 
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.problem.constraints import unrelaxable
+from penaltydfo.problem.ranking import Standing
 from penaltydfo.problem.settings import Settings
+from penaltydfo.run.chart import Chart
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.starts import End, Ends, Starts
-from penaltydfo.solver.search.oracle import Point, Task
-from penaltydfo.solver.solver import Constraints, Solver
-from penaltydfo.solver.subproblems.data import HalfSpaces
+from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.ending import SOLVED, Ending
 
 _RETREATS = 5  # of a start that fails, each halfway to a point that worked
@@ -40,7 +39,7 @@ class Searches:
                 best = self.solver if self.ends.found[0] is end else best
             if self.count == most or ending.reason in ("budget", "unbounded"):
                 break
-            starts = starts or Starts(best, evaluator.problem.variables.x0[self._free])
+            starts = starts or Starts(best, self.chart.count)
             evaluator.keep_folder_of(self.ends.found[0].record)
             since = len(evaluator.records)
             while (start := self._next_start(starts)) is None and failures < most:
@@ -50,24 +49,27 @@ class Searches:
             self._begin(start)
             self._monitor.is_redundant = self._joins_an_end
         self.solver, end = best, self.ends.found[0]
-        return end.ending._replace(point=self._point(end.record))
+        return end.ending._replace(
+            point=self.chart.point(end.record, end.ending.point and end.ending.point.x)
+        )
 
     def final_point(self, ending: Ending, since: int = 0) -> Record:
         """The solver's own choice; if it was cut short, the best point."""
-        records = self._evaluator.records[since:]
-        points = [self._point(each) for each in records if each.values is not None]
-        point = ending.point or self.solver.best_of(points or [self._point(self._start)])
-        record = self._evaluator.record_at(x := self._monitor.expand(point.x))
-        return record if record.values is point.values else self._evaluator.mean_at(x)
+        records, chart = self._evaluator.records[since:], self.chart
+        points = [chart.point(each) for each in records if each.values is not None]
+        point = ending.point or self.solver.best_of(points or [chart.point(self._start)])
+        record = self._evaluator.record_at(x := chart.design(point.x))
+        is_single = np.array_equal(chart.point(record, point.x).values, point.values)
+        return record if is_single else self._evaluator.mean_at(x)
 
     def _end_of(self, ending: Ending, since: int) -> End:
         solver = self.solver
         if ending.reason not in (*SOLVED, "budget"):
             self._evaluator.rule_out_outage()
         record = self.final_point(ending, since)
-        standing = self._evaluator.scoring.standing(record, solver.tolerated_violation())
+        standing = self._standing(record)
         margin = float(np.fmax(solver.worthwhile_gain(), ending.gap))
-        return End(ending, record, standing, solver.search.scale, margin)
+        return End(ending, record, standing, solver.search.scale[: self.chart.count], margin)
 
     def _next_start(self, starts: Starts) -> Record | None:
         """None if it fails, or the budget would hardly pay for a first sample and a certificate."""
@@ -79,45 +81,26 @@ class Searches:
         for _ in range(_RETREATS + 1):
             if evaluator.budget - len(evaluator.records) < 3 * (free.sum() + 2):
                 break
-            if (sample := self._monitor.evaluate([x], "start")[0]).values is not None:
-                return evaluator.record_at(self._monitor.expand(sample.x))
-            distances = np.linalg.norm((worked - x) / self.solver.search.scale, axis=1)
+            asked = self.chart.own(self.chart.design(x), 0.0)
+            if (sample := self._monitor.evaluate([asked], "start")[0]).values is not None:
+                return evaluator.record_at(self.chart.design(sample.x))
+            distances = np.linalg.norm((worked - x) / self.solver.search.scale[: len(x)], axis=1)
             x = (x + worked[distances.argmin()]) / 2
         return None
 
     def _joins_an_end(self, record: Record) -> bool:
-        standing = self._evaluator.scoring.standing(record, self.solver.tolerated_violation())
-        return self.ends.is_joined_by(record, standing)
+        return self.ends.is_joined_by(record, self._standing(record))
 
-    def _point(self, record: Record) -> Point:
-        assert record.values is not None
-        return Point(record.x[self._free], record.values)
+    def _standing(self, record: Record) -> Standing:
+        tolerated = self.chart.by_term(self.solver.tolerated_violation())
+        return self._evaluator.scoring.standing(record, tolerated)
 
     def _begin(self, start: Record) -> None:
-        assert start.values is not None
-        evaluator, settings, free = self._evaluator, self._settings, self._free
-        problem, layout = evaluator.problem, evaluator.scoring.layout
-        variables, earlier = problem.variables, [] if self.count else evaluator.earlier
-        normals, offsets = unrelaxable(problem.limits, variables.x0)
-        offsets = offsets - normals[:, ~free] @ variables.x0[~free]
-        task = Task(
-            x0=start.x[free],
-            values=start.values,
-            lower=variables.lower[free],
-            upper=variables.upper[free],
-            scale=variables.scale[free],
-            noise=layout.noise(),
-            known_jacobian=layout.known_jacobian[:, free],
-            tolerance=settings.tolerance,
-            feasibility_tolerance=settings.feasibility_tol,
-            accepts_gap=settings.is_auto or bool(settings.gap_tol),
-            gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
-            earlier=[self._point(each) for each in earlier if each.values is not None],
-            stated_start=variables.x0[free],
-            unrelaxable=HalfSpaces(normals[:, free], offsets) if len(offsets) else None,
-        )
-        goal = evaluator.scoring.outer or Constraints(layout.equality, settings.penalty)
-        self.solver = Solver(task, goal, self._monitor, settings.constants)
-        self._start, self._monitor.allowed = start, self.solver.allowed_violation
-        self._monitor.floor = lambda: self.solver.search.floor
+        evaluator, settings, monitor = self._evaluator, self._settings, self._monitor
+        chart = monitor.chart = self.chart = Chart(evaluator.scoring, settings, start.x, self._free)
+        task = chart.task(start, [] if self.count else evaluator.earlier, evaluator.records)
+        self.solver = Solver(task, chart.goal(), monitor, settings.constants)
+        self._start = start
+        monitor.allowed = lambda: self.chart.by_term(self.solver.allowed_violation())
+        monitor.floor = lambda: self.solver.search.floor
         self.count += 1

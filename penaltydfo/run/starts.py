@@ -75,28 +75,38 @@ class Ends:
 class Starts:
     """Of a few quasi-random candidates, the one that is farthest from all evaluated points."""
 
-    def __init__(self, first: Solver, x0: Array) -> None:
+    def __init__(self, first: Solver, count: int) -> None:
+        """Only the first `count` of its variables are the problem's."""
         from scipy.stats import qmc  # it is slow to load
 
         search = self._search = first.search
-        self._x0, self._count, travel = x0, 0, np.abs(search.x - x0)
-        self._scale = np.maximum(search.scale, travel)
+        x0 = search.task.x0 if search.task.stated_start is None else search.task.stated_start
+        self._x0, self._count, travel = x0[:count], 0, np.abs(search.x - x0)[:count]
+        self._scale, first_scale = (
+            np.maximum(search.scale[:count], travel),
+            search.first_scale[:count],
+        )
         # That has the shape of the way to the first end, but other ends may lie another way.
-        every_way = search.first_scale * min(_FARTHEST, (travel / search.first_scale).max())
+        every_way = first_scale * min(_FARTHEST, (travel / first_scale).max())
         self._reaches = self._scale, np.maximum(3 * self._scale, every_way), self._scale / 2
-        self._sequence = qmc.Sobol(len(x0), seed=0)
+        self._sequence = qmc.Sobol(count, seed=0)
 
     def next(self, evaluated: Sequence[Array], best: Array) -> Array:
         """Variables that lack a bound go in turn near x0, far around it, and near the best end."""
         task, turn = self._search.task, self._count % len(self._reaches)
         centre, reach = (self._x0, self._x0, best)[turn], self._reaches[turn]
         self._count += 1
-        is_boxed = task.upper - task.lower < _TOKEN_BOUNDS * self._scale
-        lower = np.where(is_boxed, task.lower, np.maximum(task.lower, centre - reach))
-        upper = np.where(is_boxed, task.upper, np.minimum(task.upper, centre + reach))
+        least, most = task.lower[: len(best)], task.upper[: len(best)]
+        is_boxed = most - least < _TOKEN_BOUNDS * self._scale
+        lower = np.where(is_boxed, least, np.maximum(least, centre - reach))
+        upper = np.where(is_boxed, most, np.minimum(most, centre + reach))
         shares = self._sequence.random(_CANDIDATES)
         known = (np.array(evaluated) - lower) / (upper - lower + TINY)
         distances = [np.linalg.norm(known - each, axis=1).min() for each in shares]
         x = lower + shares[np.argmax(distances)] * (upper - lower)
-        limits = self._search.unrelaxable
-        return limits.nearest(x, self._scale, self._x0) if limits else x
+        if not (limits := self._search.unrelaxable):
+            return x
+        x, scale = (
+            np.append(a, b[len(x) :]) for a, b in ((x, task.x0), (self._scale, self._search.scale))
+        )
+        return limits.nearest(x, scale, task.x0)[: len(best)]

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.problem import ranking
 from penaltydfo.problem.outputs import Outputs, entries
 from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array, Mask
 
+# Entries of an array in the history; a shorter one if formulas are there to sum it up.
+_LONGEST, _LONGEST_WORKED_ON = 10_000, 100
+
 
 class Prices(NamedTuple):
-    """By row."""
+    """By term."""
 
     multipliers: Array
     errors: Array
@@ -34,6 +36,8 @@ def add_point(
     )  # fmt: skip
     if problem.is_study:
         result.settings[problem.sense] = problem.objective
+        faults = problem.quantities(record.x, record.answer.outputs, problem.formulas.texts).faults
+        result.warnings += [f"In the report, {fault}" for fault in dict.fromkeys(faults.values())]
     unknown = np.full(len(allowed), np.nan)
     _add_rows(
         result, scoring, record.values, prices or Prices(unknown, unknown, unknown > 0), allowed
@@ -72,11 +76,15 @@ def _objective(scoring: Scoring, record: Record) -> float:
 
 
 def _reported(scoring: Scoring, record: Record) -> Outputs:
-    """A study's raw outputs. Otherwise the names are ours, so each row is given."""
+    """A study's raw outputs and formulas. Otherwise the names are ours, so each row is given."""
     if record.values is None:
         return {}
-    if scoring.problem.is_study:
-        return record.answer.outputs
+    problem, outputs = scoring.problem, record.answer.outputs
+    if problem.is_study and problem.formulas:
+        found = problem.quantities(record.x, outputs, problem.formulas.texts)
+        return outputs | {name: found.named[name] for name in found.formulas}
+    if problem.is_study:
+        return outputs
     layout = scoring.layout
     return dict(
         zip(
@@ -89,11 +97,19 @@ def _reported(scoring: Scoring, record: Record) -> Outputs:
 
 def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str], Array]:
     if scoring.problem.is_study:
-        named = [entries(_reported(scoring, record)) for record in records]
+        problem = scoring.problem
+        worked_on = {*problem.formulas.behind(problem.formulas.texts)}
+
+        def is_listed(name: str, block: Any) -> bool:
+            longest = _LONGEST_WORKED_ON if name in worked_on else _LONGEST
+            return name in problem.wanted or np.size(block) <= longest
+
+        reported = (_reported(scoring, record).items() for record in records)
+        named = [entries({n: b for n, b in each if is_listed(n, b)}) for each in reported]
         names = list(dict.fromkeys(name for each in named for name in each))
         return names, np.array([[each.get(name, np.nan) for name in names] for each in named])
     layout = scoring.layout
-    rows = list({row.entry: index for index, row in enumerate(layout.rows)}.values())
+    rows = list({(row.stated.output, row.entry): i for i, row in enumerate(layout.rows)}.values())
     table = np.full((len(records), len(rows)), np.nan)
     for line, record in zip(table, records, strict=True):
         if record.values is not None:
@@ -105,24 +121,26 @@ def _add_rows(
     result: Result, scoring: Scoring, values: Array, prices: Prices, allowed: Array
 ) -> None:
     layout = scoring.layout
-    excesses, outputs = ranking.excesses(values, layout.equality), layout.entries(values)
+    excesses, outputs = layout.by_row(scoring.excesses(values)), layout.entries(values)
+    allowed, errors, may_hold = map(layout.by_row, (allowed, *prices[1:]))
+    multipliers = layout.by_row(prices.multipliers, np.add)
     order = {each.label: place for place, each in enumerate(scoring.problem.limits)}
     rows: list[dict[str, Any]] = []
     for index in sorted(
         range(len(outputs)), key=lambda index: order[layout.rows[index].stated.label]
     ):
         row, value = layout.rows[index], float(outputs[index])
-        weight = float(prices.multipliers[index]) + 0.0
+        weight = float(multipliers[index]) + 0.0
         if row.kind == "term":
             rows.append(
                 {"name": row.name, "value": value, "weight": weight, "active": abs(weight) > 0}
             )
             continue
         excess = excesses[index]
-        is_active = excess >= -10 * allowed[index] or (result.success and prices.may_hold[index])
+        is_active = excess >= -10 * allowed[index] or (result.success and may_hold[index])
         rows.append({
             "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
-            "value": value, "multiplier": weight, "multiplier_error": float(prices.errors[index]),
+            "value": value, "multiplier": weight, "multiplier_error": float(errors[index]),
             "active": bool(is_active),
             "violated": bool(excess > allowed[index]),
         })  # fmt: skip

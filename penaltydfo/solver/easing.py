@@ -28,15 +28,17 @@ def easings(search: Search, conflict: Certificate, equality: Mask) -> tuple[Arra
     is_pressed = np.abs(conflict.bound_multipliers) > conflict.thresholds.stationarity
     pulls = np.abs(conflict.bound_multipliers) / at.scale
     of_bounds = np.where(is_pressed, least / (pulls + TINY), np.nan)
-    of_terms = np.where(weights != 0, least / (np.abs(weights) + TINY), np.nan)
-    if not len(at.x) or search.findings.pieces or np.count_nonzero(weights) > _MOST_MODELLED:
+    owners = np.unique(search.owners, return_inverse=True)[1]
+    totals = np.abs(np.bincount(owners, weights))
+    of_terms = np.where(totals != 0, least / (totals + TINY), np.nan)[owners]
+    if not len(at.x) or search.findings.pieces or np.count_nonzero(totals) > _MOST_MODELLED:
         return of_terms, of_bounds
 
     models, posterior = wide_fit.fit_outputs(search, Point(at.x, at.values), _REACH / 3)
     sizes, region = models.slopes[1:] + _REACH * models.bends[1:] + TINY, search.region()
     allowed = _MET * float((excesses(at.values, equality) / sizes).max()) * sizes
-    for term in np.flatnonzero(weights):
-        is_firm = np.arange(len(weights)) != term
+    for limit in np.flatnonzero(totals):
+        is_firm = owners != limit
         outer = WeightedSum(np.where(is_firm, _FIRM, 1.0) / sizes, equality)
         move, there, multipliers = 0 * at.x, models, conflict.multipliers
         for _ in range(_ROUNDS):
@@ -46,9 +48,7 @@ def easings(search: Search, conflict: Certificate, equality: Mask) -> tuple[Arra
             there = posterior.models(step.outputs, move)
         missed = excesses(there.values, equality)
         if (missed <= allowed)[is_firm].all():
-            of_terms[term] = max(of_terms[term], missed[term])
-        elif step.decrease < _MET * outer.value(
-            there.values[1:]
-        ):  # the others conflict among themselves
-            of_terms[term] = np.inf
+            of_terms[~is_firm] = np.maximum(of_terms[~is_firm], missed[~is_firm].max())
+        elif step.decrease < _MET * outer.value(there.values[1:]):
+            of_terms[~is_firm] = np.inf  # the others conflict among themselves
     return of_terms, of_bounds

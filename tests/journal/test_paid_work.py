@@ -115,7 +115,7 @@ def test_folders_follow_a_moved_journal_and_a_kill_leaves_none(tmp_path):
     old, new = tmp_path / "old", tmp_path / "new"
     code = (
         "import os, sys; from penaltydfo import *\n"
-        f"program = ExternalProgram({bowl(None)._command!r}, folder='runs')\n"
+        f"program = ExternalProgram({bowl(None)._commands[0].words!r}, folder='runs')\n"
         "minimize(lambda x: (program(x), x[0] > 1.6 and os._exit(1))[0], [1], journal='j.jsonl')"
     )
     (old / "runs" / "0099").mkdir(parents=True)  # the user's own

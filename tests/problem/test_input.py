@@ -117,7 +117,6 @@ def test_args_names_and_empty_groups():
         ({"constraints": {"type": "eq", "func": circle}}, "func"),
         ({"constraints": LinearConstraint([[1, 2, 3]], 0, 1)}, "3 columns"),
         ({"constraints": NonlinearConstraint(circle, 1, 0)}, "lower limit above"),
-        ({"constraints": NonlinearConstraint(circle, 0, 1, keep_feasible=True)}, "keep_feasible"),
         ({"journal": "no/such/folder/run.jsonl"}, "journal"),
     ],
 )

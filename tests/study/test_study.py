@@ -121,7 +121,7 @@ def test_a_misspelt_output_costs_one_run_which_is_not_lost(journal):
         with pytest.raises(ValueError, match="'mas' is missing. Did you mean 'mass'"):
             sink_study(journal=journal, **wrong).solve(counted)
     assert len(counted.points) == 1
-    assert sink_study(journal=journal).solve(counted).nfev + 1 == len(counted.points)
+    assert sink_study(journal=journal).solve(counted).nfev == len(counted.points)
 
 
 def test_outputs_that_nothing_refers_to_may_be_anything(journal, tmp_path):

@@ -9,10 +9,11 @@ import numpy as np
 from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.answer import Answer, Witnessed
 from penaltydfo.problem.number_format import Grid, NumberFormat
+from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.simulation import Simulation
+from penaltydfo.problem.simulation import NamedSimulation, Simulation
 from penaltydfo.support.notices import Notices
-from penaltydfo.support.text import listing
+from penaltydfo.support.text import array_of, listing
 
 
 class Programs:
@@ -21,6 +22,7 @@ class Programs:
     def __init__(self, problem: Problem, notices: Notices) -> None:
         self._problem, self._notices = problem, notices
         self._known = _merged([each.ingredients() for each in programs_in(problem)])
+        self._known |= _formulas_taken(problem)
         self.ingredients, self.timeout, self.have_run = self._known, 0.0, False
         for doubt in _doubts_beforehand(problem):
             notices.warn(doubt)
@@ -32,7 +34,7 @@ class Programs:
         self.have_run, programs = True, answer.programs
         self.ingredients = _merged([each.ingredients for each in programs]) | self._known
         self.timeout = min((each.timeout for each in programs), default=0.0)
-        for doubt in _doubts(self._problem.variables.names, programs):
+        for doubt in _doubts(self._problem, programs):
             self._notices.warn(doubt)
         return self.ingredients != self._known
 
@@ -70,12 +72,29 @@ def _formats(problem: Problem) -> dict[int, list[NumberFormat]]:
     formats: dict[int, list[NumberFormat]] = {}
     for program in match_names(problem).functions():
         if isinstance(program, ExternalProgram):
-            labels = names if problem.is_study else program.names or names
-            places = program.places(labels, len(names), problem.is_study)
+            labels = _offered(problem) if problem.is_study else program.names or names
+            places = program.places(
+                labels, len(labels if problem.is_study else names), problem.is_study
+            )
             for each in program.placeholders():
                 for index in each.entries(places) if each.format else ():
                     formats.setdefault(index, []).extend(filter(None, [each.format]))
     return {index: found for index, found in formats.items() if index < len(names)}
+
+
+def _offered(problem: Problem) -> list[str]:
+    """The names that a study's placeholders may have."""
+    assert isinstance(problem.simulation, NamedSimulation)
+    design = problem.simulation.given(problem.variables.x0)
+    return problem.variables.names + list(entries(getattr(design, "known", {})))
+
+
+def _formulas_taken(problem: Problem) -> dict[str, str]:
+    """A formula that fills a placeholder is part of the simulation."""
+    placeholders = (each for program in programs_in(problem) for each in program.placeholders())
+    behind = problem.formulas.behind(name for each in placeholders for name in each.spellings)
+    texts = problem.formulas.texts
+    return {f"the formula {name}": "".join(texts[name].split()) for name in behind if name in texts}
 
 
 def _is_reordering(program: ExternalProgram, names: list[str]) -> bool:
@@ -104,8 +123,9 @@ def _doubts_beforehand(problem: Problem) -> Iterator[str]:
             yield f"{names[index]} can be wider than its format, which would shift the columns."
 
 
-def _doubts(names: list[str], programs: tuple[Witnessed, ...]) -> Iterator[str]:
+def _doubts(problem: Problem, programs: tuple[Witnessed, ...]) -> Iterator[str]:
     """Ways in which the programs may not be getting the variables that the user means."""
+    names = problem.variables.names
     for program in programs:
         yield from program.doubts
         pairs = zip(program.names, names, strict=False) if len(program.names) == len(names) else ()
@@ -114,7 +134,8 @@ def _doubts(names: list[str], programs: tuple[Witnessed, ...]) -> Iterator[str]:
                 f"{program.title} has {listing(moved)} at another place in its names than the "
                 "problem has. It takes what it is given by position: check the order."
             )
-    unused = [each.unused for each in programs]
+    worked_on = problem.formulas.behind([*problem.formulas.texts, *problem.wanted])
+    unused = [[n for n in each.unused if array_of(n) not in worked_on] for each in programs]
     if unused and (ignored := [name for name in unused[0] if all(name in u for u in unused)]):
         yield (
             f"The template of {programs[0].title} has no placeholder for {listing(ignored)}, so "

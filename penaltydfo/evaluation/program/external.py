@@ -4,8 +4,6 @@ import copy
 import hashlib
 import json
 import os
-import shutil
-import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from penaltydfo.errors import EvaluationFailed
 from penaltydfo.evaluation.call import ProgramFailed
-from penaltydfo.evaluation.program import folders, printout
+from penaltydfo.evaluation.program import folders
+from penaltydfo.evaluation.program.commands import Session, read_commands
 from penaltydfo.evaluation.program.complaints import complaint
-from penaltydfo.evaluation.program.deck import Deck, Placeholder, Places, places_of
+from penaltydfo.evaluation.program.deck import Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
-from penaltydfo.problem.answer import Blame, Failure, Witnessed
-from penaltydfo.problem.outputs import Printed, entries
-from penaltydfo.support import watchdog
-from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
-from penaltydfo.support.text import decode, listing, near_match, normalised
+from penaltydfo.evaluation.program.reader import OutputReader
+from penaltydfo.problem.answer import Failure, Witnessed
+from penaltydfo.problem.outputs import entries
+from penaltydfo.support.text import array_of, listing, near_match
 
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
 _RUNNABLE = (b"#!", b"\x7fELF", b"MZ\x90", b"\xcf\xfa\xed\xfe")  # how such files begin
-_LARGEST_OUTPUT = 200_000_000  # bytes
 
 
 class ExternalProgram:
@@ -37,7 +35,8 @@ class ExternalProgram:
     that is unreadable or not finite. A failed run keeps its folder, with `stderr.txt`.
 
     Args:
-        command: the program and its arguments, which may hold placeholders. No shell is involved.
+        command: the program and its arguments, which may hold placeholders; or a list of such
+            commands, to run in turn. No shell is involved.
         names: the variables' names, for the placeholders and the JSON input. A study gives its own.
         template: a file, or several, in which `{{name}}`, `{{name:10.4E}}` or `{{x[0]}}` stands for
             a variable. Without one, the input is `{"x": [...], "variables": {name: value}}`.
@@ -51,11 +50,14 @@ class ExternalProgram:
         folder: where the runs' folders are made; by default in the system's temporary folder.
         keep: whether to keep the folders of all successful runs, and not only the best one's.
         patterns: for outputs that need one, a regular expression with a group around the number.
+        tables: for each name, a mapping with "after", a text in a table's title line, and
+            "column", from 1; perhaps also "block", to pick one of several titles, and "file".
+        fail_if: texts that mark a failed run, in its standard output, standard error or output.
     """
 
     def __init__(
         self,
-        command: Sequence[PathLike],
+        command: Sequence[PathLike] | Sequence[Sequence[PathLike]],
         *,
         names: Sequence[str] = (),
         template: PathLike | Sequence[PathLike] | None = None,
@@ -67,23 +69,16 @@ class ExternalProgram:
         folder: PathLike | None = None,
         keep: bool = False,
         patterns: Mapping[str, str] | None = None,
+        tables: Mapping[str, Mapping[str, Any]] | None = None,
+        fail_if: str | Sequence[str] = (),
     ) -> None:
-        if isinstance(command, str | os.PathLike) or not command:
-            raise TypeError(f"command must be a list, such as ['solver', '-b'], not {command!r}")
-        program, *arguments = (str(part) for part in command)
-        if (found := shutil.which(program)) is None:
-            raise ValueError(f"the program {program!r} was not found, or is not executable")
+        self._commands = read_commands(command)
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
-        if parser and patterns:
-            raise ValueError("give either a parser or patterns")
-        self._command = [os.path.abspath(found), *arguments]
-        self._arguments = [Deck(word) for word in arguments]
+        self._reader = OutputReader(output_file, parser, patterns, tables, fail_if)
         self._names = list(names)
         self._folder = None if folder is None else Path(folder).absolute()
         self._inputs = Inputs(template, input_file, files, self._folder)
-        self._output = output_file or "stdout.txt"
-        self._parser, self._patterns = parser, printout.compile_patterns(patterns or {})
         self._timeout, self._keep = timeout, keep
         if self._inputs.templates and not self.placeholders():
             raise ValueError("the template has no {{name}} or {{x[0]}} placeholder")
@@ -91,22 +86,28 @@ class ExternalProgram:
             self.places(self._names, len(self._names))
 
     def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Any:
-        named, flat = self._named(x)
-        names = list(entries(named))
-        places = self.places(names, len(flat))
+        (named, flat), is_by_name = self._named(x), isinstance(x, Mapping)
+        known = self._known_formulas(x)
+        names, values = list(entries(named | known)), flat + list(entries(known).values())
+        places = self.places(names, len(values))
         visit, folder = folders.visit.get(folders.Visit()), folders.make(self._folder, self._keep)
-        self._inputs.write(folder, flat, named, places)
-        stale = self._inputs.clear_output(folder, self._output)
-        doubts: list[str] = []
-        failure = self._run([word.fill(flat, places) for word in self._arguments], folder)
-        output = failure or self._read(folder, stale, isinstance(x, Mapping), doubts)
+        self._inputs.write(folder, values, {"x": flat, "variables": named}, places)
+        stale = {name: self._inputs.clear_output(folder, name) for name in self._reader.files}
+        session, doubts = Session(folder, self._inputs.input, self._timeout), list[str]()
+        for command in self._commands:
+            failure = session.run(command.filled(values, places))
+            marked = None if failure else self._reader.marked_failure(folder)
+            if failure := failure or marked:
+                break
+        output = failure or self._reader.read(folder, stale, is_by_name, doubts)
         visit.said = said = complaint(folder, isinstance(output, Failure))
         if isinstance(output, Failure):
             folders.keep_for_good(folder)
-            cause = f"{self.title} {output.cause}" + f"; it said: {said}" * bool(said)
+            is_news = bool(said and not marked)
+            cause = f"{command.title} {output.cause}" + f"; it said: {said}" * is_news
             raise ProgramFailed(output._replace(cause=cause, folder=str(folder)))
         if visit.wants_programs:
-            visit.programs.append(self._witnessed(names, len(flat), isinstance(x, Mapping), doubts))
+            visit.programs.append(self._witnessed(names, len(values), is_by_name, doubts))
         folders.hand_over(folder, self._keep)
         return output
 
@@ -114,7 +115,7 @@ class ExternalProgram:
 
     @property
     def title(self) -> str:
-        return Path(self._command[0]).name
+        return self._commands[-1].title
 
     @property
     def names(self) -> list[str]:
@@ -126,7 +127,8 @@ class ExternalProgram:
         return program
 
     def placeholders(self, in_arguments: bool = True) -> list[Placeholder]:
-        decks = [each.deck for each in self._inputs.templates] + self._arguments * in_arguments
+        arguments = [word for command in self._commands for word in command.arguments]
+        decks = [each.deck for each in self._inputs.templates] + arguments * in_arguments
         return [each for deck in decks for each in deck.placeholders]
 
     def places(self, names: Sequence[str], count: int, is_strict: bool = False) -> Places:
@@ -140,6 +142,7 @@ class ExternalProgram:
                 known = f"; the names are {listing(list(names), 12)}" if names else "; give names"
                 raise ValueError(
                     f"the placeholder {{{{{name}}}}} for {self.title} is no variable"
+                    + " or known formula" * is_strict
                     + (near_match(name, names) or known)
                     + ("" if ":" not in name else " (a format looks like 10.4E or .3f)")
                 )
@@ -150,21 +153,34 @@ class ExternalProgram:
 
         Files count by their contents, so that a project may be moved.
         """
-        program, *arguments = self._command
-        scripts = [program, *filter(is_script, arguments)]
-        words = [Path(word).name if word in scripts else word for word in self._command]
-        texts = {
-            f"the command {self.title}": [words, self._names, self._inputs.input, self._output]
-        }
-        texts |= {f"the pattern of {name}": [p.pattern] for name, p in self._patterns.items()}
+        commands = [each.words for each in self._commands]
+        scripts = [word for words in commands for word in (words[0], *filter(is_script, words[1:]))]
+        words = [Path(word).name if word in scripts else word for each in commands for word in each]
+        stated = [words, self._names, self._inputs.input, self._reader.output]
+        texts = {f"the command {self.title}": stated} | self._reader.rules()
         found = {k: hashlib.sha256(json.dumps(v).encode()).hexdigest() for k, v in texts.items()}
-        return found | self._inputs.digests(list(map(Path, scripts)))
+        return found | self._inputs.digests([Path(each) for each in scripts if os.path.isabs(each)])
 
     def sources(self) -> list[Path]:
         """The files that it is made of, which no output may replace."""
-        return [
-            Path(word) for word in self._command if os.path.isabs(word)
-        ] + self._inputs.sources()
+        words = (word for command in self._commands for word in command.words)
+        return [Path(word) for word in words if os.path.isabs(word)] + self._inputs.sources()
+
+    def filled_inputs(self, folder: Path) -> dict[str, list[str]]:
+        """Of a run that is over: for each input, the lines that had placeholders."""
+        return self._inputs.filled_lines(folder)
+
+    def lines_read(self, folder: Path) -> dict[str, str]:
+        """Likewise: where each output stands."""
+        return dict(getattr(self._reader.read(folder, {}, True, []), "lines", {}))
+
+    def _known_formulas(self, x: Any) -> dict[str, Any]:
+        """Those of a study's design that the program takes."""
+        used = {array_of(name) for each in self.placeholders() for name in each.spellings}
+        known = {n: v for n, v in getattr(x, "known", {}).items() if n in used}
+        for name in (name for name, value in known.items() if not np.isfinite(value).all()):
+            raise EvaluationFailed(f"the formula {name!r}, which {self.title} takes, is not finite")
+        return known
 
     def _witnessed(
         self, names: list[str], count: int, is_by_name: bool, doubts: list[str]
@@ -184,50 +200,6 @@ class ExternalProgram:
             raise ValueError(f"names has {len(self._names)} entries, but x has {len(flat)}")
         return dict(zip(self._names, flat, strict=False)), flat
 
-    def _run(self, arguments: list[str], folder: Path) -> Failure | None:
-        tag = new_tag()
-        with (
-            (folder / self._inputs.input).open("rb") as stdin,
-            (folder / "stdout.txt").open("wb") as stdout,
-            (folder / "stderr.txt").open("wb") as stderr,
-        ):
-            process = subprocess.Popen(
-                [self._command[0], *arguments], cwd=folder, stdin=stdin, stdout=stdout,
-                stderr=stderr, start_new_session=True,
-                env=os.environ | tagged(tag) | {"PWD": str(folder)},
-            )  # fmt: skip
-        status = None
-        try:
-            with ended_with_us(process.pid):
-                status = process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
-            seconds = self._timeout or 0.0
-            return Failure(f"timed out after {seconds:g} s", Blame.TIMEOUT, timeout=seconds)
-        finally:
-            # A server that a good run detached may be serving other runs. It ends when we do.
-            watchdog.end(process.pid, *([] if status == 0 else [tag]))
-            process.wait()
-        return Failure.of_exit(status) if status else None
-
-    def _read(self, folder: Path, stale: bytes | None, is_by_name: bool, doubts: list[str]) -> Any:
-        """The output, or a Failure."""
-        try:
-            with (folder / self._output).open("rb") as file:
-                if not self._parser and os.fstat(file.fileno()).st_size > _LARGEST_OUTPUT:
-                    raise ValueError(f"it is over {_LARGEST_OUTPUT // 10**6} MB")
-                if (data := file.read()) == stale:
-                    raise ValueError("it is still the input")
-            text = normalised(decode(data))
-            output = (
-                self._parser(text) if self._parser else printout.read(text, self._patterns, doubts)
-            )
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            return Failure(f"left no usable output in {self._output} ({cause})")
-        # Of named outputs, only those that are wanted have to be numbers.
-        is_usable = is_by_name or isinstance(output, Printed) or _is_finite(output)
-        return output if is_usable else Failure("gave a value that is not a finite number")
-
 
 def is_script(word: str) -> bool:
     """Other files on the command line may be data or logs. Permissions do not tell them apart."""
@@ -235,13 +207,3 @@ def is_script(word: str) -> bool:
         return False
     with open(word, "rb") as file:
         return word.lower().endswith(_SCRIPTS) or file.read(4).startswith(_RUNNABLE)
-
-
-def _is_finite(output: Any) -> bool:
-    if isinstance(output, Mapping):
-        return all(map(_is_finite, output.values()))
-    if isinstance(output, list | tuple):
-        return all(map(_is_finite, output))
-    if isinstance(output, float | np.floating | np.ndarray):
-        return bool(np.isfinite(output).all())
-    return output is not None  # JSON writers put null for NaN

@@ -32,15 +32,15 @@ class Inputs:
         self.templates = list(map(Template, sources, targets))
         self.input = targets[0] if targets else "input.json"
 
-    def write(self, folder: Path, x: list[float], named: Mapping[str, Any], places: Places) -> None:
+    def write(self, folder: Path, x: list[float], plain: Mapping[str, Any], places: Places) -> None:
+        """`plain` is the input if there is no template."""
         for path in self.files:
             if path.is_dir():
                 shutil.copytree(path, folder / path.resolve().name, dirs_exist_ok=True)
             else:
                 shutil.copy(path, folder)
         inputs = {each.target: each.fill(x, places) for each in self.templates}
-        plain = {self.input: json.dumps({"x": x, "variables": named}).encode()}
-        for name, data in (inputs or plain).items():
+        for name, data in (inputs or {self.input: json.dumps(plain).encode()}).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).unlink(missing_ok=True)  # its copy may be read-only
             (folder / name).write_bytes(data)
@@ -58,6 +58,21 @@ class Inputs:
         path.chmod(0o600)  # Windows removes no read-only file
         path.unlink()
         return None
+
+    def filled_lines(self, folder: Path) -> dict[str, list[str]]:
+        found = {}
+        for name, blank in {t.target: t.data for t in self.templates}.items() or [
+            (self.input, b"{{")
+        ]:
+            if (folder / name).is_file():
+                filled, before = (
+                    decode(d).splitlines() for d in ((folder / name).read_bytes(), blank)
+                )
+                pairs = enumerate(zip(filled, before, strict=False), 1)
+                found[name] = [
+                    f"{number:>5}  {line}" for number, (line, was) in pairs if "{{" in was
+                ]
+        return found
 
     def digests(self, scripts: Sequence[Path]) -> dict[str, str]:
         found = {}

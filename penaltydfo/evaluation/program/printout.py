@@ -1,4 +1,4 @@
-"""Outputs the numbers in a program's output, with no parser from the user."""
+"""Reads the numbers in a program's output, with no parser from the user."""
 
 import json
 import re
@@ -33,7 +33,10 @@ def compile_patterns(patterns: Any) -> dict[str, re.Pattern[str]]:
 
 
 def read(
-    text: str, patterns: Mapping[str, re.Pattern[str]], doubts: list[str] | None = None
+    text: str,
+    patterns: Mapping[str, re.Pattern[str]],
+    doubts: list[str] | None = None,
+    has_tables: bool = False,
 ) -> Any:
     """JSON, or named values among other lines. Where a name comes twice, the last counts."""
     found = Printed()
@@ -43,7 +46,7 @@ def read(
         text = _COLOUR.sub("", text)
         _read_lines(text, found)
     else:
-        if not patterns:
+        if not (patterns or has_tables):
             return whole
         found.update(whole if isinstance(whole, dict) else {})
     for name, pattern in patterns.items():
@@ -52,6 +55,7 @@ def read(
         if not (matches := list(pattern.finditer(text))):
             continue
         _store(found, name, _captured(matches[-1], text))
+        found.lines[name] = _line_at(text, max(matches[-1].start(1), matches[-1].start()))
         if len({match.groups() for match in matches}) > 1:
             doubt = f"matches {len(matches)} times, with different values"
             if any(text.count("\n", a.start(1), b.start(1)) <= 1 for a, b in pairwise(matches)):
@@ -59,27 +63,34 @@ def read(
                 found.suffixes.pop(name, None)
             elif doubts is not None:
                 doubts.append(f"The pattern of {name} {doubt}, and the last is taken. {_WHICH}.")
-    if not found:
+    if not (found or has_tables):
         raise ValueError("it has no JSON, and no line such as name = 1.5")
     return found
 
 
 def _read_lines(text: str, found: Printed) -> None:
     decoder, end = json.JSONDecoder(), 0
-    for line in re.finditer(r"^[ \t]*(.+)", text, re.MULTILINE):
+    for line in re.finditer(r"^(?=[^=:{\n]*+.)[ \t]*(.+)", text, re.MULTILINE):
         if line.start() < end:
             continue
         if line[1].startswith("{"):
             with suppress(ValueError):
                 record, end = decoder.raw_decode(text, line.start(1))
                 found.update(record)
+                found.lines |= dict.fromkeys(record, line[1])
                 continue
         for name, unit, rest, ends_line in _pairs(line[1]):
             numerals = read_numerals(rest, text, line.end() if ends_line else len(text))
+            if numerals.value or rest.strip():
+                found.lines[name] = line[1]
             if numerals.value or not (name in found and rest.strip()):
                 _store(found, name, numerals._replace(suffix=numerals.suffix or unit))
             else:  # "mass = failed" must not leave an earlier mass standing
                 _store(found, name, Numerals(rest.strip()[:40]))
+
+
+def _line_at(text: str, place: int) -> str:
+    return text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0].strip()
 
 
 def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:

@@ -179,7 +179,7 @@ class Appraiser:
             apart = np.abs(ends[:, None] - earlier).max(axis=2).min(axis=1, initial=np.inf)
             return ends, apart > _SAME_PROBE * np.abs(ends - origin).max(axis=1)
 
-        attempts = map(attempt, (1.0, -0.7, 0.3) if probes else ())
+        attempts = map(attempt, (1.0, -0.7, 0.3, 0.6, -0.45) if probes else ())
         found = first_usable(search, attempts, "gap", {each.x.tobytes() for each in search.history})
         self._probes += found.values()
         return [(probes[row], point) for row, point in found.items()]

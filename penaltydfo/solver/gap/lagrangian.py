@@ -1,7 +1,8 @@
 """A model of the Lagrangian around a design, at the scale of a gap, which knows its own error.
 
 By duality no feasible point lies below the Lagrangian. It is fitted to the runs that are already
-paid for. Roughness far below the gap counts as noise, and a kinked output enters by its pieces.
+paid for. Roughness far below the gap counts as noise, a kinked output enters by its pieces,
+and a known one as it is.
 """
 
 import numpy as np
@@ -31,6 +32,11 @@ class Lagrangian:
             for weight, piece in zip(pieces.weights, pieces.all, strict=True)
             if weight
         ]
+        self._exact, self._exact_weights = None, np.zeros(0)
+        if (known := search.task.known) and search.models.exact and merit.outer.is_polyhedral:
+            self._exact = known.around(design.x, search.scale)
+            self._exact_weights = self._weights[known.outputs]
+            self._weights[known.outputs] = 0.0
         noise = float(np.abs(self._weights) @ search.noise.level(design.values))
         # Errors of this size in n directions add up to a tenth of the gap.
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
@@ -55,6 +61,8 @@ class Lagrangian:
 
     def change(self, steps: Array) -> Array:
         change = self._models.change(steps)[:, 0]
+        if exact := self._exact:
+            change += (steps @ exact.gradients.T + exact.curved_part(steps)) @ self._exact_weights
         return change + sum(w * each.changes(self.design.x, steps) for w, each in self._pieces)
 
     def deviations(self, steps: Array) -> tuple[Array, Array]:
@@ -77,10 +85,12 @@ class Lagrangian:
 
     def gradient(self) -> Array:
         own = self._models.gradients[0]
+        own = own + self._exact_weights @ self._exact.gradients if self._exact else own
         return own + sum(w * each.at(self.design.x)[1] for w, each in self._pieces)
 
     def hessian(self) -> Array:
         own = self._models.hessian(np.ones(1), 0 * self.design.x)
+        own = own + self._exact.hessian(self._exact_weights) if self._exact else own
         return own + sum(w * each.hessian for w, each in self._pieces)
 
     def surprise(self, point: Point) -> float:

@@ -14,6 +14,7 @@ from penaltydfo.solver.subproblems.outer import polyhedral_norm
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _RUNAWAY = 100.0  # times the first violation: σ is not holding Φ up
+_UNRELAXABLE = 1e6  # the weight of a limit that no point may cross
 _FAR_APART = 10.0  # times σ, which is only known to be large enough near the current point
 
 
@@ -24,6 +25,8 @@ class PenaltyFunction(CompositeFunction):
         self.search, self.norm = search, norm
         self.feasibility = Feasibility(search, equality)
         self.weights = np.ones(len(equality))
+        if known := search.task.known:  # no point shows a violation there, so σ would never rise
+            self.weights[known.outputs[known.is_kept] - 1] = _UNRELAXABLE
         self.set_sigma(search.constants.initial_sigma)
         self._runaway_violation = _RUNAWAY * max(1.0, self.violation(search.values[1:]))
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.models.forms import Forms
+from penaltydfo.solver.models.known import Exact
 from penaltydfo.solver.subproblems.data import Linearisation
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import TINY, Array, Indices
 
 
 @dataclass
@@ -98,6 +99,7 @@ class Models:
     spread: Array  # (G, n, n): covariance of a gradient in each group, over its bend²
     curvature: Curvature | None = None
     pieces: list[PieceModels] = field(default_factory=list)
+    exact: Exact | None = None  # adds the curvature of the known outputs
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -107,8 +109,11 @@ class Models:
     def slopes(self) -> Array:
         return np.sqrt((self.gradients * self.gradients).sum(axis=1))
 
-    def make_exact(self, rows: slice, gradients: Array) -> None:
-        """Replace the models of outputs that are known to be linear."""
+    def make_exact(self, exact: Exact) -> None:
+        self._make_linear(exact.outputs, exact.gradients)
+        self.exact = None if exact.is_linear or self.curvature is None else exact
+
+    def _make_linear(self, rows: slice | Indices, gradients: Array) -> None:
         self.gradients[rows] = gradients
         self.bends[rows] = 0.0
         if (curvature := self.curvature) is not None:
@@ -119,7 +124,7 @@ class Models:
     def set_pieces(self, pieces: PieceModels) -> None:
         """The output's own row keeps the slope of the piece that leads at the centre."""
         row = slice(pieces.output, pieces.output + 1)
-        self.make_exact(row, pieces.gradients[np.abs(pieces.offsets).argmin()])
+        self._make_linear(row, pieces.gradients[np.abs(pieces.offsets).argmin()])
         self.pieces.append(pieces)
 
     def change(self, steps: Array) -> Array:
@@ -129,22 +134,32 @@ class Models:
     def curved_part(self, steps: Array) -> Array:
         if self.curvature is None:
             return np.zeros((len(steps), len(self.values)))
-        return self.curvature.value(steps)
+        part = self.curvature.value(steps)
+        if self.exact:
+            part[:, self.exact.outputs] = self.exact.curved_part(steps)
+        return part
 
     def gradients_at(self, step: Array) -> Array:
         if self.curvature is None:
             return self.gradients
-        return self.gradients + self.curvature.gradients(step)
+        gradients = self.gradients + self.curvature.gradients(step)
+        if self.exact:
+            gradients[self.exact.outputs] = self.exact.gradients_at(step)
+        return gradients
 
     def hessian(self, multipliers: Array, step: Array) -> Array:
         if self.curvature is None:
             return np.zeros((len(step), len(step)))
-        return self.curvature.hessian(multipliers, step)
+        hessian, exact = self.curvature.hessian(multipliers, step), self.exact
+        return hessian + exact.hessian(multipliers[exact.outputs]) if exact else hessian
 
     def diagonals(self) -> Array:
         if self.curvature is None:
             return np.zeros_like(self.gradients)
-        return self.curvature.diagonals()
+        diagonals = self.curvature.diagonals()
+        if self.exact:
+            diagonals[self.exact.outputs] = self.exact.diagonals
+        return diagonals
 
     def uncertainty(self, multipliers: Array) -> Array:
         """The covariance of the Lagrangian's gradient over its squared curvature: a length²."""

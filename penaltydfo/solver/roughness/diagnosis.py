@@ -275,6 +275,13 @@ class Diagnosis:
         length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
         if self._begins_pieces(output, line, profile, length):
             return News.NEW_START if self._was_a_narrow_feature(output) else News.NEW_PIECE
+        if kind is Kind.JUMPING and line.is_a_stair(size):
+            before = search.noise.level(search.values)
+            search.noise.raise_to(abs(size) / 2 * (np.arange(len(before)) == output))
+            self._findings.record(output, Finding(Kind.ROUNDED, search.x, abs(size) / 2))
+            self._refit(before)
+            scaling.resample(search, search.here, max(length, geometry.radius_above_noise(search)))
+            return News.NEW_START
         if kind is Kind.JUMPING:
             self._findings.record(output, Finding(Kind.JUMPING, search.x, abs(size)))
             for point in line.beyond_the_jump():

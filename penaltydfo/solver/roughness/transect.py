@@ -16,6 +16,7 @@ _MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
 _WAVY = 0.1  # of the misfit or the bend: this far from a parabola
 _WIDER, _WIDE = 2.0, 1e-2  # times the step, and scaled: how far a second look goes either way
 _SHARP = 0.3  # of the distance from the tangents' corner to a smooth curve
+_STAIR = 0.01
 _HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through them
 
 
@@ -69,6 +70,11 @@ class Transect:
 
     def beyond_the_jump(self) -> list[Point]:
         return [point for t, point in self.points.items() if t >= self._edge]
+
+    def is_a_stair(self, jump: float) -> bool:
+        """Of rounding: flat on both sides, and small beside what the output does at large."""
+        levels = {point.values[self._output] for point in self.points.values()}
+        return len(levels) == 2 and abs(jump) < _STAIR * self._search.first_slopes[self._output]
 
     def _profile(self, misfit: float) -> Profile:
         search, at = self._search, self._at

@@ -12,10 +12,11 @@ _SPANS = 0.05  # of a unit step: less than this along a direction does not explo
 
 
 def recall(search: Search) -> None:
-    """Those within the bounds become candidates for the search's point."""
+    """Those that are allowed become candidates for the search's point."""
     task = search.task
     inside = [p for p in task.earlier if ((task.lower <= p.x) & (p.x <= task.upper)).all()]
-    search.recall([Sample(*point) for point in inside])
+    limits = search.unrelaxable
+    search.recall([Sample(*point) for point in inside if not limits or limits.hold_at(point.x)])
 
 
 def slopes(search: Search) -> tuple[Mask, Array]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from penaltydfo.solver.subproblems.data import HalfSpaces
-from penaltydfo.support.arrays import Array
+from penaltydfo.solver.models.known import Known
+from penaltydfo.support.arrays import Array, Indices
 
 
 class BudgetSpent(Exception):
@@ -71,11 +71,12 @@ class Task:
     upper: Array
     scale: Array  # NaN where the user gave none
     noise: Array  # of each output, as far as the user knows
-    known_jacobian: Array  # of the last outputs, which are linear
     tolerance: float
     feasibility_tolerance: float | None = None
     accepts_gap: bool = False  # in place of the certificate, where that cannot be had
     gap_tolerance: Callable[[float], float] | None = None  # of the objective at the design
     earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
     stated_start: Array | None = None  # if one of those stands in for it, as x0
-    unrelaxable: HalfSpaces | None = None  # that no point may cross; they are among the terms too
+    known: Known | None = None
+    printed_steps: Callable[[], Array] | None = None  # of outputs worked out from printed ones
+    owners: Indices | None = None  # terms with the same one are pieces of one limit

@@ -40,6 +40,7 @@ class Search:
         self.may_widen = np.isnan(task.scale)
         self.trust_region = TrustRegion(constants)
         self.iterations = 0
+        self.owners = np.arange(len(task.values) - 1) if task.owners is None else task.owners
         self.floor = np.nan  # the objective that is thought to be within reach, for the progress
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
@@ -53,9 +54,9 @@ class Search:
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
-        self.unrelaxable = task.unrelaxable and Unrelaxable(
-            task.unrelaxable, task.lower, task.upper
-        )
+        self.unrelaxable = None
+        if task.known and task.known.is_kept.any():
+            self.unrelaxable = Unrelaxable(task.known, task.lower, task.upper, oracle.resolution)
         self.jumps = Jumps(len(self.values))
         self.history = [self.here]  # every point that did not fail
         self._shares_prior = False
@@ -327,8 +328,8 @@ class Search:
 
     def _fit(self) -> Models:
         models = self._fitting.models(self.sample, self.here, self.scale)
-        if known := len(self.task.known_jacobian):
-            models.make_exact(slice(-known, None), self.task.known_jacobian * self.scale)
+        if self.task.known:
+            models.make_exact(self.task.known.around(self.x, self.scale))
         for output, pieces in self.findings.pieces.items():
             models.set_pieces(pieces.models(output, self.x, self.values[output]))
         self.noise.follow_gradients(models.gradients, self.x / self.scale)

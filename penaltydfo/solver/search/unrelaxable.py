@@ -1,42 +1,68 @@
-"""Linear inequalities that no evaluated point may cross."""
+"""Known inequalities that no evaluated point may cross."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from penaltydfo.solver.subproblems.data import HalfSpaces, Region
+from penaltydfo.solver.models.known import Known
+from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
 from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 _ROUNDINGS = 8.0  # of the sum, by which a point stays inside however the user adds it up
 _ROOM = 1e3  # times the violation: how far a way back inside may lead
 _NARROW = 30.0  # the step that it takes to get a unit away from all the limits
-_TRIES, _LEAST_REACH = 3, 1e-8
+_LEAN = 0.1  # inwards, of an axis beside a limit that may curve towards it
+_PROJECTIONS, _HALVINGS, _LEAST_REACH = 30, 30, 1e-8
 
 
 class Unrelaxable:
-    """normals·x ≤ offsets, in the user's units."""
+    """`resolution` gives the spacing to which a point will be rounded before it is run."""
 
-    def __init__(self, limits: HalfSpaces, lower: Array, upper: Array) -> None:
-        self._normals, self._offsets = limits
+    def __init__(
+        self, known: Known, lower: Array, upper: Array, resolution: Callable[[Array], Array]
+    ) -> None:
+        self._known, self._kept, self._resolution = known, known.is_kept, resolution
         self._lower, self._upper = lower, upper
+        self._normals: Array | None = None  # the latest; old ones will do for a margin
+
+    def hold_at(self, x: Array) -> bool:
+        return bool((self._known.values(x)[self._kept] <= 0).all())
 
     def nearest(self, x: Array, scale: Array, fallback: Array) -> Array:
-        """The projection of x, which is within the bounds. `fallback` is known to be allowed."""
-        rows, n = self._normals * scale, len(x)
-        lengths = np.abs(rows).max(axis=1) + TINY
-        for _ in range(_TRIES):
-            excess = self._normals @ x - self._offsets + (margin := self._margin(x))
-            if (excess <= 0).all():
+        """An allowed point near x, which is within the bounds. `fallback` is one."""
+        if (found := self.project(x, scale)) is not None:
+            return found
+        for _ in range(_HALVINGS):  # the limits have no value at x, or mislead from there
+            if (found := self.project(x := (x + fallback) / 2, scale)) is not None:
+                return found
+        return fallback
+
+    def project(self, x: Array, scale: Array) -> Array | None:
+        """Newton's method, with the shortest step each time."""
+        n, resolution = len(x), self._resolution(x)
+        for _ in range(_PROJECTIONS):
+            exact = self._known.around(x, scale)
+            if np.isnan(values := exact.values[self._kept]).any():
+                return None
+            is_rounded = resolution.any() or self._normals is None
+            if not is_rounded and (values + self._margin(x) <= 0).all():
                 return x
-            size = float(((excess + margin) / lengths).max())
+            rows = exact.gradients[self._kept]
+            self._normals = np.abs(rows / scale)
+            margin = self._margin(x)
+            if ((excess := values + margin + self._normals @ resolution / 2) <= 0).all():
+                return x
+            size = float(((excess + margin) / (np.abs(rows).max(axis=1) + TINY)).max())
             region = Region((self._lower - x) / scale / size, (self._upper - x) / scale / size)
             found = minimise_quadratic(
                 np.zeros(n), np.eye(n), rows, np.full(len(rows), -np.inf),
                 -(excess + margin) / size, region.within(_ROOM),
-            )  # fmt: skip
+            ) if np.isfinite(size) else None  # fmt: skip
             if found is None:
                 break
             x = np.clip(x + size * scale * found.step, self._lower, self._upper)
-        return x if (self._normals @ x <= self._offsets).all() else fallback
+        return x if self.hold_at(x) else None
 
     def axes(self, x: Array, scale: Array, reach: float) -> tuple[Array, Array]:
         """Stand-ins for the axes, in rows, and the one sign that each may have, or 0 for both.
@@ -44,11 +70,13 @@ class Unrelaxable:
         An axis that would cross a limit within reach is sheared along a direction that leads
         away from them all. Any sum of them with these signs is then allowed.
         """
-        n, rows = len(x), self._normals * scale
-        rows = rows[self._offsets - self._normals @ x <= reach * np.abs(rows).sum(axis=1)]
-        if not (rows := rows[rows.any(axis=1)]).size:
+        n, exact = len(x), self._known.around(x, scale)
+        rows, bends = exact.gradients, np.maximum(exact.diagonals, 0.0)
+        is_near = -exact.values <= reach * (np.abs(rows) + reach * bends).sum(axis=1)
+        if not (is_near := is_near & self._kept & rows.any(axis=1)).any():
             return np.eye(n), np.zeros(n)
-        rows /= np.abs(rows).max(axis=1, keepdims=True)
+        rows, leans = rows[is_near], _LEAN * (bends[is_near] > 0)
+        rows = rows / np.abs(rows).max(axis=1, keepdims=True)
         below, above = (x - self._lower) / scale, (self._upper - x) / scale
         at_lower = (below <= reach) & (below <= above)
         at_upper = (above <= reach) & ~at_lower
@@ -62,10 +90,13 @@ class Unrelaxable:
         if found is None:
             return np.eye(n), np.zeros(n)
         inwards = found.step
-        signs = np.where(at_lower | ((inwards >= 0) & ~at_upper), 1.0, -1.0) * rows.any(axis=0)
-        shears = np.maximum(rows * signs / -(rows @ inwards)[:, None], 0.0).max(axis=0)
+        signs = np.where(at_lower | ((inwards >= 0) & ~at_upper), 1.0, -1.0) * (
+            rows.any(axis=0) | leans.any(axis=0)
+        )
+        shears = np.maximum((rows * signs + leans) / -(rows @ inwards)[:, None], 0.0).max(axis=0)
         axes = np.eye(n) + np.outer(signs * shears, inwards)
         return axes / np.abs(axes).max(axis=1, keepdims=True), signs
 
     def _margin(self, x: Array) -> Array:
-        return _ROUNDINGS * EPSILON * (np.abs(self._normals) @ np.abs(x))
+        assert self._normals is not None
+        return _ROUNDINGS * EPSILON * (self._normals @ np.abs(x))

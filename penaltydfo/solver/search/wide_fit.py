@@ -43,7 +43,10 @@ def fit(sample: Neighbourhood) -> tuple[Models, Posterior]:
 def fit_outputs(search: Search, design: Point, distance: float) -> tuple[Models, Posterior]:
     points, values = telling_points(search, design, distance)
     noise = search.noise.level(values) * search.averaging.coarseness(points) / 2
-    return fit(Neighbourhood(
+    models, posterior = fit(Neighbourhood(
         design.values, (points - design.x) / search.scale, values - design.values, noise,
         search.noise.level(design.values) / 2, search.scale,
     ))  # fmt: skip
+    if search.task.known:
+        models.make_exact(search.task.known.around(design.x, search.scale))
+    return models, posterior

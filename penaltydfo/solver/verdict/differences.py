@@ -57,7 +57,7 @@ class Differences:
         self._diagnosis = diagnosis
         self._search, self._multipliers, self._target = search, multipliers, target
         self._models, self._n = search.models, len(search.x)
-        # Beside a unrelaxable constraint, steps and slopes are along sheared axes until the end.
+        # Beside an unrelaxable constraint, steps and slopes are along sheared axes until the end.
         self._axes, self._region = search.axes(
             30 * noise_distance(search) ** (2 / 3) + _LONGEST_FORWARD
         )
@@ -175,8 +175,9 @@ class Differences:
             gradients, errors = gradients @ back, errors @ np.abs(back)
         watched = (self._multipliers != 0) | (search.values == 0)
         errors = np.maximum(errors, self._diagnosis.hidden_slopes(still.T, watched))
-        if known := len(search.task.known_jacobian):
-            gradients[-known:], errors[-known:] = search.task.known_jacobian * search.scale, 0.0
+        if search.task.known:
+            exact = search.task.known.around(search.x, search.scale)
+            gradients[exact.outputs], errors[exact.outputs] = exact.gradients, exact.errors()
         derivatives = Derivatives(search.x, search.values, search.scale, gradients, errors)
         return Measurement(derivatives, samples)
 

@@ -61,7 +61,8 @@ def errors(search: Search, at: Certificate, holds: Mask, gap: float) -> tuple[Ar
     """Of the multipliers of the terms, and of the scaled ones of the bounds: how far the error of
     ∇L, what is left of it, and the design's distance from the optimum can move them.
     """
-    duals = _duals(at, holds)
+    duals, owners = _duals(at, holds), search.owners[holds]
+    duals[: len(owners)] = (owners[:, None] == owners) @ duals[: len(owners)]  # pieces move as one
     doubt = np.linalg.norm(at.multipliers[:, None] * at.derivatives.errors, axis=0)
     found = np.linalg.norm(duals * (doubt + at.residual), axis=1)
     if gap > 0:
@@ -81,7 +82,12 @@ def sharpen(
     centre, count = at.derivatives, int(holds.sum())
     before = errors(search, at, holds, gap)[0]
     is_vague = before > _VAGUE * np.abs(at.multipliers[1:])
-    if not is_vague.any() or count + np.count_nonzero(at.bound_multipliers) > len(centre.x):
+    has_pieces = len(np.unique(search.owners[holds])) < count
+    if (
+        has_pieces
+        or not is_vague.any()
+        or count + np.count_nonzero(at.bound_multipliers) > len(centre.x)
+    ):
         return at
     duals, noise = _duals(at, holds), search.noise.level(centre.values)
     spans = np.linalg.norm(duals[:count], axis=1)

@@ -1,0 +1,32 @@
+"""The command that tries a study's set-up with one run."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from penaltydfo.cli.by_hand import StudyArgument, read_study
+from penaltydfo.cli.console import BAD_INPUT, plain_errors
+from penaltydfo.problem.settings import MEANINGS
+from penaltydfo.report import terminal
+from penaltydfo.run import trial_run
+from penaltydfo.support.notices import Notices
+
+
+def check(
+    study: StudyArgument,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help=MEANINGS["accept_changes"])
+    ] = False,
+) -> None:
+    """Run the start once, and show its input, its outputs, the formulas and the limits.
+
+    Exit codes: 0 ready to solve, 2 something must be mended.
+    """
+    with plain_errors():
+        file = read_study(study)
+        found = trial_run.check(
+            file.runnable(None), file.journal, accept_changes, Notices(terminal.say)
+        )
+        terminal.print_sections(terminal.make_console(sys.stdout), found.sections(), "")
+    raise typer.Exit(0 if found.is_sound else BAD_INPUT)

@@ -1,0 +1,164 @@
+"""A study's formulas: what each one rests on, and their values at a design. Workers import this."""
+
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from penaltydfo.problem.formulas.functions import CONSTANTS, apply
+from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.formulas.syntax import Node, parse
+from penaltydfo.problem.outputs import Outputs, not_a_number
+from penaltydfo.support.text import array_of, near_match
+
+_MOST, _LONGEST_IN_ALL = 1000, 100_000  # formulas, and characters
+_MOST_WORK = 300_000_000  # numbers that are worked out for one design: a few seconds
+
+
+class Formulas:
+    """A name is a formula's, else a variable's, else a constant's, else an output's."""
+
+    def __init__(self, texts: Any = None, variables: Iterable[str] = ()) -> None:
+        self.texts, self._variables = _checked({} if texts is None else texts), list(variables)
+        self._trees: dict[str, Node] = {}
+        for name, text in self.texts.items():
+            if name in self._variables:
+                raise ValueError(f"{name} is both a variable and a formula")
+            try:
+                self._trees[name] = parse(text)
+            except ValueError as error:
+                raise ValueError(f"the formula {name} = {text!r:.80} {error}") from None
+        own = {
+            name: list(dict.fromkeys(n.detail for n in tree.names() if not self._is_constant(n)))
+            for name, tree in self._trees.items()
+        }
+        self._uses: dict[str, dict[str, None]] = {}  # directly or not; each after those it uses
+        for name in _in_order(own):
+            self._uses[name] = {
+                each: None for used in own[name] for each in (*self._uses.get(used, ()), used)
+            }
+        self._own = own
+
+    def __bool__(self) -> bool:
+        return bool(self.texts)
+
+    def is_known(self, name: str) -> bool:
+        """Whether it is a variable or a formula of variables alone, or an entry of one."""
+        return not self.outputs_for([name])
+
+    def outputs_for(self, names: Iterable[str]) -> list[str]:
+        """Those of the simulation that these quantities are, or are worked out from."""
+        behind = self.behind(names)
+        return [n for n in behind if n not in self.texts and self._whole(n) not in self._variables]
+
+    def behind(self, names: Iterable[str]) -> list[str]:
+        """These names, each after all that it uses."""
+        wholes = ((name, self._whole(name)) for name in names)
+        chains = ([*self._uses[w], w] if w in self.texts else [name] for name, w in wholes)
+        return list(dict.fromkeys(each for chain in chains for each in chain))
+
+    def user_of(self, name: str) -> str:
+        return next((formula for formula, used in self._own.items() if name in used), "")
+
+    def why_missing(self, name: str, outputs: Outputs) -> str:
+        user = self.user_of(name)
+        others = [each for each in (*self._variables, *self.texts, *outputs) if each != user]
+        return (
+            f"the formula {user!r} uses {name!r}, which is no variable, formula or output"
+            + near_match(name, [*others, *CONSTANTS])
+        )
+
+    def work_out(
+        self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str]
+    ) -> dict[str, Kinked | str]:
+        """The formulas behind these names: each one's value, or why it has none."""
+        sheet = _Sheet(self, design, outputs)
+        with np.errstate(all="ignore"):
+            for name in self.behind(names):
+                if name in self.texts:
+                    sheet.fill(name, self._trees[name])
+        return sheet.found
+
+    def _whole(self, name: str) -> str:
+        return name if name in self.texts or name in self._variables else array_of(name)
+
+    def _is_constant(self, node: Node) -> bool:
+        is_taken = node.detail in self.texts or node.detail in self._variables
+        return node.kind == "name" and node.detail in CONSTANTS and not is_taken
+
+
+class _NoValue(Exception):
+    """With the whole cause, which formulas further on pass along."""
+
+
+class _Sheet:
+    def __init__(self, formulas: Formulas, design: Mapping[str, Any], outputs: Outputs) -> None:
+        self._formulas, self._design, self._outputs = formulas, design, outputs
+        self.found: dict[str, Kinked | str] = {}
+        self._work = 0
+
+    def fill(self, name: str, tree: Node) -> None:
+        try:
+            self.found[name] = self._value(tree)
+        except _NoValue as error:
+            self.found[name] = str(error)
+        except (ValueError, IndexError) as error:
+            self.found[name] = f"the formula {name!r} has no value: {error}"
+
+    def _value(self, node: Node) -> Kinked:
+        if node.kind == "number":
+            return Kinked(np.asarray(node.detail))
+        if node.kind in ("name", "quoted"):
+            return self._named(node.detail, is_quoted=node.kind == "quoted")
+        parts = [self._value(each) for each in node.parts]
+        self._work += sum(each.size + 1000 * len(each.below + each.above) for each in parts)
+        if self._work > _MOST_WORK:
+            raise ValueError(f"it is too slow: it works on over {_MOST_WORK:,} numbers")
+        return apply(node.kind, parts, node.detail)
+
+    def _named(self, name: str, is_quoted: bool) -> Kinked:
+        if name in self.found:
+            if isinstance(found := self.found[name], str):
+                raise _NoValue(found)
+            return found
+        if name in self._design:
+            return Kinked(np.asarray(self._design[name], float))
+        if name in CONSTANTS and not is_quoted:
+            if name in self._outputs:
+                raise ValueError(
+                    f"{name} is both a constant and an output; write `{name}` for the output, "
+                    f"or {CONSTANTS[name]}"
+                )
+            return Kinked(np.asarray(CONSTANTS[name]))
+        if name not in self._outputs:
+            raise _NoValue(self._formulas.why_missing(name, self._outputs))
+        if isinstance(block := self._outputs[name], str):
+            raise _NoValue(not_a_number(name, block))
+        return Kinked(np.asarray(block, float))
+
+
+def _checked(texts: Any) -> dict[str, str]:
+    if not isinstance(texts, Mapping):
+        raise TypeError('formulas must map names to text, such as {"slender": "h / b"}')
+    for name, text in texts.items():
+        if not isinstance(name, str) or not name.strip():
+            raise TypeError(f"the names in formulas must be text, not {name!r}")
+        if isinstance(text, bool) or not isinstance(text, str | int | float):
+            raise TypeError(f'the formula {name} must be text, such as "h / b", not {text!r:.60}')
+    found = {name: str(text) for name, text in texts.items()}
+    if len(found) > _MOST or sum(map(len, found.values())) > _LONGEST_IN_ALL:
+        raise ValueError(
+            f"the formulas are too many or too long: at most {_MOST:,}, of "
+            f"{_LONGEST_IN_ALL:,} characters in all"
+        )
+    return found
+
+
+def _in_order(uses: Mapping[str, list[str]]) -> list[str]:
+    try:
+        return [name for name in TopologicalSorter(uses).static_order() if name in uses]
+    except CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        hint = ". To rework an output, give the formula another name" * (len(error.args[1]) == 2)
+        raise ValueError(f"the formulas go round in a circle: {circle}{hint}") from None

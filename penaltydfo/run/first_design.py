@@ -1,0 +1,156 @@
+"""Before any run: a start that keeps to the known limits, or the limits that rule out every one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from penaltydfo.problem.constraints import Limit
+from penaltydfo.problem.known_limits import KnownLimits
+from penaltydfo.problem.outputs import fault_in
+from penaltydfo.problem.problem import Problem
+from penaltydfo.solver.models.known import Known
+from penaltydfo.solver.search.unrelaxable import Unrelaxable
+from penaltydfo.solver.subproblems.data import Region
+from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import listing
+
+_SEEDS, _POLISHES = 60, 40
+_EQUAL = 1e-7  # of an equality's size
+
+
+def with_allowed_start(problem: Problem) -> Problem:
+    """Raises ValueError if the known limits conflict."""
+    variables = problem.variables
+    limits = [each for each in problem.limits if each.is_known and np.any(each.is_unrelaxable)]
+    if not limits:
+        return problem
+    with np.errstate(all="ignore"):
+        # A range that a variable's own bounds rule out can only be meant for an output of its name.
+        limits = [
+            each for each in limits
+            if each.output not in variables.names or _Finder(problem, [each], True).any_design()
+        ]  # fmt: skip
+        finder = _Finder(problem, limits, with_equalities=False)
+        if problem.is_study and not _Finder(problem, limits, with_equalities=True).any_design():
+            raise ValueError(_conflict(problem, limits))
+        if finder.limits.allow(variables.x0):
+            return problem
+        if (x0 := finder.nearest_design()) is None:
+            raise ValueError(_conflict(problem, limits))
+        return replace(problem, variables=replace(variables, x0=x0, start_broke=finder.broken()))
+
+
+class _Finder:
+    def __init__(self, problem: Problem, limits: Sequence[Limit], with_equalities: bool) -> None:
+        self._problem, variables = problem, problem.variables
+        self._x0, self._free = variables.x0, variables.free
+        self._lower, self._upper = variables.lower[self._free], variables.upper[self._free]
+        width, size = self._upper - self._lower, np.abs(self._x0[self._free])
+        usual = np.where(size > 0, np.minimum(size, width), np.minimum(width, 1.0))
+        self._scale = np.where(np.isnan(scale := variables.scale[self._free]), usual, scale)
+        names = [each.output for each in limits]
+
+        def has_values(x: Array) -> bool:
+            named = problem.quantities(x, {}, names).named
+            return not any(fault_in(named, name) for name in names)
+
+        shaped = next(filter(has_values, map(self._design, self._seeds())), self._x0)
+        self.limits = KnownLimits(problem, limits, shaped)
+        self._is_equal = self.limits.equality & with_equalities
+        count = int(self.limits.is_kept.sum() + 2 * self._is_equal.sum())
+        known = self._known = Known(
+            np.arange(count), self._terms, np.ones(count, bool), self._lower, self._upper
+        )
+        self._projection = Unrelaxable(
+            known,
+            self._lower,
+            self._upper,
+            lambda x: problem.grid.spacing(self._design(x))[self._free],
+        )
+
+    def any_design(self) -> bool:
+        return any(self._landed(seed) is not None for seed in self._seeds())
+
+    def nearest_design(self) -> Array | None:
+        """By steps along the limits, from the nearest design that the seeds lead to."""
+        start = self._x0[self._free]
+
+        def distance(x: Array | None) -> float:
+            return np.inf if x is None else float(np.linalg.norm((x - start) / self._scale))
+
+        if (best := self._landed(start)) is None:
+            best = min(map(self._landed, self._seeds()), key=distance)
+        if best is None:
+            return None
+        share = 1.0
+        for _ in range(_POLISHES):
+            exact = self._known.around(best, self._scale)
+            region = Region((self._lower - best) / self._scale, (self._upper - best) / self._scale)
+            found = minimise_quadratic(
+                (best - start) / self._scale, np.eye(len(best)), exact.gradients,
+                np.full(len(exact.values), -np.inf), -exact.values, region.within(distance(best)),
+            )  # fmt: skip
+            if found is None or share * np.abs(found.step).max() < _EQUAL:
+                break
+            trial = self._landed(
+                np.clip(best + share * self._scale * found.step, self._lower, self._upper)
+            )
+            if trial is not None and distance(trial) < distance(best):
+                best = trial
+            else:
+                share /= 2
+        return self._design(best)
+
+    def broken(self) -> tuple[str, ...]:
+        limits = self.limits
+        owners = limits.owners[limits.is_kept & ~(limits.at(self._x0) <= 0)]
+        return tuple(dict.fromkeys(limits.rows[owner].name for owner in owners))
+
+    def _landed(self, x: Array) -> Array | None:
+        found = x if self._projection.hold_at(x) else None
+        if found is None and len(x):
+            found = self._projection.project(x, self._scale)
+        if found is None:
+            return None
+        snapped = self._problem.grid.snap(self._design(found))
+        return snapped[self._free] if self.limits.allow(snapped) else None
+
+    def _terms(self, x: Array) -> Array:
+        limits = self.limits
+        terms, slack = (
+            limits.at(self._design(x)),
+            _EQUAL * (1 + np.abs(limits.limits[limits.owners])),
+        )
+        sides = [(sign * terms - slack)[self._is_equal] for sign in (1, -1)]
+        return np.concatenate([terms[limits.is_kept], *sides])
+
+    def _seeds(self) -> Iterator[Array]:
+        """The start, and then points ever further around it, up to the whole box."""
+        start, draws = self._x0[self._free], np.random.default_rng(0)
+        yield start
+        for reach in np.geomspace(0.1, 1e3, _SEEDS if len(start) else 0):
+            lower = np.maximum(self._lower, start - reach * self._scale)
+            yield draws.uniform(lower, np.minimum(self._upper, start + reach * self._scale))
+
+    def _design(self, x: Array) -> Array:
+        full = self._x0.copy()
+        full[self._free] = x
+        return full
+
+
+def _conflict(problem: Problem, limits: list[Limit]) -> str:
+    """It names a set from which no limit can be left out."""
+    for each in limits:
+        others = [other for other in limits if other is not each]
+        if others and not _Finder(problem, others, with_equalities=problem.is_study).any_design():
+            limits = others
+    names = [each.output for each in limits]
+    start = problem.quantities(problem.variables.x0, {}, names)
+    causes = [problem.why_unusable(n, start) for n in names if fault_in(start.named, n)]
+    return (
+        f"the known limits conflict: no design was found that keeps to the bounds and to "
+        f"{'the limits' if names[1:] else 'the limit'} on {listing(names)}. Nothing was run"
+        + "".join(f". At the start, {cause}" for cause in causes[:1])
+    )
