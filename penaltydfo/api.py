@@ -48,6 +48,7 @@ def minimize(
     feasibility_tol: float | None = None,
     starts: int = 1,
     gap_tol: float | str | None = None,
+    integrality: ArrayLike | None = None,
 ) -> Result:
     """Find a local minimum of a black box under constraints, without derivatives.
 
@@ -82,6 +83,7 @@ def minimize(
         starts: the most local searches to run within the budget; see the result's `optima`.
         gap_tol: good enough: stop once a measured `gap` is within this. It is a number in the
             objective's units, or a share of its size such as "1%".
+        integrality: for each variable, whether it takes only whole numbers.
 
     Returns:
         The result. `success` is true only for a certified KKT point or, with "auto" or
@@ -89,7 +91,7 @@ def minimize(
     """
     problem = make_problem(
         fun, x0, args, eq=eq, le=le, ge=ge, constraints=constraints, bounds=bounds,
-        x_scale=x_scale, names=names, noise=noise,
+        x_scale=x_scale, names=names, noise=noise, integrality=integrality,
     )  # fmt: skip
     settings = Settings(
         tol=tol, max_evals=max_evals, penalty=penalty, preset=preset, options=options,

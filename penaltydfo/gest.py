@@ -17,11 +17,13 @@ from penaltydfo.errors import StartFailed
 from penaltydfo.problem.ranking import Standing
 from penaltydfo.problem.settings import positive_count
 from penaltydfo.result import Result
+from penaltydfo.run.first_design import adjusted
 from penaltydfo.study import Study
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import TINY, Array
 
 _Key = tuple[Any, ...]
 _FIRST_SPREAD, _LEAST_SPREAD = 0.05, 1e-4  # of a variable's domain
+_DRAWS = 20
 _OVERTAKEN = 12  # suggestions that come back before one is taken to be lost
 
 
@@ -34,16 +36,14 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def __init__(self, vocs: Any, **keywords: Any) -> None:
         super().__init__(vocs)
         self.vocs, self._names = vocs, vocs.variable_names
-        self._lower, self._upper = np.array(vocs.bounds, float).T
-        variables = {
-            name: {"start": each.default_value, "min": each.domain[0], "max": each.domain[1]}
-            for name, each in vocs.variables.items()
-        }
+        variables = {name: _variable(each) for name, each in vocs.variables.items()}
         ((self._objective, sense),) = vocs.objectives.items()
         self._sign = -1 if isinstance(sense, kinds.MaximizeObjective) else 1
         keywords["maximize" if self._sign < 0 else "minimize"] = self._objective
         self._limits = {name: _limit(each) for name, each in vocs.constraints.items()}
         self._study = Study(variables, limits=self._limits, **keywords)
+        self._problem = self._study._problem
+        self._lower, self._upper = self._problem.variables.lower, self._problem.variables.upper
         self._constants = {name: each.value for name, each in vocs.constants.items()}
         self._study._hold_constant({k: np.asarray(v).tolist() for k, v in self._constants.items()})
         self._out: dict[_Key, int] = {}  # suggested; and how many others have come back since
@@ -54,9 +54,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     def _validate_vocs(self, vocs: Any) -> None:
         for name, each in vocs.variables.items():
-            is_plain = type(each) is kinds.ContinuousVariable and np.dtype(each.dtype).kind == "f"
-            if not (is_plain and np.isfinite(each.domain).all()):
-                raise ValueError(f"{name} must be one continuous number with a finite domain")
+            is_plain = type(each) is kinds.ContinuousVariable and np.dtype(each.dtype).kind in "fiu"
+            if not (
+                isinstance(each, kinds.DiscreteVariable)
+                or (is_plain and np.isfinite(each.domain).all())
+            ):
+                raise ValueError(f"{name} must be one number, with values or a finite domain")
         senses = list(vocs.objectives.values())
         if len(senses) != 1 or isinstance(senses[0], kinds.ExploreObjective):
             raise ValueError("penaltydfo needs one objective, to MINIMIZE or to MAXIMIZE")
@@ -76,9 +79,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if not points:
             points = self._lost(owed, max(_OVERTAKEN, 2 * len(self._out)) if count else 0)[:count]
         self._recent.extend(points)
-        points += [self._spare() for _ in range((count or 0) - len(points))]
         self._out |= dict.fromkeys(map(tuple, points), 0)
-        return [dict(zip(self._names, x.tolist(), strict=True)) | self._constants for x in points]
+        while len(points) < (count or 0):
+            points.append(self._spare())
+            self._out[tuple(points[-1])] = 0
+        return [self._problem.design(x) | self._constants for x in points]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """A NaN or None for an output marks a failed run, as does having no outputs."""
@@ -103,7 +108,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             return [self._spare() for _ in range(count or 1)]
         if not designs:
             self._verdict = self._study.result
-        return [np.array([design[name] for name in self._names]) for design in designs]
+        return [np.array([design[name] for name in self._names], float) for design in designs]
 
     def _lost(self, owed: list[Array], patience: int) -> list[Array]:
         """Each is suggested once more. One that is lost again counts as failed."""
@@ -116,13 +121,24 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return lost
 
     def _spare(self) -> Array:
+        """One that is allowed, and if possible not yet out."""
+        variables, x = self._problem.variables, self._problem.variables.x0
+        for _ in range(_DRAWS):
+            found = adjusted(self._problem, self._draw(), variables.free)
+            x = x if found is None else found
+            if found is not None and tuple(x) not in self._out:
+                break
+        return x
+
+    def _draw(self) -> Array:
         (shares,), width = self._filler.random(1), self._upper - self._lower
         if self._verdict is not None or not self._recent:
             return self._lower + shares * width
-        spread = (np.ptp(self._recent, axis=0) / width).max() or _FIRST_SPREAD
-        reach = np.clip(spread, _LEAST_SPREAD, _FIRST_SPREAD) * width
-        low = np.maximum(self._recent[-1] - reach, self._lower)
-        return low + shares * (np.minimum(self._recent[-1] + reach, self._upper) - low)
+        spread = (np.ptp(self._recent, axis=0) / (width + TINY)).max() or _FIRST_SPREAD
+        reach, x = np.clip(spread, _LEAST_SPREAD, _FIRST_SPREAD) * width, self._recent[-1]
+        below, above = self._problem.variables.catalogues.next_values(x)
+        low = np.clip(x - reach, self._lower, below)
+        return low + shares * (np.clip(x + reach, above, self._upper) - low)
 
     def _key(self, run: dict[str, Any]) -> _Key:
         return tuple(run.get(name) for name in self._names)
@@ -141,6 +157,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         )
         new = Standing.of(self._sign * objective, violation, allowed)
         return new.beats(Standing.of(self._sign * verdict.fun, verdict.maxcv, allowed))
+
+
+def _variable(variable: Any) -> dict[str, Any]:
+    start = {"start": variable.default_value}
+    if isinstance(variable, kinds.DiscreteVariable):
+        return start | {"values": list(variable.values)}
+    lower, upper = variable.domain
+    if np.dtype(variable.dtype).kind == "f":
+        return start | {"min": lower, "max": upper}
+    return start | {"min": np.ceil(lower), "max": upper, "step": 1}
 
 
 def _limit(constraint: Any) -> dict[str, float]:

@@ -22,16 +22,17 @@ _OLDEST = (3, 44)  # the first whose drivers can ask for unscaled values
 if tuple(map(int, _version.split(".")[:2])) < _OLDEST:
     raise ImportError(f"the driver needs OpenMDAO 3.44 or later, not {_version}: upgrade it")
 
+_FAR_BELOW = 1e9  # steps are counted from a min, which an integer may lack
 _SUPPORTED = (
     "optimization",
     "inequality_constraints",
     "equality_constraints",
     "two_sided_constraints",
     "linear_constraints",
+    "integer_design_vars",
 )
 _UNSUPPORTED = (
     "multiple_objectives",
-    "integer_design_vars",
     "distributed_design_vars",
     "gradients",
 )
@@ -98,6 +99,9 @@ class Driver(BaseDriver):  # type: ignore[misc]
             name: {"start": _squeezed(starts[name]), **_limits(meta)}
             for name, meta in self._designvars.items()
         }
+        for name in self._designvars_discrete:
+            lower = np.ceil(variables[name].get("min", -np.inf))
+            variables[name] |= {"step": 1, "min": np.maximum(lower, -_FAR_BELOW)}
         limits = {name: _limits(meta) for name, meta in self._cons.items()}
         ((objective, meta),) = self._objs.items()
         is_flipped = meta["total_scaler"] is not None and np.all(meta["total_scaler"] < 0)

@@ -11,7 +11,7 @@ from penaltydfo.report import csv_file, html, json_file, plot, terminal
 from penaltydfo.solver.verdict.ending import SOLVED
 
 STATUS = {
-    **dict.fromkeys(SOLVED, 0),
+    **dict.fromkeys((*SOLVED, "best_nearby"), 0),
     "budget": 1,
     "stalled": 2,
     "infeasible_stationary": 3,
@@ -61,7 +61,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         | {side: np.zeros(n) for side in ("lower", "upper")},
         bound_errors=np.full(n, np.nan), easing={},
         constraints=[], terms=[], conflict=[],
-        design={}, outputs={}, units={}, output_names=[], folder="", optima=[],
+        design={}, outputs={}, units={}, output_names=[], folder="", optima=[], neighbours=[],
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
         gap=np.nan, gap_limit=np.nan, feasibility_tol=np.nan,

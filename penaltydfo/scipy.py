@@ -18,7 +18,7 @@ from penaltydfo.result import STATUS, Result
 from penaltydfo.support.arrays import Array
 
 _TRANSLATED = {"tol", "feasibility_tol", "options", "callback"}
-_OUR_OWN = (*MEANINGS.keys() - _TRANSLATED, "x_scale", "noise", "progress", "names")
+_OUR_OWN = (*MEANINGS.keys() - _TRANSLATED, "x_scale", "noise", "progress", "names", "integrality")
 _COPIED = (
     "x", "fun", "success", "status", "message", "reason", "nfev", "nit", "maxcv", "stationarity",
     "gap", "jac",

@@ -25,8 +25,8 @@ class Study:
     """A simulation's named variables, and what is wanted of its named outputs.
 
     Args:
-        variables: for each name, a mapping with any of "start", "min", "max", "unit" and "scale";
-            or a number, for a constant.
+        variables: for each name, a mapping with any of "start", "min", "max", "unit" and "scale",
+            and for a discrete one "step" or "values"; or a number, for a constant.
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
             an inequality on one that needs no output.
         minimize, maximize: the name of the quantity to improve. Give one of the two.

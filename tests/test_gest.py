@@ -53,13 +53,13 @@ def test_it_gives_exactly_what_is_asked_and_nothing_twice(count, lag):
 @pytest.mark.parametrize(
     "change",
     [
-        {"variables": {"a": {1, 2, 3}}},
+        {"variables": {"a": [0, np.inf]}},
         {"objectives": {"f": "EXPLORE"}},
         {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
     ],
 )
 def test_what_it_cannot_do_is_refused(change):
-    with pytest.raises(ValueError, match="continuous|one objective"):
+    with pytest.raises(ValueError, match="finite domain|one objective"):
         Generator(vocs(**change))
 
 
@@ -95,3 +95,15 @@ def test_the_documented_ensemble(write, tmp_path):
     )
     assert done.stdout.startswith("Solved"), done.stderr
     assert load_report(tmp_path / "runs.jsonl").nfev == 60
+
+
+def test_numeric_discrete_variables():
+    vocs = VOCS(variables={"n": {1, 2, 4, 8}, "t": [0.0, 9.0]}, objectives={"f": "MINIMIZE"})
+    generator = Generator(vocs)
+    for _ in range(20):
+        points = generator.suggest(3)
+        assert all(point["n"] in (1, 2, 4, 8) and type(point["n"]) is int for point in points)
+        generator.ingest([p | {"f": (p["n"] - 3.5) ** 2 + (p["t"] - p["n"]) ** 2} for p in points])
+    assert (generator.result.reason, generator.result.design["n"]) == ("best_nearby", 4)
+    with pytest.raises(ValueError, match="solve a study for each"):
+        Generator(VOCS(variables={"m": {"oak", "steel"}}, objectives={"f": "MINIMIZE"}))

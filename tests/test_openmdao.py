@@ -145,3 +145,24 @@ def test_an_old_openmdao_is_named(monkeypatch):
     monkeypatch.setattr("openmdao.__version__", "3.43.1")
     with pytest.raises(ImportError, match="3.44 or later, not 3.43.1"):
         runpy.run_path(sys.modules[Driver.__module__].__file__)
+
+
+def test_an_integer_design_variable():
+    class Fins(om.ExplicitComponent):
+        def setup(self):
+            self.add_discrete_input("n", 1)
+            self.add_input("t", 0.0)
+            self.add_output("f")
+
+        def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+            count = len(range(discrete_inputs["n"]))
+            outputs["f"] = (count - 4.4) ** 2 + (inputs["t"] - count) ** 2
+
+    problem = om.Problem(driver=Driver(disp=False), reports=False)
+    problem.model.add_subsystem("fins", Fins(), promotes=["*"])
+    problem.model.add_design_var("n", lower=1, upper=9)
+    problem.model.add_design_var("t")
+    problem.model.add_objective("f")
+    problem.setup()
+    assert problem.run_driver().success
+    assert (problem["n"], problem["t"]) == (4, pytest.approx(4, abs=1e-4))

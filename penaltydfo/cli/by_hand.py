@@ -34,7 +34,10 @@ def ask(
         file = read_study(study)
         exchange = _exchange(file, file.journal)
         designs = exchange.ask(None if count is None else positive_count(count, "--count"))
-        table = csv_file.as_text(file.problem.variables.names, [x.tolist() for x in designs], "\n")
+        variables = file.problem.variables
+        whole = variables.catalogues.whole
+        rows = [[int(v) if i in whole else v for i, v in enumerate(x.tolist())] for x in designs]
+        table = csv_file.as_text(variables.names, rows, "\n")
         sys.stdout.buffer.write(table.encode())
         sys.stdout.flush()
         if not designs and (result := exchange.result()):

@@ -45,6 +45,7 @@ class Evaluator:
         self._known: dict[bytes, Record] = {}
         self._repeats: defaultdict[bytes, list[Record]] = defaultdict(list)
         self._streak, self._roundings = Streak(), Roundings(len(problem.variables.x0))
+        self._is_continuous = problem.variables.continuous
         self._paid: set[bytes] = set()
         self._checks: list[Record] = []  # for an outage; they follow their batch in the records
 
@@ -54,7 +55,8 @@ class Evaluator:
 
     def resolution(self, x: Array) -> Array:
         """The spacing of the values that each variable can really be given."""
-        return np.maximum(self.problem.grid.spacing(x), self._roundings.spacing(x))
+        spacing = np.maximum(self.problem.grid.spacing(x), self._roundings.spacing(x))
+        return spacing * self._is_continuous
 
     def start(self) -> Record:
         """Evaluate x0, which fixes the layout of the outputs. An earlier run may stand in."""
@@ -128,7 +130,7 @@ class Evaluator:
         variables, counts, twins = self.problem.variables, Counter[bytes](), []
         for x in points:
             counts[key_of(x)] += 1
-            size = np.where(variables.free, np.abs(x) + np.abs(variables.x0), np.nan)
+            size = np.where(self._is_continuous, np.abs(x) + np.abs(variables.x0), np.nan)
             steps = np.maximum(self.resolution(x), _TWIN * np.where(size == 0, 1.0, size))
             steps *= counts[key_of(x)] + len(self._repeats[key_of(x)])
             steps *= np.where(x + steps <= variables.upper, 1, -1)
@@ -190,7 +192,11 @@ class Evaluator:
 
     def _key(self, x: Array, purpose: str) -> bytes:
         """That of a known run, if the design would be rounded to it."""
-        rounded = key_of(x if purpose == "journal" else self._roundings.expected(x))
+        rounded = key_of(
+            x
+            if purpose == "journal"
+            else np.where(self._is_continuous, self._roundings.expected(x), x)
+        )
         return rounded if rounded in self._known and key_of(x) not in self._known else key_of(x)
 
     def _file(self, records: list[Record]) -> None:
@@ -210,7 +216,7 @@ class Evaluator:
                 if purpose != "journal":
                     self._roundings.note(x, entry.x)
                 # Rounding may have carried a design just past a bound.
-                run = self.problem.variables.clip(entry.x)
+                run = (variables := self.problem.variables).catalogues.snap(variables.clip(entry.x))
                 yield index, self._announce(self.scoring.record(run, entry.answer, purpose))
             else:
                 unpaid.append(index)

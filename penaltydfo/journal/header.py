@@ -8,6 +8,7 @@ import numpy as np
 
 from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
+from penaltydfo.problem.catalogue import Catalogues
 from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
@@ -47,6 +48,7 @@ def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header 
     else:
         header["fingerprint"] = problem.simulation.fingerprint()
     extras: Header = {"ingredients": ingredients, "file": problem.file}
+    extras["catalogues"] = variables.catalogues.described(variables.names)
     sides = {
         each.output: [finite_or_none(each.lower), finite_or_none(each.upper)]
         for each in problem.limits
@@ -70,6 +72,9 @@ def problem_of(header: Header) -> Problem:
     """As far as it is recorded, and with no function."""
     x0, names = from_json_list(header["x0"]), list(map(str, header["names"]))
     variables = Variables(x0, *_sides(header["lower"], header["upper"]), np.nan * x0, names, False)
+    described = header.get("catalogues", {})
+    catalogues = Catalogues.of_description(described, names, variables.lower, variables.upper)
+    variables = replace(variables, catalogues=catalogues)
     problem = Problem(Simulation(), variables, [TERMS], file=str(header.get("file", "")))
     if header.get("h"):
         return replace(problem, h="max")
@@ -125,7 +130,7 @@ def compare(
         raise JournalError(f"{listing(parts)} {have} changed since {path} was written. {ACCEPT}")
     restatement = None
     if problem.is_study and (
-        differs or any(then.get(k) != now.get(k) for k in ("formats", "formulas"))
+        differs or any(then.get(k) != now.get(k) for k in ("formats", "formulas", "catalogues"))
     ):
         stated = {key: value for key, value in now.items() if key not in _SIMULATION}
         restatement = stated | simulation | {"restated": True}

@@ -88,7 +88,8 @@ class Contents:
             self.inherited = len(self.entries)
 
     def _follow_study(self, before: dict[str, Any], now: dict[str, Any]) -> None:
-        if any(before[key] != now[key] for key in ("aim", "names", "x0", "lower", "upper")):
+        stated = ("aim", "names", "x0", "lower", "upper", "catalogues")
+        if any(before.get(key) != now.get(key) for key in stated):
             starts = [dict(zip(each["names"], each["x0"], strict=True)) for each in (before, now)]
             is_pending = self.start_has_moved and self.earlier == len(self.entries)
             self.start_has_moved = starts[0] != starts[1] or is_pending

@@ -44,16 +44,18 @@ def entries_for(
         np.abs(variables.x0), np.where(np.isfinite(width), width / 10, variables.x0 == 0)
     )
 
-    found = []
+    found, is_discrete = [], variables.catalogues.mask(len(size))
     for key, (x, answer) in latest.items():
         if key in exact:
             found.append(Entry(x, answer))
             continue
         before = known.get(key)
         # Designs that differ only in digits which were lost are all answered by this one run.
-        answered = (
-            _rounding_to(x, list(owed.values()), size) if owed and (may_round or not before) else []
-        )
+        answered = []
+        if owed and (may_round or not before):
+            chosen = variables.catalogues.snap(x)  # a neighbouring size is no rounding
+            alike = [each for each in owed.values() if (each == chosen)[is_discrete].all()]
+            answered = _rounding_to(x, alike, size)
         answered = [design for design in answered if cuts or not (before and _was_cut(x, design))]
         found += [Entry(x, answer, asked=owed.pop(key_of(design))) for design in answered]
         if not (before or answered):

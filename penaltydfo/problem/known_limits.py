@@ -36,15 +36,22 @@ class KnownLimits(Rows):
         now = self._problem.quantities(x, {}, self._names)
         if now.faults or any(np.isnan(now.named.get(name, 0.0)).any() for name in self._names):  # type: ignore[arg-type]
             return np.full(len(self.owners), np.nan)
-        return self.terms(x, now)
+        terms = self.terms(x, now)
+        if self._problem.variables.catalogues:  # 3 × 0.1 cannot be moved off a limit of 0.3
+            rounding = _ROUNDINGS * EPSILON * np.abs(self.limits[self.owners])
+            terms[(terms > 0) & (terms <= rounding)] = 0.0
+        return terms
 
     def allow(self, x: Array) -> bool:
-        if not self._problem.variables.contains(x):
-            return False
+        return self._problem.variables.contains(x) and not self.broken_at(x)
+
+    def broken_at(self, x: Array) -> list[str]:
+        """The names of the inequalities that are."""
         if not self.is_kept.any():
-            return True
+            return []
         rounding = 0.0 if self.matrix is None else _ROUNDINGS * EPSILON * abs(self.matrix) @ abs(x)
-        return bool((self.at(x) <= rounding)[self.is_kept].all())
+        owners = self.owners[self.is_kept & ~(self.at(x) <= rounding)]
+        return list(dict.fromkeys(self.rows[owner].name for owner in owners))
 
 
 def is_hidden(name: str, problem: Problem, outputs: Outputs) -> bool:

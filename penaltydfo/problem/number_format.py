@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from penaltydfo.problem.catalogue import Catalogues
 from penaltydfo.support.arrays import Array
 
 _WIDEST = 20  # characters
@@ -15,6 +17,8 @@ _SPEC = re.compile(r"([<>]?[-+ ]?#?\d{0,3})(?:\.(\d{1,2}))?([eEfFgGdD])")
 
 def plainly(value: float) -> str:
     """With a decimal point, without which Fortran scales it, and within CalculiX's field."""
+    if isinstance(value, int):  # of a variable that takes only whole numbers
+        return str(value)
     forms = (repr(value), *(f"{value:.{digits}e}" for digits in range(15, 11, -1)))
     pointed = (
         re.sub(r"^(-?\d+)e", r"\1.0e", re.sub(r"\.?0+(?=e)", "", form) if "." in form else form)
@@ -72,6 +76,18 @@ class Grid:
     def of_names(cls, formats: Mapping[str, Sequence[str]], names: Sequence[str]) -> "Grid":
         parsed = (list(filter(None, map(NumberFormat.parse, formats.get(n, ())))) for n in names)
         return cls({index: each for index, each in enumerate(parsed) if each})
+
+    def without(self, catalogues: Catalogues, names: Sequence[str]) -> "Grid":
+        """A discrete variable is never rounded, so its formats must write all its values."""
+        for index, each in catalogues.items():
+            ends = (each.at(end) for end in (each.first, each.last) if math.isfinite(end))
+            values = each.values or [
+                v for end in (each.origin, *ends) for v in each.around(end, 20)
+            ]
+            for written, value in product(self._formats.get(index, ()), values):
+                if written.written(value) != value:
+                    raise ValueError(f"the format {written} cannot write {names[index]} = {value}")
+        return Grid({i: each for i, each in self._formats.items() if i not in catalogues})
 
     def snap(self, x: Array) -> Array:
         if not self._formats:

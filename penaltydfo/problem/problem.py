@@ -110,11 +110,12 @@ class Problem:
         return {n: v for n, v in self.design(self.variables.x0).items() if not np.any(is_free[n])}
 
     def design(self, x: Array) -> Design:
-        return design_of(x, self.shapes)
+        return design_of(x, self.shapes, self.variables.catalogues.whole)
 
     def on(self, grid: Grid) -> "Problem":
         """With a start and bounds that lie on the grid."""
         variables = self.variables
+        grid = grid.without(variables.catalogues, variables.names)
         lower, upper = (
             np.where(variables.free, grid.inwards(bound, sign), grid.snap(bound))
             for bound, sign in ((variables.lower, 1), (variables.upper, -1))
@@ -183,18 +184,22 @@ def make_problem(
     x_scale: Any = None,
     names: Any = None,
     noise: Any = None,
+    integrality: Any = None,
 ) -> Problem:
     if not callable(fun):
         raise TypeError(f"the objective must be a function of x, not {type(fun).__name__}")
     args = args if isinstance(args, tuple) else (args,)
-    variables = read_variables(x0, bounds, x_scale, names)
+    stated = read_variables(x0, bounds, x_scale, names)
+    variables = stated.with_integrality(integrality)
     check_size(int(variables.free.sum()), 1)
     limits = read_constraints({"eq": eq, "le": le, "ge": ge}, constraints, args, len(variables.x0))
     if h is not None:
         check_outer(h)
         if len(limits) > len(GROUPS):
             raise ValueError("a composite problem (one with h) takes bounds but no constraints")
-    check_start(limits, variables.x0)
+        if variables.catalogues:
+            raise ValueError("h takes no integrality: state it as a Study, with h as a formula")
+    check_start(limits, stated.x0)
     sources = tuple(each.source for each in limits if each.source)
     simulation = ArraySimulation(fun, args, sources, composite=h is not None)
     if h is not None:

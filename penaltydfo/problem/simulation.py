@@ -70,10 +70,12 @@ class NamedSimulation(Simulation):
     shapes: Shapes = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     formulas: Formulas = field(default_factory=Formulas)
+    whole: frozenset[int] = frozenset()  # the entries of x that are whole numbers
 
     def given(self, x: Array) -> Design:
-        design = design_of(x, self.shapes)
-        if not (names := list(filter(self.formulas.is_known, self.formulas.texts))):
+        design = design_of(x, self.shapes, self.whole)
+        names = list(filter(self.formulas.is_known, self.formulas.texts))
+        if not (names or self.whole):
             return design
         given, worked = GivenDesign(design), self.formulas.work_out(design, {}, names)
         given.known = {n: v.value.tolist() for n, v in worked.items() if not isinstance(v, str)}
@@ -130,11 +132,12 @@ class ArraySimulation(Simulation):
         return outputs
 
 
-def design_of(x: Array, shapes: Shapes) -> Design:
-    design, start = {}, 0
+def design_of(x: Array, shapes: Shapes, whole: frozenset[int] = frozenset()) -> Design:
+    design, end = {}, 0
     for name, shape in shapes.items():
-        part = x[start : (start := start + math.prod(shape))]
-        design[name] = part.reshape(shape).copy() if shape else float(part[0])
+        start, end = end, end + math.prod(shape)
+        kind = int if whole and whole.issuperset(range(start, end)) else float
+        design[name] = x[start:end].reshape(shape).astype(kind) if shape else kind(x[start])
     return design
 
 

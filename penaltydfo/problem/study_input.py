@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from penaltydfo.problem.answer import Answer, failed
+from penaltydfo.problem.catalogue import Catalogue, Catalogues
 from penaltydfo.problem.constraints import named_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.outputs import entry_names, raw_outputs
@@ -19,13 +20,14 @@ from penaltydfo.problem.variables import NO_BOUND, read_variables, real_array
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match, plural
 
-_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale")
+_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values")
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
+_FINEST_STEP = 1e-12  # of the variable
 _SYNONYMS = {
     "lower": "min", "lb": "min", "low": "min", "minimum": "min", "upper": "max", "ub": "max",
     "high": "max", "maximum": "max", "x0": "start", "initial": "start", "value": "start",
     "eq": "equals", "target": "equals", "tol": "tolerance", "constraints": "limits",
-    "objective": "minimize",
+    "objective": "minimize", "integer": "step", "integrality": "step", "choices": "values",
 }  # fmt: skip
 
 
@@ -46,16 +48,30 @@ def make_study(
         raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
     units = _units(units, variables, limits)
 
+    listed = {name: _values(name, keys) for name, keys in variables.items() if "values" in keys}
+    for name, values in listed.items():
+        ends = {"min": values[0], "max": values[-1]}
+        variables[name] = {"start": values[(len(values) - 1) // 2]} | variables[name] | ends
     columns = {name: _variable(name, keys) for name, keys in variables.items()}
     shapes: Shapes = {name: each[0].shape for name, each in columns.items()}
-    start, lower, upper, scale = (
-        np.concatenate([each[part].ravel() for each in columns.values()]) for part in range(4)
+    start, lower, upper, scale, step = (
+        np.concatenate([each[part].ravel() for each in columns.values()]) for part in range(5)
     )
     check_size(int((lower < upper).sum()), 1)
     names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
+    owners = [name for name, shape in shapes.items() for _ in range(math.prod(shape))]
+    catalogues = {i: Catalogue.of_values(listed[n]) for i, n in enumerate(owners) if n in listed}
+    for i in np.flatnonzero(step > 0).tolist():
+        catalogues[i] = Catalogue.of_steps(float(lower[i]), float(step[i]), lower[i], upper[i])
+    found = found.with_catalogues(Catalogues(sorted(catalogues.items())))
     sign = -1.0 if minimize is None else 1.0
-    simulation = NamedSimulation(shapes=shapes, units=units, formulas=Formulas(formulas, shapes))
+    simulation = NamedSimulation(
+        shapes=shapes,
+        units=units,
+        formulas=Formulas(formulas, shapes),
+        whole=found.catalogues.whole,
+    )
     ranges = {name: _range(name, keys) for name, keys in limits.items()}
     study = with_limits(Problem(simulation, found, [], objective, sign, units=units), ranges)
     known = list(filter(study.formulas.is_known, study.formulas.texts))
@@ -158,8 +174,8 @@ def _together(name: str, *parts: Array) -> list[Array]:
 
 
 def _variable(name: str, keys: Mapping[str, Any]) -> list[Array]:
-    defaults = {"start": np.nan, "min": -np.inf, "max": np.inf, "scale": np.nan}
-    start, lower, upper, scale = _together(
+    defaults = {"start": np.nan, "min": -np.inf, "max": np.inf, "scale": np.nan, "step": np.nan}
+    start, lower, upper, scale, step = _together(
         name, *(_numbers(name, keys, key, default) for key, default in defaults.items())
     )
     if (lower > upper).any():
@@ -172,7 +188,34 @@ def _variable(name: str, keys: Mapping[str, Any]) -> list[Array]:
         raise ValueError(f"the start of {name} must be finite")
     if ((scale <= 0) | np.isinf(scale)).any():
         raise ValueError(f"the scale of {name} must be positive and finite")
-    return [start, lower, upper, scale]
+    if ((step <= 0) | np.isinf(step)).any():
+        raise ValueError(f"the step of {name} must be positive and finite")
+    if "step" in keys and not np.isfinite(lower).all():
+        raise ValueError(f"{name} needs a min, from which its steps are counted")
+    if (step < _FINEST_STEP * np.maximum(np.abs(start), np.abs(lower))).any():
+        raise ValueError(f"the step of {name} is too fine for its size; leave it out")
+    return [start, lower, upper, scale, step]
+
+
+def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
+    """Rising, and within any min and max."""
+    given = keys["values"]
+    if "step" in keys:
+        raise ValueError(f"{name} takes either a step or values")
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise TypeError(f"the values of {name} must be a list of numbers, not {given!r:.60}")
+    for each in (given := list(given)):
+        if not isinstance(each, Real | np.bool_) or not math.isfinite(each):
+            raise ValueError(
+                f"the values of {name} must be finite numbers, not {each!r:.40}. For choices "
+                "without an order, such as materials, solve a study for each; or list a number "
+                "that orders them, such as their strength, and look the choice up from it"
+            )
+    lower = _numbers(name, keys, "min", -np.inf).max()
+    upper = _numbers(name, keys, "max", np.inf).min()
+    if not (values := sorted({float(each) for each in given if lower <= each <= upper})):
+        raise ValueError(f"{name} has no values" + " between its min and max" * bool(given))
+    return values
 
 
 def _range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:

@@ -2,12 +2,13 @@
 
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
+from penaltydfo.problem.catalogue import Catalogue, Catalogues
 from penaltydfo.support.arrays import Array, Mask
 
 NO_BOUND = 1e30  # Fortran codes write this for "none"
@@ -22,16 +23,45 @@ class Variables:
     names: list[str]
     start_was_outside: bool
     start_broke: tuple[str, ...] = ()  # the known limits that x0 was moved to meet
+    catalogues: Catalogues = field(default_factory=Catalogues)
 
     @property
     def free(self) -> Mask:
         return self.lower < self.upper
 
+    @property
+    def continuous(self) -> Mask:
+        """Of the free ones."""
+        return self.free & ~self.catalogues.mask(len(self.x0))
+
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.lower, self.upper)
 
     def contains(self, x: Array) -> bool:
-        return bool(((self.lower <= x) & (x <= self.upper)).all())
+        return bool(((self.lower <= x) & (x <= self.upper)).all()) and self.catalogues.have(x)
+
+    def with_catalogues(self, catalogues: Catalogues) -> "Variables":
+        """The bounds move onto their ends, and the start to their nearest values."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for index, each in catalogues.items():
+            if each.first > each.last:
+                raise ValueError(f"no value that {self.names[index]} may take is within its bounds")
+            lower[index], upper[index] = each.at(each.first), each.at(each.last)
+        x0 = catalogues.snap(self.x0)
+        return replace(self, x0=x0, lower=lower, upper=upper, catalogues=catalogues)
+
+    def with_integrality(self, integrality: Any) -> "Variables":
+        if integrality is None:
+            return self
+        flags = spread(real_array(integrality, "integrality"), len(self.x0), "integrality")
+        if not np.isin(flags, (0, 1)).all():
+            raise ValueError(
+                f"integrality must be true or false for each variable, not {integrality!r:.60}"
+            )
+        return self.with_catalogues(Catalogues({
+            int(i): Catalogue.of_steps(0.0, 1.0, self.lower[i], self.upper[i])
+            for i in np.flatnonzero(flags)
+        }))  # fmt: skip
 
 
 def read_variables(x0: Any, bounds: Any, x_scale: Any, names: Any) -> Variables:

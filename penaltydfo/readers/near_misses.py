@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from penaltydfo.problem.settings import OF_A_STUDY
 
 REQUIRED = ("x0", "objective")
-OPTIONAL = ("eq", "le", "ge", "constraints", "bounds", "names", "x_scale", "h")
+OPTIONAL = ("eq", "le", "ge", "constraints", "bounds", "names", "x_scale", "h", "integrality")
 
 _INEQUALITY = "le (<= 0) or ge (>= 0)"
 _SYNONYMS = {
@@ -27,6 +27,7 @@ _SYNONYMS = {
     "limits box xbounds",
     "names": "varnames variablenames xnames labels",
     "x_scale": "scale scales scaling",
+    "integrality": "integer integers intcon discrete",
 }
 _MEANT = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _MEANT |= {name.replace("_", ""): name for name in REQUIRED + OPTIONAL}

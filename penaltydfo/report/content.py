@@ -29,6 +29,7 @@ _HEADLINES = {
     "kkt": "Solved: this design is a local optimum",
     "critical": "Solved: this design is a local optimum",
     "near_optimal": "Solved: as close to a local optimum as the outputs allow",
+    "best_nearby": "Solved: no neighbouring choice does better",
     "budget": "Not solved: the budget ran out",
     "stalled": "Not solved: the search can get no further",
     "infeasible_stationary": "Not solved: the limits cannot all be met near here",
@@ -60,7 +61,12 @@ def sections(result: OptimizeResult) -> Iterator[Section]:
         yield limits.table(result)
     if result.terms:
         yield _terms(result)
-    for section in (limits.easing(result), limits.worth(result), _other_outputs(result)):
+    for section in (
+        limits.easing(result),
+        _neighbours(result),
+        limits.worth(result),
+        _other_outputs(result),
+    ):
         if section.rows:
             yield section
     if result.settings.get("starts", 1) != 1:
@@ -118,6 +124,18 @@ def _point(result: OptimizeResult) -> Section:
     if result.folder:
         section.notes.append(f"Its run is in {result.folder}")
     return section.without_blank_columns()
+
+
+def _neighbours(result: OptimizeResult) -> Section:
+    objective, rows = objective_name(result), []
+    for row in result.neighbours:
+        change = row["fun"] - result.fun
+        outcome = f"{objective} changes by about {amount(result, objective, f'{change:+.3g}')}"
+        outcome += f" ({100 * change / abs(result.fun):+.2g}%)" if result.fun else ""
+        if math.isnan(change):
+            outcome = f"breaks {listing(row['breaks'])}" if row["breaks"] else "its run fails"
+        rows.append(Line([row["name"], amount(result, row["name"], number(row["value"])), outcome]))
+    return Section("The next sizes, with the rest adjusted", ("variable", "if it is", ""), rows)
 
 
 def _optima(result: OptimizeResult) -> Section:

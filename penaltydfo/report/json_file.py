@@ -31,6 +31,7 @@ _ROWS: dict[str, dict[str, Any]] = {
     "optima": {
         "x": np.zeros(0), "fun": _NUMBER, "maxcv": _NUMBER, "reason": _TEXT, "count": _COUNT,
     },
+    "neighbours": {"name": _TEXT, "value": _NUMBER, "fun": _NUMBER, "breaks": [_TEXT]},
     "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
@@ -125,7 +126,7 @@ def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
-    added: dict[str, Any] = {"easing": {}, "scale": [], "bound_errors": []}
+    added: dict[str, Any] = {"easing": {}, "neighbours": [], "scale": [], "bound_errors": []}
     with suppress(KeyError, TypeError):
         added["scale"] = added["bound_errors"] = [None] * len(data["x"])
         data["constraints"] = [row | {"multiplier_error": None} for row in data["constraints"]]
@@ -169,6 +170,8 @@ def _quantity(value: Any) -> Any:
 def _typed(value: Any, example: Any) -> Any:
     if isinstance(example, dict):
         return {key: _typed(value[key], inner) for key, inner in example.items()}
+    if isinstance(example, list) and example:
+        return [_typed(each, example[0]) for each in _typed(value, [])]
     if isinstance(example, np.ndarray):
         return from_json_list(value)
     if isinstance(example, float) and (value is None or type(value) is int):

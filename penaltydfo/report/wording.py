@@ -72,6 +72,21 @@ def _verdict(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) 
     return _stall(result, cause, obstacles)
 
 
+def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
+    """The message of the continuous variables' verdict, and what was checked of the others."""
+    names = listing(list(dict.fromkeys(row["name"] for row in result.neighbours)))
+    better = "does better" if result.maxcv <= result.feasibility_tol else "comes closer"
+    better += f" by more than {_gap(result)}" if result.reason == "near_optimal" else ""
+    checked = f"No single change to the next value of {names} {better}"
+    unchecked = "A choice further away may."
+    if has_others:
+        adjusted = "with the other variables adjusted to it"
+        return f"{checked}, {adjusted}. {unchecked} With this choice held: {result.message}"
+    if not result.success:
+        return f"This design breaks {listing(result.conflict)}. {checked}. {unchecked}"
+    return "It meets every limit. " * bool(result.constraints) + f"{checked}. {unchecked}"
+
+
 def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 

@@ -19,6 +19,7 @@ from penaltydfo.report.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run import tables
 from penaltydfo.run.chart import Chart
+from penaltydfo.run.local_search import End
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.searches import Searches
 from penaltydfo.solver.roughness.obstacles import obstacles
@@ -30,13 +31,13 @@ _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not i
 
 
 def assemble(
-    ending: Ending, searches: Searches, evaluator: Evaluator, monitor: Monitor, settings: Settings
+    end: End, searches: Searches, evaluator: Evaluator, monitor: Monitor, settings: Settings
 ) -> Result:
-    solver, chart, layout = searches.solver, searches.chart, evaluator.scoring.layout
+    solver, chart, layout = end.search.solver, end.search.chart, evaluator.scoring.layout
     problem, variables = evaluator.problem, evaluator.problem.variables
     allowed = chart.by_term(solver.allowed_violation())
     outputs = np.array(layout.names())[np.append(0, 1 + chart.terms)]
-    record, measured = searches.final_point(ending), ending.certificate
+    ending, record, measured = end.ending, end.record, end.ending.certificate
     assert record.values is not None
     own_names = np.append(np.array(variables.names)[chart.free], [problem.objective] * chart.levels)
     named = (
@@ -106,7 +107,19 @@ def assemble(
         "stalled",
     ):
         result.warnings.append(wording.few_searches(searches.count, settings.starts, result))
+    if end.neighbours:
+        _add_neighbours(result, end, problem.sign)
     return result
+
+
+def _add_neighbours(result: Result, end: End, sign: float) -> None:
+    """The verdict so far is that of the continuous variables."""
+    result.neighbours = [
+        {"name": result.names[index], "value": value, "fun": sign * objective, "breaks": [*broken]}
+        for index, value, objective, broken in end.neighbours or ()
+    ]
+    result.message = wording.with_neighbours(result, has_others=bool(end.search.chart.count))
+    result.settings["held"], result.reason = result.reason, end.reason
 
 
 def _optima(result: Result, searches: Searches, record: Record) -> list[OptimizeResult]:
@@ -117,7 +130,7 @@ def _optima(result: Result, searches: Searches, record: Record) -> list[Optimize
     )
     sign = -1 if "maximize" in result.settings else 1
     for end in searches.ends.found:
-        x, reason = end.record.x, end.ending.reason
+        x, reason = end.record.x, end.reason
         if np.array_equal(x, record.x):
             own.update(reason=reason, count=end.count)
         elif reason != "budget":

@@ -26,7 +26,8 @@ class Chart:
         self._scoring, self._settings, self._layout = scoring, settings, scoring.layout
         self.base, self.free, self.count = base, free, int(free.sum())
         self._pieces, self.h = self._layout.objective.terms, self._layout.objective.h
-        self._is_composite = bool(self.h and not self._layout.rows)
+        self._catalogues = scoring.problem.variables.catalogues.among(free)
+        self._is_composite = bool(self.h and not (self._layout.rows or self._catalogues))
         self.levels = 0
         if self.h and self.count and not self._is_composite:
             self.levels = self._pieces if self.h == "l1" else 1
@@ -103,6 +104,7 @@ class Chart:
             stated_start=self.own(variables.x0, np.abs(levels).max(initial=0.0)),
             known=self._known(lower, upper),
             printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,
+            catalogues=self._catalogues,
             owners=self._layout.owners[self.terms],
         )  # fmt: skip
 

@@ -30,7 +30,9 @@ from penaltydfo.result import Result
 from penaltydfo.run import saved
 from penaltydfo.run.assembly import assemble
 from penaltydfo.run.first_design import with_allowed_start
-from penaltydfo.run.monitor import Monitor, Reshaped
+from penaltydfo.run.local_search import End, Means
+from penaltydfo.run.monitor import Monitor
+from penaltydfo.run.oracle import Reshaped
 from penaltydfo.run.searches import Searches
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.notices import Notices
@@ -150,7 +152,7 @@ class Run:
             self._programs,
         )
         self._monitor = Monitor(self._evaluator, settings, self._progress)
-        self._searches = Searches(self._evaluator, self._monitor, settings)
+        self._searches = Searches(Means(self._evaluator, self._monitor, settings))
         try:
             result = self._finish(self._searches.run())
             return result if self._is_fresh(result) else None
@@ -159,15 +161,15 @@ class Run:
             self._problem = replace(problem, unsplit=unsplit)
             return None
         except Outage as outage:
-            return self._finish(Ending("evaluation_failed", cause=wording.outage(str(outage))))
+            return self._cut_short(Ending("evaluation_failed", cause=wording.outage(str(outage))))
         except KeyboardInterrupt:
             if self._journal:
                 self._journal.withdraw_shutdown_failures()
-            return self._finish(Ending("stopped", cause="an interrupt"))
+            return self._cut_short(Ending("stopped", cause="an interrupt"))
         except Exception as error:
             with suppress(Exception):  # nothing may hide the user's own error
                 cause = f"Ended by an error: {type(error).__name__}: {error}"
-                partial = self._finish(Ending("evaluation_failed", cause=cause))
+                partial = self._cut_short(Ending("evaluation_failed", cause=cause))
                 error.partial_result = partial  # type: ignore[attr-defined]
                 error.add_note("The best point so far is in this error's `partial_result`.")
             raise
@@ -183,11 +185,13 @@ class Run:
             return self._audit.refreshes(final, number, [])
         return self._audit.confirms(final, number, evaluator.evidence)
 
-    def _finish(self, ending: Ending) -> Result:
+    def _cut_short(self, ending: Ending) -> Result:
         with np.errstate(all="ignore"):
-            result = assemble(
-                ending, self._searches, self._evaluator, self._monitor, self._settings
-            )
+            return self._finish(self._searches.cut_short(ending))
+
+    def _finish(self, end: End) -> Result:
+        with np.errstate(all="ignore"):
+            result = assemble(end, self._searches, self._evaluator, self._monitor, self._settings)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)

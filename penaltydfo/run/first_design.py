@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from penaltydfo.solver.models.known import Known
 from penaltydfo.solver.search.unrelaxable import Unrelaxable
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import listing
 
 _SEEDS, _POLISHES = 60, 40
+_ROUNDED_SEEDS, _MOST_NODES = 5, 200  # of the search for values from the catalogues
 _EQUAL = 1e-7  # of an equality's size
 
 
@@ -32,19 +34,39 @@ def with_allowed_start(problem: Problem) -> Problem:
             each for each in limits
             if each.output not in variables.names or _Finder(problem, [each], True).any_design()
         ]  # fmt: skip
-        finder = _Finder(problem, limits, with_equalities=False)
         if problem.is_study and not _Finder(problem, limits, with_equalities=True).any_design():
             raise ValueError(_conflict(problem, limits))
-        if finder.limits.allow(variables.x0):
+        finder = _Finder(problem, limits)
+        if not (broken := finder.limits.broken_at(variables.x0)):
             return problem
         if (x0 := finder.nearest_design()) is None:
             raise ValueError(_conflict(problem, limits))
-        return replace(problem, variables=replace(variables, x0=x0, start_broke=finder.broken()))
+        return replace(problem, variables=replace(variables, x0=x0, start_broke=tuple(broken)))
+
+
+def adjusted(problem: Problem, x: Array, free: Mask) -> Array | None:
+    """An allowed design near x that differs from it only in these variables, if one is found."""
+    x = problem.variables.catalogues.snap(x)
+    if not (
+        limits := [each for each in problem.limits if each.is_known and np.any(each.is_unrelaxable)]
+    ):
+        return x
+    with np.errstate(all="ignore"):
+        return _Finder(_holding(problem, x, ~free), limits).design_near(x)
+
+
+def _holding(problem: Problem, x: Array, held: Mask) -> Problem:
+    variables = problem.variables
+    lower, upper = (np.where(held, x, bound) for bound in (variables.lower, variables.upper))
+    return replace(problem, variables=replace(variables, x0=x, lower=lower, upper=upper))
 
 
 class _Finder:
-    def __init__(self, problem: Problem, limits: Sequence[Limit], with_equalities: bool) -> None:
-        self._problem, variables = problem, problem.variables
+    def __init__(
+        self, problem: Problem, limits: Sequence[Limit], with_equalities: bool = False
+    ) -> None:
+        self._problem, variables, self._stated = problem, problem.variables, limits
+        self._with_equalities = with_equalities
         self._x0, self._free = variables.x0, variables.free
         self._lower, self._upper = variables.lower[self._free], variables.upper[self._free]
         width, size = self._upper - self._lower, np.abs(self._x0[self._free])
@@ -71,7 +93,14 @@ class _Finder:
         )
 
     def any_design(self) -> bool:
-        return any(self._landed(seed) is not None for seed in self._seeds())
+        relaxed = (x for x in map(self._landed, self._seeds()) if x is not None)
+        return any(
+            self._rounded(self._design(x)) is not None for x in islice(relaxed, _ROUNDED_SEEDS)
+        )
+
+    def design_near(self, x: Array) -> Array | None:
+        found = self._landed(x[self._free])
+        return None if found is None else self._rounded(self._design(found))
 
     def nearest_design(self) -> Array | None:
         """By steps along the limits, from the nearest design that the seeds lead to."""
@@ -101,12 +130,34 @@ class _Finder:
                 best = trial
             else:
                 share /= 2
-        return self._design(best)
+        others = (x for x in map(self._landed, self._seeds()) if x is not None)
+        rounded = (
+            self._rounded(self._design(x)) for x in chain([best], islice(others, _ROUNDED_SEEDS))
+        )
+        return next((x for x in rounded if x is not None), None)
 
-    def broken(self) -> tuple[str, ...]:
-        limits = self.limits
-        owners = limits.owners[limits.is_kept & ~(limits.at(self._x0) <= 0)]
-        return tuple(dict.fromkeys(limits.rows[owner].name for owner in owners))
+    def _rounded(self, x: Array) -> Array | None:
+        """Depth first: hold a discrete variable at a value beside its own, and move the rest."""
+        catalogues, pending = self._problem.variables.catalogues, [(x, ~self._free)]
+        for _ in range(_MOST_NODES):
+            if not pending:
+                break
+            x, held = pending.pop()
+            if (held & self._free).any():
+                finder = _Finder(
+                    _holding(self._problem, x, held), self._stated, self._with_equalities
+                )
+                if (found := finder._landed(x[~held])) is None:
+                    continue
+                x = finder._design(found)
+            snapped = catalogues.snap(x)
+            if (self._terms(snapped[self._free]) <= 0).all() or np.array_equal(snapped, x):
+                return snapped
+            index = int(np.argmax(snapped != x))
+            values = sorted(catalogues[index].around(x[index]), key=lambda v: -abs(v - x[index]))
+            is_it = np.arange(len(x)) == index
+            pending += [(np.where(is_it, value, x), held | is_it) for value in values]
+        return None
 
     def _landed(self, x: Array) -> Array | None:
         found = x if self._projection.hold_at(x) else None
@@ -115,7 +166,7 @@ class _Finder:
         if found is None:
             return None
         snapped = self._problem.grid.snap(self._design(found))
-        return snapped[self._free] if self.limits.allow(snapped) else None
+        return snapped[self._free] if not self.limits.broken_at(snapped) else None
 
     def _terms(self, x: Array) -> Array:
         limits = self.limits
@@ -150,7 +201,7 @@ def _conflict(problem: Problem, limits: list[Limit]) -> str:
     start = problem.quantities(problem.variables.x0, {}, names)
     causes = [problem.why_unusable(n, start) for n in names if fault_in(start.named, n)]
     return (
-        f"the known limits conflict: no design was found that keeps to the bounds and to "
+        f"the known limits conflict: no design within the variables' ranges was found to meet "
         f"{'the limits' if names[1:] else 'the limit'} on {listing(names)}. Nothing was run"
         + "".join(f". At the start, {cause}" for cause in causes[:1])
     )

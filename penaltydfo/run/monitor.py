@@ -1,6 +1,6 @@
-"""The solver's oracle: passes points to the evaluator, and events to whoever is watching."""
+"""Passes the events of a run to whoever is watching: the progress display, and the callback."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,19 +10,12 @@ from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.progress import Progress, Snapshot
-from penaltydfo.run.chart import Chart
 from penaltydfo.run.numerics import Numerics
-from penaltydfo.solver.search.oracle import Sample, Status
+from penaltydfo.solver.search.oracle import Status
 from penaltydfo.support.arrays import Array
 
 
-class Reshaped(Exception):
-    """A formula's pieces have changed in number, so the search must take its value instead."""
-
-
 class Monitor:
-    chart: Chart  # of the current search
-
     def __init__(self, evaluator: Evaluator, settings: Settings, progress: Progress | None) -> None:
         self._evaluator, self._settings, self._progress = evaluator, settings, progress
         self.numerics = Numerics()
@@ -39,42 +32,9 @@ class Monitor:
         self._best: Record | None = None
         evaluator.on_record = self._on_record
 
-    @property
-    def width(self) -> int:
-        return self._evaluator.width
-
-    @property
-    def left(self) -> int:
-        return self._evaluator.budget - len(self._evaluator.records)
-
-    def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
-        """A design that a known limit rules out fails without a run."""
-        evaluator, chart = self._evaluator, self.chart
-        designs = [evaluator.problem.grid.snap(chart.design(x)) for x in points]
-        allowed = [i for i, x in enumerate(designs) if evaluator.scoring.allows(x)]
-        with self.numerics.for_the_user():
-            records = evaluator.evaluate([designs[i] for i in allowed], purpose)
-        if evaluator.scoring.layout.reshaped:
-            raise Reshaped
-        samples = [Sample(x, None) for x in points]
-        for index, record in zip(allowed, records, strict=False):
-            samples[index] = chart.sample(record, points[index])
-        return samples + self._samples(records[len(allowed) :])
-
-    def repeat(self, points: Sequence[Array]) -> list[Sample]:
-        with self.numerics.for_the_user():
-            records = self._evaluator.repeat([self.chart.design(x) for x in points])
-        return list(map(self.chart.sample, records, points))
-
-    def latecomers(self) -> list[Sample]:
-        return self._samples(self._evaluator.latecomers())
-
-    def resolution(self, x: Array) -> Array:
-        return self.chart.own(self._evaluator.resolution(self.chart.design(x)), 0.0)
-
-    def notify(self, status: Status) -> bool:
+    def notify(self, record: Record, status: Status) -> bool:
+        """Of an iteration that begins at this design. False if the search is to stop."""
         self.iterations += 1
-        record = self._evaluator.record_at(self.chart.design(status.x))
         self._evaluator.prune_folders(record)
         if self.is_redundant(record):
             return False
@@ -98,9 +58,6 @@ class Monitor:
                 answer = True
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
         return not self.was_stopped
-
-    def _samples(self, records: list[Record]) -> list[Sample]:
-        return [self.chart.sample(record) for record in records if self.chart.shows(record)]
 
     def _on_record(self, record: Record) -> None:
         if self._progress is None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from penaltydfo.solver import trust_region_method
+from penaltydfo.solver.discrete.rivalry import Rivalry
 from penaltydfo.solver.gap.good_enough import LeastViolation
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -54,11 +55,13 @@ def _descend(
     goal = Goal(
         Stepper(violation), InfeasibilityCriterion(violation), diagnosis, preset.expects_roughness
     )
+    rivalry = Rivalry(goal)
+    goal.review = lambda step: rivalry.if_beaten() or False
     examiner = Examiner(search, goal.criterion, diagnosis)
     least, leads_left = LeastViolation(goal), _LEADS
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
-        if isinstance(outcome, Ending) and outcome.reason == "stopped":
+        if isinstance(outcome, Ending) and outcome.reason in ("stopped", "beaten"):
             return outcome
         if violation.feasibility.holds_within_noise() or _leaves_pocket(penalty):
             return None

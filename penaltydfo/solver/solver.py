@@ -9,6 +9,7 @@ import numpy as np
 from penaltydfo.options import Constants
 from penaltydfo.problem import ranking
 from penaltydfo.solver.composite_method import solve_composite
+from penaltydfo.solver.discrete.mixed_method import MixedMethod
 from penaltydfo.solver.easing import easings
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
@@ -48,6 +49,7 @@ class Solver:
         self.search = Search(task, oracle, constants, self._preset.fitter)
         self._criterion: Criterion | None = None
         self._feasibility: Feasibility | None = None
+        self.mixed: MixedMethod | None = None  # with discrete variables; `run` then resumes it
 
     @property
     def sigma(self) -> float:
@@ -57,12 +59,15 @@ class Solver:
         search, terms, preset = self.search, self._terms, self._preset
         if not len(search.x):
             return self._judge_fixed_point()
+        if self.mixed:
+            return self._look_for_a_choice()
         earlier_runs.recall(search)
         try:
             preset.start(search)
         except BudgetSpent:
             return Ending("budget")
-        if len(search.sample) <= len(search.x):
+        # Known limits may leave a discrete variable no room of its own.
+        if len(search.sample) <= (1 if search.task.catalogues else len(search.x)):
             return Ending("evaluation_failed")
         search.remember_start()
         if isinstance(terms, Outer):
@@ -72,6 +77,9 @@ class Solver:
             penalty = preset.penalty_function(search, terms.norm, terms.equality)
             self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
             stepper = preset.penalty_stepper(penalty)
+            if search.task.catalogues:
+                self.mixed = MixedMethod(penalty, stepper)
+                return self._look_for_a_choice()
         goal = Goal(stepper, self._criterion, Diagnosis(search), preset.expects_roughness)
         method = solve_composite if isinstance(terms, Outer) else solve_constrained
         return Stopping(goal, preset).see_through(partial(method, search, goal, preset))
@@ -150,6 +158,13 @@ class Solver:
         usual = np.maximum(now, np.minimum(slopes, self.search.models.bends))
         pull = np.abs(certificate.multipliers) * usual
         return np.flatnonzero(pull[1:] > _HUGE * max(now[0], slopes[0])).tolist()
+
+    def _look_for_a_choice(self) -> Ending:
+        assert self.mixed
+        try:
+            return self.mixed.run()
+        except BudgetSpent:
+            return Ending("budget")
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from penaltydfo.solver.discrete.rivalry import Rivalry
 from penaltydfo.solver.gap.good_enough import GoodEnough
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
@@ -29,6 +30,7 @@ class Stopping:
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
+        self._rivalry = Rivalry(goal)
         self._at_a_jump = np.inf  # the objective at the last stall there
         self._slides_in_vain = 0
         self._stall: Ending | None = None  # while its gap is being measured
@@ -58,6 +60,8 @@ class Stopping:
         return ending
 
     def _before_step(self, step: Step) -> Ending | bool:
+        if beaten := self._rivalry.if_beaten():
+            return beaten
         if self._runaway.is_crawling():
             return self._if_unbounded() or True
         return bool(self._search.task.gap_tolerance) and self._good_enough.before(step)
@@ -67,7 +71,7 @@ class Stopping:
 
     def _review(self, ending: Ending) -> Ending | None:
         """None if the search is to go on."""
-        if ending.reason in ("unbounded", "stopped") or ending.cause == "slow":
+        if ending.reason in ("unbounded", "stopped", "beaten") or ending.cause == "slow":
             return ending
         if ending.reason not in CERTIFIED and (unbounded := self._if_unbounded()):
             return unbounded

@@ -59,7 +59,9 @@ def match_names(problem: Problem) -> Simulation:
         lacks_names = not function.names and not names[0].startswith("x[")
         has_placeholders = lacks_names and function.placeholders()
         fits = has_placeholders or _is_reordering(function, names)
-        return function.renamed(names) if fits else function
+        function = function.renamed(names) if fits else function
+        whole = problem.variables.catalogues.whole
+        return function.with_whole(whole) if whole else function
 
     simulation = problem.simulation
     sources = tuple(replace(each, function=matched(each.function)) for each in simulation.sources)

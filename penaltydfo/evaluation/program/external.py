@@ -21,6 +21,7 @@ from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.evaluation.program.reader import OutputReader
 from penaltydfo.problem.answer import Failure, Witnessed
 from penaltydfo.problem.outputs import entries
+from penaltydfo.problem.simulation import GivenDesign
 from penaltydfo.support.text import array_of, listing, near_match
 
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
@@ -76,7 +77,7 @@ class ExternalProgram:
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
         self._reader = OutputReader(output_file, parser, patterns, tables, fail_if)
-        self._names = list(names)
+        self._names, self._whole = list(names), frozenset[int]()
         self._folder = None if folder is None else Path(folder).absolute()
         self._inputs = Inputs(template, input_file, files, self._folder)
         self._timeout, self._keep = timeout, keep
@@ -124,6 +125,11 @@ class ExternalProgram:
     def renamed(self, names: Sequence[str]) -> "ExternalProgram":
         program = copy.copy(self)
         program._names = list(names)
+        return program
+
+    def with_whole(self, entries: frozenset[int]) -> "ExternalProgram":
+        program = copy.copy(self)
+        program._whole = entries
         return program
 
     def placeholders(self, in_arguments: bool = True) -> list[Placeholder]:
@@ -193,9 +199,12 @@ class ExternalProgram:
 
     def _named(self, x: ArrayLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[float]]:
         if isinstance(x, Mapping):
-            named = {name: np.asarray(value, float).tolist() for name, value in x.items()}
-            return named, list(entries(named).values())
+            is_whole = isinstance(x, GivenDesign)  # elsewhere, 2 may be short for 2.0
+            arrays = {n: np.asarray(value, None if is_whole else float) for n, value in x.items()}
+            flat = [each for array in arrays.values() for each in array.ravel().tolist()]
+            return {name: array.tolist() for name, array in arrays.items()}, flat
         flat = np.asarray(x, dtype=float).ravel().tolist()
+        flat = [int(each) if index in self._whole else each for index, each in enumerate(flat)]
         if self._names and len(self._names) != len(flat):
             raise ValueError(f"names has {len(self._names)} entries, but x has {len(flat)}")
         return dict(zip(self._names, flat, strict=False)), flat

@@ -6,6 +6,7 @@ import numpy as np
 
 from penaltydfo.solver.models.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.sliced import SlicedModels
 from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
@@ -39,7 +40,11 @@ class StepProblem:
     """Minimise the model of Φ. `multipliers` weigh the outputs in the Lagrangian."""
 
     def __init__(
-        self, models: Models | PiecedModels, outer: Outer, lp: LinearSolver, multipliers: Array
+        self,
+        models: Models | PiecedModels | SlicedModels,
+        outer: Outer,
+        lp: LinearSolver,
+        multipliers: Array,
     ) -> None:
         self._models, self._outer, self._lp, self._multipliers = models, outer, lp, multipliers
         self._objective = float(multipliers[0])

@@ -15,7 +15,7 @@ def recall(search: Search) -> None:
     """Those that are allowed become candidates for the search's point."""
     task = search.task
     inside = [p for p in task.earlier if ((task.lower <= p.x) & (p.x <= task.upper)).all()]
-    limits = search.unrelaxable
+    inside, limits = [p for p in inside if task.catalogues.have(p.x)], search.unrelaxable
     search.recall([Sample(*point) for point in inside if not limits or limits.hold_at(point.x)])
 
 

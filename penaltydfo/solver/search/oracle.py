@@ -1,9 +1,10 @@
 """The solver's view of the outside: what it is asked, and whom it asks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+from penaltydfo.problem.catalogue import Catalogues
 from penaltydfo.solver.models.known import Known
 from penaltydfo.support.arrays import Array, Indices
 
@@ -79,4 +80,7 @@ class Task:
     stated_start: Array | None = None  # if one of those stands in for it, as x0
     known: Known | None = None
     printed_steps: Callable[[], Array] | None = None  # of outputs worked out from printed ones
+    usual_slopes: Array | float = 0.0  # of each output, scaled, if x0 may be too good to show them
+    catalogues: Catalogues = field(default_factory=Catalogues)
+    rival: float | None = None  # it gives up once it clearly has no feasible point below this
     owners: Indices | None = None  # terms with the same one are pieces of one limit

@@ -65,7 +65,10 @@ class _FirstSample:
         signed = (task.lower < 0) & (task.upper > 0) & np.isfinite(width)
         if signed.any() and np.median((size / width)[signed]) >= _SPREAD:
             hinted = np.where(signed, width / 2, hinted)
+        below, above = task.catalogues.next_values(task.x0)
+        hinted = np.maximum(hinted, np.maximum(task.x0 - below, above - task.x0))
         search.rescale(np.where(self._automatic, hinted, task.scale))
+        self._automatic &= ~task.catalogues.mask(n)  # a catalogue shows what a change is
         self._guessed = self._automatic & (size == 0)
         self._direction = np.zeros(n)  # in which a scale has moved; it never turns back
         self._effects = np.zeros((n, len(search.values)))
@@ -200,10 +203,13 @@ def _narrow_stiff_variables(search: Search) -> None:
 def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Point]:
     """One usable point along each wanted variable, where one can be found."""
     directions, region = search.axes(length)
+    below, above = map(search.step_to, search.task.catalogues.next_values(search.x))
     forward = (region.upper >= length) | (region.upper >= -region.lower)
 
     def attempt(factor: float) -> tuple[Array, Mask]:
-        lengths = region.clip(np.where(forward, factor, -factor) * length)[wanted]
+        lengths = region.clip(np.where(forward, factor, -factor) * length)
+        lengths = np.where(lengths > 0, np.maximum(lengths, above), lengths)
+        lengths = np.where(lengths < 0, np.minimum(lengths, below), lengths)[wanted]
         steps = (
             lengths[:, None] * (np.eye(len(wanted)) if directions is None else directions)[wanted]
         )

@@ -107,8 +107,13 @@ class Search:
         return self.task.gap_tolerance(objective) if self.task.gap_tolerance else 0.0
 
     def region(self, radius: float = np.inf) -> Region:
+        """It always reaches a discrete variable's next values."""
         lower = np.maximum((self.task.lower - self.x) / self.scale, -radius)
-        return Region(lower, np.minimum((self.task.upper - self.x) / self.scale, radius))
+        upper = np.minimum((self.task.upper - self.x) / self.scale, radius)
+        if self.task.catalogues:
+            below, above = map(self.step_to, self.task.catalogues.next_values(self.x))
+            lower, upper = np.minimum(lower, below), np.maximum(upper, above)
+        return Region(lower, upper)
 
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
@@ -127,14 +132,18 @@ class Search:
         x, near = self.x + self.scale * step, 1e-10 * np.abs(step).max() * self.scale
         x = np.where(x - self.task.lower <= near, self.task.lower, x)
         x = np.where(self.task.upper - x <= near, self.task.upper, x)
-        return self.unrelaxable.nearest(x, self.scale, self.x) if self.unrelaxable else x
+        if not (catalogues := self.task.catalogues):
+            return self.unrelaxable.nearest(x, self.scale, self.x) if self.unrelaxable else x
+        x, held = catalogues.snap(x), catalogues.mask(len(x))
+        found = self.unrelaxable.project(x, self.scale, held) if self.unrelaxable else None
+        return x if found is None else found  # the oracle runs no design that is not allowed
 
     def axes(self, reach: float) -> tuple[Array | None, Region]:
         """Directions that keep to the unrelaxable constraints, and the region in their terms.
         None stands for the variables' own.
         """
         region = self.region()
-        if not self.unrelaxable:
+        if not self.unrelaxable or self.task.catalogues:
             return None, region
         axes, signs = self.unrelaxable.axes(self.x, self.scale, reach)
         return axes, Region(
@@ -253,7 +262,7 @@ class Search:
     def remember_start(self) -> None:
         self.first_scale = self.scale
         self.start_gradients = np.abs(self.models.gradients)
-        self.first_slopes = self.start_gradients.max(axis=1)
+        self.first_slopes = np.maximum(self.start_gradients.max(axis=1), self.task.usual_slopes)
         moved = (self.sample.values != self.values).any(axis=1)
         # By variable. If nothing has moved, nothing says that a variable is unused.
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()

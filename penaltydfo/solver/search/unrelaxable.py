@@ -7,7 +7,7 @@ import numpy as np
 from penaltydfo.solver.models.known import Known
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
-from penaltydfo.support.arrays import EPSILON, TINY, Array
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 _ROUNDINGS = 8.0  # of the sum, by which a point stays inside however the user adds it up
 _ROOM = 1e3  # times the violation: how far a way back inside may lead
@@ -38,8 +38,8 @@ class Unrelaxable:
                 return found
         return fallback
 
-    def project(self, x: Array, scale: Array) -> Array | None:
-        """Newton's method, with the shortest step each time."""
+    def project(self, x: Array, scale: Array, held: Mask | bool = False) -> Array | None:
+        """Newton's method, with the shortest step each time. It leaves the `held` variables."""
         n, resolution = len(x), self._resolution(x)
         for _ in range(_PROJECTIONS):
             exact = self._known.around(x, scale)
@@ -48,7 +48,7 @@ class Unrelaxable:
             is_rounded = resolution.any() or self._normals is None
             if not is_rounded and (values + self._margin(x) <= 0).all():
                 return x
-            rows = exact.gradients[self._kept]
+            rows = np.where(held, 0.0, exact.gradients[self._kept])
             self._normals = np.abs(rows / scale)
             margin = self._margin(x)
             if ((excess := values + margin + self._normals @ resolution / 2) <= 0).all():
@@ -61,7 +61,7 @@ class Unrelaxable:
             ) if np.isfinite(size) else None  # fmt: skip
             if found is None:
                 break
-            x = np.clip(x + size * scale * found.step, self._lower, self._upper)
+            x = np.clip(np.where(held, x, x + size * scale * found.step), self._lower, self._upper)
         return x if self.hold_at(x) else None
 
     def axes(self, x: Array, scale: Array, reach: float) -> tuple[Array, Array]:

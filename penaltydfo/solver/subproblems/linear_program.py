@@ -110,10 +110,10 @@ class LinearSolver:
             return None
         if self._basis is not None and self._shape == columns.shape:
             highs.setBasis(self._basis)
-        if not (optimal := self._run()):
+        if not (optimal := run_alone(highs)):
             highs.clearSolver()
             self._configure(_FORGIVING)
-            optimal = self._run()
+            optimal = run_alone(highs)
             self._configure(_EXACTING)
         self._shape = (count, rows)
         self._basis = highs.getBasis() if optimal and rows >= _WARM_START_ROWS else None
@@ -123,20 +123,22 @@ class LinearSolver:
             return None
         return np.array(solution.col_value), np.array(solution.row_dual)
 
-    def _run(self) -> bool:
-        """HiGHS keeps one pool of threads for each calling thread, and refuses a solve that asks
-        for another size. So leave none behind, and put up with one that the user has made.
-        """
-        highs = self._highs
-        refused = highs.run() == highspy.HighsStatus.kError
-        if refused and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
-            self._configure({"threads": 0})
-            highs.run()
-            self._configure({"threads": 1})
-        else:
-            highspy.Highs.resetGlobalScheduler(True)
-        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+def run_alone(highs: highspy.Highs) -> bool:
+    """Whether it ends at an optimum.
+
+    HiGHS keeps one pool of threads for each calling thread, and refuses a solve that asks for
+    another size. So leave none behind, and put up with one that the user has made.
+    """
+    refused = highs.run() == highspy.HighsStatus.kError
+    if refused and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        highs.setOptionValue("threads", 0)
+        highs.run()
+        highs.setOptionValue("threads", 1)
+    else:
+        highspy.Highs.resetGlobalScheduler(True)
+    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

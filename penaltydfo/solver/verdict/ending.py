@@ -5,9 +5,17 @@ from typing import NamedTuple
 
 from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.verdict.certificate import Certificate
+from penaltydfo.support.arrays import Mask
 
 SOLVED = ("kkt", "critical", "near_optimal")
 CERTIFIED = ("kkt", "critical", "infeasible_stationary")
+
+
+class Outlook(NamedTuple):
+    """Where the models say that a search would end."""
+
+    objective: float
+    broken: Mask  # the terms that it could not meet
 
 
 class Ending(NamedTuple):
@@ -18,3 +26,4 @@ class Ending(NamedTuple):
     gap: float = math.nan
     gap_limit: float = math.nan  # up to which the gap counts as near-optimal
     estimate: Certificate | None = None  # the multipliers that the gap rests on
+    outlook: Outlook | None = None  # of a search that was "beaten" by its task's rival

@@ -1,0 +1,1 @@
+"""Variables that take their values from a catalogue."""

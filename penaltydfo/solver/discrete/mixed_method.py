@@ -1,0 +1,119 @@
+"""Algorithms 1 and 4 on a grid. They look for a better choice, and give no verdict."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from penaltydfo.solver.discrete.choice import Choice, ChoiceProblem, Key
+from penaltydfo.solver.iteration.stepper import Stepper
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
+from penaltydfo.solver.search import scaling
+from penaltydfo.solver.search.oracle import Point, Sample
+from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
+from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.arrays import Array
+
+_LEAST_RADIUS = 0.1  # finer steps are left to the search with the choice held
+_FINE = 1e-4  # of the objective's size: what that search may be left to gain
+_SETBACKS = 3  # poor steps in a row, and one more for every two discrete variables
+_FIRMER, _FIRMEST = 4.0, 1e6
+_TRIES = 3  # of one choice in vain
+_REPAIRABLE = 1e-3  # a scaled violation
+
+
+class MixedMethod:
+    def __init__(self, penalty: PenaltyFunction, stepper: Stepper) -> None:
+        self._penalty, self._stepper, self._search = penalty, stepper, penalty.search
+        self._is_discrete = self._search.task.catalogues.mask(len(self._search.x))
+        self._firmness = 1.0
+        self.settled: set[Key] = set()  # choices that have been seen through, or have failed
+        self._in_vain: Counter[Key] = Counter()
+
+    def run(self) -> Ending:
+        search, setbacks = self._search, 0
+        patience = _SETBACKS + len(search.task.catalogues) / 2
+        while True:
+            if self._penalty.has_run_away() and self._penalty.feasibility.holds_for_its_size():
+                return Ending("unbounded", point=search.here)
+            search.adopt_recalled(self._value)
+            scaling.follow(search)
+            relaxed = self._stepper.step()
+            if not search.begin_iteration(relaxed.criticality, self._penalty.sigma):
+                return Ending("stopped")
+            problem = self._problem(search.radius)
+            staying = problem.adjusted(problem.key_of(0 * search.x), relaxed.move)
+            choices = self._choices(problem, staying, relaxed.move) if setbacks < patience else []
+            if choices:
+                is_gain = self._try(choices)
+                setbacks = 0 if is_gain else setbacks + 1 + (choices[0] is staying)
+            elif self._is_feasible(staying.outputs) or self._firmness >= _FIRMEST:
+                break
+            else:
+                self._firmness, setbacks = _FIRMER * self._firmness, 0
+                search.move_to(min(search.history, key=lambda each: self._value(each.values)))
+        return Ending("chosen", point=search.here)
+
+    def resume_at(self, point: Point, runs: Sequence[Sample]) -> None:
+        """With the runs that other searches have made meanwhile."""
+        search = self._search
+        search.recall([*runs, Sample(*point)])
+        search.adopt_recalled(lambda values: float(values is not point.values))
+        search.start_afresh([])
+        search.learn_nearest([*search.history, *search.task.earlier])
+        search.trust_region.restart_at(search.constants.initial_radius)
+
+    def foresee(self, key: Key) -> tuple[float, Array]:
+        """The decrease of Φ at this choice, and where the continuous variables should then be."""
+        choice = self._problem(self._search.constants.initial_radius).adjusted(key)
+        return choice.decrease, self._search.point(choice.move)
+
+    def _problem(self, radius: float) -> ChoiceProblem:
+        region = self._search.open_bounds.narrow(
+            self._search.region(radius), self._search.x, self._search.scale
+        )
+        return ChoiceProblem(self._penalty, self._firmness, region)
+
+    def _value(self, values: Array) -> float:
+        return float(values[0] + self._firmness * self._penalty.outer.value(values[1:]))
+
+    def _is_feasible(self, outputs: Array) -> bool:
+        """Or likely to become so, with the choice held."""
+        if self._is_discrete.all():
+            return self._penalty.standing(outputs).is_feasible
+        return self._penalty.violation(outputs[1:]) <= _REPAIRABLE
+
+    def _choices(self, problem: ChoiceProblem, staying: Choice, relaxed: Array) -> list[Choice]:
+        """Those that are worth a run, the best first; more than one only for idle workers."""
+        search, size = self._search, self._penalty.size()
+        barred = self.settled | {key for key, count in self._in_vain.items() if count >= _TRIES}
+        is_open = staying.key not in self.settled and staying.decrease > _FINE * size
+        found = [staying] * is_open
+        for _ in range(search.oracle.width):
+            change = problem.best_change(relaxed, barred | {each.key for each in found})
+            if change is None or change.decrease <= self._penalty.worthwhile_gain():
+                break
+            found.append(change)
+        return sorted(found, key=lambda each: -each.decrease)[: search.oracle.width]
+
+    def _try(self, choices: list[Choice]) -> bool:
+        search, before = self._search, self._value(self._search.values)
+        samples = search.evaluate([each.move for each in choices], "step")
+        gains = [
+            -np.inf if values is None else before - self._value(values) for _, values in samples
+        ]
+        best = int(np.argmax(gains))
+        choice, ratio = choices[best], gains[best] / abs(choices[best].decrease)
+        search.learn(*samples)
+        for each, gain in zip(choices, gains, strict=True):
+            if gain <= 0:
+                self._in_vain[each.key] += _TRIES if self._is_discrete.all() else 1
+        length, constants = float(np.abs(choice.move).max()), search.constants
+        if gains[best] > 0:
+            search.move_to(samples[best])
+        if ratio > VERY_SUCCESSFUL:
+            search.trust_region.expand_to(constants.expand * min(length, search.radius))
+        elif ratio < constants.success_ratio:
+            search.trust_region.retreat_from(min(length, search.radius), constants.shrink)
+            search.trust_region.reopen_to(_LEAST_RADIUS)
+        return bool(ratio >= constants.success_ratio)
