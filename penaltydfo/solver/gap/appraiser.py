@@ -79,7 +79,13 @@ class Appraiser:
                     self._land(self._landed, 0 * survey.descent, _MARGIN * wanted / 2)
                 worth_landing = min(1.5 * known, wanted)
                 continue
-            for probe, point in self._run(model, self._plan(survey, is_within * borne_out)):
+            runs, probed = (
+                search.evaluations,
+                self._run(model, self._plan(survey, is_within * borne_out)),
+            )
+            if not probed and search.evaluations == runs:  # that line has been probed enough
+                probed = self._run(model, [survey.mixture(runs + turn, 1.0)])
+            for probe, point in probed:
                 borne_out = (
                     borne_out + is_within if self._bears_out(model, survey, point, wanted) else 0
                 )
@@ -179,7 +185,7 @@ class Appraiser:
             apart = np.abs(ends[:, None] - earlier).max(axis=2).min(axis=1, initial=np.inf)
             return ends, apart > _SAME_PROBE * np.abs(ends - origin).max(axis=1)
 
-        attempts = map(attempt, (1.0, -0.7, 0.3, 0.6, -0.45) if probes else ())
+        attempts = map(attempt, (1.0, -0.7, 0.3) if probes else ())
         found = first_usable(search, attempts, "gap", {each.x.tobytes() for each in search.history})
         self._probes += found.values()
         return [(probes[row], point) for row, point in found.items()]
