@@ -1,37 +1,44 @@
-"""Stopping at `gap_tol`: what it costs, and how often the promise is broken."""
+"""What a whole run costs with `gap_tol`, beside the peers' whole runs."""
 
-import json
-import subprocess
-import sys
+from typing import Any
 
-from common import HERE, RESULTS, print_table, referee
-from scores import FAULTS
+import numpy as np
+from common import print_table, referee
+from scores import FAULTS, PEERS
 
 SETS = {"programs": "1%", "rough": "0.1%", "real": "0.1%", "general": "0.1%", "large": "0.1%"}
-SEEDS = {"used for tuning": (0, 20), "not used": (100, 120)}
 
 
 def main() -> None:
-    header = ("set", "`gap_tol`", "evaluations", "returned", "claims", "stop/reach", "broken gaps")
-    print_table((*header, "faults"), [_scores(name, share) for name, share in SETS.items()])
-    header = ("planted problems", "runs", "right", "false", "stop/reach")
-    print_table(header, [[name, *_verdicts(*seeds)] for name, seeds in SEEDS.items()])
+    runs = {name: referee(name, f"penaltydfo-{share}") for name, share in SETS.items()}
+    header = ("set", "`gap_tol`", "penaltydfo", "COBYQA", "COBYLA", "SLSQP")
+    print_table(header, [_costs(name, share, runs[name]) for name, share in SETS.items()])
+    header = ("set", "claims", "stop/reach", "broken gaps", "faults")
+    print_table(header, [_claims(name, share, runs[name]) for name, share in SETS.items()])
 
 
-def _scores(name: str, share: str) -> list[object]:
-    solver, accuracy = f"penaltydfo-{share}", {"1%": "1e-2", "0.1%": "1e-3"}[share]
-    ours = referee(name, solver)["summary"][solver]
+def _accuracy(share: str) -> str:
+    return {"1%": "1e-2", "0.1%": "1e-3"}[share]
+
+
+def _costs(name: str, share: str, run: dict[str, Any]) -> list[object]:
+    """The geometric mean of the evaluations until a solver stops, and how often it got there."""
+    rows = list(run["cases"].values())
+
+    def cell(solver: str) -> str | None:
+        if solver not in run["summary"]:
+            return None
+        figures, accuracy = run["summary"][solver], _accuracy(share)
+        count = figures[f"{'returned' if 'penaltydfo' in solver else 'solved'} {accuracy}"]
+        mean = np.exp(np.mean(np.log([max(row[solver]["evals"], 1) for row in rows])))
+        return f"{mean:.0f} ({count})"
+
+    return [f"`{name}`, {len(rows)} cases", share, *map(cell, (f"penaltydfo-{share}", *PEERS))]
+
+
+def _claims(name: str, share: str, run: dict[str, Any]) -> list[object]:
+    ours = run["summary"][f"penaltydfo-{share}"]
     return [
-        f"`{name}`", share, ours["total_evals"],
-        f"{ours[f'returned {accuracy}']} of {ours['cases']}", ours["claims"],
-        ours[f"stop/reach {accuracy}"], ours["broken_gaps"], sum(ours[fault] for fault in FAULTS),
+        f"`{name}`", ours["claims"], ours[f"stop/reach {_accuracy(share)}"], ours["broken_gaps"],
+        sum(ours[fault] for fault in FAULTS),
     ]  # fmt: skip
-
-
-def _verdicts(first: int, end: int) -> list[object]:
-    output = RESULTS / "verdicts.json"
-    command = [sys.executable, str(HERE / "referee" / "verdicts.py"), "--share", "0.01"]
-    command += ["--seeds", str(first), str(end), "--json", str(output)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    solvable = json.loads(output.read_text())["SOLVABLE"]
-    return [solvable[figure] for figure in ("runs", "right", "false", "stop/reach")]

@@ -10,16 +10,9 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).parent / "referee"))
 
 PARTS = (
-    "scores",
-    "gaps",
-    "paper",
-    "profiles",
-    "overhead",
-    "release",
-    "rounds",
-    "studies",
-    "starts",
-)
+    "gaps", "catalogues", "scores", "planted_verdicts", "starts", "studies", "paper", "profiles",
+    "overhead", "rounds",
+)  # fmt: skip
 
 
 def main() -> None:

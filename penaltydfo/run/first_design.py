@@ -18,7 +18,7 @@ from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import listing
 
 _SEEDS, _POLISHES = 60, 40
-_ROUNDED_SEEDS, _MOST_NODES = 5, 200  # of the search for values from the catalogues
+_ROUNDED_SEEDS, _MOST_NODES = 12, 200  # of the search for values from the catalogues
 _EQUAL = 1e-7  # of an equality's size
 
 
@@ -178,12 +178,13 @@ class _Finder:
         return np.concatenate([terms[limits.is_kept], *sides])
 
     def _seeds(self) -> Iterator[Array]:
-        """The start, and then points ever further around it, up to the whole box."""
+        """The start, and then points ever further around it, out to the corners of the box."""
         start, draws = self._x0[self._free], np.random.default_rng(0)
         yield start
         for reach in np.geomspace(0.1, 1e3, _SEEDS if len(start) else 0):
-            lower = np.maximum(self._lower, start - reach * self._scale)
-            yield draws.uniform(lower, np.minimum(self._upper, start + reach * self._scale))
+            half = np.minimum(reach * self._scale, self._upper - self._lower)
+            seed = np.clip(draws.uniform(start - half, start + half), self._lower, self._upper)
+            yield self._problem.variables.catalogues.snap(self._design(seed))[self._free]
 
     def _design(self, x: Array) -> Array:
         full = self._x0.copy()

@@ -38,7 +38,7 @@ class Formulas:
             self._uses[name] = {
                 each: None for used in own[name] for each in (*self._uses.get(used, ()), used)
             }
-        self._own = own
+        self._own, self._behind = own, dict[tuple[str, ...], list[str]]()
 
     def __bool__(self) -> bool:
         return bool(self.texts)
@@ -54,9 +54,11 @@ class Formulas:
 
     def behind(self, names: Iterable[str]) -> list[str]:
         """These names, each after all that it uses."""
-        wholes = ((name, self._whole(name)) for name in names)
-        chains = ([*self._uses[w], w] if w in self.texts else [name] for name, w in wholes)
-        return list(dict.fromkeys(each for chain in chains for each in chain))
+        if (key := tuple(names)) not in self._behind:
+            wholes = ((name, self._whole(name)) for name in key)
+            chains = ([*self._uses[w], w] if w in self.texts else [name] for name, w in wholes)
+            self._behind[key] = list(dict.fromkeys(each for chain in chains for each in chain))
+        return self._behind[key]
 
     def user_of(self, name: str) -> str:
         return next((formula for formula, used in self._own.items() if name in used), "")

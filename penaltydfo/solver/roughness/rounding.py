@@ -61,7 +61,7 @@ def printed_steps(search: Search) -> Array:
             fits = (np.abs(counts - np.round(counts)) < 1e-4).all(axis=0)
             spacings[output] = grids[fits].max(initial=0.0)
     if worked_out := search.task.printed_steps:
-        spacings = np.where(spacings > 0, spacings, worked_out())
+        spacings = np.maximum(spacings, worked_out())
     return spacings
 
 

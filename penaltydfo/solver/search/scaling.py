@@ -16,6 +16,7 @@ _TOKEN_BOUNDS = 1e4  # bounds this far apart mean "no limit", and say nothing of
 _SHARE_OF_BOUNDS = 0.1
 _SPREAD = 0.05  # |x0| over the width of the bounds
 _CRAMPED = 0.02  # of the first step: where longer ones fail, the scale was too large
+_DEFLECTED = 1e-11  # less than any stand-in: a known limit has turned the step aside
 _FAINT, _VIOLENT = 1e-5, 100.0  # effects of a first step, relative to the outputs
 _NARROWED, _WIDENED = 0.3, 0.1  # square roots of the effects that a correction aims at
 _MOST_NARROWING = 1e-4  # in one round
@@ -82,7 +83,7 @@ class _FirstSample:
         for i, sample in _sample_axes(search, length, wanted & ~known).items():
             self.samples[i], self._effects[i] = sample, np.abs(sample.values - search.values)
             taken = abs(search.step_to(sample.x)[i]) / length
-            if taken < _CRAMPED and self._automatic[i]:
+            if _DEFLECTED < taken < _CRAMPED and self._automatic[i]:
                 scale[i] *= taken
                 self._direction[i] = -1
         search.rescale(scale)
@@ -205,6 +206,13 @@ def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Point
     directions, region = search.axes(length)
     below, above = map(search.step_to, search.task.catalogues.next_values(search.x))
     forward = (region.upper >= length) | (region.upper >= -region.lower)
+    if search.task.catalogues and (limits := search.unrelaxable):  # no axis is sheared on a grid
+        ahead = np.diag(
+            search.scale
+            * region.clip(np.where(forward, 1, -1) * np.maximum(length, np.maximum(above, -below)))
+        )
+        is_barred = ~np.array([limits.hold_at(search.x + each) for each in ahead])
+        forward ^= is_barred & (np.where(forward, region.lower, region.upper) != 0)
 
     def attempt(factor: float) -> tuple[Array, Mask]:
         lengths = region.clip(np.where(forward, factor, -factor) * length)

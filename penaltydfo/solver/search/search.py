@@ -25,6 +25,7 @@ from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
+_UNCHANGED = 1e-14  # of a value: the rounding of a constant that is worked out in passing
 _DROWNED = 10.0  # noise levels
 
 
@@ -311,7 +312,10 @@ class Search:
             if (key := hash(x.tobytes())) not in self._visited and values is not None:
                 self.history.append(Point(x, values))
             self._visited.add(key)
-            if values is not None and (late := (values != self.task.values) & ~self.varies).any():
+            if values is None:
+                continue
+            has_changed = np.abs(values - self.task.values) > _UNCHANGED * np.abs(values)
+            if (late := has_changed & ~self.varies).any():
                 self.varies |= late  # one that was flat at the start counts from when it moves
                 slopes = 0.1 * self._mean_slopes(Point(x, values))
                 self.first_slopes = np.where(late, slopes, self.first_slopes)

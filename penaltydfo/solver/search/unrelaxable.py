@@ -34,13 +34,16 @@ class Unrelaxable:
         if (found := self.project(x, scale)) is not None:
             return found
         for _ in range(_HALVINGS):  # the limits have no value at x, or mislead from there
-            if (found := self.project(x := (x + fallback) / 2, scale)) is not None:
+            if (
+                self.hold_at(x := (x + fallback) / 2)
+                and (found := self.project(x, scale)) is not None
+            ):
                 return found
         return fallback
 
     def project(self, x: Array, scale: Array, held: Mask | bool = False) -> Array | None:
         """Newton's method, with the shortest step each time. It leaves the `held` variables."""
-        n, resolution = len(x), self._resolution(x)
+        n, resolution, sizes = len(x), self._resolution(x), [np.inf] * 3
         for _ in range(_PROJECTIONS):
             exact = self._known.around(x, scale)
             if np.isnan(values := exact.values[self._kept]).any():
@@ -54,11 +57,14 @@ class Unrelaxable:
             if ((excess := values + margin + self._normals @ resolution / 2) <= 0).all():
                 return x
             size = float(((excess + margin) / (np.abs(rows).max(axis=1) + TINY)).max())
+            if not size < sizes[-3]:  # it has got no closer of late
+                break
+            sizes.append(size)
             region = Region((self._lower - x) / scale / size, (self._upper - x) / scale / size)
             found = minimise_quadratic(
                 np.zeros(n), np.eye(n), rows, np.full(len(rows), -np.inf),
                 -(excess + margin) / size, region.within(_ROOM),
-            ) if np.isfinite(size) else None  # fmt: skip
+            )  # fmt: skip
             if found is None:
                 break
             x = np.clip(np.where(held, x, x + size * scale * found.step), self._lower, self._upper)
