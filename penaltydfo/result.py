@@ -66,6 +66,6 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
         gap=np.nan, gap_limit=np.nan, feasibility_tol=np.nan,
         sigma=np.nan, sigma_history=[], warnings=[], advice=[],
-        nfev=0, nit=0, nfail=0, first_failure=None, replayed=0, rounds=0,
+        nfev=0, start_evaluation=0, nit=0, nfail=0, first_failure=None, replayed=0, rounds=0,
         seconds=np.nan, evaluation_seconds=np.nan, settings={}, history=[],
     )  # fmt: skip

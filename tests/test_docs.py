@@ -1,6 +1,9 @@
 """The Python blocks of the manual run, each page from top to bottom, and its links hold."""
 
 import re
+import shlex
+import shutil
+import subprocess
 
 import pytest
 from conftest import ROOT
@@ -10,8 +13,9 @@ import penaltydfo
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+def blocks(page, language="python"):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
@@ -43,3 +47,41 @@ def test_the_map_of_the_code_names_every_folder_of_the_solver():
     text = (ROOT / "docs" / "code.md").read_text(encoding="utf-8")
     folders = [path.parent.name for path in ROOT.glob("penaltydfo/solver/*/__init__.py")]
     assert [name for name in folders if f"`{name}/`" not in text] == []
+
+
+def follow(page, cli, write, folder):
+    """Runs a page's commands on the beam, and returns what each `solve` printed."""
+    shutil.copy(ROOT / "examples" / "beam.inp", folder)
+    write(blocks(page, "toml")[0], "beam.toml")
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program != "penaltydfo":
+            subprocess.run([program, *arguments], cwd=folder, check=True)
+            continue
+        done = cli(*arguments)
+        assert done.returncode == ("exits with 1" in line), done.stdout + done.stderr
+        if arguments[0] == "solve":
+            yield done.stdout
+
+
+def mass_in(report):
+    return float(re.search(r"mass ([\d.]+) kg,", report)[1])
+
+
+needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="needs ccx on the PATH")
+
+
+@needs_calculix
+def test_the_tutorial(cli, write, tmp_path):
+    _, resumed, eased = follow(ROOT / "docs" / "tutorial.md", cli, write, tmp_path)
+    assert "(10 from the journal)" in resumed
+    assert "from the journal" in eased
+    assert mass_in(eased) < 0.95 * mass_in(resumed)
+    assert "<= 8" in (tmp_path / "beam.html").read_text().replace("&lt;", "<")
+
+
+@needs_calculix
+def test_the_readme_shows_what_its_study_prints(cli, write, tmp_path):
+    (printed,), (shown,) = follow(PAGES[0], cli, write, tmp_path), blocks(PAGES[0], "text")
+    assert shown.splitlines()[0] in printed
+    assert mass_in(printed) == pytest.approx(mass_in(shown), rel=5e-3)

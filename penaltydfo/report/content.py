@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -10,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
-from penaltydfo.report import limits, wording
+from penaltydfo.report import figures, limits, wording
 from penaltydfo.report.section import (
     Line,
     Section,
@@ -22,7 +21,7 @@ from penaltydfo.report.section import (
     summary,
     unit_of,
 )
-from penaltydfo.support.text import array_of, at_most, listing, plural
+from penaltydfo.support.text import array_of, listing, plural
 
 _LISTED = 100  # entries of an array; a longer one is summed up
 _HEADLINES = {
@@ -53,30 +52,26 @@ def tone(result: OptimizeResult) -> str:
     return "good" if result.success else "bad" if result.status in (3, 4, 5) else "unsure"
 
 
-def sections(result: OptimizeResult) -> Iterator[Section]:
-    if result.warnings:
-        yield Section("Warnings", notes=result.warnings)
-    yield _point(result)
-    if result.constraints:
-        yield limits.table(result)
-    if result.terms:
-        yield _terms(result)
-    for section in (
-        limits.easing(result),
-        _neighbours(result),
-        limits.worth(result),
-        _other_outputs(result),
-    ):
-        if section.rows:
-            yield section
-    if result.settings.get("starts", 1) != 1:
-        yield _optima(result)
-    yield _checks(result)
-    if result.sigma_history and result.constraints:
-        yield Section("Penalty parameter", notes=[_sigma(result.sigma_history)])
-    yield Section("Cost", notes=list(_cost(result)))
-    if result.advice:
-        yield Section("What to try next", notes=result.advice)
+def alerts(result: OptimizeResult) -> list[Section]:
+    notes = {"Warnings": result.warnings, "What to try next": result.advice}
+    return [Section(title, notes=lines) for title, lines in notes.items() if lines]
+
+
+def answer(result: OptimizeResult) -> list[Section]:
+    """What goes with the verdict: the design, and where its limits stand."""
+    found = [_point(result)] + ([limits.table(result)] if result.constraints else [])
+    return found + ([_terms(result)] if result.terms else [])
+
+
+def consequences(result: OptimizeResult) -> list[Section]:
+    """What another limit, size or start would bring."""
+    found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
+    return [section for section in found if section.rows]
+
+
+def background(result: OptimizeResult) -> list[Section]:
+    others = _other_outputs(result)
+    return [others] * bool(others.rows) + [Section("Cost", notes=list(_cost(result)))]
 
 
 def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
@@ -99,43 +94,75 @@ def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
         for kind, relation in limits.RELATIONS.items()
     ]
     notes = [listing(group) for group in groups if group]
-    yield Section(plural(len(layout.rows), "constraint"), notes=notes)
+    yield Section(
+        plural(len(layout.rows), "limit" if problem.is_study else "constraint"), notes=notes
+    )
 
 
 def _point(result: OptimizeResult) -> Section:
-    name = objective_name(result)
+    name, start = objective_name(result), figures.at_the_start(result)
     noun = "design" if is_study(result) else "point"
     title = noun.capitalize() if result.status in (0, 3) else f"Best {noun} found"
-    title += f": {name} {amount(result, name, number(result.fun, 10))}"
-    title += " (maximised)" * ("maximize" in result.settings)
-    header = ("variable", "value", "unit", "lower", "upper", "at", limits.multiplier_title(result))
-    section = Section(title, header, numeric=(1, 3, 4, 6), gauge="within its bounds")
+    title += f": {name} {amount(result, name, figures.objective(result))}"
+    title += " (maximised)" * ("maximize" in result.settings) + figures.against_the_start(result)
+    header = (
+        "variable",
+        "value",
+        "unit",
+        "start",
+        "change",
+        "lower",
+        "upper",
+        "at",
+        limits.multiplier_title(result),
+    )
+    section = Section(title, header, numeric=(1, 3, 4, 5, 6, 8), gauge="within its bounds")
     for i, name in enumerate(result.names):
         x, lower, upper = result.x[i], result.lower[i], result.upper[i]
-        below, above = result.multipliers["lower"][i], result.multipliers["upper"][i]
+        below, above = (limits.bound_multiplier(result, side, i) for side in ("lower", "upper"))
         side = "lower" if x == lower or below else "upper" if x == upper or above else ""
         side, pull = "fixed" if lower == upper else side, below + above
-        bounds = [number(bound) if math.isfinite(bound) else "" for bound in (lower, upper)]
-        cells = [name, number(x, 9), unit_of(name, result.units), *bounds, side]
-        place = (x - lower) / (upper - lower) if all(bounds) and lower < upper else math.nan
+        bounds = [number(b) if math.isfinite(b) and lower < upper else "" for b in (lower, upper)]
+        before = start["x"][i] if start and lower < upper else math.nan
+        compared = ["" if math.isnan(before) else number(before), figures.change(before, x)]
+        cells = [
+            name,
+            figures.variable(result, i, x),
+            unit_of(name, result.units),
+            *compared,
+            *bounds,
+            side,
+        ]
+        place = (x - lower) / (upper - lower) if all(bounds) else math.nan
+        shown = number(pull, 4) if pull and not is_study(result) else ""
         section.rows.append(
-            Line([*cells, number(pull, 4) if pull else ""], pull, "active" * bool(side), place)
+            Line([*cells, shown], pull, "active" * (side in ("lower", "upper")), place)
         )
-    if result.folder:
-        section.notes.append(f"Its run is in {result.folder}")
     return section.without_blank_columns()
 
 
 def _neighbours(result: OptimizeResult) -> Section:
     objective, rows = objective_name(result), []
     for row in result.neighbours:
-        change = row["fun"] - result.fun
-        outcome = f"{objective} changes by about {amount(result, objective, f'{change:+.3g}')}"
-        outcome += f" ({100 * change / abs(result.fun):+.2g}%)" if result.fun else ""
+        change = figures.significant(result, row["fun"] - result.fun, 1.0)
+        by = amount(result, objective, figures.to_within(abs(change), abs(change), 2, 2))
+        outcome = (
+            f"{objective} {'rises' if change > 0 else 'falls'} by about {by}"
+            if change
+            else "no change"
+        )
+        share = figures.change(result.fun, result.fun + change).lstrip("+-")
+        outcome += f" ({share})" * bool(share)
         if math.isnan(change):
             outcome = f"breaks {listing(row['breaks'])}" if row["breaks"] else "its run fails"
-        rows.append(Line([row["name"], amount(result, row["name"], number(row["value"])), outcome]))
-    return Section("The next sizes, with the rest adjusted", ("variable", "if it is", ""), rows)
+        rows.append(
+            Line([row["name"], amount(result, row["name"], number(row["value"], 12)), outcome])
+        )
+    return Section(
+        "The next sizes, with any continuous variables adjusted",
+        ("variable", "if it is", "then"),
+        rows,
+    )
 
 
 def _optima(result: OptimizeResult) -> Section:
@@ -145,9 +172,9 @@ def _optima(result: OptimizeResult) -> Section:
             amount(result, name, number(end.fun, 8)), number(end.maxcv, 2), end.reason,
             str(end["count"]), listing([number(value, 4) for value in end.x], 3),
         ])
-        for end in result.optima
+        for end in result.optima * (result.settings.get("starts", 1) != 1)
     ]  # fmt: skip
-    title = f"Where the {result.settings['starts']} searches ended"
+    title = f"Where the {result.settings.get('starts')} searches ended"
     notes = ["Each search is local, so a better design may lie elsewhere."]
     return Section(
         title, (name, "violation", "verdict", "times", "at"), rows, notes, numeric=(1, 3)
@@ -156,10 +183,14 @@ def _optima(result: OptimizeResult) -> Section:
 
 def _other_outputs(result: OptimizeResult) -> Section:
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
-    long = {n: summary(v) for n, v in result.outputs.items() if np.size(v) > _LISTED}
-    short = entries({name: value for name, value in result.outputs.items() if name not in long})
-    shown |= {array_of(name) for name in shown if array_of(name) in long}
-    texts = {name: number(value) for name, value in short.items()} | long
+    is_split = {array_of(name) for name in shown}  # so that its other entries show
+    whole = {
+        name: summary(value) for name, value in result.outputs.items()
+        if not isinstance(value, str) and (np.size(value) > _LISTED or name not in is_split)
+    }  # fmt: skip
+    texts = {name: text for name, text in whole.items() if name not in is_split}
+    parts = entries({name: value for name, value in result.outputs.items() if name not in whole})
+    texts |= {name: number(value) for name, value in parts.items()}
     texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
     rows = [
         Line([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
@@ -180,53 +211,6 @@ def _terms(result: OptimizeResult) -> Section:
     return Section(title, ("term", "value", "weight"), rows, numeric=(1, 2))
 
 
-def _checks(result: OptimizeResult) -> Section:
-    def add(label: str, text: str, value: float, limit: float) -> None:
-        verdict = "" if math.isnan(value + limit) else "ok" if value <= limit else "FAILS"
-        cells = [label, text, number(limit, 2), verdict]
-        section.rows.append(Line(cells, tone="bad" * (verdict == "FAILS")))
-
-    section = Section("Optimality checks", ("check", "value", "limit", ""), numeric=(1, 2))
-    is_rough_conflict = result.status == 3 and math.isnan(result.stationarity_error)
-    is_first_order = result.reason != "near_optimal" and not is_rough_conflict
-    if not math.isnan(result.gap):
-        is_accepted = result.settings.get("auto") or result.settings.get("gap_tol")
-        limit = result.gap_limit if is_accepted else math.nan
-        add("gap", amount(result, objective_name(result), at_most(result.gap)), result.gap, limit)
-    if is_first_order and not math.isnan(result.stationarity):
-        bar = result.stationarity_error
-        text = number(result.stationarity, 2)
-        text += " (estimate)" if math.isnan(bar) else f" +/- {number(bar, 2)}"
-        label = "stationarity" + " of the violation" * (result.reason == "infeasible_stationary")
-        add(label, text, result.stationarity + bar, result.stationarity_limit)
-    if not result.terms:
-        add("violation", number(result.maxcv, 2), result.maxcv, result.feasibility_tol)
-    if is_first_order and not math.isnan(product := result.complementarity):
-        add("complementarity", number(product, 2), product, result.complementarity_limit)
-    if result.reason == "stalled" and {row.cells[3] for row in section.rows} == {"ok"}:
-        section.notes.append(
-            "The limits hold only through small units or noise; that is not enough."
-        )
-    if result.noise > 0:
-        section.notes.append(f"The outputs carry noise of up to about {number(result.noise, 2)}.")
-    verdict = f"Verdict: {'Solved' if result.success else 'Not solved'} ({result.reason})."
-    if is_first_order and not math.isnan(result.stationarity):
-        verdict += " These are the Karush-Kuhn-Tucker (KKT) conditions, which hold at an optimum."
-    section.notes.append(verdict)
-    return section
-
-
-def _sigma(changes: list[dict[str, Any]]) -> str:
-    values = [number(change["sigma"], 3) for change in changes]
-    if len(values) == 1:
-        return f"sigma stayed at {values[0]}"
-    if len(values) <= 6:
-        return "sigma: " + " -> ".join(values)
-    peak = number(max(change["sigma"] for change in changes), 3)
-    path = " -> ".join([*values[:2], "...", *values[-2:]])
-    return f"sigma: {path} ({len(values) - 1} changes, at most {peak})"
-
-
 def _cost(result: OptimizeResult) -> Iterator[str]:
     line = plural(result.nfev, "evaluation")
     if result.replayed:
@@ -237,6 +221,8 @@ def _cost(result: OptimizeResult) -> Iterator[str]:
         line += f", {plural(result.nit, 'iteration')}, {duration(result.seconds)}"
         line += f" ({duration(result.evaluation_seconds)} in the model)"
     yield line
+    if result.folder:
+        yield f"The design's own run is in {result.folder}"
     if failure := result.first_failure:
         point = listing([number(value) for value in failure["x"]], 10)
         yield f"Failed and skipped: {result.nfail}. First: {failure['cause']}, at x = ({point})"

@@ -1,14 +1,15 @@
 """The report as one self-contained page, or as a fragment for a notebook."""
 
 import math
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report import content, svg
-from penaltydfo.report.section import Line, Section
-from penaltydfo.report.series import panels
+from penaltydfo.report import content, evidence, svg
+from penaltydfo.report.section import Line, Section, is_study
+from penaltydfo.report.series import MOST_PANELS, History, Panel
 from penaltydfo.support.text import printable
 
 
@@ -27,13 +28,22 @@ def fragment(result: OptimizeResult) -> str:
     given = {key: value for key, value in result.settings.items() if value}
     origin = ", ".join(str(given.pop(key)) for key in ("model", "date") if key in given)
     settings = ", ".join(key if value is True else f"{key} {value}" for key, value in given.items())
+    history = History(result)
     parts = [
         f'<style>{style}</style><div class="pdfo">',
         f'<p class="origin">{_text(origin)}</p>',
         f'<div class="verdict {content.tone(result)}"><h1>{_text(content.headline(result))}</h1>',
         f"<p>{_text(result.message)}</p></div>",
-        *map(_section, content.sections(result)),
-        _plots(result),
+        *map(
+            _section,
+            [*content.alerts(result), *content.answer(result), *content.consequences(result)],
+        ),
+        _history(result, history),
+        *map(_section, content.background(result)),
+        f'<details class="evidence"{" open" * (not is_study(result))}>',
+        "<summary>Optimality evidence</summary>",
+        *map(_section, evidence.sections(result)),
+        f"{_plots(result, history.solver())}</details>",
         f'<p class="quiet">Made by penaltydfo{": " * bool(settings)}{_text(settings)}.</p></div>',
     ]
     return "\n".join(parts)
@@ -79,16 +89,25 @@ def _gauge(section: Section, row: Line) -> str:
     return f'<span class="gauge" role="img" aria-label="{share}">{inner}</span>'
 
 
-def _plots(result: OptimizeResult) -> str:
+def _history(result: OptimizeResult, history: History) -> str:
+    key = "A dot is one evaluation, orange if it misses a limit. The green line follows the best "
+    key += "feasible design so far. Values beyond a plot's range lie on its edge."
+    key += " A red cross marks a failed evaluation." * bool(result.nfail)
+    parts = [f'<h2>History</h2><p class="quiet">{key}</p>', _plots(result, history.objective())]
+    for title, panels in (("The limits", history.limits()), ("The variables", history.variables())):
+        if found := list(panels):
+            title += f" (up to {MOST_PANELS})" * (len(found) == MOST_PANELS)
+            parts.append(f"<h2>{title}, run by run</h2>{_plots(result, found)}")
+    return "\n".join(parts)
+
+
+def _plots(result: OptimizeResult, panels: Iterable[Panel]) -> str:
     figures = "\n".join(
         f"<figure><figcaption>{_text(panel.title)}</figcaption>"
         f"{svg.chart(panel, result.nfev)}</figure>"
-        for panel in panels(result)
+        for panel in panels
     )
-    key = "A dot is one evaluation, orange if it misses a limit. The green line is the best "
-    key += "feasible value so far. Values beyond a plot's range lie on its edge."
-    key += " A red cross marks a failed evaluation." * bool(result.nfail)
-    return f'<h2>History</h2><p class="quiet">{key}</p><div class="plots">{figures}</div>'
+    return f'<div class="plots">{figures}</div>'
 
 
 def _text(text: str) -> str:

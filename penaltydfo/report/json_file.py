@@ -127,6 +127,9 @@ def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {"easing": {}, "neighbours": [], "scale": [], "bound_errors": []}
+    added["start_evaluation"] = 0
+    with suppress(KeyError, TypeError, IndexError):
+        added["start_evaluation"] = int(data["history"][0]["purpose"] == "start")
     with suppress(KeyError, TypeError):
         added["scale"] = added["bound_errors"] = [None] * len(data["x"])
         data["constraints"] = [row | {"multiplier_error": None} for row in data["constraints"]]

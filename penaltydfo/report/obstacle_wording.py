@@ -49,7 +49,8 @@ _WORDS = {
         "{outputs} has a kink here.",
         "{outputs} have a kink here.",
         "A kink comes from abs, max, min or a table. For a certificate, return the smooth pieces "
-        "of {outputs}: as separate constraints, or to minimize_composite.",
+        "of {outputs}: as separate constraints, or as terms of h (minimize_composite, or h in a "
+        "model file).",
     ),
     Kind.STEEP: (
         "{outputs} has an infinite slope on the bound of {variables}.",
@@ -59,8 +60,8 @@ _WORDS = {
     Kind.ROUNDED_INPUT: (
         "{outputs} moves in steps: the model seems to round {variables}, or its result.",
         "{outputs} move in steps: the model seems to round {variables}, or its results.",
-        "Pass {variables} to the model with all digits. If only whole values make sense, solve "
-        "with continuous ones and try the nearest whole values.",
+        "Pass {variables} to the model with all digits. If only whole values make sense, say so "
+        "with integrality.",
     ),
     Kind.RIPPLED: (
         "{outputs} is wavy here: its slope changes over very short steps.",
@@ -80,18 +81,35 @@ _WORDS = {
     ),
 }
 
+# A study's user has formulas and catalogues, and often no hand in the program.
+_FOR_A_STUDY = {
+    Kind.JUMPING: "If the program also reports what causes the jump in {outputs}, put a limit on "
+    "that. If the jump is small, set gap_tol well above it.",
+    Kind.KINKED: "If {outputs} is the peak of several values, read them all (tables) and take the "
+    "max in a formula. That needs fewer runs.",
+    Kind.STEEP: "Move the bound of {variables} inwards a little.",
+    Kind.ROUNDED_INPUT: "If {variables} can only take certain values, give it a step or values.",
+    Kind.RIPPLED: "Ripple often comes from a mesh or a time grid behind {outputs}. If the input "
+    "sets one, refine it, or keep it the same for all designs.",
+    Kind.ROUNDED: "",
+    Kind.NOISY: "If the input sets the simulation's tolerances, tighter ones allow a smaller gap.",
+}
+
 
 def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     """A sentence for each cause. Names keep their case, so none of them starts one."""
     return _passages(obstacles, 0) + [
-        ("The output " if count == 1 else "The outputs ") + words[count > 1].format(**fields)
-        for words, count, fields in _by_cause(obstacles)
+        ("The output " if count == 1 else "The outputs ") + _WORDS[kind][count > 1].format(**fields)
+        for kind, count, fields in _by_cause(obstacles)
     ]
 
 
-def advice(obstacles: Sequence[Obstacle]) -> list[str]:
-    own = [words[2].format(**fields) for words, _, fields in _by_cause(obstacles)]
-    return _passages(obstacles, 1) + own
+def advice(obstacles: Sequence[Obstacle], is_study: bool) -> list[str]:
+    own = [
+        (_FOR_A_STUDY.get(kind, _WORDS[kind][2]) if is_study else _WORDS[kind][2]).format(**fields)
+        for kind, _, fields in _by_cause(obstacles)
+    ]
+    return _passages(obstacles, 1) + list(filter(None, own))
 
 
 def _passages(obstacles: Sequence[Obstacle], sentence: int) -> list[str]:
@@ -104,9 +122,9 @@ def _passages(obstacles: Sequence[Obstacle], sentence: int) -> list[str]:
 
 def _by_cause(
     obstacles: Sequence[Obstacle],
-) -> list[tuple[tuple[str, str, str], int, dict[str, str | float]]]:
+) -> list[tuple[Kind, int, dict[str, str | float]]]:
     causes = []
-    for kind, words in _WORDS.items():
+    for kind in _WORDS:
         if alike := [each for each in obstacles if each.kind is kind]:
             variables = dict.fromkeys(name for each in alike for name in each.variables)
             outputs = list(dict.fromkeys(each.output for each in alike))
@@ -115,5 +133,5 @@ def _by_cause(
                 "variables": listing(list(variables)),
                 "size": max(each.size for each in alike),
             }
-            causes.append((words, len(outputs), fields))
+            causes.append((kind, len(outputs), fields))
     return causes

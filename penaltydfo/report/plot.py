@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.series import panels
+from penaltydfo.report.section import is_study
+from penaltydfo.report.series import History
 
 
 def draw(result: OptimizeResult) -> Any:
@@ -13,11 +14,14 @@ def draw(result: OptimizeResult) -> Any:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("plot() needs matplotlib: install penaltydfo's `plot` extra") from None
-    found = panels(result)
-    figure, grid = pyplot.subplots(
-        len(found), sharex=True, squeeze=False, figsize=(7, 1.7 * len(found)), layout="constrained"
-    )
-    for axes, panel in zip(grid[:, 0], found, strict=True):
+    history = History(result)
+    found = [*history.objective(), *history.limits(), *history.variables()]
+    found += [] if is_study(result) else history.solver()
+    columns = 1 + (len(found) > 4)
+    rows = -(-len(found) // columns)
+    figure = pyplot.figure(figsize=(3.5 + 3.5 * columns, 1.7 * rows), layout="constrained")
+    for place, panel in enumerate(found, 1):
+        axes = figure.add_subplot(rows, columns, place, sharex=next(iter(figure.axes), None))
         style = "." if panel.dots else "-"
         fine, missed = ~panel.infeasible, panel.infeasible
         axes.plot(
@@ -40,13 +44,15 @@ def draw(result: OptimizeResult) -> Any:
             axes.plot(
                 panel.evaluations, panel.best, "g-", drawstyle="steps-post", label="best feasible"
             )
+        for level in panel.guides.values():
+            axes.axhline(level, color="black", linestyle="--", linewidth=0.8)
         axes.set(yscale="log" if panel.logarithmic else "linear", ylim=panel.view)
         axes.set_title(panel.title, loc="left", fontsize="medium", parse_math=False)
         axes.grid(alpha=0.3)
         if panel.failures.size:
             top = [panel.view[1]] * panel.failures.size
             axes.plot(panel.failures, top, "x", color="firebrick", clip_on=False, label="failed")
-    if grid[0, 0].get_legend_handles_labels()[0]:
-        grid[0, 0].legend()
-    grid[-1, 0].set_xlabel("evaluations")
+    if figure.axes[0].get_legend_handles_labels()[0]:
+        figure.axes[0].legend()
+    figure.supxlabel("evaluations", fontsize="medium")
     return figure

@@ -79,8 +79,7 @@ class Progress:
         if self._shows_problem:
             terminal.print_sections(self._console, content.recognised(self._problem, layout), "")
         if not self._live:
-            measure = "to gain" if has_gap_tol else "criticality"
-            self._print_columns([*_TITLES, measure, "sigma", "radius"])
+            self._print_columns([*_TITLES, *self._measures()])
 
     def update(self, snapshot: Snapshot) -> None:
         now = time.monotonic()
@@ -118,22 +117,32 @@ class Progress:
         each = (self._latest_at - self._paying_since) / paid if paid > 0 else math.nan
         return each, each * (now.budget - now.evaluations)
 
+    def _measures(self) -> dict[str, float]:
+        """A study's user is spared the solver's own."""
+        now, found = self._snapshot, {}
+        if self._has_gap_tol:
+            found["to gain"] = now.to_gain if now.is_feasible else math.nan
+        if not self._problem.is_study:
+            found = (found or {"criticality": now.criticality}) | {
+                "sigma": now.sigma,
+                "radius": now.radius,
+            }
+        return found
+
     def _print_line(self) -> None:
         now = self._snapshot
         each, left = self._times()
-        to_gain = now.to_gain if now.is_feasible else math.nan
-        measure = to_gain if self._has_gap_tol else now.criticality
         self._print_columns([
             f"{now.evaluations}/{now.budget}",
             number(now.objective, 8) if now.is_feasible else "none feasible",
             number(now.violation, 2),
             *(("-", "-") if math.isnan(each) else (f"{each:.{1 + (each < 1)}f} s", _clock(left))),
-            *(number(value, 2) for value in (measure, now.sigma, now.radius)),
+            *(number(value, 2) for value in self._measures().values()),
         ])  # fmt: skip
         self._printed, self._printed_at = self._snapshot, time.monotonic()
 
     def _print_columns(self, cells: Sequence[str]) -> None:
-        self.say(" ".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True)))
+        self.say(" ".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=False)))
 
     def _panel(self) -> RenderableType:
         now, console = self._snapshot, self._console
@@ -171,7 +180,8 @@ class Progress:
         if not math.isnan(each):
             yield f"{duration(each)} per evaluation; the budget can take {duration(left)} more", ""
         inner = {"criticality": now.criticality, "sigma": now.sigma, "radius": now.radius}
-        yield ", ".join(f"{name} {number(value, 2)}" for name, value in inner.items()), "dim"
+        if not self._problem.is_study:
+            yield ", ".join(f"{name} {number(value, 2)}" for name, value in inner.items()), "dim"
 
 
 def _clock(seconds: float) -> str:

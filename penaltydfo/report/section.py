@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.support.text import array_of
 
-_SHORT = 6  # entries
+_SHORT = 4  # entries
 
 
 class Line(NamedTuple):

@@ -9,8 +9,8 @@ from penaltydfo.report.series import Panel
 from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import printable
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 408, 12, 158
-_WIDTH, _HEIGHT = 420, 194
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 388, 12, 128
+_WIDTH, _HEIGHT = 420, 164
 
 
 def chart(panel: Panel, evaluations: int) -> str:
@@ -27,6 +27,9 @@ def chart(panel: Panel, evaluations: int) -> str:
         label = f"{level:g}" if panel.logarithmic else f"{level:.7g}"
         parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>')
         parts.append(f'<text x="{_LEFT - 6}" y="{y + 4:.1f}" text-anchor="end">{label}</text>')
+    for name, y in zip(panel.guides, up(np.array(list(panel.guides.values()))), strict=True):
+        parts.append(f'<path class="guide" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>')
+        parts.append(f'<text x="{_RIGHT + 4}" y="{y + 4:.1f}">{name}</text>')
     counts = np.unique(np.round(_ticks(0, max(evaluations, 1))))
     for count, x in zip(counts, across(counts), strict=True):
         parts.append(

@@ -12,11 +12,12 @@ from rich.table import Table
 from rich.text import Text
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report import content
-from penaltydfo.report.section import Line, Section
+from penaltydfo.report import content, evidence
+from penaltydfo.report.section import Line, Section, is_study
 from penaltydfo.support.streams import forgiving
 from penaltydfo.support.text import printable
 
+_SCREEN = 24  # lines, the prompt among them
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
 
@@ -57,14 +58,30 @@ def print_sections(console: Console, sections: Iterable[Section], more: str | No
 
 
 def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
-    with console.capture() as captured:
-        style = "bold " + _STYLES[content.tone(result)]
-        console.print(styled(content.headline(result), console, style))
-        console.print(styled(result.message, console))
-        console.print()
-        more = None if everything else "; `inspect --all` shows every row"
-        print_sections(console, content.sections(result), more)
-    return "\n".join(line.rstrip() for line in captured.get().rstrip().splitlines())
+    """What matters most comes last, where a terminal leaves it in view."""
+
+    def captured(sections: Iterable[Section], *lines: Text) -> list[str]:
+        with console.capture() as capture:
+            for line in lines:
+                console.print(line)
+            print_sections(
+                console, sections, None if everything else "; `inspect --all` shows every row"
+            )
+        return [line.rstrip() for line in capture.get().splitlines()]
+
+    headline = styled(content.headline(result), console, "bold " + _STYLES[content.tone(result)])
+    background = content.background(result)
+    if is_study(result) and not everything:
+        background[-1].notes.append(
+            "`penaltydfo inspect --all` and the page add the optimality checks."
+        )
+    else:
+        background = [*evidence.sections(result), *background]
+    details = [*background, *content.consequences(result), *content.alerts(result)]
+    closing = captured(content.answer(result), headline, styled(result.message, console), Text())
+    if len(closing) > _SCREEN:
+        closing += captured([], headline, styled(content.answer(result)[0].title, console))
+    return "\n".join(captured(details, headline, Text()) + closing).rstrip()
 
 
 def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:

@@ -80,8 +80,8 @@ def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
     checked = f"No single change to the next value of {names} {better}"
     unchecked = "A choice further away may."
     if has_others:
-        adjusted = "with the other variables adjusted to it"
-        return f"{checked}, {adjusted}. {unchecked} With this choice held: {result.message}"
+        held = result.message[0].lower() + result.message[1:]
+        return f"{checked}, with the others adjusted. {unchecked} With this choice held, {held}"
     if not result.success:
         return f"This design breaks {listing(result.conflict)}. {checked}. {unchecked}"
     return "It meets every limit. " * bool(result.constraints) + f"{checked}. {unchecked}"
@@ -128,13 +128,17 @@ def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
         return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
     if cause == "tolerance":
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
+    if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
+        return ["If that gap will do, set gap_tol (--gap-tol) to it."]
     if result.settings["auto"] or gap_tol:
-        return []
+        return ['A coarser gap_tol, such as "1%", may be measurable.'] * is_study(result)
     return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
 
 
 def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
     resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
+    if is_study(result):
+        resume = "Solving again with the same journal reuses every run."
     match result.reason:
         case "infeasible_stationary" if is_study(result):
             return ["Relax one of the conflicting limits or bounds. A journal's runs still serve."]
@@ -158,16 +162,17 @@ def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) ->
         case "evaluation_failed":
             return [
                 "Mend the cause of the failures, or keep the search out of the failing region "
-                "with bounds or a constraint."
+                f"with bounds or a {'limit on a formula' if is_study(result) else 'constraint'}."
             ]
         case "stalled" if cause == "slow":
             return ["Run without stop_on_slow_progress to go on to a certificate."]
         case "stalled":
-            return _about_the_gap(result, cause) + (
-                obstacle_wording.advice(obstacles) or [_UNEXPLAINED]
-            )
+            remedies = obstacle_wording.advice(obstacles, is_study(result))
+            return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
+        case "near_optimal" if not result.settings["gap_tol"] and is_study(result):
+            return ['If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.']
         case "near_optimal" if not result.settings["gap_tol"]:
-            return obstacle_wording.advice(obstacles)
+            return obstacle_wording.advice(obstacles, is_study=False)
     return []
 
 
@@ -197,7 +202,9 @@ def warnings(
 
 def moved_start(variables: Variables) -> list[str]:
     broken = listing(list(variables.start_broke))
-    return ["x0 was outside the bounds, and was moved onto them."] * variables.start_was_outside + [
+    return [
+        "The start x0 was outside the bounds, and was moved onto them."
+    ] * variables.start_was_outside + [
         f"The start broke the known limit on {broken}, and was moved to the nearest design that "
         "does not."
     ] * bool(broken)

@@ -61,6 +61,11 @@ def add_history(
             "criticality": state.criticality, "radius": state.radius, "sigma": state.sigma,
             "failed": bool(record.answer.failure), "x": record.x, "outputs": outputs[index],
         })  # fmt: skip
+    x0 = scoring.problem.variables.x0
+    starts = (
+        i for i, each in enumerate(records, 1) if each.values is not None and (each.x == x0).all()
+    )
+    result.start_evaluation = next(starts, 0)
     failures = [(i + 1, record) for i, record in enumerate(records) if record.answer.failure]
     result.update(nfev=len(records), nfail=len(failures))
     for number, record in failures[:1]:

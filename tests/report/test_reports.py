@@ -59,7 +59,7 @@ def test_every_ending_round_trips_and_renders(tmp_path):
 
 def test_text_answers_in_order(solved):
     text = str(solved)
-    marks = ["Solved: ", "4.74299", "sphere", "+/-", "Karush", "sigma", "evaluations"]
+    marks = ["Solved: ", "Karush", "sigma", "evaluations", "It meets", "4.74299", "must be"]
     assert sorted(marks, key=text.index) == marks
 
 
@@ -98,7 +98,9 @@ def test_the_page_is_self_contained_and_names_stay_text(solved):
     parser.handle_data = words.append
     parser.feed(html.page(solved, "<b>"))
     assert not {"script", "link", "img", "b", "i"} & {tag for tag, _ in tags}
-    assert [tag for tag, _ in tags].count("svg") == 5
+    assert [tag for tag, _ in tags].count(
+        "svg"
+    ) == 1 + 3 + 4 + 4  # objective, limits, variables, solver
     assert ("path", "failed") in [(tag, attributes.get("class")) for tag, attributes in tags]
     assert "<b>" in words
     assert {"lowered by 0.01", "0.00552 (0.032%)"} <= set(words)
@@ -120,7 +122,7 @@ def test_history_in_csv_and_pandas(solved, tmp_path):
 
 def test_plot(solved):
     figure = solved.plot()
-    assert len(figure.axes) == 5
+    assert len(figure.axes) == 12
     assert sum(len(dots.get_xdata()) for dots in figure.axes[0].lines[:2]) == solved.nfev - 1
     figure.savefig(io.BytesIO())
 
