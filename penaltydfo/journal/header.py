@@ -168,9 +168,9 @@ def _study_conflict(contents: Contents, now: Header, problem: Problem) -> str:
 
 
 def _changed_parts(then: Header, now: Header) -> list[str]:
-    """Release 0.1.0 did not record the ingredients."""
+    """Release 0.1.0 did not record the ingredients, and 0.2.0 had a digest for any function."""
     changed = []
-    if then.get("fingerprint") != now["fingerprint"]:
+    if now["fingerprint"] not in ("function", then.get("fingerprint")):
         changed.append("the model file" if now.get("file") else "the function")
     if isinstance(before := then.get("ingredients"), dict):
         digests = now.get("ingredients", {})

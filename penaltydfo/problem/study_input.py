@@ -13,6 +13,7 @@ from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.catalogue import Catalogue, Catalogues
 from penaltydfo.problem.constraints import named_limit
 from penaltydfo.problem.formulas.book import Formulas
+from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.outputs import entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
@@ -23,12 +24,6 @@ from penaltydfo.support.text import near_match, plural
 _VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values")
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
 _FINEST_STEP = 1e-12  # of the variable
-_SYNONYMS = {
-    "lower": "min", "lb": "min", "low": "min", "minimum": "min", "upper": "max", "ub": "max",
-    "high": "max", "maximum": "max", "x0": "start", "initial": "start", "value": "start",
-    "eq": "equals", "target": "equals", "tol": "tolerance", "constraints": "limits",
-    "objective": "minimize", "integer": "step", "integrality": "step", "choices": "values",
-}  # fmt: skip
 
 
 def make_study(
@@ -127,18 +122,6 @@ def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
     if study.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.needed):
         raise ValueError(str(answer.failure))
     return np.concatenate(parts), answer
-
-
-def check_keys(given: Iterable[Any], allowed: Iterable[str], where: str) -> None:
-    allowed = list(allowed)
-    for key in given:
-        if key not in allowed:
-            meant = _SYNONYMS.get(str(key).lower())
-            hint = near_match(meant if meant in allowed else str(key), allowed)
-            raise ValueError(
-                f"{where} has the unknown key {key!r}"
-                + (hint or f". The keys are {', '.join(allowed)}")
-            )
 
 
 def _table(given: Any, label: str, keys: tuple[str, ...]) -> dict[str, dict[str, Any]]:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from penaltydfo.evaluation.program.external import ExternalProgram, is_script
+from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import OF_A_STUDY, Settings
-from penaltydfo.problem.study_input import check_keys, make_study, with_simulation
+from penaltydfo.problem.study_input import make_study, with_simulation
 from penaltydfo.readers.model_file import run_model
 from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySimulation
 from penaltydfo.support.text import decode, near_match, normalised

@@ -39,7 +39,7 @@ def variable(result: OptimizeResult, index: int, value: float) -> str:
 
 def with_error(value: float, error: float) -> str:
     """Both end at the same digit, and the error is rounded up."""
-    if not abs(value) / 1000 < error < math.inf:
+    if not abs(value) / 300 < error < math.inf:
         return to_within(value, abs(value) / 100, 3, 3)
     last = math.floor(math.log10(error / 3))
     value, error = round(value, -last) + 0.0, math.ceil(error / 10.0**last) * 10.0**last

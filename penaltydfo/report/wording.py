@@ -76,7 +76,8 @@ def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
     """The message of the continuous variables' verdict, and what was checked of the others."""
     names = listing(list(dict.fromkeys(row["name"] for row in result.neighbours)))
     better = "does better" if result.maxcv <= result.feasibility_tol else "comes closer"
-    better += f" by more than {_gap(result)}" if result.reason == "near_optimal" else ""
+    if any(abs(row["fun"] - result.fun) <= 2 * result.gap for row in result.neighbours):
+        better += f" by more than {_gap(result)}"
     checked = f"No single change to the next value of {names} {better}"
     unchecked = "A choice further away may."
     if has_others:

@@ -185,3 +185,13 @@ def test_the_set_up_may_change_until_a_second_design_is_run(cli, write, solve_fi
         assert f"peak = {factor // 20}" in cli("check", "job.toml").stdout
     write(DECK.replace("300", "500"), "deck.py")
     assert solve_file("job.toml")["fun"] == pytest.approx(100)
+
+
+def test_a_programs_journal_from_release_2_resumes(write, solve_file, tmp_path):
+    write(DECK, "deck.py")
+    write(STUDY, "job.toml")
+    assert solve_file("job.toml", "--max-evals", 3)["reason"] == "budget"
+    journal = tmp_path / "job.jsonl"
+    journal.write_text(journal.read_text().replace('"function"', '"a digest"'))
+    report = solve_file("job.toml")
+    assert (report["reason"], report["replayed"]) == ("kkt", 3)

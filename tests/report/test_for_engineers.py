@@ -88,7 +88,7 @@ def test_a_multiplier_that_is_only_rounding_is_not_shown():
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(2.0004, 0.0034, "2.000 +/- 0.004"), (0.1203, 0.0016, "0.1203 +/- 0.0016"),
+    [(2.0004, 0.034, "2.00 +/- 0.04"), (0.1203, 0.0016, "0.1203 +/- 0.0016"),
      (13456, 420, "13500 +/- 500"), (0.001, 0.5, "0.0 +/- 0.5"), (13456.7, 0, "13500")],
 )  # fmt: skip
 def test_a_value_and_its_error_end_at_one_digit(value, error, text):

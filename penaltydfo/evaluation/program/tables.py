@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.outputs import Block, Unreadable
-from penaltydfo.problem.study_input import check_keys
 from penaltydfo.support.text import NUMBER, number_in
 
 _MOST_HEADINGS = 10  # lines of text between a title and its rows
