@@ -27,7 +27,6 @@ _SYNONYMS = {
     "limits box xbounds",
     "names": "varnames variablenames xnames labels",
     "x_scale": "scale scales scaling",
-    "integrality": "integer integers intcon discrete",
 }
 _MEANT = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _MEANT |= {name.replace("_", ""): name for name in REQUIRED + OPTIONAL}
@@ -36,7 +35,7 @@ _UNHEARD = {
     "the objective is always minimised; to maximise, return its negative": "maximize maximise "
     "maximization maximisation ismaximize maximum max minimize minimise sense direction goal "
     "objectivesense",
-    "every variable is continuous": "integer integers integrality discrete binary vartypes",
+    "whole numbers are marked by integrality": "integer integers discrete binary vartypes",
 }
 _INSTEAD = {word: outcome for outcome, words in _UNHEARD.items() for word in words.split()}
 _FLAGS = (*OF_A_STUDY, "penalty", "preset", "noise", "workers", "journal")

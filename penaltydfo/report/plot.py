@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.section import is_study
 from penaltydfo.report.series import History
+from penaltydfo.support.text import printable
 
 
 def draw(result: OptimizeResult) -> Any:
@@ -47,7 +48,7 @@ def draw(result: OptimizeResult) -> Any:
         for level in panel.guides.values():
             axes.axhline(level, color="black", linestyle="--", linewidth=0.8)
         axes.set(yscale="log" if panel.logarithmic else "linear", ylim=panel.view)
-        axes.set_title(panel.title, loc="left", fontsize="medium", parse_math=False)
+        axes.set_title(printable(panel.title), loc="left", fontsize="medium", parse_math=False)
         axes.grid(alpha=0.3)
         if panel.failures.size:
             top = [panel.view[1]] * panel.failures.size

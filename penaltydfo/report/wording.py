@@ -171,7 +171,8 @@ def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) ->
             remedies = obstacle_wording.advice(obstacles, is_study(result))
             return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
         case "near_optimal" if not result.settings["gap_tol"] and is_study(result):
-            return ['If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.']
+            sooner = 'If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.'
+            return [sooner, *obstacle_wording.advice(obstacles, is_study=True)]
         case "near_optimal" if not result.settings["gap_tol"]:
             return obstacle_wording.advice(obstacles, is_study=False)
     return []

@@ -86,7 +86,7 @@ def test_helpers_that_look_like_our_names_get_a_note(write):
         ("maximise = True", True),
         ("sense = 'max'", True),
         ("minimize = False", True),
-        ("integrality = [1, 0]", True),
+        ("integers = [1, 0]", True),
         ("maximize = False", False),
         ("sense = 'minimize'", False),
         ("from scipy.optimize import minimize", False),

@@ -57,7 +57,7 @@ def test_init_solve_inspect(cli, tmp_path):
     assert cli("solve", "can.toml").returncode == 0
     assert cli("inspect", "can.toml").stdout.startswith("Solved")
     assert "within gap_tol, 0.5%" in " ".join(cli("inspect", "can.toml").stdout.split())
-    assert "cm3 >= 330" in " ".join(cli("inspect", "can.jsonl").stdout.split())
+    assert "cm3 438.3 >= 330" in " ".join(cli("inspect", "can.jsonl").stdout.split())
     assert cli("solve", "can.toml", "--output", "can.jsonl").returncode == 2
 
 

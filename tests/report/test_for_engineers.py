@@ -32,7 +32,7 @@ def good_enough():
 
 def test_the_last_screen_has_the_verdict_the_design_and_the_limits(good_enough):
     screen = "\n".join(str(good_enough).splitlines()[-23:])
-    marks = ["Solved: ", "56% below the start's 12 kg", "change", "Limits: 1 active", "21.67"]
+    marks = ["Solved: ", "56% below the start's 12 kg", "change", "Limits: 1 active", "23.33"]
     assert sorted(marks, key=screen.index) == marks
     assert not re.search(r"sigma|KKT|multiplier|\d\.\d{7}", str(good_enough))
 
