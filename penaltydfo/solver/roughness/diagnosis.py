@@ -275,6 +275,8 @@ class Diagnosis:
         length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
         if self._begins_pieces(output, line, profile, length):
             return News.NEW_START if self._was_a_narrow_feature(output) else News.NEW_PIECE
+        if kind is Kind.JUMPING and self._is_only_noise(output, size):
+            return News.NOTHING if search.x is centre else News.NEW_START
         if kind is Kind.JUMPING and line.is_a_stair(size):
             before = search.noise.level(search.values)
             search.noise.raise_to(abs(size) / 2 * (np.arange(len(before)) == output))
@@ -292,6 +294,14 @@ class Diagnosis:
             self._findings.record(output, Finding(Kind.RIPPLED, search.x))
         self._misfits.false_alarms += 1
         return News.NOTHING
+
+    def _is_only_noise(self, output: int, jump: float) -> bool:
+        """A glance may have met a small draw, so such a level is measured before it is trusted."""
+        search = self._search
+        if self.knows_the_noise() or not search.noise.beyond_rounding(search.values)[output]:
+            return False
+        self.measure_noise()
+        return bool(abs(jump) < _SHOWS_A_PIECE * search.noise.level(search.values)[output])
 
     def _begins_pieces(
         self, output: int, line: transect.Transect, profile: transect.Profile, length: float
