@@ -23,7 +23,7 @@ from penaltydfo.problem.ranking import Standing
 from penaltydfo.solver.search.oracle import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
 
-_EVIDENCE = ("certificate", "gap", "price", "probe")  # the purposes of points that verdicts rest on
+_EVIDENCE = ("certificate", "gap", "price", "probe", "neighbour")  # what verdicts rest on
 _REPEAT = "repeat"
 _TWIN = 1e-10  # of a variable's size
 

@@ -88,6 +88,13 @@ def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
     return "It meets every limit. " * bool(result.constraints) + f"{checked}. {unchecked}"
 
 
+def doubtful_neighbour(name: str, value: float) -> str:
+    return (
+        f"With {name} = {value:.12g}, the search of the other variables ended without a verdict, "
+        "so that choice may be better than is shown."
+    )
+
+
 def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 

@@ -116,7 +116,12 @@ def _add_neighbours(result: Result, end: End, sign: float) -> None:
     """The verdict so far is that of the continuous variables."""
     result.neighbours = [
         {"name": result.names[index], "value": value, "fun": sign * objective, "breaks": [*broken]}
-        for index, value, objective, broken in end.neighbours or ()
+        for index, value, objective, broken, _ in end.neighbours or ()
+    ]
+    result.warnings += [
+        wording.doubtful_neighbour(result.names[each.variable], each.value)
+        for each in end.neighbours or ()
+        if each.is_doubtful
     ]
     result.message = wording.with_neighbours(result, has_others=bool(end.search.chart.count))
     result.settings["held"], result.reason = result.reason, end.reason

@@ -82,9 +82,8 @@ class Choices:
             monitor.is_redundant = is_redundant
         self._evaluator.rule_out_outage()
         others = filter(None, (self._ends[self._key(x)] for _, x in around))
-        floors = [
-            e.record.objective - e.ending.gap for e in others if e.ending.reason == "near_optimal"
-        ]
+        measured = (e for e in others if e.standing.is_feasible and e.ending.gap >= 0)
+        floors = [each.record.objective - each.ending.gap for each in measured]
         gap = max(centre.ending.gap, centre.record.objective - min(floors, default=np.inf))
         neighbours = [self._outcome(index, x) for index, x in around]
         return replace(centre, ending=centre.ending._replace(gap=gap), neighbours=neighbours)
@@ -152,6 +151,8 @@ class Choices:
         is_broken = scoring.excesses(end.record.values) > tolerated
         if outlook := end.ending.outlook:
             objective, is_broken = outlook.objective, chart.by_term(outlook.broken)
+        is_open = end.ending.reason in ("stalled", "evaluation_failed") and np.isnan(end.ending.gap)
+        found = found._replace(is_doubtful=bool(is_open))
         names = np.array(scoring.layout.names()[1:])[is_broken].tolist()
         return found._replace(
             objective=np.nan if names else objective, broken=tuple(dict.fromkeys(names))

@@ -25,6 +25,7 @@ class Neighbour(NamedTuple):
     value: float
     objective: float = np.nan
     broken: tuple[str, ...] = ()  # the limits that it cannot meet
+    is_doubtful: bool = False  # its own search ended with neither a verdict nor a gap
 
 
 @dataclass

@@ -224,3 +224,22 @@ def test_the_search_slides_along_a_jump(seed):
     x0 = np.random.default_rng(seed).uniform(-2, 0.2, 2)
     result = minimize(lambda x: (x - 2) @ (x - 2), x0, le=limit, bounds=[(-3, 3)] * 2, tol="auto")
     assert result.fun == pytest.approx(3.2, rel=1e-2)
+
+
+@pytest.mark.parametrize("digits", [4, 6])
+@pytest.mark.parametrize("has_formula", [True, False])
+def test_an_output_worked_out_from_printed_ones_is_rounded_and_does_not_jump(digits, has_formula):
+    def simulate(design):
+        b, h = design["b"], design["h"]
+        modulus = float(f"{b * h**2:.{digits}g}")
+        return {"area": b * h, "slender": h / b, "modulus": modulus, "stress": 6e6 / modulus}
+
+    variables = {
+        "b": {"start": 52, "min": 10, "max": 80},
+        "h": {"start": 60, "min": 20, "max": 150},
+    }
+    formulas = {"stress": "6e6 / modulus"} if has_formula else None
+    limits = {"stress": {"max": 50}, "slender": {"max": 3}}
+    result = Study(variables, minimize="area", limits=limits, formulas=formulas).solve(simulate)
+    assert (result.success, result.fun) == (True, pytest.approx(1686.87, rel=1e-3))
+    assert result.nfev < 70

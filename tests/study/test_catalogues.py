@@ -277,3 +277,17 @@ def test_an_objective_that_only_the_sizes_decide():
         integrality=[1, 0], bounds=[(0, 20), (0, 9)],
     )  # fmt: skip
     assert (result.reason, result.fun) == ("best_nearby", 300)
+
+
+def test_a_neighbour_that_could_not_be_adjusted_gets_a_warning():
+    tried = set()
+
+    def fragile(x):
+        if x[0] == 1 and tried - {x[1]}:  # only its first design works
+            return math.nan
+        tried.update([x[1]] * int(x[0]))
+        return x[0] + x[1] ** 2
+
+    result = minimize(fragile, [0, 0], integrality=[1, 0], bounds=[(0, 1), (-1, 1)])
+    assert result.x[0] == 0
+    assert "With x[0] = 1, the search" in result.warnings[0]
