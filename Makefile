@@ -6,7 +6,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/penaltydfo solve examples/column.py
 
 test: .venv-test/ready
-	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4
+	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .

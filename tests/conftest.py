@@ -19,6 +19,12 @@ COMMAND = [sys.executable, "-m", "penaltydfo"]
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or terminals")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a process."""
+    return (os.cpu_count() or 1) + 1
+
+
 @pytest.fixture
 def cli(tmp_path):
     """Runs the real command in a scratch folder."""

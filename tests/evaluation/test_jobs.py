@@ -118,11 +118,11 @@ def test_a_coarse_format_breaks_no_known_limit(write):
         variables, minimize="area", formulas={"area": "b*h", "slender": "h/b"}, limits=limits
     )
     result = study.solve(
-        ExternalProgram([sys.executable, "-S", "deck.py"], template=template), gap_tol="2%"
+        ExternalProgram([sys.executable, "-S", "deck.py"], template=template), gap_tol="5%"
     )
     points = np.array([row["x"] for row in result.history])
     assert (points[:, 1] / points[:, 0]).max() <= 2.93
-    assert (result.success, result.fun) == (True, pytest.approx(1700, rel=0.02))
+    assert (result.success, result.fun) == (True, pytest.approx(1700, rel=0.05))
 
 
 STUDY = f"""

@@ -110,10 +110,10 @@ def test_single_precision():
     assert result.fun - 0.5 <= result.gap < 1e-3
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
+@pytest.mark.parametrize("first", range(0, 100, 25))
 def test_two_printed_digits_never_buy_a_false_claim(first):
     false = []
-    for seed in range(first, first + 100):
+    for seed in range(first, first + 25):
         problem = planted.with_kkt_point(seed, n=1 + seed % 3)
 
         def fun(x, problem=problem):

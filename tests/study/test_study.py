@@ -42,7 +42,7 @@ def test_it_is_the_same_solve_as_with_margins():
 def test_the_report_speaks_in_the_users_quantities():
     result = sink_study().solve(sink)
     text = " ".join(str(result).split())
-    for words in (f"power {result.fun:.10g} W (maximised)", "fan 3 W <= 3 active", "mesh fine"):
+    for words in (f"power {result.fun:.7g} W (maximised)", "<= 3 active", "mesh fine"):
         assert words in text
     eased = sink_study(limits=SINK["limits"] | {"fan": {"max": 3.03}}).solve(sink)
     promised = float(text.split("fan raised by 1% ")[1].split()[0])

@@ -39,7 +39,7 @@ class ChoiceProblem:
         if known := search.task.known:
             weights = weights.copy()
             weights[known.outputs[known.is_kept] - 1] *= _KEPT
-        self._prices = integer_program.Prices(weights, equality, penalty.norm == "linf")
+        self._charges = integer_program.Charges(weights, equality, penalty.norm == "linf")
         self._firm = polyhedral_norm(penalty.norm, weights, equality)
 
     def value(self, values: Array) -> float:
@@ -104,7 +104,7 @@ class ChoiceProblem:
         place = {(variable, value): i for i, (variable, _, value) in enumerate(options)}
         sets = ([place.get(each, -1) for each in enumerate(key)] for key in sorted(barred))
         chosen = integer_program.choose(
-            menu, self._prices, [np.array(s) for s in sets if -1 not in s]
+            menu, self._charges, [np.array(s) for s in sets if -1 not in s]
         )
         if chosen is None:
             return None, 0.0

@@ -34,7 +34,7 @@ class Menu(NamedTuple):
     region: Region | None
 
 
-class Prices(NamedTuple):
+class Charges(NamedTuple):
     """Of the penalty."""
 
     weights: Array
@@ -42,13 +42,13 @@ class Prices(NamedTuple):
     is_largest: bool  # the ℓ∞ norm, not ℓ₁
 
 
-def choose(menu: Menu, prices: Prices, barred: Sequence[Indices]) -> Indices | None:
+def choose(menu: Menu, charges: Charges, barred: Sequence[Indices]) -> Indices | None:
     """One option for each variable, and no set of them that is barred."""
     options, count = len(menu.changes), int(menu.variables[-1]) + 1
     reach = np.zeros(0) if menu.region is None else menu.region.reach
     table = np.hstack([menu.changes.T, menu.gradients * reach])  # by output, in the columns
-    signs = np.append(np.ones(len(prices.weights)), -np.ones(prices.equality.sum()))
-    terms = np.append(np.arange(len(prices.weights)), np.flatnonzero(prices.equality))
+    signs = np.append(np.ones(len(charges.weights)), -np.ones(charges.equality.sum()))
+    terms = np.append(np.arange(len(charges.weights)), np.flatnonzero(charges.equality))
     rows, values = table[1:][terms] * signs[:, None], menu.values[1:][terms] * signs
     starts = np.searchsorted(menu.variables, np.arange(count))
     swings = np.maximum.reduceat(rows[:, :options], starts, axis=1).sum(axis=1)
@@ -58,9 +58,9 @@ def choose(menu: Menu, prices: Prices, barred: Sequence[Indices]) -> Indices | N
     live = live[np.argsort(-values[live] / sizes[live], kind="stable")[:_MOST_TERMS]]
 
     unit = np.abs(table[0]).max() or 1.0
-    costs = np.minimum(prices.weights[terms[live]] * sizes[live] / unit, _DEAREST)
+    costs = np.minimum(charges.weights[terms[live]] * sizes[live] / unit, _DEAREST)
     slacks = -np.eye(len(live))
-    if prices.is_largest and len(live):
+    if charges.is_largest and len(live):
         slacks, costs = -(costs.min() / costs)[:, None], costs.min(keepdims=True)
     picks = np.zeros((count + len(barred), table.shape[1] + len(costs)))
     picks[menu.variables, np.arange(options)] = 1.0
