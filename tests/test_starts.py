@@ -102,3 +102,17 @@ def test_starts_that_fail_move_towards_a_point_that_worked():
 
 def test_fewer_searches_than_were_asked_for_are_reported():
     assert "Only 1 of 9 searches ran" in minimize(hs71, **HS71, starts=9, max_evals=35).warnings[0]
+
+
+def test_a_search_that_strays_into_huge_values_never_replaces_a_solution():
+    def exploding(x):
+        pieces = np.exp(np.minimum((x[1:] ** 2).sum() + np.array([4, -4]) * x[1] + 4, 200))
+        return {"objective": x[0], "le": pieces - x[0]}
+
+    first = minimize(exploding, [60, 0.1, 0.1], bounds=[(None, None), (-9, 9), (-9, 9)])
+    for more in range(16, 100, 12):
+        result = minimize(
+            exploding, [60, 0.1, 0.1], bounds=[(None, None), (-9, 9), (-9, 9)], starts=5,
+            max_evals=first.nfev + more,
+        )  # fmt: skip
+        assert (result.maxcv <= 1e-6, result.fun) == (True, pytest.approx(np.exp(4), rel=1e-5))

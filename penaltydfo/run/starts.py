@@ -23,6 +23,8 @@ class Ends:
         self.found: list[End] = []
 
     def add(self, end: End) -> None:
+        if self.found and not end.is_solved:  # where it strayed, the noise may excuse any violation
+            end.standing = max(end.standing, self.found[0].search.standing(end.record))
         if same := self._near(end.record.x):
             if not end.beats(same):
                 same.count += end.ending.reason != "budget"
