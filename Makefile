@@ -5,7 +5,9 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/penaltydfo solve examples/column.py
 
+# The tests start hundreds of processes, and with PYTHONDONTWRITEBYTECODE each would compile anew.
 test: .venv-test/ready
+	.venv-test/bin/python -m compileall -q penaltydfo
 	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-test/ready
