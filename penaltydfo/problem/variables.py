@@ -34,6 +34,11 @@ class Variables:
         """Of the free ones."""
         return self.free & ~self.catalogues.mask(len(self.x0))
 
+    @property
+    def discrete(self) -> Mask:
+        """Of the free ones."""
+        return self.free & ~self.continuous
+
     def clip(self, x: Array) -> Array:
         return np.clip(x, self.lower, self.upper)
 

@@ -9,7 +9,7 @@ from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report import limits, wording
-from penaltydfo.report.section import Line, Section, summary, unit_of
+from penaltydfo.report.section import Line, Section, summary, unit_of, with_unit
 
 _LONGEST_LINE = 100
 
@@ -51,7 +51,7 @@ class Checkup(NamedTuple):
         used = problem.formulas.behind([*problem.wanted, *problem.formulas.texts])
         notes = []
         for name in sorted(outputs, key=lambda name: name in used):
-            text = f"{summary(outputs[name])} {unit_of(name, problem.units)}".rstrip()
+            text = with_unit(summary(outputs[name]), name, problem.units)
             why = f" ({why})" if (why := getattr(outputs[name], "why", "")) else ""
             notes.append(f"{name} = {text}{why}" + " (not used)" * (name not in used))
             if line := self.lines.get(name):
@@ -62,7 +62,7 @@ class Checkup(NamedTuple):
         problem, texts, notes = self.problem, self.problem.formulas.texts, []
         found = problem.quantities(problem.variables.x0, self.answer.outputs, texts)
         for name, text in texts.items():
-            value = f"{summary(found.named[name])} {unit_of(name, problem.units)}".rstrip()
+            value = with_unit(summary(found.named[name]), name, problem.units)
             if fault_in(found.named, name):
                 value = f"NO VALUE: {problem.why_unusable(name, found)}"
             notes.append(f"{name} = {value}" + " (known)" * problem.formulas.is_known(name))
@@ -76,7 +76,7 @@ class Checkup(NamedTuple):
         if not self.is_sound:
             return Section("A formula has no value", notes=self.result.warnings + folder)
         name, units = self.problem.objective, self.problem.units
-        objective = f"{name} = {summary(self.result.fun)} {unit_of(name, units)}".rstrip()
+        objective = with_unit(f"{name} = {summary(self.result.fun)}", name, units)
         notes = [f"It will {self.problem.sense} {objective}."]
         if any(row["violated"] for row in self.result.constraints):
             notes.append("The start need not meet the limits.")

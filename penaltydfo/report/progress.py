@@ -14,7 +14,7 @@ from rich.table import Table
 from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report import content, terminal
-from penaltydfo.report.section import duration, number, unit_of
+from penaltydfo.report.section import duration, number, with_unit
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import listing
 
@@ -160,7 +160,7 @@ class Progress:
         now, units = self._snapshot, self._problem.units
 
         def quantity(name: str, value: float, digits: int) -> str:
-            return f"{name} {number(value, digits)} {unit_of(name, units)}".rstrip()
+            return with_unit(f"{name} {number(value, digits)}", name, units)
 
         best = quantity(self._problem.objective, now.objective, 8)
         if now.is_feasible:
@@ -171,9 +171,9 @@ class Progress:
             pairs = zip(self._problem.variables.names, now.x.tolist(), strict=True)
             yield "  " + listing([quantity(name, value, 5) for name, value in pairs]), ""
         if self._has_gap_tol and now.is_feasible and not math.isnan(now.to_gain):
-            unit = unit_of(self._problem.objective, units)
             left_to_gain, wanted = (
-                f"{number(value, 2)} {unit}".rstrip() for value in (now.to_gain, now.wanted_gap)
+                with_unit(number(value, 2), self._problem.objective, units)
+                for value in (now.to_gain, now.wanted_gap)
             )
             yield f"Thought to be left to gain: {left_to_gain}; good enough is {wanted}", ""
         each, left = self._times()

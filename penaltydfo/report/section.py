@@ -80,5 +80,9 @@ def objective_name(result: OptimizeResult) -> str:
     return str(result.settings.get("maximize") or result.settings.get("minimize") or "objective")
 
 
+def with_unit(text: str, name: str, units: Mapping[str, str]) -> str:
+    return f"{text} {unit_of(name, units)}".rstrip()
+
+
 def amount(result: OptimizeResult, name: str, text: str) -> str:
-    return f"{text} {unit_of(name, result.units)}".rstrip()
+    return with_unit(text, name, result.units)

@@ -24,7 +24,7 @@ class Choices:
     def __init__(self, means: Means, mixed: LocalSearch) -> None:
         self._means, self._mixed, self._evaluator = means, mixed, means.evaluator
         self._variables = variables = means.evaluator.problem.variables
-        self._is_discrete = variables.free & ~variables.continuous
+        self._is_discrete = variables.discrete
         self._ends: dict[Key, End | None] = {}  # None where the simulation fails
         self._begun: set[bytes] = set()  # the starts of those searches
         self._told = 0  # how many records the mixed search has

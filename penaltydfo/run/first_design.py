@@ -25,8 +25,7 @@ _EQUAL = 1e-7  # of an equality's size
 def with_allowed_start(problem: Problem) -> Problem:
     """Raises ValueError if the known limits conflict."""
     variables = problem.variables
-    limits = [each for each in problem.limits if each.is_known and np.any(each.is_unrelaxable)]
-    if not limits:
+    if not (limits := _unrelaxable_limits(problem)):
         return problem
     with np.errstate(all="ignore"):
         # A range that a variable's own bounds rule out can only be meant for an output of its name.
@@ -47,12 +46,14 @@ def with_allowed_start(problem: Problem) -> Problem:
 def adjusted(problem: Problem, x: Array, free: Mask) -> Array | None:
     """An allowed design near x that differs from it only in these variables, if one is found."""
     x = problem.variables.catalogues.snap(x)
-    if not (
-        limits := [each for each in problem.limits if each.is_known and np.any(each.is_unrelaxable)]
-    ):
+    if not (limits := _unrelaxable_limits(problem)):
         return x
     with np.errstate(all="ignore"):
         return _Finder(_holding(problem, x, ~free), limits).design_near(x)
+
+
+def _unrelaxable_limits(problem: Problem) -> list[Limit]:
+    return [each for each in problem.limits if each.is_known and np.any(each.is_unrelaxable)]
 
 
 def _holding(problem: Problem, x: Array, held: Mask) -> Problem:
@@ -93,10 +94,7 @@ class _Finder:
         )
 
     def any_design(self) -> bool:
-        relaxed = (x for x in map(self._landed, self._seeds()) if x is not None)
-        return any(
-            self._rounded(self._design(x)) is not None for x in islice(relaxed, _ROUNDED_SEEDS)
-        )
+        return self._first_rounded() is not None
 
     def design_near(self, x: Array) -> Array | None:
         found = self._landed(x[self._free])
@@ -130,10 +128,13 @@ class _Finder:
                 best = trial
             else:
                 share /= 2
-        others = (x for x in map(self._landed, self._seeds()) if x is not None)
-        rounded = (
-            self._rounded(self._design(x)) for x in chain([best], islice(others, _ROUNDED_SEEDS))
-        )
+        return self._first_rounded(best)
+
+    def _first_rounded(self, *preferred: Array) -> Array | None:
+        """Of these points, and then of those that the seeds lead to."""
+        landed = (x for x in map(self._landed, self._seeds()) if x is not None)
+        points = chain(preferred, islice(landed, _ROUNDED_SEEDS))
+        rounded = (self._rounded(self._design(x)) for x in points)
         return next((x for x in rounded if x is not None), None)
 
     def _rounded(self, x: Array) -> Array | None:

@@ -22,7 +22,7 @@ class Searches:
         """The best end."""
         evaluator, first, failures = self._evaluator, self._current, 0
         starts, most = None, self._settings.starts if self._variables.free.any() else 1
-        has_choices = (self._variables.free & ~self._variables.continuous).any()
+        has_choices = self._variables.discrete.any()
         while True:
             end = Choices(self._means, self._current).run() if has_choices else self._current.run()
             if self._monitor.was_stopped:
