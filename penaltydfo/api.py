@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from penaltydfo.driver.saved import read_result
+from penaltydfo.driver.solve import run_showing
 from penaltydfo.options import Options
 from penaltydfo.problem.problem import check_outer, make_problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.result import Result
-from penaltydfo.run.driver import run_showing
-from penaltydfo.run.saved import read_result
 from penaltydfo.solver.subproblems.outer import ConvexFunction
 
 Function = Callable[..., Any]

@@ -14,8 +14,8 @@ except ImportError as error:
     raise ImportError("the generator needs gest-api: install the `gest` extra") from error
 
 from penaltydfo.errors import StartFailed
-from penaltydfo.problem.ranking import Standing
 from penaltydfo.problem.settings import positive_count
+from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.result import Result
 from penaltydfo.run.first_design import adjusted
 from penaltydfo.study import Study

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report import csv_file, html, json_file, plot, terminal
+from penaltydfo.report.files import csv_file, json_file
+from penaltydfo.report.render import html, plot, terminal
 from penaltydfo.solver.verdict.ending import SOLVED
 
 STATUS = {

@@ -13,7 +13,7 @@ from penaltydfo.api import minimize
 from penaltydfo.options import Options, resolve
 from penaltydfo.problem.constraints import as_list
 from penaltydfo.problem.settings import DEFAULT_TOLERANCE, MEANINGS, positive_count, positive_number
-from penaltydfo.problem.variables import read_variables
+from penaltydfo.problem.variables.variables import read_variables
 from penaltydfo.result import STATUS, Result
 from penaltydfo.support.arrays import Array
 

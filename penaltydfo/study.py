@@ -8,6 +8,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
 
+from penaltydfo.driver.by_hand import Exchange
+from penaltydfo.driver.solve import run_showing
 from penaltydfo.options import Options
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings, given, positive_count
@@ -15,8 +17,6 @@ from penaltydfo.problem.simulation import Design
 from penaltydfo.problem.study_input import make_study, told_run, with_simulation
 from penaltydfo.readers.table import ToldRun, runs_in
 from penaltydfo.result import Result
-from penaltydfo.run.driver import run_showing
-from penaltydfo.run.exchange import Exchange
 
 Tolerance = float | Literal["auto"]
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from penaltydfo.options import resolve
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.solver.search import scaling
-from penaltydfo.solver.search.oracle import Sample, Task
+from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Sample, Task
 
 seeds = st.integers(0, 10**6)
 each_polyhedral_h = pytest.mark.parametrize("h", ["max", "l1", "linf", "l1+", "linf+"])

@@ -12,14 +12,16 @@ import typer
 from penaltydfo.cli.console import (
     plain_errors,
 )
+from penaltydfo.driver.by_hand import Exchange
+from penaltydfo.driver.saved import read_result
 from penaltydfo.journal.file import is_in_use
 from penaltydfo.problem.settings import Settings, positive_count
 from penaltydfo.readers.study_file import StudyFile, is_study_file
 from penaltydfo.readers.table import runs_in
-from penaltydfo.report import content, csv_file, terminal
+from penaltydfo.report.content import outline
+from penaltydfo.report.files import csv_file
+from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
-from penaltydfo.run.exchange import Exchange
-from penaltydfo.run.saved import read_result
 from penaltydfo.support.text import plural
 
 StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
@@ -42,7 +44,7 @@ def ask(
         sys.stdout.flush()
         if not designs and (result := exchange.result()):
             terminal.say(
-                f"{content.headline(result)}. See: penaltydfo inspect {shlex.quote(str(study))}"
+                f"{outline.headline(result)}. See: penaltydfo inspect {shlex.quote(str(study))}"
             )
 
 

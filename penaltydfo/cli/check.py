@@ -7,9 +7,9 @@ import typer
 
 from penaltydfo.cli.by_hand import StudyArgument, read_study
 from penaltydfo.cli.console import BAD_INPUT, plain_errors
+from penaltydfo.driver import trial_run
 from penaltydfo.problem.settings import MEANINGS
-from penaltydfo.report import terminal
-from penaltydfo.run import trial_run
+from penaltydfo.report.render import terminal
 from penaltydfo.support.notices import Notices
 
 

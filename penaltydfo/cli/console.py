@@ -9,7 +9,8 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.report import json_file, terminal
+from penaltydfo.report.files import json_file
+from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
 from penaltydfo.support.files import duplicate_stdout
 from penaltydfo.support.streams import forgiving

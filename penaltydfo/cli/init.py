@@ -13,7 +13,7 @@ from penaltydfo.cli.console import (
     plain_errors,
 )
 from penaltydfo.readers.study_file import is_study_file
-from penaltydfo.report import terminal
+from penaltydfo.report.render import terminal
 
 
 def init(

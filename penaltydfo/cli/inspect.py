@@ -8,9 +8,10 @@ import typer
 
 from penaltydfo.cli.by_hand import study_so_far
 from penaltydfo.cli.console import JsonFlag, plain_errors, print_report
+from penaltydfo.driver.saved import read_result
 from penaltydfo.readers.study_file import is_study_file
-from penaltydfo.report import csv_file, html, terminal
-from penaltydfo.run.saved import read_result
+from penaltydfo.report.files import csv_file
+from penaltydfo.report.render import html, terminal
 from penaltydfo.support.files import check_writable, write_atomically
 
 

@@ -19,14 +19,14 @@ from penaltydfo.cli.console import (
     reserved_stdout,
 )
 from penaltydfo.cli.shutdown import GentleShutdown
+from penaltydfo.driver.solve import run
 from penaltydfo.evaluation.program.binding import programs_in
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import MEANINGS, Settings, given
 from penaltydfo.readers.model_file import load_model
 from penaltydfo.readers.study_file import StudyFile, is_study_file
-from penaltydfo.report.progress import Progress
-from penaltydfo.run.driver import run
+from penaltydfo.report.render.progress import Progress
 from penaltydfo.support.files import check_writable
 from penaltydfo.support.notices import Notices
 

@@ -19,8 +19,8 @@ from penaltydfo.journal.told import Roundings
 from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.problem.outputs import mean_of
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.ranking import Standing
-from penaltydfo.solver.search.oracle import BudgetSpent
+from penaltydfo.problem.values.ranking import Standing
+from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
 
 _EVIDENCE = ("certificate", "gap", "price", "probe", "neighbour")  # what verdicts rest on

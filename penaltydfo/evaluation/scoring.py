@@ -7,11 +7,11 @@ import numpy as np
 
 from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.answer import Answer
-from penaltydfo.problem.known_limits import KnownLimits
-from penaltydfo.problem.layout import Layout
 from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.ranking import Standing, excesses
+from penaltydfo.problem.values.known_limits import KnownLimits
+from penaltydfo.problem.values.layout import Layout
+from penaltydfo.problem.values.ranking import Standing, excesses
 from penaltydfo.solver.subproblems.outer import Outer, composite_outer
 from penaltydfo.support.arrays import Array
 

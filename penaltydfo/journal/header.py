@@ -8,13 +8,13 @@ import numpy as np
 
 from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
-from penaltydfo.problem.catalogue import Catalogues
 from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
 from penaltydfo.problem.study_input import with_limits
-from penaltydfo.problem.variables import Variables
+from penaltydfo.problem.variables.catalogue import Catalogues
+from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
 from penaltydfo.support.text import listing
 from penaltydfo.support.units import is_same_unit

@@ -8,7 +8,7 @@ import numpy as np
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.answer import Answer
-from penaltydfo.problem.variables import Variables
+from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array, has_many_digits
 
 # Of a variable's size. A design that is further off, by rounding or by cut digits, is another one.

@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from penaltydfo.errors import EvaluationFailed
 from penaltydfo.problem.simulation import GROUPS, Source
-from penaltydfo.problem.variables import read_limits, real_array, spread
+from penaltydfo.problem.variables.variables import read_limits, real_array, spread
 from penaltydfo.support.arrays import EPSILON, Array
 
 _GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}

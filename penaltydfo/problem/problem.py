@@ -11,7 +11,6 @@ from penaltydfo.problem.answer import Answer, Blame, Failure
 from penaltydfo.problem.constraints import TERMS, Limit, check_start, read_constraints
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.formulas.kinked import Kinked
-from penaltydfo.problem.number_format import Grid
 from penaltydfo.problem.outputs import Outputs, fault_in, find, missing
 from penaltydfo.problem.simulation import (
     GROUPS,
@@ -22,7 +21,8 @@ from penaltydfo.problem.simulation import (
     Simulation,
     design_of,
 )
-from penaltydfo.problem.variables import Variables, read_variables, real_array
+from penaltydfo.problem.variables.number_format import Grid
+from penaltydfo.problem.variables.variables import Variables, read_variables, real_array
 from penaltydfo.support.arrays import Array
 
 MAX_VARIABLES = 1000

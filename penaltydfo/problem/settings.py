@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from penaltydfo.options import Constants, Options, resolve
-from penaltydfo.problem.variables import Variables
+from penaltydfo.problem.variables.variables import Variables
 
 DEFAULT_TOLERANCE = 1e-6
 _EVALUATIONS_PER_POINT = 200  # the default budget is this times n + 1

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from penaltydfo.problem.answer import Answer, failed
-from penaltydfo.problem.catalogue import Catalogue, Catalogues
 from penaltydfo.problem.constraints import named_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.outputs import entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
-from penaltydfo.problem.variables import NO_BOUND, read_variables, real_array
+from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
+from penaltydfo.problem.variables.variables import NO_BOUND, read_variables, real_array
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match, plural
 

@@ -1,1 +1,1 @@
-"""One run: joins the problem, the evaluator and the solver, and turns the end into a Result."""
+"""One search: how it sees the problem, gets its runs, and is watched."""

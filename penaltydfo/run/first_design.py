@@ -7,13 +7,13 @@ from itertools import chain, islice
 import numpy as np
 
 from penaltydfo.problem.constraints import Limit
-from penaltydfo.problem.known_limits import KnownLimits
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.values.known_limits import KnownLimits
 from penaltydfo.solver.models.known import Known
-from penaltydfo.solver.search.unrelaxable import Unrelaxable
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.solver.walls.unrelaxable import Unrelaxable
 from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import listing
 

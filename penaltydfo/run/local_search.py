@@ -1,4 +1,4 @@
-"""One solver on one chart, and where it has ended in the problem's own terms."""
+"""One solver on one formulation, and where it has ended in the problem's own terms."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import numpy as np
 
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.problem.ranking import Standing
 from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.run import first_design
-from penaltydfo.run.chart import Chart
+from penaltydfo.run.formulation import Formulation
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.oracle import ChartOracle
+from penaltydfo.run.oracle import SearchOracle
 from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.verdict.ending import SOLVED, Ending
 from penaltydfo.support.arrays import Array, Mask
@@ -54,7 +54,7 @@ class End:
         return self.is_solved > other.is_solved and not other.standing.beats(self.standing, margin)
 
 
-class Means(NamedTuple):
+class Resources(NamedTuple):
     """What all the searches of one attempt share."""
 
     evaluator: Evaluator
@@ -69,39 +69,39 @@ class LocalSearch:
 
     def __init__(
         self,
-        means: Means,
+        resources: Resources,
         start: Record,
         free: Mask,
         earlier: list[Record],
         wider: "LocalSearch | None" = None,
         rival: float | None = None,
     ) -> None:
-        self._evaluator, self._monitor, settings = means
+        self._evaluator, self._monitor, settings = resources
         self.start, self._since = start, len(self._evaluator.records)
-        self.chart = Chart(self._evaluator.scoring, settings, start.x, free)
-        task = self.chart.task(start, earlier, self._evaluator.records)
+        self.formulation = Formulation(self._evaluator.scoring, settings, start.x, free)
+        task = self.formulation.task(start, earlier, self._evaluator.records)
         if wider:
-            task = replace(task, scale=self.chart.own(wider.scale, np.nan), rival=rival)
-        if wider and wider.solver.mixed and wider.chart.levels == self.chart.levels:
+            task = replace(task, scale=self.formulation.own(wider.scale, np.nan), cutoff=rival)
+        if wider and wider.solver.mixed and wider.formulation.levels == self.formulation.levels:
             task = replace(task, usual_slopes=wider.solver.search.first_slopes)
-        self._oracle = ChartOracle(self.chart, self._evaluator, self._monitor)
-        self.solver = Solver(task, self.chart.goal(), self._oracle, settings.constants)
+        self._oracle = SearchOracle(self.formulation, self._evaluator, self._monitor)
+        self.solver = Solver(task, self.formulation.goal(), self._oracle, settings.constants)
 
     @property
     def scale(self) -> Array:
         """Of the problem's variables; zero for those that are held."""
-        return self.chart.spread(self.solver.search.scale, 0.0)
+        return self.formulation.spread(self.solver.search.scale, 0.0)
 
     def evaluate(self, designs: list[Array], free: Mask, purpose: str) -> list[Record | None]:
         """Each after these variables have moved to an allowed design. None where that fails."""
         allowed = [first_design.adjusted(self._evaluator.problem, x, free) for x in designs]
-        asked = [self.chart.own(x, 0.0) for x in allowed if x is not None]
+        asked = [self.formulation.own(x, 0.0) for x in allowed if x is not None]
         records = map(self._oracle.record_of, self._oracle.evaluate(asked, purpose))
         return [None if x is None else next(records) for x in allowed]
 
     def run(self) -> End:
-        self._monitor.floor = lambda: self.solver.search.floor
-        self._monitor.allowed = lambda: self.chart.by_term(self.solver.allowed_violation())
+        self._monitor.within_reach = lambda: self.solver.search.within_reach
+        self._monitor.allowed = lambda: self.formulation.by_term(self.solver.allowed_violation())
         with self._monitor.numerics.for_the_solver():
             ending = self.solver.run()
         if ending.reason not in (*SOLVED, "budget", "stopped", "beaten", "chosen"):
@@ -110,18 +110,20 @@ class LocalSearch:
 
     def end(self, ending: Ending, since: int | None = None) -> End:
         """At the solver's own choice; if it was cut short, at the best point from this run on."""
-        evaluator, chart, solver = self._evaluator, self.chart, self.solver
+        evaluator, formulation, solver = self._evaluator, self.formulation, self.solver
         if (point := ending.point) is None:
             records = [self.start, *evaluator.records[self._since if since is None else since :]]
-            usable = (each for each in records if each.values is not None and chart.shows(each))
-            point = solver.best_of([*map(chart.point, usable), *solver.search.history])
-        record = evaluator.record_at(x := chart.design(point.x))
-        if not np.array_equal(chart.point(record, point.x).values, point.values):
+            usable = (
+                each for each in records if each.values is not None and formulation.shows(each)
+            )
+            point = solver.best_of([*map(formulation.point, usable), *solver.search.history])
+        record = evaluator.record_at(x := formulation.design(point.x))
+        if not np.array_equal(formulation.point(record, point.x).values, point.values):
             record = evaluator.mean_at(x)
-        ending = ending._replace(point=chart.point(record, point.x))
+        ending = ending._replace(point=formulation.point(record, point.x))
         margin = float(np.fmax(solver.worthwhile_gain(), ending.gap))
         return End(self, ending, record, self.standing(record), margin)
 
     def standing(self, record: Record) -> Standing:
-        tolerated = self.chart.by_term(self.solver.tolerated_violation())
+        tolerated = self.formulation.by_term(self.solver.tolerated_violation())
         return self._evaluator.scoring.standing(record, tolerated)

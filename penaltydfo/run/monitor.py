@@ -9,9 +9,9 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.settings import Settings
-from penaltydfo.report.progress import Progress, Snapshot
+from penaltydfo.report.render.progress import Progress, Snapshot
 from penaltydfo.run.numerics import Numerics
-from penaltydfo.solver.search.oracle import Status
+from penaltydfo.solver.task import Status
 from penaltydfo.support.arrays import Array
 
 
@@ -24,7 +24,7 @@ class Monitor:
         self.allowed: Callable[[], Array | float] = lambda: (
             settings.feasibility_tol or settings.tolerance
         )
-        self.floor: Callable[[], float] = lambda: np.nan  # as the current search thinks
+        self.within_reach: Callable[[], float] = lambda: np.nan  # as the current search thinks
         self._sign = evaluator.problem.sign
         self.iterations = 0  # of all the searches
         self.is_redundant: Callable[[Record], bool] = lambda record: False  # a search from there
@@ -71,7 +71,7 @@ class Monitor:
             now = now._replace(
                 x=best.x, objective=self._sign * best.objective, violation=best.violation,
                 is_feasible=standing(best).is_feasible,
-                to_gain=max(best.objective - self.floor(), 0.0),
+                to_gain=max(best.objective - self.within_reach(), 0.0),
                 wanted_gap=self._settings.wanted_gap(best.objective),
             )  # fmt: skip
         elif self._best and not now.failures:

@@ -1,12 +1,12 @@
-"""The oracle of one search: it takes points from its chart to the evaluator, and back."""
+"""The oracle of one search: it takes points from its formulation to the evaluator, and back."""
 
 from collections.abc import Sequence
 
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.run.chart import Chart
+from penaltydfo.run.formulation import Formulation
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.solver.search.oracle import Sample, Status
+from penaltydfo.solver.task import Sample, Status
 from penaltydfo.support.arrays import Array
 
 
@@ -14,9 +14,9 @@ class Reshaped(Exception):
     """A formula's pieces have changed in number, so the search must take its value instead."""
 
 
-class ChartOracle:
-    def __init__(self, chart: Chart, evaluator: Evaluator, monitor: Monitor) -> None:
-        self._chart, self._evaluator, self._monitor = chart, evaluator, monitor
+class SearchOracle:
+    def __init__(self, formulation: Formulation, evaluator: Evaluator, monitor: Monitor) -> None:
+        self._formulation, self._evaluator, self._monitor = formulation, evaluator, monitor
 
     @property
     def width(self) -> int:
@@ -28,8 +28,8 @@ class ChartOracle:
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         """A design that a known limit rules out fails without a run."""
-        evaluator, chart = self._evaluator, self._chart
-        designs = [evaluator.problem.grid.snap(chart.design(x)) for x in points]
+        evaluator, formulation = self._evaluator, self._formulation
+        designs = [evaluator.problem.grid.snap(formulation.design(x)) for x in points]
         allowed = [i for i, x in enumerate(designs) if evaluator.scoring.allows(x)]
         with self._monitor.numerics.for_the_user():
             records = evaluator.evaluate([designs[i] for i in allowed], purpose)
@@ -37,7 +37,7 @@ class ChartOracle:
             raise Reshaped
         samples = [Sample(x, None) for x in points]
         for index, record in zip(allowed, records, strict=False):
-            samples[index] = chart.sample(record, points[index])
+            samples[index] = formulation.sample(record, points[index])
         return samples + self._samples(records[len(allowed) :])
 
     def record_of(self, sample: Sample) -> Record | None:
@@ -45,22 +45,28 @@ class ChartOracle:
         return (
             None
             if sample.values is None
-            else self._evaluator.record_at(self._chart.design(sample.x))
+            else self._evaluator.record_at(self._formulation.design(sample.x))
         )
 
     def repeat(self, points: Sequence[Array]) -> list[Sample]:
         with self._monitor.numerics.for_the_user():
-            records = self._evaluator.repeat([self._chart.design(x) for x in points])
-        return list(map(self._chart.sample, records, points))
+            records = self._evaluator.repeat([self._formulation.design(x) for x in points])
+        return list(map(self._formulation.sample, records, points))
 
     def latecomers(self) -> list[Sample]:
         return self._samples(self._evaluator.latecomers())
 
     def resolution(self, x: Array) -> Array:
-        return self._chart.own(self._evaluator.resolution(self._chart.design(x)), 0.0)
+        return self._formulation.own(self._evaluator.resolution(self._formulation.design(x)), 0.0)
 
     def notify(self, status: Status) -> bool:
-        return self._monitor.notify(self._evaluator.record_at(self._chart.design(status.x)), status)
+        return self._monitor.notify(
+            self._evaluator.record_at(self._formulation.design(status.x)), status
+        )
 
     def _samples(self, records: list[Record]) -> list[Sample]:
-        return [self._chart.sample(record) for record in records if self._chart.shows(record)]
+        return [
+            self._formulation.sample(record)
+            for record in records
+            if self._formulation.shows(record)
+        ]

@@ -15,7 +15,7 @@ from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.linear_fit import LinearFit
 from penaltydfo.solver.models.sample import MakeFitter
-from penaltydfo.solver.search import scaling
+from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.search import Search
 
 

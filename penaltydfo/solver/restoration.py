@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from penaltydfo.solver import trust_region_method
-from penaltydfo.solver.discrete.rivalry import Rivalry
+from penaltydfo.solver.discrete.cutoff import Cutoff
 from penaltydfo.solver.gap.good_enough import LeastViolation
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -12,7 +12,8 @@ from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.search import geometry, scaling
+from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
@@ -55,8 +56,8 @@ def _descend(
     goal = Goal(
         Stepper(violation), InfeasibilityCriterion(violation), diagnosis, preset.expects_roughness
     )
-    rivalry = Rivalry(goal)
-    goal.review = lambda step: rivalry.if_beaten() or False
+    cutoff = Cutoff(goal)
+    goal.review = lambda step: cutoff.if_beaten() or False
     examiner = Examiner(search, goal.criterion, diagnosis)
     least, leads_left = LeastViolation(goal), _LEADS
     while True:

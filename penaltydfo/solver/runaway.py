@@ -13,7 +13,7 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.search.oracle import Point, Sample
+from penaltydfo.solver.task import Point, Sample
 from penaltydfo.support.arrays import Array
 
 _FAR, _FAR_ENOUGH = 1e3, 1e5  # first scales: for the first leap, and for the verdict

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from penaltydfo.options import Constants
-from penaltydfo.problem import ranking
+from penaltydfo.problem.values import ranking
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.discrete.mixed_method import MixedMethod
-from penaltydfo.solver.easing import easings
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -18,16 +17,17 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.presets import PRESETS
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.search import earlier_runs
-from penaltydfo.solver.search.oracle import BudgetSpent, Oracle, Point, Task
+from penaltydfo.solver.scales import earlier_runs
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.solver.task import BudgetSpent, Oracle, Point, Task
 from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import Certificate, Thresholds
 from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.relaxations import relaxations
 from penaltydfo.support.arrays import Array, Mask
 
 _HUGE = 100.0
@@ -122,9 +122,9 @@ class Solver:
             holds |= feasibility.may_hold(certificate.derivatives.values)
         return holds, *prices.errors(self.search, certificate, holds, gap)
 
-    def easings(self, conflict: Certificate) -> tuple[Array, Array]:
+    def relaxations(self, conflict: Certificate) -> tuple[Array, Array]:
         assert isinstance(self._terms, Constraints)
-        return easings(self.search, conflict, self._terms.equality)
+        return relaxations(self.search, conflict, self._terms.equality)
 
     def worthwhile_gain(self) -> float:
         return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0

@@ -5,16 +5,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from penaltydfo.solver.discrete.rivalry import Rivalry
+from penaltydfo.solver.discrete.cutoff import Cutoff
 from penaltydfo.solver.gap.good_enough import GoodEnough
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.runaway import Runaway
-from penaltydfo.solver.search import geometry, plateaus, scaling
+from penaltydfo.solver.scales import plateaus, scaling
+from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.search.oracle import BudgetSpent, Point
+from penaltydfo.solver.task import BudgetSpent, Point
 from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
 
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
@@ -30,7 +31,7 @@ class Stopping:
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
-        self._rivalry = Rivalry(goal)
+        self._cutoff = Cutoff(goal)
         self._at_a_jump = np.inf  # the objective at the last stall there
         self._slides_in_vain = 0
         self._stall: Ending | None = None  # while its gap is being measured
@@ -60,7 +61,7 @@ class Stopping:
         return ending
 
     def _before_step(self, step: Step) -> Ending | bool:
-        if beaten := self._rivalry.if_beaten():
+        if beaten := self._cutoff.if_beaten():
             return beaten
         if self._runaway.is_crawling():
             return self._if_unbounded() or True

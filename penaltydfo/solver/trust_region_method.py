@@ -5,7 +5,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.trial import cross_jump_downwards, try_step
 from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
-from penaltydfo.solver.roughness.diagnosis import Lesson, News
+from penaltydfo.solver.roughness.diagnosis import Discovery, Explanation
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict.ending import Ending
 
@@ -36,22 +36,28 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         if (trial := try_step(search, goal, step, diagnosis)) is None:  # step 4
             continue
         step, point, ratio = trial
-        lesson = Lesson()
+        explanation = Explanation()
         if diagnosis:
-            lesson = diagnosis.after_trial(point, point.values - step.outputs, step.decrease, ratio)
-        if lesson.news is News.NEW_START:
+            explanation = diagnosis.after_trial(
+                point, point.values - step.outputs, step.decrease, ratio
+            )
+        if explanation.discovery is Discovery.NEW_START:
             continue
         successful = ratio >= constants.success_ratio
         certified = not successful and rule.is_certified(search, step)
         acceptable = ratio > constants.accept_ratio and (certified or rule.accepts_any_decrease)
         if successful or acceptable:
             search.move_to(point)
-            search.learn(*lesson.around)
+            search.learn(*explanation.around)
         else:
             search.learn(point)
 
-        if lesson.news is not News.NOTHING:  # steps 5 and 6; H is updated with the models (step 7)
-            radius_rules.after_kink(search, step, ratio, lesson.news is News.NEW_PIECE)
+        if (
+            explanation.discovery is not Discovery.NOTHING
+        ):  # steps 5 and 6; H is updated with the models (step 7)
+            radius_rules.after_kink(
+                search, step, ratio, explanation.discovery is Discovery.NEW_PIECE
+            )
         elif successful:
             rule.after_success(search, step, ratio)
         elif not (diagnosis and diagnosis.explains_poor_step(step.length, step.decrease)):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from penaltydfo import EvaluationFailed, ExternalProgram, Study
 from penaltydfo.evaluation.program import printout
-from penaltydfo.problem.number_format import plainly
+from penaltydfo.problem.variables.number_format import plainly
 from penaltydfo.support.units import is_same_unit
 
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import HS71, SINK, Counted, hs71, path_of, sink, sink_study
 
 from penaltydfo import ExternalProgram, Study, load_report, minimize
-from penaltydfo.run import exchange
+from penaltydfo.driver import by_hand
 
 STUDY = f"""
 minimize = "m"
@@ -169,7 +169,7 @@ def test_an_old_row_does_not_answer_a_new_design():
 
 
 def test_tell_is_served_during_a_long_ask(journal, monkeypatch):
-    advance, design = exchange._PausedRun.advance, {"thick": 2e-3, "speed": 1, "pitch": 5e-3}
+    advance, design = by_hand._PausedRun.advance, {"thick": 2e-3, "speed": 1, "pitch": 5e-3}
 
     def slowly(self, width):
         monkeypatch.undo()
@@ -181,7 +181,7 @@ def test_tell_is_served_during_a_long_ask(journal, monkeypatch):
         assert not other.is_alive()
         return advance(self, width)
 
-    monkeypatch.setattr(exchange._PausedRun, "advance", slowly)
+    monkeypatch.setattr(by_hand._PausedRun, "advance", slowly)
     assert (
         len(sink_study(journal=journal).ask()) == 3
     )  # around the told run, which is the start now

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from penaltydfo import Study, minimize
-from penaltydfo.report import figures, html
-from penaltydfo.report.series import History
+from penaltydfo.report.content import figures
+from penaltydfo.report.content.series import History
+from penaltydfo.report.render import html
 
 VARIABLES = {name: {"start": 6, "min": 0.5, "max": 10, "unit": "mm"} for name in "xy"}
 LIMITS = {"stress": {"max": 50, "unit": "MPa"}, "width": {"min": 1}}

@@ -14,7 +14,7 @@ from helpers import HS71, Counted, hs71
 from numpy.testing import assert_equal
 
 from penaltydfo import EvaluationFailed, load_report, minimize, minimize_composite
-from penaltydfo.report import html, terminal
+from penaltydfo.report.render import html, terminal
 
 AWKWARD = ["[red]", "<b>", "=A1", "é\x1b[2J:smile:"]
 SAMPLES = ROOT / "tests" / "formats"

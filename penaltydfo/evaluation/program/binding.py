@@ -8,10 +8,10 @@ import numpy as np
 
 from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.answer import Answer, Witnessed
-from penaltydfo.problem.number_format import Grid, NumberFormat
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import NamedSimulation, Simulation
+from penaltydfo.problem.variables.number_format import Grid, NumberFormat
 from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import array_of, listing
 

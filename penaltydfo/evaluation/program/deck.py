@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from penaltydfo.problem.number_format import NumberFormat, plainly
+from penaltydfo.problem.variables.number_format import NumberFormat, plainly
 from penaltydfo.support.text import array_of, sniff
 
 _PLACEHOLDER = re.compile(r'\{\{\s*(?:"([{}]+)"|([^{}\n]+?))\s*\}\}', re.ASCII)

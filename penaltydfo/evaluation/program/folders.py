@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from penaltydfo.problem.answer import Answer, Witnessed
-from penaltydfo.problem.ranking import Standing
+from penaltydfo.problem.values.ranking import Standing
 
 _PREFIX, _MARK = "penaltydfo-run-", ".penaltydfo-owner"
 

@@ -8,9 +8,9 @@ import numpy as np
 from penaltydfo.solver.discrete.choice import Choice, ChoiceProblem, Key
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.search import scaling
-from penaltydfo.solver.search.oracle import Point, Sample
+from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
+from penaltydfo.solver.task import Point, Sample
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import Array
 

@@ -10,8 +10,8 @@ from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import kinks
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.retries import first_usable
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
 # Shares of the wanted gap.
@@ -97,7 +97,7 @@ class Appraiser:
         """The steps of the two latest probes that lay furthest above the model, as at a kink."""
         return [step for miss, step in sorted(self._above, key=lambda each: -each[0])[:2]]
 
-    def glance(self, wanted: float) -> Appraisal:
+    def without_runs(self, wanted: float) -> Appraisal:
         """What the runs so far say, without a new one."""
         if (model := self._model_at_the_best(wanted)) is None or model.spare_points < _CHECKS:
             return Appraisal()
@@ -117,7 +117,7 @@ class Appraiser:
         noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
         unseen = max(_UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
-        search.floor = self._merit.objective(model.design.values) - gap
+        search.within_reach = self._merit.objective(model.design.values) - gap
         return survey, gap
 
     def _allowed_nearby(self, forgives_noise: bool = False) -> list[Point]:

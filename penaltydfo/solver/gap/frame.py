@@ -6,7 +6,7 @@ from scipy.linalg import null_space, qr
 from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.models.pieced_models import PiecedModels
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer.pieced import Pieced

@@ -9,8 +9,8 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.penalty_function import Violation
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import saddles
 from penaltydfo.solver.verdict.ending import Ending
 from penaltydfo.support.arrays import TINY, Array
@@ -37,7 +37,10 @@ class GoodEnough:
         """Under `gap_tol`: an ending, or whether the search has changed since this step."""
         search, merit, wanted = self._search, self._merit, self._wanted(self._search.values)
         is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
-        self._radius, search.floor = search.radius, merit.value(search.values) - step.decrease
+        self._radius, search.within_reach = (
+            search.radius,
+            merit.value(search.values) - step.decrease,
+        )
         penalty = merit.value(search.values) - merit.objective(search.values)
         is_in_sight = max(step.decrease, penalty - 10 * merit.noise()) < _IN_SIGHT * wanted
         # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
@@ -101,7 +104,7 @@ class GoodEnough:
         wanted = self._wanted(search.values)
         if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
             return spent
-        return self._ending(spent, self._appraiser.glance(wanted), wanted)
+        return self._ending(spent, self._appraiser.without_runs(wanted), wanted)
 
     def _by_slope(self, stall: Ending, limit: float) -> Ending | None:
         """If only the units rule out the certificate, its slopes bound the gap by convexity."""
@@ -187,7 +190,7 @@ class LeastViolation(GoodEnough):
 
     def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
         merit, design = self._merit, found.design
-        self._search.floor = np.nan
+        self._search.within_reach = np.nan
         if not (design and found.is_borne_out):
             return stall
         slope = np.abs(self._search.multipliers) @ self._search.models.slopes

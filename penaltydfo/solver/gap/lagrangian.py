@@ -10,7 +10,7 @@ import numpy as np
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.search import wide_fit
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
 _WILD = 1e5  # gaps: a run that differs by more would only inflate the model's errors

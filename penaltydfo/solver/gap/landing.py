@@ -5,10 +5,10 @@ import numpy as np
 from penaltydfo.solver.gap.frame import NEARBY
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.models.pieced_models import PiecedModels
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Indices
 
 _DEEPEST = 0.01  # scaled: the margin of a limit that costs nothing

@@ -4,7 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.iteration.step import Step, StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.models.pieced_models import PiecedModels
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
 from penaltydfo.support.arrays import Array

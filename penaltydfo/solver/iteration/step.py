@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.models.pieced_models import PiecedModels
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sliced import SlicedModels
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.subproblems.quadratic_program import convexify
@@ -66,7 +66,7 @@ class StepProblem:
                 return step
         cauchy = self._cauchy_step(region)
         weights = self._outer.guess_from(
-            self._model, Solution(cauchy.linear, cauchy.weights), region
+            self._model, Minimiser(cauchy.linear, cauchy.weights), region
         )
         for _ in range(2):  # where the models bend too much, a smaller region may still work
             step, first = self._refine(region, weights)
@@ -103,7 +103,7 @@ class StepProblem:
 
     def _refine(
         self, region: Region, weights: Array, careful: bool = True
-    ) -> tuple[Step | None, Solution | None]:
+    ) -> tuple[Step | None, Minimiser | None]:
         """Sequential quadratic programming on the models, which costs no evaluation.
 
         The first round is the step with H, the Hessian of the Lagrangian; the later ones are

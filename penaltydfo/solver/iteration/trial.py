@@ -9,9 +9,10 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.search import geometry, scaling
-from penaltydfo.solver.search.oracle import Point, Sample
+from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point, Sample
 from penaltydfo.support.arrays import Array
 
 _WILD = 1e3  # a rise of Φ this far beyond anything in the sample would only ruin the models

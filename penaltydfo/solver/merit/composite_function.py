@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penaltydfo.problem import ranking
-from penaltydfo.problem.ranking import Standing
+from penaltydfo.problem.values import ranking
+from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _FAR_AWAY = 1e13  # first scales: beyond this, x can no longer resolve a step of one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.problem.ranking import excesses
+from penaltydfo.problem.values.ranking import excesses
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import Array, Mask
 

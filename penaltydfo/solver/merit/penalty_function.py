@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penaltydfo.problem.ranking import Standing, best
+from penaltydfo.problem.values.ranking import Standing, best
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.feasibility import Feasibility
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _RUNAWAY = 100.0  # times the first violation: σ is not holding Φ up

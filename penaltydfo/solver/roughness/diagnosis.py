@@ -13,15 +13,16 @@ import numpy as np
 
 from penaltydfo.solver.roughness import kinks, noise_probe, repeats, rounding, transect
 from penaltydfo.solver.roughness.misfits import Misfits
-from penaltydfo.solver.search import geometry, scaling
+from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.noise import CLEAR, SIGNIFICANT
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _SHORT_STEP = 1e-3  # a longer one that fails is far more likely to have met curvature
-_MUCH_SHORTER = 0.02  # than the step that last prompted a glance
+_MUCH_SHORTER = 0.02  # than the step that last prompted a noise check
 _IN_THE_WAY = 0.01  # of a step's promised decrease
 _STALE = 0.1  # from the last measurement of noise
 _SHRUNK = 0.01  # of the objective there
@@ -36,45 +37,47 @@ _LEFT_BEHIND = 0.3  # from where a finding was made
 _OFF_THE_KINK = 6  # steps in a row on one piece, after which the pieces are forgotten
 
 
-class News(Enum):
+class Discovery(Enum):
     NOTHING = auto()
     NEW_PIECE = auto()
     KNOWN_PIECE = auto()
     NEW_START = auto()  # the sample and the radius have been set up anew
 
 
-class Lesson(NamedTuple):
+class Explanation(NamedTuple):
     """What a trial step has taught, beyond its value."""
 
-    news: News = News.NOTHING
+    discovery: Discovery = Discovery.NOTHING
     around: Sequence[Point] = ()  # points beside it, which serve the models if it is accepted
 
 
 class Diagnosis:
     def __init__(self, search: Search) -> None:
         self._search, self._findings, self._misfits = search, search.findings, Misfits(search)
-        self._glanced_for = 1.0  # the length of the poor step that last prompted a glance
-        self._has_glanced = False
+        self._checked_for = 1.0  # the length of the poor step that last prompted a check
+        self._has_checked = False
         self._repeated: repeats.Repeated | None = None
         self._steps_off_kink: Counter[int] = Counter()
         self._bounds_left = np.zeros((2, len(search.x)), bool)
 
-    def after_trial(self, trial: Point, misfits: Array, decrease: float, ratio: float) -> Lesson:
+    def after_trial(
+        self, trial: Point, misfits: Array, decrease: float, ratio: float
+    ) -> Explanation:
         """Before the search moves to the trial point or learns it."""
         search = self._search
         self._forget_what_is_left_behind()
         wanted = search.wanted_gap(float(search.multipliers @ search.values))
         if SIGNIFICANT * np.abs(search.multipliers) @ np.abs(misfits) < wanted:
-            return Lesson()  # whatever it is, it is far below the gap
+            return Explanation()  # whatever it is, it is far below the gap
         if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
             is_new, around = kinks.study(search, trial, kinked, misfits[kinked])
-            return Lesson(News.NEW_PIECE if is_new else News.KNOWN_PIECE, around)
+            return Explanation(Discovery.NEW_PIECE if is_new else Discovery.KNOWN_PIECE, around)
         if ratio <= _POOR and self._misfits.err_together(misfits):
             search.share_one_prior()
         suspect = self._misfits.note(search.step_to(trial.x), misfits, ratio <= _POOR)
         if suspect is None or suspect in self._findings.pieces:
-            return Lesson()
-        return Lesson(self._investigate(suspect, trial, misfits[suspect], decrease))
+            return Explanation()
+        return Explanation(self._investigate(suspect, trial, misfits[suspect], decrease))
 
     def after_wild_trial(self, trial: Point, misfits: Array) -> None:
         """One so bad that the models must not learn it."""
@@ -84,10 +87,10 @@ class Diagnosis:
     def explains_poor_step(self, length: float, decrease: float) -> bool:
         """A short step that fails may have met noise. True if some was found and measured."""
         search, sticks = self._search, False
-        is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * self._glanced_for)
+        is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * self._checked_for)
         if is_suspect and not search.noise.beyond_rounding(search.values).any():
-            self._glanced_for = length
-            sticks = self._glance(decrease)
+            self._checked_for = length
+            sticks = self._check_for_noise(decrease)
         in_merit = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values)
         needs_measuring = in_merit > _IN_THE_WAY * decrease and not self.knows_the_noise()
         if not (sticks or needs_measuring):
@@ -119,14 +122,14 @@ class Diagnosis:
         return bool(rounding.printed_steps(self._search) @ np.abs(self._search.multipliers))
 
     def notice_noise(self, gap: float) -> None:
-        """As cheaply as this gap allows: printed digits show for free, and a glance shows more."""
+        """As cheaply as this gap allows: printed digits show for free, and one run shows more."""
         search = self._search
         before = search.noise.level(search.values)
         if self.knows_the_noise():
             return
-        if not self._has_glanced:
-            self._has_glanced = True
-            search.noise.raise_to(noise_probe.glance(search, np.inf)[0])
+        if not self._has_checked:
+            self._has_checked = True
+            search.noise.raise_to(noise_probe.tiny_step(search, np.inf)[0])
         search.noise.raise_to(rounding.printed_steps(search) / 2)
         self._refit(before)
         if CLEAR * np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > gap:
@@ -147,7 +150,7 @@ class Diagnosis:
     def measure_noise(self) -> None:
         """The search moves if the scatter came from an infinite slope on a bound."""
         search = self._search
-        if self._has_glanced and self._reads_off_the_digits():
+        if self._has_checked and self._reads_off_the_digits():
             return
         before, scatter = search.noise.level(search.values), noise_probe.measure(search)
         search.noise.record_measurement(search.here, scatter.noise if scatter else None)
@@ -230,10 +233,10 @@ class Diagnosis:
             search.noise.forget_measurement()
             scaling.resample(search, Point(x, values), _OFF_THE_BOUND)
 
-    def _glance(self, decrease: float) -> bool:
+    def _check_for_noise(self, decrease: float) -> bool:
         """True if a measurement must follow."""
-        search, self._has_glanced = self._search, True
-        levels, sticks = noise_probe.glance(search, decrease)
+        search, self._has_checked = self._search, True
+        levels, sticks = noise_probe.tiny_step(search, decrease)
         if levels.any() and search.open_bounds.touched_by(search.x).any():
             return True  # an infinite slope looks the same
         if levels.any():
@@ -260,43 +263,45 @@ class Diagnosis:
         broke = not search.multipliers[output] and min(trial.values[output], misfits[output]) > 0
         return output if broke or weighted[output] > _SHARE_OF_BLAME * weighted.max() else None
 
-    def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> News:
+    def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> Discovery:
         search, centre = self._search, self._search.x
         self._misfits.clear_suspicion()
         search.noise.raise_to(rounding.printed_steps(search) / 2)
-        if not (self._has_glanced or self.knows_the_noise()):
-            if self._glance(decrease):
+        if not (self._has_checked or self.knows_the_noise()):
+            if self._check_for_noise(decrease):
                 self.measure_noise()
             if search.x is not centre:
-                return News.NEW_START
+                return Discovery.NEW_START
         if abs(misfit) < SIGNIFICANT * search.noise.level(search.values)[output]:
-            return News.NOTHING
+            return Discovery.NOTHING
         line, profile = transect.look_along(search, trial, output, misfit)
         length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
         if self._begins_pieces(output, line, profile, length):
-            return News.NEW_START if self._was_a_narrow_feature(output) else News.NEW_PIECE
+            return (
+                Discovery.NEW_START if self._was_a_narrow_feature(output) else Discovery.NEW_PIECE
+            )
         if kind is Kind.JUMPING and self._is_only_noise(output, size):
-            return News.NOTHING if search.x is centre else News.NEW_START
+            return Discovery.NOTHING if search.x is centre else Discovery.NEW_START
         if kind is Kind.JUMPING and line.is_a_stair(size):
             before = search.noise.level(search.values)
             search.noise.raise_to(abs(size) / 2 * (np.arange(len(before)) == output))
             self._findings.record(output, Finding(Kind.ROUNDED, search.x, abs(size) / 2))
             self._refit(before)
             scaling.resample(search, search.here, max(length, geometry.radius_above_noise(search)))
-            return News.NEW_START
+            return Discovery.NEW_START
         if kind is Kind.JUMPING:
             self._findings.record(output, Finding(Kind.JUMPING, search.x, abs(size)))
             for point in line.beyond_the_jump():
                 search.put_beyond_jump(point)
             scaling.resample(search, search.here, length)
-            return News.NEW_START
+            return Discovery.NEW_START
         if kind is not None and output not in self._findings.of:
             self._findings.record(output, Finding(Kind.RIPPLED, search.x))
         self._misfits.false_alarms += 1
-        return News.NOTHING
+        return Discovery.NOTHING
 
     def _is_only_noise(self, output: int, jump: float) -> bool:
-        """A glance may have met a small draw, so such a level is measured before it is trusted."""
+        """One tiny step may have met a small draw, so its level is measured first."""
         search = self._search
         if self.knows_the_noise() or not search.noise.beyond_rounding(search.values)[output]:
             return False

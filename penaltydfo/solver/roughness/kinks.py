@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.models.piece import Reading
-from penaltydfo.solver.models.pieces import Pieces
+from penaltydfo.solver.models.kinked.piece import Reading
+from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.noise import CLEAR
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY
 
 _CLEAR_OF_THE_KINK = 1e-3  # of the distance to it, which the misfit over the slope estimates

@@ -7,17 +7,17 @@ import numpy as np
 from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.noise import BOUND_OVER_DEVIATION, SIGNIFICANT
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
-_GLANCE = 1e-11  # so short a step that a continuous function hardly changes
+_TINY_STEP = 1e-11  # so short a step that a continuous function hardly changes
 _EXPLAINS = 0.1  # of a step's promised decrease
 _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
 _STAIRS = 3.0  # of the last printed digit: a smaller jump is rounding
-_VANISHES = 0.01  # of the scatter: what is left of it over a glance, or without its one jump
+_VANISHES = 0.01  # of the scatter: what is left of it over a tiny step, or without its one jump
 
 
 class Scatter(NamedTuple):
@@ -26,14 +26,14 @@ class Scatter(NamedTuple):
     size: Array  # a bound on what a parabola leaves unexplained along the line
     change: Array  # from one end of the line to the other
     noise: Array  # the part of the scatter that is noise or rounding
-    sticks: Mask  # a glance changes nothing
-    is_continuous: Mask  # it scatters, but hardly changes over a glance
+    sticks: Mask  # a tiny step changes nothing
+    is_continuous: Mask  # it scatters, but hardly changes over a tiny step
     jumps: Array  # the size of the one jump that explains the scatter, if there is one
 
 
-def glance(search: Search, decrease: float) -> tuple[Array, Mask]:
+def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
     """One evaluation: a first idea of the noise, and the outputs that stick although they slope."""
-    ((x, values),) = search.evaluate([geometry.generic_direction(search, _GLANCE)], "noise")
+    ((x, values),) = search.evaluate([geometry.generic_direction(search, _TINY_STEP)], "noise")
     if values is None:
         return 0 * search.values, np.zeros(len(search.values), bool)
     models, change = search.models, values - search.values
@@ -41,7 +41,7 @@ def glance(search: Search, decrease: float) -> tuple[Array, Mask]:
     floor = SIGNIFICANT * search.noise.rounding(values)
     jump = np.abs(change - expected)
     # A wrong slope could cause a small jump, so that counts only if it explains the poor step.
-    large = jump > 10 * _GLANCE * np.maximum(models.slopes, search.first_slopes)
+    large = jump > 10 * _TINY_STEP * np.maximum(models.slopes, search.first_slopes)
     telling = jump * np.abs(search.multipliers) > _EXPLAINS * decrease
     sticks = (change == 0) & (np.abs(expected) > floor) & (search.multipliers != 0)
     return 2 * jump * ((jump > floor) & (large | telling)), sticks
@@ -103,12 +103,12 @@ def _small_stair(outputs: Array) -> Array:
 
 
 def _flicker(search: Search, point: Point, telling: Array) -> Array:
-    """How much the outputs change over a glance, away from the centre and any bound or kink that
+    """How much the outputs change over a tiny step, away from the centre and any bound or kink that
     it is on. A second one follows if the first may have been small by chance.
     """
     flicker = np.zeros_like(telling)
-    for length in (_GLANCE, 2.3 * _GLANCE):
-        if not ((flicker < telling) & ((flicker > 0) | (length == _GLANCE))).any():
+    for length in (_TINY_STEP, 2.3 * _TINY_STEP):
+        if not ((flicker < telling) & ((flicker > 0) | (length == _TINY_STEP))).any():
             break
         nudge = geometry.generic_direction(search, length * search.fineness())
         step = search.region().clip(search.step_to(point.x) + nudge)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.roughness import rounding
-from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Sample
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _IN_A_ROW = 4  # runs, and twice that before memory is believed

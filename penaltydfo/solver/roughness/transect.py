@@ -6,8 +6,8 @@ import numpy as np
 
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import CLEAR
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array
 
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends

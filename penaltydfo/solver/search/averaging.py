@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from penaltydfo.solver.search.noise import BOUND_OVER_DEVIATION
-from penaltydfo.solver.search.oracle import Oracle, Sample
+from penaltydfo.solver.task import Oracle, Sample
 from penaltydfo.support.arrays import Array
 
 _FREEDOM = 40  # degrees of it, over which the latest points' scatter is pooled

@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import NamedTuple
 
-from penaltydfo.solver.models.pieces import Pieces
+from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.support.arrays import Array
 
 

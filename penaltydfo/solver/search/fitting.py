@@ -6,7 +6,7 @@ from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Fitter, Neighbourhood, SampleSet
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.noise import Noise
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array
 
 _ADRIFT = 300.0  # from the origin, in distances between the centre and the newest points

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain

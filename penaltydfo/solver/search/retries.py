@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
 

@@ -10,18 +10,18 @@ from penaltydfo.options import Constants
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
 from penaltydfo.solver.search.averaging import Averaging
-from penaltydfo.solver.search.failures import FailedPoints, fence
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting
-from penaltydfo.solver.search.jumps import Jumps
 from penaltydfo.solver.search.noise import Noise
-from penaltydfo.solver.search.open_bounds import OpenBounds
-from penaltydfo.solver.search.oracle import Oracle, Point, Sample, Status, Task
 from penaltydfo.solver.search.trust_region import TrustRegion
-from penaltydfo.solver.search.unrelaxable import Unrelaxable
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.quadratic_program import row_space
+from penaltydfo.solver.task import Oracle, Point, Sample, Status, Task
+from penaltydfo.solver.walls.failures import FailedPoints, fence
+from penaltydfo.solver.walls.jumps import Jumps
+from penaltydfo.solver.walls.open_bounds import OpenBounds
+from penaltydfo.solver.walls.unrelaxable import Unrelaxable
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
@@ -42,7 +42,7 @@ class Search:
         self.trust_region = TrustRegion(constants)
         self.iterations = 0
         self.owners = np.arange(len(task.values) - 1) if task.owners is None else task.owners
-        self.floor = np.nan  # the objective that is thought to be within reach, for the progress
+        self.within_reach = np.nan  # the best objective that seems so, for the progress
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
         self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed

@@ -6,9 +6,9 @@ from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.posterior import Posterior
 from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
 _FITS = 4  # each improves the prior of the next

@@ -63,7 +63,7 @@ class Linearisation(NamedTuple):
         return Linearisation(objective_weight * self.gradient, self.terms, self.jacobian)
 
 
-class Solution(NamedTuple):
+class Minimiser(NamedTuple):
     """A minimiser, and the subgradient of h there that proves it: the terms' multipliers."""
 
     step: Array

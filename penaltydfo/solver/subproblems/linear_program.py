@@ -14,7 +14,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.support.arrays import TINY, Array
 
 _OPTIONS = {
@@ -45,12 +45,12 @@ class LinearSolver:
 
     def minimise(
         self, model: Linearisation, region: Region, least: Array, most: Array, convex: bool = False
-    ) -> Solution:
+    ) -> Minimiser:
         """Y is least ≤ y ≤ most, with Σy = 1 if `convex`. A failed solve gives the zero step."""
         k, n = model.jacobian.shape
         if region.cuts is None and k == 0:
             downhill = np.where(model.gradient < 0, region.upper, region.lower)
-            return Solution(downhill * (model.gradient != 0), np.zeros(0))
+            return Minimiser(downhill * (model.gradient != 0), np.zeros(0))
         # HiGHS's tolerances are absolute: scale steps to the unit box and each term to unit slope.
         reach = np.maximum(region.reach, TINY)
         gradient, jacobian, terms = model.gradient * reach, model.jacobian * reach, model.terms
@@ -91,9 +91,9 @@ class LinearSolver:
             weights = np.zeros(k)
             if convex:
                 weights[model.terms.argmax()] = 1.0
-            return Solution(np.zeros(n), weights)
+            return Minimiser(np.zeros(n), weights)
         primal, dual = answer
-        return Solution(region.clip(dual[:n] * reach), *np.split(primal[:count] * unit, [k]))
+        return Minimiser(region.clip(dual[:n] * reach), *np.split(primal[:count] * unit, [k]))
 
     def _solve(
         self, cost: Array, lower: Array, upper: Array, columns: Array, target: Array

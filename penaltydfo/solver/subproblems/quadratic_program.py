@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
-from penaltydfo.solver.subproblems.data import Region, Solution
+from penaltydfo.solver.subproblems.data import Minimiser, Region
 from penaltydfo.support.arrays import DEPENDENT, TINY, Array
 
 _NO_LIMIT = 1e30
@@ -17,7 +17,7 @@ _MIRRORED = 0.1  # of a negative curvature becomes positive
 
 def minimise_quadratic(
     gradient: Array, hessian: Array, rows: Array, lower: Array, upper: Array, region: Region
-) -> Solution | None:
+) -> Minimiser | None:
     """Minimise gᵀs + ½sᵀHs with lower ≤ rows·s ≤ upper; the weights are the rows' multipliers."""
     k, n = rows.shape
     if region.cuts is not None:
@@ -42,7 +42,7 @@ def minimise_quadratic(
     step, multipliers = found[0], found[1] * size / lengths
     # Bounds that hold are met exactly, not to the solver's tolerance.
     step = np.where(multipliers[:n], np.copysign(np.inf, multipliers[:n]), step * radius)
-    return Solution(region.clip(step), multipliers[n : n + k], multipliers[n + k :])
+    return Minimiser(region.clip(step), multipliers[n : n + k], multipliers[n + k :])
 
 
 def _solve(

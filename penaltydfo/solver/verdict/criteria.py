@@ -4,7 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import (
     Certificate,

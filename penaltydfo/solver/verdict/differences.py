@@ -13,9 +13,9 @@ import numpy as np
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search.geometry import noise_distance, uneven
 from penaltydfo.solver.search.noise import CLEAR
-from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Sample
 from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 _RETRIES = (1.0, -1.0, 0.8, -0.8, 0.6, 0.9, 0.7)  # multiples of a step, tried after a failure

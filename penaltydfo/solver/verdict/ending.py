@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.support.arrays import Mask
 

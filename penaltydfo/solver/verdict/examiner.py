@@ -4,9 +4,9 @@ import numpy as np
 
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry
-from penaltydfo.solver.search.oracle import Sample
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.task import Sample
 from penaltydfo.solver.verdict import saddles
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion

@@ -3,8 +3,8 @@
 import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.subproblems.data import Linearisation
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.support.arrays import DEPENDENT, TINY, Array, Mask
 

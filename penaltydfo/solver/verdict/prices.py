@@ -7,8 +7,8 @@ from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from penaltydfo.solver.search import wide_fit
-from penaltydfo.solver.search.oracle import Point
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.support.arrays import TINY, Array, Mask

@@ -5,7 +5,7 @@ import numpy as np
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.noise import SIGNIFICANT
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.manifold import ActiveManifold
 from penaltydfo.support.arrays import TINY, Array

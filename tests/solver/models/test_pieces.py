@@ -5,8 +5,8 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from parts import seeds
 
-from penaltydfo.solver.models.piece import Piece, Reading
-from penaltydfo.solver.models.pieces import Pieces
+from penaltydfo.solver.models.kinked.piece import Piece, Reading
+from penaltydfo.solver.models.kinked.pieces import Pieces
 
 
 def reading(function, x):

@@ -6,7 +6,7 @@ from parts import search_at
 
 from penaltydfo.solver.roughness.transect import look_along
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.search.oracle import Point
+from penaltydfo.solver.task import Point
 
 
 def profile(function, misfit):

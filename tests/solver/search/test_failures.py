@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from parts import seeds
 
-from penaltydfo.solver.search.failures import fence, separate
+from penaltydfo.solver.walls.failures import fence, separate
 
 
 @given(seeds)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.support.arrays import Array
 
@@ -19,19 +19,19 @@ class Outer(ABC):
         """h along the last axis."""
 
     @abstractmethod
-    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
+    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
         """Minimise gᵀs + h(c + As)."""
 
     @abstractmethod
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
-    ) -> Solution | None:
+    ) -> Minimiser | None:
         """Minimise gᵀs + h(c + As) + ½sᵀHs for a convex H, from a guess at the weights.
 
         Returns None on failure, as when no step in the region fits the guess.
         """
 
-    def guess_from(self, model: Linearisation, solution: Solution, region: Region) -> Array:
+    def guess_from(self, model: Linearisation, solution: Minimiser, region: Region) -> Array:
         """Weights from an LP's solution, for `minimise_quadratic` to start from."""
         return solution.weights
 

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import Outer
 from penaltydfo.solver.subproblems.outer.maximum import minimise_largest, minimise_largest_curved
@@ -40,7 +40,7 @@ class CuttingPlanes(Outer):
             return np.array([self.value(row) for row in terms])
         return np.asarray(self._function.value(terms.copy()), dtype=float)
 
-    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
+    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
         flat = np.zeros((len(model.gradient),) * 2)
         found = self._refine(model, flat, region, lambda cuts: minimise_largest(cuts, region, lp))
         assert found is not None
@@ -48,10 +48,10 @@ class CuttingPlanes(Outer):
 
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
-    ) -> Solution | None:
+    ) -> Minimiser | None:
         latest = np.zeros_like(model.gradient)
 
-        def solve(cuts: Linearisation) -> Solution | None:
+        def solve(cuts: Linearisation) -> Minimiser | None:
             nonlocal latest
             found = minimise_largest_curved(cuts, hessian, region, int(cuts.at(latest).argmax()))
             latest = found.step if found else latest
@@ -74,8 +74,8 @@ class CuttingPlanes(Outer):
         model: Linearisation,
         hessian: Array,
         region: Region,
-        solve: Callable[[Linearisation], Solution | None],
-    ) -> Solution | None:
+        solve: Callable[[Linearisation], Minimiser | None],
+    ) -> Minimiser | None:
         def smooth_part(step: Array) -> float:
             return float(model.gradient @ step + 0.5 * step @ hessian @ step)
 
@@ -99,7 +99,7 @@ class CuttingPlanes(Outer):
                 if value < lowest:
                     best, lowest = step, value
             self._combined = shares @ slopes, float(shares @ intercepts)
-            solution = Solution(best, self._combined[0], found.pressures), shares
+            solution = Minimiser(best, self._combined[0], found.pressures), shares
             if lowest - bound <= _RELATIVE_GAP * (at_zero - bound) + 10 * EPSILON * abs(at_zero):
                 break
         if solution is None:

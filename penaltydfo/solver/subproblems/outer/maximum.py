@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import MAX_CELLS, Outer
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
@@ -22,12 +22,12 @@ class Maximum(Outer):
     def value(self, terms: Array) -> Array:
         return (terms[..., self._term] * self._factor).max(axis=-1)
 
-    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
+    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
         return self._on_terms(minimise_largest(self._pieces(model), region, lp))
 
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
-    ) -> Solution | None:
+    ) -> Minimiser | None:
         leader = int(self._shares(guess).argmax())
         found = minimise_largest_curved(self._pieces(model), hessian, region, leader)
         return found and self._on_terms(found)
@@ -43,7 +43,7 @@ class Maximum(Outer):
         slopes = model.jacobian[self._term] * self._factor[:, None]
         return Linearisation(model.gradient, values, slopes)
 
-    def _on_terms(self, solution: Solution) -> Solution:
+    def _on_terms(self, solution: Minimiser) -> Minimiser:
         weights = np.bincount(self._term, solution.weights * self._factor, self._size)
         return solution._replace(weights=weights.astype(float))
 
@@ -55,7 +55,7 @@ class Maximum(Outer):
         return shares
 
 
-def minimise_largest(pieces: Linearisation, region: Region, lp: LinearSolver) -> Solution:
+def minimise_largest(pieces: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
     """Minimise gᵀs + max(c + As)."""
     live = _can_lead(pieces, region)
     values = pieces.terms[live]
@@ -68,7 +68,7 @@ def minimise_largest(pieces: Linearisation, region: Region, lp: LinearSolver) ->
 
 def minimise_largest_curved(
     pieces: Linearisation, hessian: Array, region: Region, leader: int
-) -> Solution | None:
+) -> Minimiser | None:
     """Add ½sᵀHs: minimise one piece while it is the largest, and move on if it has no weight."""
     live = _can_lead(pieces, region)
     values, slopes = pieces.terms[live], pieces.jacobian[live]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.subproblems.data import HalfSpaces, Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import HalfSpaces, Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import MAX_CELLS, Outer
 from penaltydfo.support.arrays import TINY, Array, Indices
@@ -41,8 +41,8 @@ class Pieced(Outer):
         outputs = self.outputs(terms)
         return self._objective_weight * outputs[..., 0] + self._inner.value(outputs[..., 1:])
 
-    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
-        def solve(cell: Linearisation, within: Region) -> Solution:
+    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
+        def solve(cell: Linearisation, within: Region) -> Minimiser:
             return self._inner.minimise_linear(cell, within, lp)
 
         found = self._cross_cells(model, region, self._leaders(model, 0 * model.terms), solve)
@@ -51,10 +51,10 @@ class Pieced(Outer):
 
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
-    ) -> Solution | None:
+    ) -> Minimiser | None:
         weights = guess[: self._size]
 
-        def solve(cell: Linearisation, within: Region) -> Solution | None:
+        def solve(cell: Linearisation, within: Region) -> Minimiser | None:
             nonlocal weights
             found = self._inner.minimise_quadratic(cell, hessian, within, weights)
             weights = found.weights if found else weights
@@ -62,12 +62,12 @@ class Pieced(Outer):
 
         return self._cross_cells(model, region, self._leaders(model, guess), solve)
 
-    def guess_from(self, model: Linearisation, solution: Solution, region: Region) -> Array:
+    def guess_from(self, model: Linearisation, solution: Minimiser, region: Region) -> Array:
         """A piece that leads at the solution is marked by a weight, however small."""
         heights, guess = model.at(solution.step), solution.weights.copy()
         for _, sign, rows in self._groups:
             guess[rows[(sign * heights[rows]).argmax()]] += sign * TINY
-        inner = Solution(solution.step, guess[: self._size])
+        inner = Minimiser(solution.step, guess[: self._size])
         cell = self._cell(model, self._leaders(model, guess))
         guess[: self._size] = self._inner.guess_from(cell, inner, region)
         return guess
@@ -106,8 +106,8 @@ class Pieced(Outer):
         model: Linearisation,
         region: Region,
         leaders: list[int],
-        solve: Callable[[Linearisation, Region], Solution | None],
-    ) -> Solution | None:
+        solve: Callable[[Linearisation, Region], Minimiser | None],
+    ) -> Minimiser | None:
         solution = None
         tried: set[tuple[int, ...]] = set()
         while tuple(leaders) not in tried and len(tried) < MAX_CELLS:
@@ -130,7 +130,7 @@ class Pieced(Outer):
                 else:
                     weights[rows] *= sign
                     weights[leaders[place]] = sign * (total - pressed)
-            solution, leaders = Solution(found.step, weights), successors
+            solution, leaders = Minimiser(found.step, weights), successors
         return solution
 
     def _rivals(

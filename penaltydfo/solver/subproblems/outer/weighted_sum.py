@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.solver.subproblems.data import Linearisation, Region, Solution
+from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.base import MAX_CELLS, Outer
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
@@ -21,7 +21,7 @@ class WeightedSum(Outer):
     def value(self, terms: Array) -> Array:
         return np.maximum(terms, terms * self._mirror) @ self._most
 
-    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Solution:
+    def minimise_linear(self, model: Linearisation, region: Region, lp: LinearSolver) -> Minimiser:
         kinked = _can_change_sign(model, region)
         weights = np.where(model.terms > 0, self._most, self._least) * ~kinked * (model.terms != 0)
         reduced = Linearisation(
@@ -30,11 +30,11 @@ class WeightedSum(Outer):
         least, most = self._least[kinked], self._most[kinked]
         step, found, pressures = lp.minimise(reduced, region, least, most)
         weights[kinked] = np.minimum(np.maximum(found, least), most)
-        return Solution(step, weights, pressures)
+        return Minimiser(step, weights, pressures)
 
     def minimise_quadratic(
         self, model: Linearisation, hessian: Array, region: Region, guess: Array
-    ) -> Solution | None:
+    ) -> Minimiser | None:
         """Hold each term's sign, so that h is linear; free those whose multiplier objects."""
         kinked = _can_change_sign(model, region)
         least, most = self._least, self._most
@@ -61,7 +61,7 @@ class WeightedSum(Outer):
             above, below = (above | rise) & ~fall, (below | fall) & ~rise
         return solution
 
-    def guess_from(self, model: Linearisation, solution: Solution, region: Region) -> Array:
+    def guess_from(self, model: Linearisation, solution: Minimiser, region: Region) -> Array:
         """Terms at their kink start from zero: for dependent ones the LP's weights are extreme."""
         swing = np.abs(model.jacobian) @ region.reach
         return solution.weights * (np.abs(model.at(solution.step)) > 1e-10 * swing)

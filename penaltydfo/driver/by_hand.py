@@ -1,0 +1,210 @@
+"""Ask and tell: the usual run, in a thread that pauses until the journal holds its answers.
+
+Only the caller's thread writes, and only while the run is paused. So a live run and its replay
+in a later process see the same journal, and take the same path.
+"""
+
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import islice
+from queue import SimpleQueue
+
+from penaltydfo.driver.saved import as_it_was_solved, best_so_far
+from penaltydfo.driver.solve import Run
+from penaltydfo.evaluation.program.binding import Programs
+from penaltydfo.evaluation.scoring import Scoring
+from penaltydfo.evaluation.workers.executors import Workers
+from penaltydfo.journal import told
+from penaltydfo.journal.file import JournalFile, Store
+from penaltydfo.journal.journal import Journal, key_of
+from penaltydfo.journal.lines import Batch
+from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings
+from penaltydfo.result import Result
+from penaltydfo.run.first_design import with_allowed_start
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.notices import Notices
+from penaltydfo.support.text import plural
+
+
+class Exchange:
+    """It holds the journal's lock only to read or write, and not while the solver computes."""
+
+    _file: JournalFile
+
+    def __init__(self, problem: Problem, settings: Settings, store: Store) -> None:
+        self._stated, self._store = (problem, settings), store
+        self._problem, self._settings = self._stated
+        self._journal: Journal | None = None
+        self._paused: _PausedRun | None = None
+        self._width: int | None = None
+        self._scoring: Scoring | None = None
+
+    def __reduce__(self) -> tuple[type["Exchange"], tuple[object, ...]]:
+        return Exchange, (*self._stated, self._store)
+
+    def ask(self, count: int | None) -> list[Array]:
+        while True:
+            journal = self._read()
+            if count or not journal.owed():
+                self._width = count or 1
+            if isinstance(state := self._advance(journal), Result):
+                return []
+            with self._opened() as latest:
+                if latest is not journal:  # another process has written meanwhile
+                    continue
+                if not {key_of(x) for x in state.points} <= {key_of(x) for x in journal.owed()}:
+                    journal.note_batch(state)
+                return state.points[:count]
+
+    def runs(self) -> list[tuple[Array, Answer]]:
+        return [(entry.x, entry.answer) for entry in self._read().entries]
+
+    def tell(self, runs: Sequence[tuple[Array, Answer]]) -> int:
+        """Returns how many were new."""
+        with self._opened() as journal:
+            self._check_shapes(runs, journal)
+            entries = told.entries_for(runs, journal, self._problem.variables)
+            if entries and not journal.admit(entries):
+                self._paused = None
+            if entries and self._paused and self._paused.has_ended:
+                self._paused = None
+            return len({key_of(entry.x) for entry in entries})
+
+    def result(self) -> Result | None:
+        journal = self._read()
+        if all(entry.failure for entry in journal.entries):
+            return None
+        if isinstance(state := self._advance(journal), Result):
+            return state
+        if result := best_so_far(self._problem, journal.entries):
+            waiting = plural(len(state.points), "run")
+            result.message = f"The search is waiting for {waiting}. {result.message}"
+            result.advice = ["Ask for the next designs, and tell their outputs."]
+        return result
+
+    def _check_shapes(self, runs: Sequence[tuple[Array, Answer]], journal: Journal) -> None:
+        """Against the first run that worked."""
+        scoring, recorded = (
+            self._scoring,
+            (entry[:2] for entry in journal.entries if not entry.failure),
+        )
+        if scoring is None:
+            scoring, runs = Scoring(self._problem), [*islice(recorded, 1), *runs]
+        for x, answer in runs:
+            if not answer.failure:
+                scoring.values(x, answer.outputs)
+        self._scoring = scoring
+
+    def _advance(self, journal: Journal) -> "_State":
+        if self._paused is None or self._paused.is_lost:
+            self._paused = _PausedRun(self._problem, self._settings, journal)
+        try:
+            return self._paused.advance(self._width or 1)
+        except BaseException:
+            self._paused.close()
+            self._paused = None
+            raise
+
+    def _read(self) -> Journal:
+        with self._opened() as journal:
+            return journal
+
+    @contextmanager
+    def _opened(self) -> Iterator[Journal]:
+        if self._journal and not self._file.reopen():
+            self._file.close()
+            self._journal = self._paused = self._scoring = None
+        if not self._journal:
+            self._file = JournalFile(self._store, Notices(), is_brief=True)
+        with closing(self._file):
+            if not self._journal:
+                header = self._file.contents.header or {}
+                problem, self._settings = as_it_was_solved(header, *self._stated)
+                self._problem = with_allowed_start(problem)
+                journal = Journal(self._file, self._problem, None)
+                journal.begin()
+                self._journal = journal
+            yield self._journal
+
+
+_State = Result | Batch  # the verdict, or the designs that the search lacks
+
+
+class _Dropped(BaseException):
+    pass
+
+
+class _Handover(Workers):
+    """The thread's side."""
+
+    is_by_hand = True
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal, self._wanted_width = journal, 1
+        self.orders: SimpleQueue[int | None] = SimpleQueue()  # a width, or None to give up
+        self.states: SimpleQueue[_State | BaseException] = SimpleQueue()
+
+    def serve(self, problem: Problem, settings: Settings) -> None:
+        try:
+            self._take_order()
+            self.width, notices = self._wanted_width, Notices()
+            programs = Programs(problem, notices)
+            result = Run(problem, settings, self, self._journal, notices, programs).result()
+            result.update(replayed=0, seconds=float("nan"), evaluation_seconds=float("nan"))
+            self.states.put(result)
+        except BaseException as error:
+            self.states.put(error)
+
+    def wait_for_journal(self, points: Sequence[Array], width: int) -> None:
+        while owed := [x for x in points if not self._journal.recall(x)]:
+            self.states.put(Batch(width, owed))
+            self._take_order()
+        self.width = self._wanted_width
+
+    def _take_order(self) -> None:
+        if (width := self.orders.get()) is None:
+            raise _Dropped
+        self._wanted_width = width
+
+
+class _PausedRun:
+    """The caller's side. The thread holds no reference to it, and ends when it is dropped."""
+
+    def __init__(self, problem: Problem, settings: Settings, journal: Journal) -> None:
+        self._handover = _Handover(journal)
+        self._verdict: Result | None = None
+        self._thread = threading.Thread(
+            target=self._handover.serve, args=(problem, settings), name="penaltydfo", daemon=True
+        )
+        self._thread.start()
+        self.close = weakref.finalize(self, _end, self._thread, self._handover)
+
+    @property
+    def has_ended(self) -> bool:
+        return self._verdict is not None
+
+    @property
+    def is_lost(self) -> bool:
+        """As in a forked process, which has no such thread."""
+        return not (self.has_ended or self._thread.is_alive())
+
+    def advance(self, width: int) -> _State:
+        if self._verdict is not None:
+            return self._verdict
+        self._handover.orders.put(width)
+        if isinstance(state := self._handover.states.get(), BaseException):
+            raise state
+        if isinstance(state, Result):
+            self._verdict = state
+            self.close()
+        return state
+
+
+def _end(thread: threading.Thread, handover: _Handover) -> None:
+    handover.orders.put(None)
+    if thread is not threading.current_thread():
+        thread.join()

@@ -1,0 +1,201 @@
+"""Runs the solver on a problem, and makes a Result however the run ends."""
+
+import time
+from contextlib import ExitStack, closing, nullcontext, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from penaltydfo.driver import saved
+from penaltydfo.driver.assembly import assemble
+from penaltydfo.evaluation.audit import Audit
+from penaltydfo.evaluation.call import Call
+from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.program import binding
+from penaltydfo.evaluation.program.binding import Programs
+from penaltydfo.evaluation.program.folders import Keeper, sweep
+from penaltydfo.evaluation.workers import cluster
+from penaltydfo.evaluation.workers.executors import (
+    ExecutorWorkers,
+    LocalWorkers,
+    MappedWorkers,
+    Workers,
+)
+from penaltydfo.jobs.searches import Searches
+from penaltydfo.journal.file import JournalFile, Store
+from penaltydfo.journal.journal import Journal
+from penaltydfo.journal.outage import Outage
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings
+from penaltydfo.report.content import wording
+from penaltydfo.report.render.progress import Progress
+from penaltydfo.result import Result
+from penaltydfo.run.first_design import with_allowed_start
+from penaltydfo.run.local_search import End, Resources
+from penaltydfo.run.monitor import Monitor
+from penaltydfo.run.oracle import Reshaped
+from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.support.notices import Notices
+
+_UNFINISHED = ("budget", "stopped", "evaluation_failed")
+
+
+def run(
+    problem: Problem,
+    settings: Settings,
+    progress: Progress | None = None,
+    notices: Notices | None = None,
+    memory: Store | None = None,
+    stated: Settings | None = None,
+) -> Result:
+    """`memory` serves as the journal if there is none. `stated` are a study's own settings."""
+    notices, problem = notices or Notices(), with_allowed_start(binding.on_the_grid(problem))
+    programs, journal, audit = Programs(problem, notices), None, None
+    with ExitStack() as resources:
+        if store := settings.journal or memory:
+            file = resources.enter_context(closing(JournalFile(store, notices, is_brief=False)))
+            # Programs inside a function show only when they run.
+            ingredients = (file.contents.header or {}).get("ingredients", {}) | programs.ingredients
+            journal = Journal(file, problem, ingredients, settings.accept_changes)
+            journal.refuse_misspelt_outputs()
+        owner = str(settings.journal.absolute()) if settings.journal else ""
+        call = Call(binding.match_names(problem), settings.on_error == "skip", owner)
+        workers = resources.enter_context(closing(_open_workers(call, settings, notices)))
+        if progress:
+            progress.start(settings.budget(problem.variables))
+        if journal:
+            audit = Audit(problem, journal, workers, programs, notices)
+            try:
+                audit.begin()
+            except Outage as outage:
+                return _after_outage(problem, journal, outage)
+        result = Run(
+            problem, settings, workers, journal, notices, programs, audit, progress
+        ).result()
+        if journal and owner:
+            sweep(owner, result.folder, (entry.answer.folder for entry in journal.entries))
+        if journal and stated and result.reason not in _UNFINISHED:
+            journal.note(solved=saved.how_it_was_solved(problem, settings, stated))
+        return result
+
+
+def run_showing(
+    problem: Problem, settings: Settings, progress: bool, memory: Store | None = None,
+    stated: Settings | None = None,
+) -> Result:  # fmt: skip
+    with Progress(problem) if progress else nullcontext() as display:
+        return run(problem, settings, display, None, memory, stated)
+
+
+def _open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
+    workers, width = settings.workers, settings.batch_size
+    if cluster.is_dask(workers):
+        return cluster.DaskWorkers(call, workers, width, notices.say)
+    if hasattr(workers, "submit"):
+        return ExecutorWorkers(call, workers, width)
+    if callable(workers):
+        return MappedWorkers(call, workers, width)
+    if width is not None:
+        raise ValueError("batch_size goes with an executor; a number of workers is its own")
+    return LocalWorkers(call, workers) if workers > 1 else Workers(call)
+
+
+def _after_outage(problem: Problem, journal: Journal, outage: Outage) -> Result:
+    """Nothing recorded could be checked. It is still the best so far, unless a change is known."""
+    is_doubtful = journal.change.is_doubtful or journal.accepts_changes
+    if is_doubtful or not (
+        result := saved.best_so_far(problem, journal.entries, "evaluation_failed")
+    ):
+        raise ValueError(f"the evaluation at x0 failed: {outage}") from None
+    result.message = wording.outage(str(outage))
+    result.advice = wording.advice(result, result.message, [])
+    return result
+
+
+class Run:
+    """Usually one attempt. It is replayed when it rested on values or pieces that have changed."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        workers: Workers,
+        journal: Journal | None,
+        notices: Notices,
+        programs: Programs,
+        audit: Audit | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._problem, self._settings, self._workers = problem, settings, workers
+        self._journal, self._progress, self._notices = journal, progress, notices
+        self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""
+        self._started = time.perf_counter()
+
+    def result(self) -> Result:
+        try:
+            while (result := self._attempt()) is None:
+                pass
+        finally:
+            self._keeper.keep_only(self._best_folder)
+        return self._timed(result)
+
+    def _attempt(self) -> Result | None:
+        settings, problem = self._settings, self._problem
+        if self._journal:
+            self._journal.rewind()
+        self._evaluator = Evaluator(
+            problem,
+            self._workers,
+            self._journal,
+            settings.budget(problem.variables),
+            self._keeper,
+            self._programs,
+        )
+        self._monitor = Monitor(self._evaluator, settings, self._progress)
+        self._searches = Searches(Resources(self._evaluator, self._monitor, settings))
+        try:
+            result = self._finish(self._searches.run())
+            return result if self._is_fresh(result) else None
+        except Reshaped:
+            unsplit = problem.unsplit | self._evaluator.scoring.layout.reshaped
+            self._problem = replace(problem, unsplit=unsplit)
+            return None
+        except Outage as outage:
+            return self._cut_short(Ending("evaluation_failed", cause=wording.outage(str(outage))))
+        except KeyboardInterrupt:
+            if self._journal:
+                self._journal.withdraw_shutdown_failures()
+            return self._cut_short(Ending("stopped", cause="an interrupt"))
+        except Exception as error:
+            with suppress(Exception):  # nothing may hide the user's own error
+                cause = f"Ended by an error: {type(error).__name__}: {error}"
+                partial = self._cut_short(Ending("evaluation_failed", cause=cause))
+                error.partial_result = partial  # type: ignore[attr-defined]
+                error.add_note("The best point so far is in this error's `partial_result`.")
+            raise
+
+    def _is_fresh(self, result: Result) -> bool:
+        if self._audit is None:
+            return True
+        if result.reason == "evaluation_failed" and not self._audit.still_fails():
+            return False
+        evaluator, final = self._evaluator, self._evaluator.record_at(result.x)
+        number = next(i for i, record in enumerate(evaluator.records, 1) if record is final)
+        if result.reason in _UNFINISHED:
+            return self._audit.refreshes(final, number, [])
+        return self._audit.confirms(final, number, evaluator.evidence)
+
+    def _cut_short(self, ending: Ending) -> Result:
+        with np.errstate(all="ignore"):
+            return self._finish(self._searches.cut_short(ending))
+
+    def _finish(self, end: End) -> Result:
+        with np.errstate(all="ignore"):
+            result = assemble(end, self._searches, self._evaluator, self._monitor, self._settings)
+        self._best_folder = result.folder
+        result.warnings = self._notices.warnings + result.warnings
+        return self._timed(result)
+
+    def _timed(self, result: Result) -> Result:
+        result.seconds = time.perf_counter() - self._started
+        return result

@@ -1,0 +1,155 @@
+"""The parts of a result that follow from the evaluations alone."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.problem.outputs import Outputs, entries
+from penaltydfo.report.render.progress import Snapshot
+from penaltydfo.result import Result
+from penaltydfo.support.arrays import Array, Mask
+
+# Entries of an array in the history; a shorter one if formulas are there to sum it up.
+_LONGEST, _LONGEST_WORKED_ON = 10_000, 100
+
+
+class Prices(NamedTuple):
+    """By term."""
+
+    multipliers: Array
+    errors: Array
+    may_hold: Mask
+
+
+def add_point(
+    result: Result, scoring: Scoring, record: Record, prices: Prices | None, allowed: Array
+) -> None:
+    assert record.values is not None
+    problem = scoring.problem
+    result.update(
+        fun=_objective(scoring, record), maxcv=record.violation, folder=record.answer.folder,
+        design=problem.design(record.x), outputs=deepcopy(_reported(scoring, record)),
+        units=dict(problem.units),
+    )  # fmt: skip
+    if problem.is_study:
+        result.settings[problem.sense] = problem.objective
+        faults = problem.quantities(record.x, record.answer.outputs, problem.formulas.texts).faults
+        result.warnings += [f"In the report, {fault}" for fault in dict.fromkeys(faults.values())]
+    unknown = np.full(len(allowed), np.nan)
+    _add_rows(
+        result, scoring, record.values, prices or Prices(unknown, unknown, unknown > 0), allowed
+    )
+
+
+def add_history(
+    result: Result,
+    scoring: Scoring,
+    records: Sequence[Record],
+    statuses: Sequence[tuple[int, Snapshot]],
+) -> None:
+    """One row per evaluation, with the state of the iteration that asked for it."""
+    state, changes = Snapshot(), dict(statuses)
+    result.output_names, outputs = _output_table(scoring, records)
+    for index, record in enumerate(records):
+        state = changes.get(index, state)
+        result.history.append({
+            "evaluation": index + 1, "iteration": state.iteration, "purpose": record.purpose,
+            "objective": _objective(scoring, record), "violation": record.violation,
+            "criticality": state.criticality, "radius": state.radius, "sigma": state.sigma,
+            "failed": bool(record.answer.failure), "x": record.x, "outputs": outputs[index],
+        })  # fmt: skip
+    x0 = scoring.problem.variables.x0
+    starts = (
+        i for i, each in enumerate(records, 1) if each.values is not None and (each.x == x0).all()
+    )
+    result.start_evaluation = next(starts, 0)
+    failures = [(i + 1, record) for i, record in enumerate(records) if record.answer.failure]
+    result.update(nfev=len(records), nfail=len(failures))
+    for number, record in failures[:1]:
+        result.first_failure = {
+            "evaluation": number,
+            "cause": str(record.answer.failure),
+            "x": record.x,
+        }
+
+
+def _objective(scoring: Scoring, record: Record) -> float:
+    return float(scoring.problem.sign * record.objective) + 0.0
+
+
+def _reported(scoring: Scoring, record: Record) -> Outputs:
+    """A study's raw outputs and formulas. Otherwise the names are ours, so each row is given."""
+    if record.values is None:
+        return {}
+    problem, outputs = scoring.problem, record.answer.outputs
+    if problem.is_study and problem.formulas:
+        found = problem.quantities(record.x, outputs, problem.formulas.texts)
+        return outputs | {name: found.named[name] for name in found.formulas}
+    if problem.is_study:
+        return outputs
+    layout = scoring.layout
+    return dict(
+        zip(
+            (row.name for row in layout.rows),
+            layout.entries(record.values).tolist(),
+            strict=True,
+        )
+    )
+
+
+def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str], Array]:
+    if scoring.problem.is_study:
+        problem = scoring.problem
+        worked_on = {*problem.formulas.behind(problem.formulas.texts)}
+
+        def is_listed(name: str, block: Any) -> bool:
+            longest = _LONGEST_WORKED_ON if name in worked_on else _LONGEST
+            return name in problem.wanted or np.size(block) <= longest
+
+        reported = (_reported(scoring, record).items() for record in records)
+        named = [entries({n: b for n, b in each if is_listed(n, b)}) for each in reported]
+        names = list(dict.fromkeys(name for each in named for name in each))
+        return names, np.array([[each.get(name, np.nan) for name in names] for each in named])
+    layout = scoring.layout
+    rows = list({(row.stated.output, row.entry): i for i, row in enumerate(layout.rows)}.values())
+    table = np.full((len(records), len(rows)), np.nan)
+    for line, record in zip(table, records, strict=True):
+        if record.values is not None:
+            line[:] = layout.entries(record.values)[rows]
+    return [layout.rows[index].name for index in rows], table
+
+
+def _add_rows(
+    result: Result, scoring: Scoring, values: Array, prices: Prices, allowed: Array
+) -> None:
+    layout = scoring.layout
+    excesses, outputs = layout.by_row(scoring.excesses(values)), layout.entries(values)
+    allowed, errors, may_hold = map(layout.by_row, (allowed, *prices[1:]))
+    multipliers = layout.by_row(prices.multipliers, np.add)
+    order = {each.label: place for place, each in enumerate(scoring.problem.limits)}
+    rows: list[dict[str, Any]] = []
+    for index in sorted(
+        range(len(outputs)), key=lambda index: order[layout.rows[index].stated.label]
+    ):
+        row, value = layout.rows[index], float(outputs[index])
+        weight = float(multipliers[index]) + 0.0
+        if row.kind == "term":
+            rows.append(
+                {"name": row.name, "value": value, "weight": weight, "active": abs(weight) > 0}
+            )
+            continue
+        excess = excesses[index]
+        is_active = excess >= -10 * allowed[index] or (result.success and may_hold[index])
+        rows.append({
+            "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
+            "value": value, "multiplier": weight, "multiplier_error": float(errors[index]),
+            "active": bool(is_active),
+            "violated": bool(excess > allowed[index]),
+        })  # fmt: skip
+    result["constraints" if scoring.problem.h is None else "terms"] = rows
+    for kind in ("eq", "le", "ge"):
+        chosen = [row["multiplier"] for row in rows if row.get("kind") == kind]
+        result.multipliers[kind] = np.array(chosen, dtype=float)

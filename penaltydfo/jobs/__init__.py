@@ -1,0 +1,1 @@
+"""What takes several searches over one store of runs."""

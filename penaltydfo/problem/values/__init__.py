@@ -1,0 +1,1 @@
+"""From a run's outputs to the solver's values, and how those rank."""

@@ -1,0 +1,1 @@
+"""The variables, and the values that each can take."""

@@ -1,0 +1,94 @@
+"""A result's numbers with the digits that mean something, and how they compare with the start."""
+
+import math
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content.section import amount, is_study, number, objective_name
+
+_NEGLIGIBLE = 1e-9  # of the objective: what a multiplier is worth if it is only rounding
+
+
+def basis(result: OptimizeResult) -> str:
+    """The reason; with discrete variables, that of the continuous ones."""
+    return str(result.settings.get("held", result.reason))
+
+
+def to_within(value: float, resolution: float, least: int = 2, most: int = 12) -> str:
+    """Down to the digit of that resolution, with no exponent for a merely large number."""
+    if not (value and resolution > 0 and math.isfinite(value + resolution)):
+        return number(value, most)
+    leading = math.floor(math.log10(abs(value)))
+    digits = min(max(leading - math.floor(math.log10(resolution)) + 1, least), most)
+    return number(float(f"{value:.{digits}g}"), max(digits, 7))
+
+
+def objective(result: OptimizeResult) -> str:
+    if result.gap > 0:
+        return to_within(result.fun, result.gap / 10, 4, 10)
+    return number(result.fun, 7 if is_study(result) else 10)
+
+
+def variable(result: OptimizeResult, index: int, value: float) -> str:
+    """A study's, to a ten-thousandth of its scale beside a gap; a catalogue's value in full."""
+    if not is_study(result) or math.isnan(scale := result.scale[index]):
+        return number(value, 9)
+    return to_within(value, scale * (1e-4 if result.gap > 0 else 1e-6), 4, 15)
+
+
+def with_error(value: float, error: float) -> str:
+    """Both end at the same digit, and the error is rounded up."""
+    if not abs(value) / 300 < error < math.inf:
+        return to_within(value, abs(value) / 100, 3, 3)
+    last = math.floor(math.log10(error / 3))
+    value, error = round(value, -last) + 0.0, math.ceil(error / 10.0**last) * 10.0**last
+    form = f".{max(-last, 0)}f" if -7 < last < 7 else ".3g"
+    return f"{value:{form}} +/- {error:{form}}"
+
+
+def significant(result: OptimizeResult, multiplier: float, size: float) -> float:
+    """Zero if a change of its limit by this size would be worth next to nothing."""
+    start = at_the_start(result)
+    usual = max(abs(result.fun), abs(start["objective"] - result.fun) if start else 0.0)
+    usual = result.maxcv if result.status == 3 else usual or 1.0
+    return 0.0 if abs(multiplier) * size <= _NEGLIGIBLE * usual else multiplier
+
+
+def at_the_start(result: OptimizeResult) -> dict[str, Any] | None:
+    """Its row of the history, if it was run and is not itself the result."""
+    if not 0 < result.start_evaluation <= len(result.history):
+        return None
+    row: dict[str, Any] = result.history[result.start_evaluation - 1]
+    return row if len(row["x"]) == len(result.x) and (row["x"] != result.x).any() else None
+
+
+def quantities(result: OptimizeResult, row: dict[str, Any] | None) -> dict[str, float]:
+    """Of a row of the history, by name."""
+    if row is None:
+        return {}
+    pairs = [
+        *zip(result.names, row["x"], strict=False),
+        *zip(result.output_names, row["outputs"], strict=False),
+    ]
+    return dict(pairs)
+
+
+def change(before: float, now: float) -> str:
+    """A share says nothing across zero."""
+    if before == now or not (before * now > 0):
+        return ""
+    share = 100 * (now - before) / abs(before)
+    return f"{share:+.0f}%" if abs(share) >= 10 else f"{share:+.2g}%" if abs(share) >= 0.01 else ""
+
+
+def against_the_start(result: OptimizeResult) -> str:
+    """The end of a sentence that gives the objective."""
+    if not (start := at_the_start(result)) or not math.isfinite(before := start["objective"]):
+        return ""
+    was = amount(result, objective_name(result), number(before, 4 if is_study(result) else 6))
+    share = change(before, result.fun).lstrip("+-")
+    share = "over 99%" if share == "100%" and abs(result.fun) < abs(before) else share
+    if not share:
+        return f", from {was} at the start"
+    return f", {share} {'below' if result.fun < before else 'above'} the start's {was}"

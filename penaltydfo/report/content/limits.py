@@ -1,0 +1,160 @@
+"""What a report says of the constraints: where each stands, and what it costs."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content import figures
+from penaltydfo.report.content.section import (
+    Line,
+    Section,
+    amount,
+    is_study,
+    number,
+    objective_name,
+    unit_of,
+)
+from penaltydfo.support.text import array_of
+
+RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
+_NEAREST_INACTIVE = 10  # rows that follow the active ones
+_STEP = 0.01
+_REACHED = 1e-8  # of a quantity's size: an active limit of zero is shown as met
+
+Constraint = dict[str, Any]
+
+
+class Price(NamedTuple):
+    label: str
+    quantity: str
+    limit: float
+    multiplier: float
+    error: float
+    way: str  # in which the limit gives
+
+
+def multiplier_title(result: OptimizeResult) -> str:
+    return "weight" if result.reason == "infeasible_stationary" else "multiplier"
+
+
+def table(result: OptimizeResult) -> Section:
+    """Violated and active ones first. The two sides of a range share a row."""
+    sides: dict[tuple[str, str], list[Constraint]] = {}
+    for row in result.constraints:
+        sides.setdefault((row["source"], row["name"]), []).append(row)
+    first = figures.quantities(result, figures.at_the_start(result))
+    rows = [_row(result, each, first) for each in sides.values()]
+    rows.sort(key=lambda row: -row.urgency)
+    # The nearest entry of each quantity comes before the others of a long array.
+    nearest = {array_of(row.cells[0]): index for index, row in reversed(list(enumerate(rows)))}
+    for index in nearest.values():
+        rows[index] = rows[index]._replace(urgency=rows[index].urgency + (not rows[index].tone))
+    violated, active = (sum(row.tone == tone for row in rows) for tone in ("bad", "active"))
+    counts = f"{active} active, {len(rows) - active - violated} inactive"
+    noun = "limit" if is_study(result) else "constraint"
+    section = Section(
+        f"{noun.capitalize()}s: {f'{violated} violated, ' if violated else ''}{counts}",
+        (noun, "value", "unit", "start", "must be", "margin", "state", multiplier_title(result)),
+        rows, numeric=(1, 3, 5, 7), gauge="margin left",
+    )  # fmt: skip
+    section.most = min(section.most, violated + active + _NEAREST_INACTIVE)
+    section.notes = multiplier_notes(result) * any(row.cells[-1] for row in rows)
+    return section.without_blank_columns()
+
+
+def multiplier_notes(result: OptimizeResult) -> list[str]:
+    if result.reason == "infeasible_stationary":
+        return ["A weight is how fast the least violation falls as that limit eases."]
+    return ["Without a certificate the multipliers are only estimates."] * (
+        figures.basis(result) != "kkt"
+    )
+
+
+def bound_multiplier(result: OptimizeResult, side: str, index: int) -> float:
+    size = np.fmax(result.scale[index], abs(result.x[index])) or 1.0
+    return figures.significant(result, result.multipliers[side][index], size)
+
+
+def _multiplier(result: OptimizeResult, row: Constraint, first: dict[str, float]) -> float:
+    size = max(abs(row["limit"]), abs(row["value"]), abs(first.get(row["name"], 0.0)))
+    return figures.significant(result, row["multiplier"], size if row["limit"] else max(size, 1.0))
+
+
+def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float]) -> Line:
+    row = min(sides, key=margin_of)
+    name, value, limit, margin = row["name"], row["value"], row["limit"], margin_of(row)
+    wanted = f"{RELATIONS.get(row['kind'], '?')} {number(limit)}"
+    if len(sides) > 1:
+        wanted = " to ".join(map(number, sorted(side["limit"] for side in sides)))
+    # A limit of zero gives no size, so the first evaluation's does.
+    size = abs(limit) or max(abs(first.get(name, 0.0)), abs(value)) or 1.0
+    is_active = any(side["active"] for side in sides)
+    state, tone = (
+        ("VIOLATED", "bad")
+        if row["violated"]
+        else ("active", "active")
+        if is_active
+        else ("inactive", "")
+    )
+    left = f"{number(100 * margin / size, 3)}%" if limit else number(margin, 3)
+    multiplier = sum(_multiplier(result, side, first) for side in sides)
+    has_multiplier = not (math.isnan(multiplier) or is_study(result)) and (is_active or multiplier)
+    value = 0.0 if is_active and not limit and abs(value) < _REACHED * size else value
+    cells = [
+        name, number(value), unit_of(name, result.units),
+        number(first[name], 4) if name in first else "", wanted, left * (tone != "active"), state,
+        number(multiplier) if has_multiplier else "",
+    ]  # fmt: skip
+    urgency = {"bad": 3.0, "active": 2.0}.get(tone, 1 / (1 + abs(margin) / size))
+    return Line(cells, urgency, tone, margin / size)
+
+
+def margin_of(row: Constraint) -> float:
+    above = float(row["value"] - row["limit"])
+    return {"le": -above, "ge": above}.get(row["kind"], -abs(above))
+
+
+def easing(result: OptimizeResult) -> Section:
+    rows = [
+        Line([name, "not enough alone" if math.isinf(by) else amount(result, name, number(by, 2))])
+        for name, by in result.easing.items()
+    ]
+    return Section(
+        "How far each would have to give, if it alone did", ("limit", "by about"), rows,
+        ["These are estimates from this design. The further a limit moves, the more it may take."],
+    )  # fmt: skip
+
+
+def worth(result: OptimizeResult) -> Section:
+    """A limit of zero has no percentage, so it moves by 0.01 of its unit."""
+    objective = objective_name(result)
+    header = ("limit", "if it is", f"{objective} improves by about")
+    section = Section("What each limit costs", header, most=10)
+    for label, name, limit, multiplier, error, way in prices(result) if result.success else ():
+        move = _STEP * (abs(limit) or 1.0)
+        gain = abs(multiplier) * move
+        text = amount(result, objective, figures.with_error(gain, error * move))
+        if 0 < 10 * gain < abs(result.fun):
+            text += f" ({number(100 * gain / abs(result.fun), 2)}%)"
+        by = "1%" if limit else amount(result, name, number(_STEP))
+        section.rows.append(Line([label, f"{way} by {by}", text], gain))
+    section.rows.sort(key=lambda row: -row.urgency)
+    return section
+
+
+def prices(result: OptimizeResult) -> Iterator[Price]:
+    """Of each limit and bound that holds the design."""
+    first = figures.quantities(result, figures.at_the_start(result))
+    for row in result.constraints:
+        multiplier, name = _multiplier(result, row, first), row["name"]
+        if (row["active"] or multiplier) and not math.isnan(multiplier):
+            way = "lowered" if row["kind"] == "ge" or multiplier < 0 else "raised"
+            yield Price(name, name, row["limit"], multiplier, row["multiplier_error"], way)
+    for side, way in (("lower", "lowered"), ("upper", "raised")):
+        for i, name in enumerate(result.names):
+            if multiplier := bound_multiplier(result, side, i):
+                label, error = f"{side} bound of {name}", result.bound_errors[i]
+                yield Price(label, name, result[side][i], multiplier, error, way)

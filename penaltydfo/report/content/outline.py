@@ -1,0 +1,228 @@
+"""What a report says, in order, whatever it is shown on. Our own words are plain ASCII."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.problem.outputs import entries
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.values.layout import Layout
+from penaltydfo.report.content import figures, limits, wording
+from penaltydfo.report.content.section import (
+    Line,
+    Section,
+    amount,
+    duration,
+    is_study,
+    number,
+    objective_name,
+    summary,
+    unit_of,
+)
+from penaltydfo.support.text import array_of, listing, plural
+
+_LISTED = 100  # entries of an array; a longer one is summed up
+_HEADLINES = {
+    "kkt": "Solved: this design is a local optimum",
+    "critical": "Solved: this design is a local optimum",
+    "near_optimal": "Solved: as close to a local optimum as the outputs allow",
+    "best_nearby": "Solved: no neighbouring choice does better",
+    "budget": "Not solved: the budget ran out",
+    "stalled": "Not solved: the search can get no further",
+    "infeasible_stationary": "Not solved: the limits cannot all be met near here",
+    "unbounded": "Not solved: the objective improves without end",
+    "evaluation_failed": "Not solved: the simulation fails",
+    "stopped": "Not solved yet: the search is unfinished",
+}
+
+
+def headline(result: OptimizeResult) -> str:
+    if result.settings.get("running"):
+        return "Not solved yet: the job is still running"
+    if result.reason == "near_optimal" and result.settings.get("gap_tol"):
+        return "Solved: as close to a local optimum as you asked for"
+    if wording.broken_limits(result):
+        return _HEADLINES[result.reason].replace(": ", ": the design breaks a limit, and ")
+    return _HEADLINES[result.reason]
+
+
+def tone(result: OptimizeResult) -> str:
+    return "good" if result.success else "bad" if result.status in (3, 4, 5) else "unsure"
+
+
+def alerts(result: OptimizeResult) -> list[Section]:
+    notes = {"Warnings": result.warnings, "What to try next": result.advice}
+    return [Section(title, notes=lines) for title, lines in notes.items() if lines]
+
+
+def answer(result: OptimizeResult) -> list[Section]:
+    """What goes with the verdict: the design, and where its limits stand."""
+    found = [_point(result)] + ([limits.table(result)] if result.constraints else [])
+    return found + ([_terms(result)] if result.terms else [])
+
+
+def consequences(result: OptimizeResult) -> list[Section]:
+    """What another limit, size or start would bring."""
+    found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
+    return [section for section in found if section.rows]
+
+
+def background(result: OptimizeResult) -> list[Section]:
+    others = _other_outputs(result)
+    return [others] * bool(others.rows) + [Section("Cost", notes=list(_cost(result)))]
+
+
+def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
+    """The problem as it was understood, shown before it is solved."""
+    variables, h = problem.variables, problem.h_name
+    rows = [
+        Line([name, *map(number, (start, lower, upper))])
+        for name, start, lower, upper in zip(
+            variables.names, variables.x0, variables.lower, variables.upper, strict=True
+        )
+    ]
+    title = plural(len(rows), "variable")
+    yield Section(title, ("name", "start", "lower", "upper"), rows, numeric=(1, 2, 3), most=12)
+    if h:
+        names = [row.name for row in layout.rows]
+        yield Section(f"h = {h}, of {plural(len(names), 'term')}", notes=[listing(names)])
+        return
+    groups = [
+        [f"{row.name} {relation} {number(row.limit)}" for row in layout.rows if row.kind == kind]
+        for kind, relation in limits.RELATIONS.items()
+    ]
+    notes = [listing(group) for group in groups if group]
+    yield Section(
+        plural(len(layout.rows), "limit" if problem.is_study else "constraint"), notes=notes
+    )
+
+
+def _point(result: OptimizeResult) -> Section:
+    name, start = objective_name(result), figures.at_the_start(result)
+    noun = "design" if is_study(result) else "point"
+    title = noun.capitalize() if result.status in (0, 3) else f"Best {noun} found"
+    title += f": {name} {amount(result, name, figures.objective(result))}"
+    title += " (maximised)" * ("maximize" in result.settings) + figures.against_the_start(result)
+    header = (
+        "variable",
+        "value",
+        "unit",
+        "start",
+        "change",
+        "lower",
+        "upper",
+        "at",
+        limits.multiplier_title(result),
+    )
+    section = Section(title, header, numeric=(1, 3, 4, 5, 6, 8), gauge="within its bounds")
+    for i, name in enumerate(result.names):
+        x, lower, upper = result.x[i], result.lower[i], result.upper[i]
+        below, above = (limits.bound_multiplier(result, side, i) for side in ("lower", "upper"))
+        side = "lower" if x == lower or below else "upper" if x == upper or above else ""
+        side, pull = "fixed" if lower == upper else side, below + above
+        bounds = [number(b) if math.isfinite(b) and lower < upper else "" for b in (lower, upper)]
+        before = start["x"][i] if start and lower < upper else math.nan
+        compared = ["" if math.isnan(before) else number(before), figures.change(before, x)]
+        cells = [
+            name,
+            figures.variable(result, i, x),
+            unit_of(name, result.units),
+            *compared,
+            *bounds,
+            side,
+        ]
+        place = (x - lower) / (upper - lower) if all(bounds) else math.nan
+        shown = number(pull, 4) if pull and not is_study(result) else ""
+        section.rows.append(
+            Line([*cells, shown], pull, "active" * (side in ("lower", "upper")), place)
+        )
+    return section.without_blank_columns()
+
+
+def _neighbours(result: OptimizeResult) -> Section:
+    objective, rows = objective_name(result), []
+    for row in result.neighbours:
+        change = figures.significant(result, row["fun"] - result.fun, 1.0)
+        by = amount(result, objective, figures.to_within(abs(change), abs(change), 2, 2))
+        outcome = (
+            f"{objective} {'rises' if change > 0 else 'falls'} by about {by}"
+            if change
+            else "no change"
+        )
+        share = figures.change(result.fun, result.fun + change).lstrip("+-")
+        outcome += f" ({share})" * bool(share)
+        if math.isnan(change):
+            outcome = f"breaks {listing(row['breaks'])}" if row["breaks"] else "its run fails"
+        rows.append(
+            Line([row["name"], amount(result, row["name"], number(row["value"], 12)), outcome])
+        )
+    return Section(
+        "The next sizes, with any continuous variables adjusted",
+        ("variable", "if it is", "then"),
+        rows,
+    )
+
+
+def _optima(result: OptimizeResult) -> Section:
+    name = objective_name(result)
+    rows = [
+        Line([
+            amount(result, name, number(end.fun, 8)), number(end.maxcv, 2), end.reason,
+            str(end["count"]), listing([number(value, 4) for value in end.x], 3),
+        ])
+        for end in result.optima * (result.settings.get("starts", 1) != 1)
+    ]  # fmt: skip
+    title = f"Where the {result.settings.get('starts')} searches ended"
+    notes = ["Each search is local, so a better design may lie elsewhere."]
+    return Section(
+        title, (name, "violation", "verdict", "times", "at"), rows, notes, numeric=(1, 3)
+    )
+
+
+def _other_outputs(result: OptimizeResult) -> Section:
+    shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
+    is_split = {array_of(name) for name in shown}  # so that its other entries show
+    whole = {
+        name: summary(value) for name, value in result.outputs.items()
+        if not isinstance(value, str) and (np.size(value) > _LISTED or name not in is_split)
+    }  # fmt: skip
+    texts = {name: text for name, text in whole.items() if name not in is_split}
+    parts = entries({name: value for name, value in result.outputs.items() if name not in whole})
+    texts |= {name: number(value) for name, value in parts.items()}
+    texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
+    rows = [
+        Line([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
+        for name, text in texts.items()
+        if name not in shown
+    ]
+    section = Section("Other outputs", ("output", "value", "unit"), rows, numeric=(1,), most=12)
+    return section.without_blank_columns()
+
+
+def _terms(result: OptimizeResult) -> Section:
+    active = [row for row in result.terms if row["active"]]
+    title = f"Active terms of h = {result.settings.get('h')}: {len(active)} of {len(result.terms)}"
+    rows = [
+        Line([row["name"], number(row["value"]), number(row["weight"])], abs(row["value"]))
+        for row in active
+    ]
+    return Section(title, ("term", "value", "weight"), rows, numeric=(1, 2))
+
+
+def _cost(result: OptimizeResult) -> Iterator[str]:
+    line = plural(result.nfev, "evaluation")
+    if result.replayed:
+        line += f" ({result.replayed} from the journal)"
+    if result.rounds not in (0, result.nfev) and result.settings.get("workers") != 1:
+        line += f" in {plural(result.rounds, 'round')}"
+    if not math.isnan(result.seconds + result.evaluation_seconds):
+        line += f", {plural(result.nit, 'iteration')}, {duration(result.seconds)}"
+        line += f" ({duration(result.evaluation_seconds)} in the model)"
+    yield line
+    if result.folder:
+        yield f"The design's own run is in {result.folder}"
+    if failure := result.first_failure:
+        point = listing([number(value) for value in failure["x"]], 10)
+        yield f"Failed and skipped: {result.nfail}. First: {failure['cause']}, at x = ({point})"

@@ -1,0 +1,219 @@
+"""The sentences of a result: the verdict, what to try next, and warnings."""
+
+import math
+from collections.abc import Sequence
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.problem.variables.variables import Variables
+from penaltydfo.report.content import obstacle_wording
+from penaltydfo.report.content.obstacle_wording import Obstacle
+from penaltydfo.report.content.section import amount, is_study, objective_name
+from penaltydfo.support.text import at_most, listing, plural
+
+_UNEXPLAINED = (
+    "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
+    "outputs are not tiny changes of large numbers, and give `scale` if their sizes differ."
+)
+
+
+def broken_limits(result: OptimizeResult) -> list[str]:
+    """Unless the verdict accounts for them."""
+    if result.success or result.reason in ("infeasible_stationary", "unbounded"):
+        return []
+    return list(dict.fromkeys(row["name"] for row in result.constraints if row["violated"]))
+
+
+def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+    opening = ""
+    if broken := broken_limits(result):
+        opening = f"This design breaks the limits on {listing(broken)}, by {result.maxcv:.3g}. "
+    return opening + _verdict(result, cause, obstacles)
+
+
+def _verdict(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+    match result.reason:
+        case "kkt" if result.constraints:
+            return (
+                "It meets every limit, and no small change that keeps to them improves "
+                f"{_objective(result)}. That is certified to the tolerance {result.tol:g}."
+            )
+        case "kkt" | "critical":
+            return (
+                f"No small change improves {_objective(result)}. That is certified to the "
+                f"tolerance {result.tol:g}."
+            )
+        case "near_optimal":
+            if result.settings["gap_tol"]:
+                return f"{_promise(result)} That is within {_gap_tol(result)}."
+            return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
+        case "infeasible_stationary":
+            return (
+                f"No feasible point near here: the violation, {result.maxcv:.3g}, cannot be "
+                f"{'reduced' if result.stationarity_error >= 0 else 'brought to zero'}. "
+                f"In conflict: {listing(result.conflict)}."
+            )
+        case "budget":
+            budget = plural(result.settings["max_evals"], "evaluation")
+            text = f"The budget of {budget} ran out before a verdict."
+            if not math.isnan(result.gap):
+                text += f" The runs so far suggest a gap of {_gap(result)}, still unconfirmed."
+            return " ".join([text, *obstacle_wording.findings(obstacles)])
+        case "unbounded" if "maximize" in result.settings:
+            return f"The objective seems to have no upper bound: it rose to {result.fun:.3g}."
+        case "unbounded":
+            return f"The objective seems to have no lower bound: it fell to {result.fun:.3g}."
+        case "stopped":
+            return f"Stopped by {cause} before a verdict."
+        case "evaluation_failed" if cause:
+            return cause
+        case "evaluation_failed":
+            return "Evaluations fail too close to this point to go on or to certify it."
+    return _stall(result, cause, obstacles)
+
+
+def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
+    """The message of the continuous variables' verdict, and what was checked of the others."""
+    names = listing(list(dict.fromkeys(row["name"] for row in result.neighbours)))
+    better = "does better" if result.maxcv <= result.feasibility_tol else "comes closer"
+    if any(abs(row["fun"] - result.fun) <= 2 * result.gap for row in result.neighbours):
+        better += f" by more than {_gap(result)}"
+    checked = f"No single change to the next value of {names} {better}"
+    unchecked = "A choice further away may."
+    if has_others:
+        held = result.message[0].lower() + result.message[1:]
+        return f"{checked}, with the others adjusted. {unchecked} With this choice held, {held}"
+    if not result.success:
+        return f"This design breaks {listing(result.conflict)}. {checked}. {unchecked}"
+    return "It meets every limit. " * bool(result.constraints) + f"{checked}. {unchecked}"
+
+
+def doubtful_neighbour(name: str, value: float) -> str:
+    return (
+        f"With {name} = {value:.12g}, the search of the other variables ended without a verdict, "
+        "so that choice may be better than is shown."
+    )
+
+
+def outage(cause: str) -> str:
+    return f"The simulation has stopped working: points that worked before now fail too. {cause}"
+
+
+def _stall(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+    if cause == "slow":
+        return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
+    if math.isnan(result.gap):
+        opening = "Nothing more is being gained, and how much is left could not be measured."
+    elif cause == "tolerance":
+        opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
+    else:
+        goal = f" to {_gap_tol(result)}" if result.settings["gap_tol"] else ""
+        opening = f"{_promise(result)} The search could not narrow that gap{goal}."
+    return " ".join([opening, *obstacle_wording.findings(obstacles)])
+
+
+def _objective(result: OptimizeResult) -> str:
+    return "the objective" if (name := objective_name(result)) == "objective" else name
+
+
+def _gap(result: OptimizeResult) -> str:
+    return amount(result, objective_name(result), at_most(result.gap))
+
+
+def _gap_tol(result: OptimizeResult) -> str:
+    stated = result.settings["gap_tol"]
+    return f"gap_tol, {stated}" if isinstance(stated, str) else f"gap_tol, {stated:g}"
+
+
+def _promise(result: OptimizeResult) -> str:
+    return f"No feasible design near this one is better by more than {_gap(result)}."
+
+
+def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
+    if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
+        if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
+            return ["The objective is near zero, so give gap_tol in its units, not as a share."]
+        return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
+    if cause == "tolerance":
+        return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
+    if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
+        return ["If that gap will do, set gap_tol (--gap-tol) to it."]
+    if result.settings["auto"] or gap_tol:
+        return ['A coarser gap_tol, such as "1%", may be measurable.'] * is_study(result)
+    return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
+
+
+def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
+    resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
+    if is_study(result):
+        resume = "Solving again with the same journal reuses every run."
+    match result.reason:
+        case "infeasible_stationary" if is_study(result):
+            return ["Relax one of the conflicting limits or bounds. A journal's runs still serve."]
+        case "unbounded" if is_study(result):
+            return ["Look for a missing bound or limit."]
+        case "infeasible_stationary":
+            return [
+                "Check the conflicting constraints' signs (le means <= 0), or relax one of them.",
+                "The problem may be feasible elsewhere: try another x0.",
+            ]
+        case "budget":
+            return [f"Raise max_evals (--max-evals). {resume}"]
+        case "unbounded":
+            return [
+                "Look for a missing bound or constraint, or a sign: the objective is minimised."
+            ]
+        case "stopped":
+            return [resume]
+        case "evaluation_failed" if cause:
+            return [f"Mend the cause, and run again. {resume}"]
+        case "evaluation_failed":
+            return [
+                "Mend the cause of the failures, or keep the search out of the failing region "
+                f"with bounds or a {'limit on a formula' if is_study(result) else 'constraint'}."
+            ]
+        case "stalled" if cause == "slow":
+            return ["Run without stop_on_slow_progress to go on to a certificate."]
+        case "stalled":
+            remedies = obstacle_wording.advice(obstacles, is_study(result))
+            return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
+        case "near_optimal" if not result.settings["gap_tol"] and is_study(result):
+            sooner = 'If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.'
+            return [sooner, *obstacle_wording.advice(obstacles, is_study=True)]
+        case "near_optimal" if not result.settings["gap_tol"]:
+            return obstacle_wording.advice(obstacles, is_study=False)
+    return []
+
+
+def few_searches(count: int, wanted: int, result: OptimizeResult) -> str:
+    is_spent = not result.history[-1]["failed"]
+    why = "the budget allowed no more" if is_spent else "the simulation failed at other starts"
+    return f"Only {count} of {wanted} searches ran: {why}."
+
+
+def warnings(
+    doubtful_multipliers: list[str], idle_variables: list[str], variables: Variables
+) -> list[str]:
+    found = []
+    if idle_variables:
+        found.append(
+            f"Changing {listing(idle_variables)} had no effect on any output, so the result says "
+            "nothing about the best value. Check that the simulation uses it."
+        )
+    if doubtful_multipliers:
+        found.append(
+            f"The multiplier of {listing(doubtful_multipliers)} is huge or unreliable: the "
+            "constraints' gradients vanish or are nearly dependent here, so true multipliers may "
+            "not exist, and x may be less accurate than the tolerance suggests."
+        )
+    return found + moved_start(variables)
+
+
+def moved_start(variables: Variables) -> list[str]:
+    broken = listing(list(variables.start_broke))
+    return [
+        "The start x0 was outside the bounds, and was moved onto them."
+    ] * variables.start_was_outside + [
+        f"The start broke the known limit on {broken}, and was moved to the nearest design that "
+        "does not."
+    ] * bool(broken)

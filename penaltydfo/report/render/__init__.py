@@ -1,0 +1,1 @@
+"""A report on a terminal, on a page and in plots."""

@@ -1,0 +1,115 @@
+"""The report as one self-contained page, or as a fragment for a notebook."""
+
+import math
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content import evidence, outline
+from penaltydfo.report.content.section import Line, Section, is_study
+from penaltydfo.report.content.series import MOST_PANELS, History, Panel
+from penaltydfo.report.render import svg
+from penaltydfo.support.text import printable
+
+
+def page(result: OptimizeResult, title: str) -> str:
+    title = str(result.settings.get("model") or title)
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{_text(title)}: {_text(outline.headline(result))}</title></head>\n"
+        f"<body>{fragment(result)}</body></html>\n"
+    )
+
+
+def fragment(result: OptimizeResult) -> str:
+    style = files("penaltydfo.report.render").joinpath("page.css").read_text(encoding="utf-8")
+    given = {key: value for key, value in result.settings.items() if value}
+    origin = ", ".join(str(given.pop(key)) for key in ("model", "date") if key in given)
+    settings = ", ".join(key if value is True else f"{key} {value}" for key, value in given.items())
+    history = History(result)
+    parts = [
+        f'<style>{style}</style><div class="pdfo">',
+        f'<p class="origin">{_text(origin)}</p>',
+        f'<div class="verdict {outline.tone(result)}"><h1>{_text(outline.headline(result))}</h1>',
+        f"<p>{_text(result.message)}</p></div>",
+        *map(
+            _section,
+            [*outline.alerts(result), *outline.answer(result), *outline.consequences(result)],
+        ),
+        _history(result, history),
+        *map(_section, outline.background(result)),
+        f'<details class="evidence"{" open" * (not is_study(result))}>',
+        "<summary>Optimality evidence</summary>",
+        *map(_section, evidence.sections(result)),
+        f"{_plots(result, history.solver())}</details>",
+        f'<p class="quiet">Made by penaltydfo{": " * bool(settings)}{_text(settings)}.</p></div>',
+    ]
+    return "\n".join(parts)
+
+
+def _section(section: Section) -> str:
+    shown, rest = section.shortened(section.most)
+    parts = [f"<h2>{_text(section.title)}</h2>"]
+    if shown:
+        parts.append(_table(section, shown))
+    if rest:
+        parts.append(
+            f"<details><summary>{len(rest)} more</summary>{_table(section, rest)}</details>"
+        )
+    return "\n".join(parts + [f"<p>{_text(note)}</p>" for note in section.notes])
+
+
+def _table(section: Section, rows: list[Line]) -> str:
+    def line(tag: str, row: Line) -> str:
+        cells = "".join(
+            f'<{tag} class="{"number" * (index in section.numeric)}">{_text(cell)}</{tag}>'
+            for index, cell in enumerate(row.cells)
+        )
+        if has_gauges:
+            cells += f"<{tag}>{section.gauge if tag == 'th' else _gauge(section, row)}</{tag}>"
+        return f'<tr class="{row.tone}">{cells}</tr>\n'
+
+    has_gauges = any(not math.isnan(row.gauge) for row in rows)
+    body = line("th", Line(list(section.header))) + "".join(line("td", row) for row in rows)
+    return f'<div class="scroll"><table>{body}</table></div>'
+
+
+def _gauge(section: Section, row: Line) -> str:
+    """A bar for a margin, and a mark on a line for a position."""
+    if math.isnan(row.gauge):
+        return ""
+    share = f"{100 * min(max(row.gauge, 0), 1):.0f}%"
+    inner = (
+        f'<span class="bar" style="width:{share}"></span>'
+        if "margin" in section.gauge
+        else f'<span class="mark" style="left:{share}"></span>'
+    )
+    return f'<span class="gauge" role="img" aria-label="{share}">{inner}</span>'
+
+
+def _history(result: OptimizeResult, history: History) -> str:
+    key = "A dot is one evaluation, orange if it misses a limit. The green line follows the best "
+    key += "feasible design so far. Values beyond a plot's range lie on its edge."
+    key += " A red cross marks a failed evaluation." * bool(result.nfail)
+    parts = [f'<h2>History</h2><p class="quiet">{key}</p>', _plots(result, history.objective())]
+    for title, panels in (("The limits", history.limits()), ("The variables", history.variables())):
+        if found := list(panels):
+            title += f" (up to {MOST_PANELS})" * (len(found) == MOST_PANELS)
+            parts.append(f"<h2>{title}, run by run</h2>{_plots(result, found)}")
+    return "\n".join(parts)
+
+
+def _plots(result: OptimizeResult, panels: Iterable[Panel]) -> str:
+    figures = "\n".join(
+        f"<figure><figcaption>{_text(panel.title)}</figcaption>"
+        f"{svg.chart(panel, result.nfev)}</figure>"
+        for panel in panels
+    )
+    return f'<div class="plots">{figures}</div>'
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))

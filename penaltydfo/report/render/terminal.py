@@ -1,0 +1,115 @@
+"""The report and messages as terminal text."""
+
+import io
+import sys
+from collections.abc import Iterable
+from typing import TextIO
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content import evidence, outline
+from penaltydfo.report.content.section import Line, Section, is_study
+from penaltydfo.support.streams import forgiving
+from penaltydfo.support.text import printable
+
+_SCREEN = 24  # lines, the prompt among them
+_STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
+
+
+def make_console(file: TextIO | None = None) -> Console:
+    """By default on standard error. Nothing printed on it is read as markup."""
+    # Given no file, Rich follows sys.stderr, and shows its output in a notebook.
+    console = Console(file=file, stderr=file is None, markup=False, emoji=False, highlight=False)
+    if file is None and not console.is_jupyter:
+        console.file = forgiving(console.file)
+    return console
+
+
+def as_text(result: OptimizeResult) -> str:
+    plain = Console(file=io.StringIO(), width=80, force_jupyter=False, force_terminal=False)
+    text = _render(plain, result, everything=False)
+    return _encodable(text, getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+def show(result: OptimizeResult, file: TextIO, everything: bool = False) -> None:
+    print(_render(make_console(file), result, everything), file=file, flush=True)
+
+
+def say(message: str, console: Console | None = None) -> None:
+    console = console or make_console()
+    console.print(styled(message, console), soft_wrap=not console.is_terminal)
+
+
+def print_sections(console: Console, sections: Iterable[Section], more: str | None) -> None:
+    """`more` follows the count of rows left out; with None, none are."""
+    for section in sections:
+        console.print(styled(section.title, console, "bold"))
+        shown, rest = section.shortened(sys.maxsize if more is None else section.most)
+        if shown:
+            _print_rows(console, section, shown)
+        for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.notes:
+            console.print(Padding(styled(note, console), (0, 0, 0, 2), expand=False))
+        console.print()
+
+
+def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
+    """What matters most comes last, where a terminal leaves it in view."""
+
+    def captured(sections: Iterable[Section], *lines: Text) -> list[str]:
+        with console.capture() as capture:
+            for line in lines:
+                console.print(line)
+            print_sections(
+                console, sections, None if everything else "; `inspect --all` shows every row"
+            )
+        return [line.rstrip() for line in capture.get().splitlines()]
+
+    headline = styled(outline.headline(result), console, "bold " + _STYLES[outline.tone(result)])
+    background = outline.background(result)
+    if is_study(result) and not everything:
+        background[-1].notes.append(
+            "`penaltydfo inspect --all` and the page add the optimality checks."
+        )
+    else:
+        background = [*evidence.sections(result), *background]
+    details = [*background, *outline.consequences(result), *outline.alerts(result)]
+    closing = captured(outline.answer(result), headline, styled(result.message, console), Text())
+    if len(closing) > _SCREEN:
+        closing += captured([], headline, styled(outline.answer(result)[0].title, console))
+    return "\n".join(captured(details, headline, Text()) + closing).rstrip()
+
+
+def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
+    """A table; where the numbers would have to be broken, a paragraph for each row."""
+    columns = zip(section.header, *(row.cells for row in rows), strict=True)
+    first, *others = (max(map(cell_len, column)) + 2 for column in columns)
+    if min(first, 14) + sum(others) > console.width:
+        for (name, *cells), _, tone, _ in rows:
+            pairs = zip(section.header[1:], cells, strict=True)
+            line = f"{name}: " + ", ".join(
+                f"{title} {cell}".strip() for title, cell in pairs if cell
+            )
+            console.print(Padding(styled(line, console, _STYLES[tone]), (0, 0, 0, 2), expand=False))
+        return
+    table = Table(box=None, padding=(0, 0, 0, 2), header_style="dim")
+    for index, title in enumerate(section.header):
+        right = index in section.numeric
+        table.add_column(
+            title, justify="right" if right else "left", no_wrap=index > 0, overflow="fold"
+        )
+    for cells, _, tone, _ in rows:
+        table.add_row(*(styled(cell, console) for cell in cells), style=_STYLES[tone])
+    console.print(table)
+
+
+def styled(text: str, console: Console, style: str = "") -> Text:
+    return Text(_encodable(printable(text), console.encoding), style, overflow="fold")
+
+
+def _encodable(text: str, encoding: str) -> str:
+    return text.encode(encoding, "backslashreplace").decode(encoding)

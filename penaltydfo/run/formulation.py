@@ -1,0 +1,145 @@
+"""How one search sees the problem: which variables it moves, and what it takes the values for."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.problem.settings import Settings
+from penaltydfo.run import last_digits
+from penaltydfo.solver.models.known import Known
+from penaltydfo.solver.solver import Constraints
+from penaltydfo.solver.subproblems.outer import Outer, composite_outer
+from penaltydfo.solver.task import Point, Sample, Task
+from penaltydfo.support.arrays import Array, Indices, Mask
+
+
+class Formulation:
+    """The variables that are not `free` keep their values in `base`.
+
+    An objective with pieces becomes f + h(c) where there are no limits. Beside limits, each of its
+    kinks gets a level: a further variable that costs no run, and must stay above the kink's pieces.
+    """
+
+    def __init__(self, scoring: Scoring, settings: Settings, base: Array, free: Mask) -> None:
+        self._scoring, self._settings, self._layout = scoring, settings, scoring.layout
+        self.base, self.free, self.count = base, free, int(free.sum())
+        self._pieces, self.h = self._layout.objective.terms, self._layout.objective.h
+        self._catalogues = scoring.problem.variables.catalogues.among(free)
+        self._is_composite = bool(self.h and not (self._layout.rows or self._catalogues))
+        self.levels = 0
+        if self.h and self.count and not self._is_composite:
+            self.levels = self._pieces if self.h == "l1" else 1
+        # What the user allows a limit is not allowed to the objective.
+        self._weight = (settings.feasibility_tol or settings.tolerance) / settings.tolerance
+        own = np.arange(self._pieces) if self._is_composite or self.levels else np.zeros(0, int)
+        own = np.tile(own, 1 + (self.h == "l1" and self.levels > 0))
+        self._own = len(own)
+        # For each of the search's terms, the layout's that it comes from.
+        self.terms: Indices = np.append(own, np.arange(self._pieces, len(self._layout.owners)))
+        self.equality = self._layout.equality[self.terms]
+
+    def design(self, x: Array) -> Array:
+        full = self.base.copy()
+        full[self.free] = x[: self.count]
+        return full
+
+    def shows(self, record: Record) -> bool:
+        return bool((self.free | (record.x == self.base)).all())
+
+    def sample(self, record: Record, asked: Array | None = None) -> Sample:
+        """The levels are those that were asked for, or else as low as they may be."""
+        if asked is None and record.values is not None:
+            lowest = np.abs(record.values[1:]) if self.h == "l1" else record.values
+            asked = np.append(record.x[self.free], lowest[: self.levels])
+        x = self.own(record.x, 0.0 if asked is None else asked[self.count :])
+        return Sample(x, None if record.values is None else self._lifted(record.values, x))
+
+    def point(self, record: Record, asked: Array | None = None) -> Point:
+        x, values = self.sample(record, asked)
+        assert values is not None
+        return Point(x, values)
+
+    def own(self, by_variable: Array, levels: Array | float) -> Array:
+        """From the problem's variables to the search's."""
+        return np.append(by_variable[self.free], np.broadcast_to(levels, self.levels))
+
+    def spread(self, own: Array, others: float) -> Array:
+        """And back."""
+        full = np.full(len(self.free), others)
+        full[self.free] = own[: self.count]
+        return full
+
+    def by_term(self, own: Any) -> Any:
+        """From the search's terms to the layout's, with zeros for the objective's."""
+        return np.append(np.zeros(self._pieces, own.dtype), own[self._own :])
+
+    def goal(self) -> Constraints | Outer:
+        if self._is_composite:
+            return composite_outer(self.h, self._pieces)
+        return self._scoring.outer or Constraints(self.equality, self._settings.penalty)
+
+    def task(self, start: Record, earlier: list[Record], records: list[Record]) -> Task:
+        """`records` grows as the search goes on."""
+        variables, settings, first = (
+            self._scoring.problem.variables,
+            self._settings,
+            self.point(start),
+        )
+        lower, upper = self.own(variables.lower, -np.inf), self.own(variables.upper, np.inf)
+        noise = self._layout.noise()[np.append(0, 1 + self.terms)]
+        if self.levels:
+            noise[: 1 + self._own] *= np.append(self.h == "l1", [self._weight] * self._own)
+        levels = first.x[self.count :]
+        problem, lifted = self._scoring.problem, partial(self._lifted, x=first.x)
+        digits = partial(last_digits.effects, problem, records, lifted)
+        return Task(
+            *first, lower, upper, self.own(variables.scale, np.nan), noise,
+            tolerance=settings.tolerance,
+            feasibility_tolerance=settings.feasibility_tol,
+            accepts_gap=settings.is_auto or bool(settings.gap_tol),
+            gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
+            earlier=[self.point(e) for e in earlier if e.values is not None and self.shows(e)],
+            stated_start=self.own(variables.x0, np.abs(levels).max(initial=0.0)),
+            known=self._known(lower, upper),
+            printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,
+            catalogues=self._catalogues,
+            owners=self._layout.owners[self.terms],
+        )  # fmt: skip
+
+    def _lifted(self, values: Array, x: Array) -> Array:
+        """`values` begin with the objective and its terms."""
+        if not self._pieces:
+            return values
+        (objective, terms, limits), levels = (
+            np.split(values, [1, 1 + self._pieces]),
+            x[self.count :],
+        )
+        if not self._own:
+            return np.append(objective, limits)
+        smooth = objective - np.abs(terms).sum() if self.h == "l1" else np.zeros(1)
+        terms = terms if self.h == "l1" else objective + terms
+        if self._is_composite:
+            return np.append(smooth, terms)
+        excesses = np.append(terms - levels, -terms - levels)[: self._own]
+        return np.concatenate([smooth + levels.sum(), self._weight * excesses, limits])
+
+    def _known(self, lower: Array, upper: Array) -> Known | None:
+        layout, size = self._layout, 1 + len(self.terms)
+        first = 1 + self._own if layout.knows_objective else int(self.levels == 1)
+        outputs = np.append(np.arange(first), np.arange(size - len(layout.known.owners), size))
+
+        def values(x: Array) -> Array:
+            found = layout.known_values(self.design(x))
+            return (
+                self._lifted(found, x)
+                if layout.knows_objective
+                else np.append(x[-1:][:first], found)
+            )
+
+        if not len(outputs):
+            return None
+        matrix = None if first or layout.known.matrix is None else layout.known.matrix[:, self.free]
+        is_kept = np.append(np.zeros(first, bool), layout.known.is_kept)
+        return Known(outputs, values, is_kept, lower, upper, matrix)

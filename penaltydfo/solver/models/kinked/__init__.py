@@ -1,0 +1,1 @@
+"""Models of an output that is the largest of several smooth pieces."""

@@ -1,0 +1,1 @@
+"""The first sample, and the scale of each variable."""

@@ -1,0 +1,86 @@
+"""The solver's view of the outside: what it is asked, and whom it asks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from penaltydfo.problem.variables.catalogue import Catalogues
+from penaltydfo.solver.models.known import Known
+from penaltydfo.support.arrays import Array, Indices
+
+
+class BudgetSpent(Exception):
+    pass
+
+
+class Sample(NamedTuple):
+    x: Array
+    values: Array | None  # the objective, then the terms; None if the evaluation failed
+
+
+class Point(NamedTuple):
+    """A sample that did not fail."""
+
+    x: Array
+    values: Array
+
+
+class Status(NamedTuple):
+    """The state of the search at the start of an iteration."""
+
+    x: Array
+    values: Array
+    criticality: float
+    sigma: float
+    radius: float
+
+
+class Oracle(Protocol):
+    """Evaluates points. `evaluate` raises BudgetSpent when it can pay for no more."""
+
+    @property
+    def width(self) -> int:
+        """How many points can be evaluated at once."""
+
+    @property
+    def left(self) -> int:
+        """Of the budget."""
+
+    def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
+        """The answers in order, then any other points that are known for free."""
+
+    def repeat(self, points: Sequence[Array]) -> list[Sample]:
+        """Further runs of points that have been evaluated."""
+
+    def latecomers(self) -> list[Sample]:
+        """Points that have become known for free since the last batch."""
+
+    def resolution(self, x: Array) -> Array:
+        """The spacing of the values that each variable can take; an answer's x may be rounded."""
+
+    def notify(self, status: Status) -> bool:
+        """Whether to go on."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem in its free variables, in the user's units."""
+
+    x0: Array
+    values: Array  # at x0
+    lower: Array
+    upper: Array
+    scale: Array  # NaN where the user gave none
+    noise: Array  # of each output, as far as the user knows
+    tolerance: float
+    feasibility_tolerance: float | None = None
+    accepts_gap: bool = False  # in place of the certificate, where that cannot be had
+    gap_tolerance: Callable[[float], float] | None = None  # of the objective at the design
+    earlier: Sequence[Point] = ()  # runs that are already paid for, perhaps beyond the bounds
+    stated_start: Array | None = None  # if one of those stands in for it, as x0
+    known: Known | None = None
+    printed_steps: Callable[[], Array] | None = None  # of outputs worked out from printed ones
+    usual_slopes: Array | float = 0.0  # of each output, scaled, if x0 may be too good to show them
+    catalogues: Catalogues = field(default_factory=Catalogues)
+    cutoff: float | None = None  # it gives up once it clearly has no feasible point below this
+    owners: Indices | None = None  # terms with the same one are pieces of one limit
