@@ -16,7 +16,7 @@ from penaltydfo.driver.by_hand import Exchange
 from penaltydfo.driver.saved import read_result
 from penaltydfo.journal.file import is_in_use
 from penaltydfo.problem.settings import Settings, positive_count
-from penaltydfo.readers.study_file import StudyFile, is_study_file
+from penaltydfo.readers.study_file import StudyFile, names_a_study
 from penaltydfo.readers.table import runs_in
 from penaltydfo.report.content import outline
 from penaltydfo.report.files import csv_file
@@ -64,7 +64,7 @@ def tell(
 
 
 def read_study(path: Path) -> StudyFile:
-    if not is_study_file(path):
+    if not names_a_study(path):
         raise ValueError(f"{path} is not a study file, whose name ends in .toml")
     return StudyFile.read(path)
 

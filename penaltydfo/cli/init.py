@@ -12,7 +12,7 @@ from penaltydfo.cli.console import (
     fail,
     plain_errors,
 )
-from penaltydfo.readers.study_file import is_study_file
+from penaltydfo.readers.study_file import names_a_study
 from penaltydfo.report.render import terminal
 
 
@@ -21,7 +21,7 @@ def init(
 ) -> None:
     """Write a small study or model file to start from."""
     texts = {model: first_files.MODEL}
-    if is_study_file(model):
+    if names_a_study(model):
         code = model.with_name(f"{model.stem}_simulation.py")
         function = json.dumps(f"{code.name}:simulate", ensure_ascii=False)
         texts = {

@@ -9,7 +9,7 @@ import typer
 from penaltydfo.cli.by_hand import study_so_far
 from penaltydfo.cli.console import JsonFlag, plain_errors, print_report
 from penaltydfo.driver.saved import read_result
-from penaltydfo.readers.study_file import is_study_file
+from penaltydfo.readers.study_file import names_a_study
 from penaltydfo.report.files import csv_file
 from penaltydfo.report.render import html, terminal
 from penaltydfo.support.files import check_writable, write_atomically
@@ -24,7 +24,7 @@ def inspect(
 ) -> None:
     """Show a saved report, or the best design so far of a journal or a study."""
     with plain_errors():
-        result = study_so_far(report) if is_study_file(report) else read_result(report)
+        result = study_so_far(report) if names_a_study(report) else read_result(report)
         for path, other in ((page, table), (table, None)):
             if path:
                 check_writable(path, inputs=(report, other))

@@ -25,7 +25,7 @@ from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import MEANINGS, Settings, given
 from penaltydfo.readers.model_file import load_model
-from penaltydfo.readers.study_file import StudyFile, is_study_file
+from penaltydfo.readers.study_file import StudyFile, names_a_study
 from penaltydfo.report.render.progress import Progress
 from penaltydfo.support.files import check_writable
 from penaltydfo.support.notices import Notices
@@ -104,7 +104,7 @@ def solve(
 
 def _load(path: Path, noise: float | None) -> tuple[Problem, list[str], Settings | None]:
     """The problem, notes on it, and a study's own settings."""
-    if not is_study_file(path):
+    if not names_a_study(path):
         return *load_model(path, noise), None
     file = StudyFile.read(path)
     return file.runnable(noise), [], Settings(**file.settings, journal=file.journal)

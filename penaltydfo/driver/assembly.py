@@ -16,6 +16,7 @@ from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values import ranking
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import wording
+from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.content.obstacle_wording import Obstacle, Passage
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
@@ -105,7 +106,7 @@ def assemble(
             named = [Obstacle(Passage.SMALL_UNITS, "", attainable, small)]
     result.optima = _optima(result, searches, record)
     result.message = wording.message(result, ending.cause, named)
-    result.advice = wording.advice(result, ending.cause, named)
+    result.advice = next_steps(result, ending.cause, named)
     doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
     names = list(dict.fromkeys(outputs[1:][doubtful].tolist()))
     result.warnings += wording.warnings(names, own_names[solver.search.is_idle].tolist(), variables)
@@ -174,7 +175,7 @@ def _add_certificate(
     result: Result, certificate: Certificate, formulation: Formulation, measured: bool
 ) -> None:
     scale, limits = certificate.derivatives.scale, certificate.thresholds
-    if not (result.terms or formulation.h):
+    if not formulation.h:
         sign = -1 if "maximize" in result.settings else 1
         result.jac = formulation.spread(sign * certificate.derivatives.gradients[0] / scale, np.nan)
     held = formulation.spread(certificate.bound_multipliers / scale, 0.0)

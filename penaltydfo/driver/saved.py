@@ -55,7 +55,7 @@ def best_so_far(
             record = scoring.record(entry.x, entry.answer, "journal")
         except ValueError as error:
             record = Record(
-                entry.x, "journal", failed(str(error)) if problem.is_study else entry.answer
+                entry.x, "journal", failed(str(error)) if problem.outlives_changes else entry.answer
             )
         if not np.isnan(entry.objective):  # h and linear constraints are not recorded
             record = record._replace(objective=entry.objective, violation=entry.violation)

@@ -28,6 +28,7 @@ from penaltydfo.journal.outage import Outage
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.content import wording
+from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.render.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run.first_design import with_allowed_start
@@ -108,7 +109,7 @@ def _after_outage(problem: Problem, journal: Journal, outage: Outage) -> Result:
     ):
         raise ValueError(f"the evaluation at x0 failed: {outage}") from None
     result.message = wording.outage(str(outage))
-    result.advice = wording.advice(result, result.message, [])
+    result.advice = next_steps(result, result.message, [])
     return result
 
 

@@ -34,10 +34,10 @@ def add_point(
         design=problem.design(record.x), outputs=deepcopy(_reported(scoring, record)),
         units=dict(problem.units),
     )  # fmt: skip
-    if problem.is_study:
-        result.settings[problem.sense] = problem.objective
-        faults = problem.quantities(record.x, record.answer.outputs, problem.formulas.texts).faults
-        result.warnings += [f"In the report, {fault}" for fault in dict.fromkeys(faults.values())]
+    result.settings |= problem.aim()
+    if shown := problem.reported(record.x, record.answer.outputs):
+        faults = dict.fromkeys(shown.faults.values())
+        result.warnings += [f"In the report, {fault}" for fault in faults]
     unknown = np.full(len(allowed), np.nan)
     _add_rows(
         result, scoring, record.values, prices or Prices(unknown, unknown, unknown > 0), allowed
@@ -81,15 +81,10 @@ def _objective(scoring: Scoring, record: Record) -> float:
 
 
 def _reported(scoring: Scoring, record: Record) -> Outputs:
-    """A study's raw outputs and formulas. Otherwise the names are ours, so each row is given."""
     if record.values is None:
         return {}
-    problem, outputs = scoring.problem, record.answer.outputs
-    if problem.is_study and problem.formulas:
-        found = problem.quantities(record.x, outputs, problem.formulas.texts)
-        return outputs | {name: found.named[name] for name in found.formulas}
-    if problem.is_study:
-        return outputs
+    if shown := scoring.problem.reported(record.x, record.answer.outputs):
+        return shown.named
     layout = scoring.layout
     return dict(
         zip(
@@ -101,8 +96,8 @@ def _reported(scoring: Scoring, record: Record) -> Outputs:
 
 
 def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str], Array]:
-    if scoring.problem.is_study:
-        problem = scoring.problem
+    problem = scoring.problem
+    if problem.own_names():
         worked_on = {*problem.formulas.behind(problem.formulas.texts)}
 
         def is_listed(name: str, block: Any) -> bool:

@@ -43,7 +43,7 @@ class Audit:
         simulated = (each for each in journal.entries if not (each.failure or each.is_told))
         usable = [each.point for each in simulated if allows(each.x)]
         # A lone run, as `check` leaves it, would cost as much to check as it saves.
-        is_lone = self._problem.is_study and len(journal.entries) == 1
+        is_lone = self._problem.outlives_changes and len(journal.entries) == 1
         if not usable or (is_lone and not journal.change.is_doubtful):
             journal.begin()
             return

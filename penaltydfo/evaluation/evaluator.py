@@ -67,7 +67,7 @@ class Evaluator:
             if record.values is not None:
                 return record
             if not inside:
-                start = "the start" if self.problem.is_study else "x0"
+                start = self.problem.words.start
                 raise StartFailed(f"the evaluation at {start} failed: {record.answer.failure}")
         offsets = np.array([record.x for record in inside]) - variables.x0
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
@@ -163,7 +163,7 @@ class Evaluator:
             for entry in entries
             if key_of(entry.point) not in self._known and self.scoring.allows(entry.point)
         ]
-        self.budget += len(spare) * self.problem.is_study
+        self.budget += len(spare) * self.problem.outlives_changes
         return self._gather(spare, "journal")
 
     def _gather(self, points: Sequence[Array], purpose: str) -> list[Record]:

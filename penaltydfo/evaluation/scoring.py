@@ -20,7 +20,7 @@ class Record(NamedTuple):
     x: Array
     purpose: str
     answer: Answer
-    values: Array | None = None  # the objective, then the terms
+    values: Array | None = None  # f, then the terms
     objective: float = np.nan  # f, or f + h(c); to be minimised
     violation: float = np.nan
 
@@ -37,24 +37,27 @@ class Scoring:
     def values(self, x: Array, outputs: Outputs) -> Array:
         if not hasattr(self, "layout"):
             self.layout = Layout(self.problem, x, outputs)
-            if self.problem.h is not None:
-                self.outer = composite_outer(self.problem.h, len(self.layout.rows))
+            if self.layout.terms_of_h:
+                self.outer = composite_outer(self.layout.h, self.layout.terms_of_h)
         return self.layout.values(x, outputs)
 
     def record(self, x: Array, answer: Answer, purpose: str) -> Record:
         if (answer := self.problem.judged(x, answer)).failure:
             return Record(x, purpose, answer)
         values = self.values(x, answer.outputs)
-        if self.outer is not None:
-            return Record(
-                x, purpose, answer, values, values[0] + float(self.outer.value(values[1:])), 0.0
-            )
         violation = float(self.excesses(values).max(initial=0.0)) + 0.0
-        return Record(x, purpose, answer, values, float(values[0]), violation)
+        return Record(x, purpose, answer, values, self.objective(values), violation)
+
+    def objective(self, values: Array) -> float:
+        """f + h(c)."""
+        terms = values[1 : 1 + self.layout.terms_of_h]
+        return float(values[0] + (self.outer.value(terms) if self.outer else 0.0))
 
     def excesses(self, values: Array) -> Array:
         """By term. The objective's own miss nothing."""
-        return np.where(self.layout.owners < 0, 0.0, excesses(values, self.layout.equality))
+        missed = excesses(values, self.layout.equality)
+        missed[: self.layout.terms_of_h] = 0.0
+        return missed
 
     def allows(self, x: Array) -> bool:
         """Whether this design may be run."""
@@ -66,11 +69,11 @@ class Scoring:
 
     def entry(self, record: Record, width: int = 0) -> Entry:
         """With the objective and the violation, unless those change with a study's limits."""
-        scores = () if self.problem.is_study else (float(record.objective), record.violation)
+        scores = (
+            () if self.problem.outlives_changes else (float(record.objective), record.violation)
+        )
         return Entry(record.x, record.answer, *scores)._replace(width=width)
 
     def standing(self, record: Record, tolerance: Array | float) -> Standing:
         assert record.values is not None
-        if self.outer is not None:
-            return Standing(0.0, record.objective)
         return Standing.of(record.objective, self.excesses(record.values), tolerance)

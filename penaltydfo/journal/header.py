@@ -8,11 +8,12 @@ import numpy as np
 
 from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
-from penaltydfo.problem.constraints import TERMS, group_limit, listed_limit
+from penaltydfo.problem.constraints import TERMS, Limit, group_limit, listed_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
 from penaltydfo.problem.study_input import with_limits
+from penaltydfo.problem.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
@@ -49,23 +50,27 @@ def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header 
         header["fingerprint"] = problem.simulation.fingerprint()
     extras: Header = {"ingredients": ingredients, "file": problem.file}
     extras["catalogues"] = variables.catalogues.described(variables.names)
-    sides = {
-        each.output: [finite_or_none(each.lower), finite_or_none(each.upper)]
-        for each in problem.limits
-        if problem.is_study or (each.is_bare and each.source)
-    }
-    if problem.is_study:
-        texts, aim = problem.formulas.texts, {problem.sense: problem.objective, "limits": sides}
-        used = {n: texts[n] for n in problem.formulas.behind(problem.wanted) if n in texts}
-        extras |= {
-            "aim": aim | ({"formulas": used} if used else {}), "formulas": texts,
-            "units": problem.units,
-            "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
-            "formats": problem.grid.by_name(variables.names), "constants": problem.constants,
-        }  # fmt: skip
-    else:
-        extras["limits"] = sides
+    extras |= _of_a_study(problem) if problem.aim() else _of_arrays(problem)
     return header | {key: value for key, value in extras.items() if value}
+
+
+def _of_arrays(problem: Problem) -> Header:
+    return {"limits": _ranges([each for each in problem.limits if each.is_bare and each.source])}
+
+
+def _of_a_study(problem: Problem) -> Header:
+    texts, aim = problem.formulas.texts, problem.aim() | {"limits": _ranges(problem.limits)}
+    used = {n: texts[n] for n in problem.formulas.behind(problem.wanted) if n in texts}
+    return {
+        "aim": aim | ({"formulas": used} if used else {}), "formulas": texts,
+        "units": problem.units,
+        "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
+        "formats": problem.grid.by_name(problem.variables.names), "constants": problem.constants,
+    }  # fmt: skip
+
+
+def _ranges(limits: list[Limit]) -> Header:
+    return {e.output: [finite_or_none(e.lower), finite_or_none(e.upper)] for e in limits}
 
 
 def problem_of(header: Header) -> Problem:
@@ -85,8 +90,10 @@ def problem_of(header: Header) -> Problem:
         ]
         return replace(problem, limits=limits)
     aim, shapes = header["aim"], header["shapes"]
-    study = replace(
-        problem,
+    study = StudyProblem(
+        variables=variables,
+        limits=[],
+        file=problem.file,
         simulation=NamedSimulation(
             shapes={name: tuple(map(int, shape)) for name, shape in shapes.items()},
             formulas=Formulas(header.get("formulas"), shapes),
@@ -119,7 +126,7 @@ def compare(
         raise mismatch(path, f"it has {len(then['x0'])} variables, not {len(now['x0'])}")
     if (then.get("h") is None) != (now["h"] is None):
         raise mismatch(path, "one of the two is a composite problem")
-    conflict = (_study_conflict if problem.is_study else _conflict)(contents, now, problem)
+    conflict = (_study_conflict if "aim" in now else _conflict)(contents, now, problem)
     if conflict and not accept_changes:
         raise mismatch(path, conflict)
     # Runs that were told have no fingerprint: the user vouches for them.
@@ -129,13 +136,15 @@ def compare(
         have = "have" if parts[1:] else "has"
         raise JournalError(f"{listing(parts)} {have} changed since {path} was written. {ACCEPT}")
     restatement = None
-    if problem.is_study and (
+    if problem.outlives_changes and (
         differs or any(then.get(k) != now.get(k) for k in ("formats", "formulas", "catalogues"))
     ):
         stated = {key: value for key, value in now.items() if key not in _SIMULATION}
         restatement = stated | simulation | {"restated": True}
     is_doubtful = bool(conflict) or simulation != _part(now, _SIMULATION)
-    return Change(is_doubtful or (differs and not problem.is_study), tuple(parts), restatement)
+    return Change(
+        is_doubtful or (differs and not problem.outlives_changes), tuple(parts), restatement
+    )
 
 
 def _conflict(contents: Contents, now: Header, problem: Problem) -> str:

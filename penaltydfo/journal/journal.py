@@ -39,7 +39,7 @@ class Journal:
         # While a study is being set up, its one design is run again after every change.
         is_young = all(not e.is_told and key_of(e.x) == key_of(entries[0].x) for e in entries)
         self.accepts_changes = accept_changes or (
-            problem.is_study and is_young and bool(ingredients)
+            problem.outlives_changes and is_young and bool(ingredients)
         )
         self._contents, self._problem, self._is_told = file.contents, problem, ingredients is None
         self._failed_at = -np.inf

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,13 @@ from penaltydfo.problem.simulation import (
     GROUPS,
     ArraySimulation,
     Design,
-    NamedSimulation,
     Shapes,
     Simulation,
     design_of,
 )
 from penaltydfo.problem.variables.number_format import Grid
 from penaltydfo.problem.variables.variables import Variables, read_variables, real_array
+from penaltydfo.problem.vocabulary import OF_ARRAYS, Vocabulary
 from penaltydfo.support.arrays import Array
 
 MAX_VARIABLES = 1000
@@ -41,6 +41,14 @@ class Quantities(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """As `minimize` states it. `StudyProblem` is the other kind, and overrides what differs."""
+
+    words: ClassVar[Vocabulary] = OF_ARRAYS
+    # Whether recorded runs still serve after a change of the objective, a limit or a bound.
+    outlives_changes: ClassVar[bool] = False
+    solves_known_equalities: ClassVar[bool] = False  # before any run, to see if they conflict
+    reshaping_hint: ClassVar[str] = ""  # for an output whose length changes
+
     simulation: Simulation
     variables: Variables
     limits: list[Limit]
@@ -55,17 +63,8 @@ class Problem:
     unsplit: frozenset[str] = frozenset()  # formulas whose pieces change from run to run
 
     @property
-    def is_study(self) -> bool:
-        """Whether the outputs are the user's own quantities, which outlive a change of limits."""
-        return isinstance(self.simulation, NamedSimulation)
-
-    @property
     def h_name(self) -> str | None:
         return self.h if self.h is None or isinstance(self.h, str) else type(self.h).__name__
-
-    @property
-    def sense(self) -> str:
-        return "maximize" if self.sign < 0 else "minimize"
 
     @property
     def title(self) -> str:
@@ -92,16 +91,29 @@ class Problem:
         return self.formulas.outputs_for(self.wanted)
 
     def quantities(self, x: Array, outputs: Outputs, names: Collection[str]) -> Quantities:
-        """With the formulas that these names need. An output hides a variable of its name."""
-        if not self.is_study:
-            cheap = (each for each in self.limits if each.cheap and each.output in names)
-            return Quantities(outputs | {each.output: each.value_at(x) for each in cheap})
-        design = design_of(x, self.shapes)
-        worked = self.formulas.work_out(design, outputs, names)
-        values = {name: each for name, each in worked.items() if not isinstance(each, str)}
-        faults = {name: each for name, each in worked.items() if isinstance(each, str)}
-        plain = {name: v.value if v.value.ndim else float(v.value) for name, v in values.items()}
-        return Quantities(design | outputs | plain | faults, values, faults)
+        """With those among these names that need no run."""
+        cheap = (each for each in self.limits if each.cheap and each.output in names)
+        return Quantities(outputs | {each.output: each.value_at(x) for each in cheap})
+
+    def is_hidden(self, name: str, outputs: Outputs) -> bool:
+        """Whether this name, which would need no run, means one of these outputs."""
+        return False
+
+    def own_names(self) -> list[str]:
+        """Those that may stand where an output's name does."""
+        return []
+
+    def placeholder_names(self) -> list[str] | None:
+        """What a program's input may ask for by name. None if the program gets x as it is."""
+        return None
+
+    def reported(self, x: Array, outputs: Outputs) -> Quantities | None:
+        """What a report shows of a run. None if the names are ours, so that it shows the rows."""
+        return None
+
+    def aim(self) -> dict[str, str]:
+        """The objective by its sense, if the user has named it."""
+        return {}
 
     @property
     def fixed(self) -> Design:
@@ -132,7 +144,7 @@ class Problem:
     def why_missing(self, name: str, outputs: Outputs) -> str:
         if self.formulas.user_of(name) and name not in self.wanted:
             return self.formulas.why_missing(name, outputs)
-        return missing(name, outputs, [*self.formulas.texts, *self.shapes] * self.is_study)
+        return missing(name, outputs, self.own_names())
 
     def judged(self, x: Array, answer: Answer) -> Answer:
         """With a failure if a quantity that is wanted cannot be used."""

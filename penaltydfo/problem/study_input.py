@@ -16,6 +16,7 @@ from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.outputs import entry_names, raw_outputs
 from penaltydfo.problem.problem import Problem, check_size, read_noise
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
+from penaltydfo.problem.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
 from penaltydfo.problem.variables.variables import NO_BOUND, read_variables, real_array
 from penaltydfo.support.arrays import Array
@@ -68,7 +69,7 @@ def make_study(
         whole=found.catalogues.whole,
     )
     ranges = {name: _range(name, keys) for name, keys in limits.items()}
-    study = with_limits(Problem(simulation, found, [], objective, sign, units=units), ranges)
+    study = with_limits(StudyProblem(simulation, found, [], objective, sign, units=units), ranges)
     known = list(filter(study.formulas.is_known, study.formulas.texts))
     for fault in study.quantities(found.x0, {}, known).faults.values():
         raise ValueError(fault)

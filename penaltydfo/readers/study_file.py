@@ -32,7 +32,7 @@ _SIMULATION: dict[str, tuple[Any, str]] = {
 }  # fmt: skip
 
 
-def is_study_file(path: Path) -> bool:
+def names_a_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 
 

@@ -33,7 +33,10 @@ def with_allowed_start(problem: Problem) -> Problem:
             each for each in limits
             if each.output not in variables.names or _Finder(problem, [each], True).any_design()
         ]  # fmt: skip
-        if problem.is_study and not _Finder(problem, limits, with_equalities=True).any_design():
+        if (
+            problem.solves_known_equalities
+            and not _Finder(problem, limits, with_equalities=True).any_design()
+        ):
             raise ValueError(_conflict(problem, limits))
         finder = _Finder(problem, limits)
         if not (broken := finder.limits.broken_at(variables.x0)):
@@ -197,7 +200,7 @@ def _conflict(problem: Problem, limits: list[Limit]) -> str:
     """It names a set from which no limit can be left out."""
     for each in limits:
         others = [other for other in limits if other is not each]
-        if others and not _Finder(problem, others, with_equalities=problem.is_study).any_design():
+        if others and not _Finder(problem, others, problem.solves_known_equalities).any_design():
             limits = others
     names = [each.output for each in limits]
     start = problem.quantities(problem.variables.x0, {}, names)

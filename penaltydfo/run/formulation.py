@@ -10,7 +10,7 @@ from penaltydfo.problem.settings import Settings
 from penaltydfo.run import last_digits
 from penaltydfo.solver.models.known import Known
 from penaltydfo.solver.solver import Constraints
-from penaltydfo.solver.subproblems.outer import Outer, composite_outer
+from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.task import Point, Sample, Task
 from penaltydfo.support.arrays import Array, Indices, Mask
 
@@ -18,18 +18,19 @@ from penaltydfo.support.arrays import Array, Indices, Mask
 class Formulation:
     """The variables that are not `free` keep their values in `base`.
 
-    An objective with pieces becomes f + h(c) where there are no limits. Beside limits, each of its
-    kinks gets a level: a further variable that costs no run, and must stay above the kink's pieces.
+    An objective f + h(c) stays so where there are no limits. Beside limits, each of its kinks
+    gets a level: a further variable that costs no run, and must stay above the kink's pieces.
     """
 
     def __init__(self, scoring: Scoring, settings: Settings, base: Array, free: Mask) -> None:
         self._scoring, self._settings, self._layout = scoring, settings, scoring.layout
         self.base, self.free, self.count = base, free, int(free.sum())
-        self._pieces, self.h = self._layout.objective.terms, self._layout.objective.h
+        self._pieces, self.h = self._layout.terms_of_h, self._layout.h
         self._catalogues = scoring.problem.variables.catalogues.among(free)
-        self._is_composite = bool(self.h and not (self._layout.rows or self._catalogues))
+        has_limits = len(self._layout.owners) > self._pieces
+        self._is_composite = bool(self._pieces and not (has_limits or self._catalogues))
         self.levels = 0
-        if self.h and self.count and not self._is_composite:
+        if self._pieces and self.count and not self._is_composite:
             self.levels = self._pieces if self.h == "l1" else 1
         # What the user allows a limit is not allowed to the objective.
         self._weight = (settings.feasibility_tol or settings.tolerance) / settings.tolerance
@@ -51,7 +52,7 @@ class Formulation:
     def sample(self, record: Record, asked: Array | None = None) -> Sample:
         """The levels are those that were asked for, or else as low as they may be."""
         if asked is None and record.values is not None:
-            lowest = np.abs(record.values[1:]) if self.h == "l1" else record.values
+            lowest = np.abs(record.values[1:]) if self.h == "l1" else np.array([record.objective])
             asked = np.append(record.x[self.free], lowest[: self.levels])
         x = self.own(record.x, 0.0 if asked is None else asked[self.count :])
         return Sample(x, None if record.values is None else self._lifted(record.values, x))
@@ -72,13 +73,15 @@ class Formulation:
         return full
 
     def by_term(self, own: Any) -> Any:
-        """From the search's terms to the layout's, with zeros for the objective's."""
+        """From the search's terms to the layout's, with zeros for those that have levels."""
+        if self._is_composite:
+            return own
         return np.append(np.zeros(self._pieces, own.dtype), own[self._own :])
 
     def goal(self) -> Constraints | Outer:
-        if self._is_composite:
-            return composite_outer(self.h, self._pieces)
-        return self._scoring.outer or Constraints(self.equality, self._settings.penalty)
+        if self._is_composite and self._scoring.outer:
+            return self._scoring.outer
+        return Constraints(self.equality, self._settings.penalty)
 
     def task(self, start: Record, earlier: list[Record], records: list[Record]) -> Task:
         """`records` grows as the search goes on."""
@@ -109,19 +112,12 @@ class Formulation:
         )  # fmt: skip
 
     def _lifted(self, values: Array, x: Array) -> Array:
-        """`values` begin with the objective and its terms."""
-        if not self._pieces:
+        """`values` begin with f and the terms of h."""
+        if self._is_composite or not self._pieces:
             return values
-        (objective, terms, limits), levels = (
-            np.split(values, [1, 1 + self._pieces]),
-            x[self.count :],
-        )
-        if not self._own:
-            return np.append(objective, limits)
-        smooth = objective - np.abs(terms).sum() if self.h == "l1" else np.zeros(1)
-        terms = terms if self.h == "l1" else objective + terms
-        if self._is_composite:
-            return np.append(smooth, terms)
+        smooth, terms, limits = np.split(values, [1, 1 + self._pieces])
+        if not (levels := x[self.count :]).size:
+            return np.append(self._scoring.objective(values), limits)
         excesses = np.append(terms - levels, -terms - levels)[: self._own]
         return np.concatenate([smooth + levels.sum(), self._weight * excesses, limits])
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.answer import Answer, Witnessed
-from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.simulation import NamedSimulation, Simulation
+from penaltydfo.problem.simulation import Simulation
 from penaltydfo.problem.variables.number_format import Grid, NumberFormat
 from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import array_of, listing
@@ -52,9 +51,12 @@ def on_the_grid(problem: Problem) -> Problem:
 def match_names(problem: Problem) -> Simulation:
     """With each program that is called directly taking x in the problem's order."""
 
+    if problem.placeholder_names() is not None:
+        return problem.simulation
+
     def matched(function: Any) -> Any:
         names = problem.variables.names
-        if problem.is_study or not isinstance(function, ExternalProgram):
+        if not isinstance(function, ExternalProgram):
             return function
         lacks_names = not function.names and not names[0].startswith("x[")
         has_placeholders = lacks_names and function.placeholders()
@@ -74,21 +76,14 @@ def _formats(problem: Problem) -> dict[int, list[NumberFormat]]:
     formats: dict[int, list[NumberFormat]] = {}
     for program in match_names(problem).functions():
         if isinstance(program, ExternalProgram):
-            labels = _offered(problem) if problem.is_study else program.names or names
-            places = program.places(
-                labels, len(labels if problem.is_study else names), problem.is_study
-            )
+            if (offered := problem.placeholder_names()) is None:
+                places = program.places(program.names or names, len(names))
+            else:
+                places = program.places(offered, len(offered), is_strict=True)
             for each in program.placeholders():
                 for index in each.entries(places) if each.format else ():
                     formats.setdefault(index, []).extend(filter(None, [each.format]))
     return {index: found for index, found in formats.items() if index < len(names)}
-
-
-def _offered(problem: Problem) -> list[str]:
-    """The names that a study's placeholders may have."""
-    assert isinstance(problem.simulation, NamedSimulation)
-    design = problem.simulation.given(problem.variables.x0)
-    return problem.variables.names + list(entries(getattr(design, "known", {})))
 
 
 def _formulas_taken(problem: Problem) -> dict[str, str]:
@@ -112,7 +107,7 @@ def _merged(ingredients: list[dict[str, str]]) -> dict[str, str]:
 
 def _doubts_beforehand(problem: Problem) -> Iterator[str]:
     variables, names = problem.variables, problem.variables.names
-    for program in [] if problem.is_study else problem.simulation.functions():
+    for program in [] if problem.placeholder_names() else problem.simulation.functions():
         if isinstance(program, ExternalProgram) and _is_reordering(program, names):
             yield (
                 f"{program.title} lists the variables in another order ({listing(program.names)}) "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from penaltydfo.problem.constraints import Limit
-from penaltydfo.problem.outputs import Outputs, find
+from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.rows import Rows
 from penaltydfo.support.arrays import EPSILON, Array
@@ -27,7 +27,7 @@ class KnownLimits(Rows):
     def of(cls, problem: Problem, x: Array, outputs: Outputs) -> "KnownLimits":
         """A limit on a variable's name is on the output of that name, if a run shows one."""
         limits = [
-            e for e in problem.limits if e.is_known and not is_hidden(e.output, problem, outputs)
+            e for e in problem.limits if e.is_known and not problem.is_hidden(e.output, outputs)
         ]
         return cls(problem, limits, x)
 
@@ -52,8 +52,3 @@ class KnownLimits(Rows):
         rounding = 0.0 if self.matrix is None else _ROUNDINGS * EPSILON * abs(self.matrix) @ abs(x)
         owners = self.owners[self.is_kept & ~(self.at(x) <= rounding)]
         return list(dict.fromkeys(self.rows[owner].name for owner in owners))
-
-
-def is_hidden(name: str, problem: Problem, outputs: Outputs) -> bool:
-    is_formula = problem.formulas.behind([name])[-1] in problem.formulas.texts
-    return problem.is_study and not is_formula and find(outputs, name) is not None

@@ -7,7 +7,7 @@ import numpy as np
 from penaltydfo.errors import OutputError
 from penaltydfo.problem.outputs import Outputs, find
 from penaltydfo.problem.problem import Problem, check_size
-from penaltydfo.problem.values.known_limits import KnownLimits, is_hidden
+from penaltydfo.problem.values.known_limits import KnownLimits
 from penaltydfo.problem.values.objective import Objective
 from penaltydfo.problem.values.rows import Rows
 from penaltydfo.problem.variables.variables import spread
@@ -15,7 +15,7 @@ from penaltydfo.support.arrays import Array
 
 
 class Layout:
-    """The values are the objective, its pieces, the simulated terms and the known ones."""
+    """The values are f, the terms of h, the simulated limits' terms and the known ones'."""
 
     def __init__(self, problem: Problem, x: Array, outputs: Outputs) -> None:
         self._problem, first = problem, problem.quantities(x, outputs, problem.wanted)
@@ -25,9 +25,9 @@ class Layout:
                 "minimised or maximised"
             )
         self.objective = Objective(problem, first)
-        self.knows_objective = problem.formulas.is_known(problem.objective) and not is_hidden(
-            problem.objective, problem, outputs
-        )
+        self.knows_objective = problem.formulas.is_known(
+            problem.objective
+        ) and not problem.is_hidden(problem.objective, outputs)
         self.known = KnownLimits.of(problem, x, outputs)
         known = {row.stated.label for row in self.known.rows}
         self._simulated = Rows(problem, [e for e in problem.limits if e.label not in known], first)
@@ -37,6 +37,9 @@ class Layout:
         owners = np.append(self._simulated.owners, self.known.owners + len(self._simulated.rows))
         self.owners = np.append(np.full(pieces, -1), owners)  # each term's row; −1 is the objective
         self.equality = np.concatenate([np.zeros(pieces, bool), *(p.equality for p in parts)])
+        # The first terms are those of h, whether the user has stated it or a formula shows it.
+        self.h = self.objective.h if problem.h is None else problem.h
+        self.terms_of_h = pieces if problem.h is None else len(self.owners)
         self.starts = np.searchsorted(self.owners, np.arange(len(self.rows)))  # each row's term
         self._signs = np.concatenate([each.signs for each in parts])
         self._limits = np.concatenate([each.limits for each in parts])

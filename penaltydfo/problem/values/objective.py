@@ -12,9 +12,9 @@ _MOST_PAIRS_BESIDE_LIMITS = 60  # each is a further variable for the models
 
 
 class Objective:
-    """Its values are the objective itself, and then `terms` further numbers.
+    """Its values are f, and then the `terms` numbers c of f + h(c).
 
-    With `h = "max"` those are the shortfalls of its pieces. A sum of kinks of two pieces, such as
+    A formula with pieces has `h = "max"`, and f = 0. A sum of kinks of two pieces, such as
     sum(abs(r)), has `h = "l1"`: the terms are half the difference within each pair.
     """
 
@@ -35,7 +35,10 @@ class Objective:
         if len(terms := self._terms(now)) != self.terms:
             self.reshaped.add(name)
             terms = np.zeros(self.terms)
-        return np.append(self._problem.sign * block, terms)
+        whole = self._problem.sign * block
+        if self.h == "max":
+            return np.append(0.0, whole + terms)
+        return np.append(whole - np.abs(terms).sum(), terms)
 
     def _terms(self, now: Quantities) -> Array:
         if not self.h or not (formula := now.formulas.get(self._problem.objective)):

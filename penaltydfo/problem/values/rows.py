@@ -55,9 +55,7 @@ class Rows:
         self.rows: list[Row] = []
         self.reshaped: set[str] = set()  # formulas whose pieces have changed in number
         self._splits: list[_Split] = []
-        self._hint = ". For a limit on an array of any length, take its max in a formula" * (
-            problem.is_study
-        )
+        self._hint = problem.reshaping_hint
         owners: list[int] = []
         for each in limits:
             if (block := find(first.named, each.output)) is None:

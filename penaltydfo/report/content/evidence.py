@@ -11,16 +11,16 @@ from penaltydfo.report.content.section import (
     Line,
     Section,
     amount,
-    is_study,
     number,
     objective_name,
+    words_of,
 )
 from penaltydfo.support.text import at_most
 
 
 def sections(result: OptimizeResult) -> Iterator[Section]:
     yield _checks(result)
-    if is_study(result) and (multipliers := _multipliers(result)).rows:
+    if not words_of(result).shows_internals and (multipliers := _multipliers(result)).rows:
         yield multipliers
     if result.sigma_history and result.constraints:
         yield Section("Penalty parameter", notes=[_sigma(result.sigma_history)])

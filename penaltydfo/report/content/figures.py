@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.content.section import amount, is_study, number, objective_name
+from penaltydfo.report.content.section import amount, number, objective_name, words_of
 
 _NEGLIGIBLE = 1e-9  # of the objective: what a multiplier is worth if it is only rounding
 
@@ -27,12 +27,12 @@ def to_within(value: float, resolution: float, least: int = 2, most: int = 12) -
 def objective(result: OptimizeResult) -> str:
     if result.gap > 0:
         return to_within(result.fun, result.gap / 10, 4, 10)
-    return number(result.fun, 7 if is_study(result) else 10)
+    return number(result.fun, words_of(result).digits)
 
 
 def variable(result: OptimizeResult, index: int, value: float) -> str:
     """A study's, to a ten-thousandth of its scale beside a gap; a catalogue's value in full."""
-    if not is_study(result) or math.isnan(scale := result.scale[index]):
+    if words_of(result).shows_internals or math.isnan(scale := result.scale[index]):
         return number(value, 9)
     return to_within(value, scale * (1e-4 if result.gap > 0 else 1e-6), 4, 15)
 
@@ -86,7 +86,7 @@ def against_the_start(result: OptimizeResult) -> str:
     """The end of a sentence that gives the objective."""
     if not (start := at_the_start(result)) or not math.isfinite(before := start["objective"]):
         return ""
-    was = amount(result, objective_name(result), number(before, 4 if is_study(result) else 6))
+    was = amount(result, objective_name(result), number(before, words_of(result).start_digits))
     share = change(before, result.fun).lstrip("+-")
     share = "over 99%" if share == "100%" and abs(result.fun) < abs(before) else share
     if not share:

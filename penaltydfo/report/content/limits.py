@@ -12,10 +12,10 @@ from penaltydfo.report.content.section import (
     Line,
     Section,
     amount,
-    is_study,
     number,
     objective_name,
     unit_of,
+    words_of,
 )
 from penaltydfo.support.text import array_of
 
@@ -54,7 +54,7 @@ def table(result: OptimizeResult) -> Section:
         rows[index] = rows[index]._replace(urgency=rows[index].urgency + (not rows[index].tone))
     violated, active = (sum(row.tone == tone for row in rows) for tone in ("bad", "active"))
     counts = f"{active} active, {len(rows) - active - violated} inactive"
-    noun = "limit" if is_study(result) else "constraint"
+    noun = words_of(result).limit
     section = Section(
         f"{noun.capitalize()}s: {f'{violated} violated, ' if violated else ''}{counts}",
         (noun, "value", "unit", "start", "must be", "margin", "state", multiplier_title(result)),
@@ -101,7 +101,8 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
     )
     left = f"{number(100 * margin / size, 3)}%" if limit else number(margin, 3)
     multiplier = sum(_multiplier(result, side, first) for side in sides)
-    has_multiplier = not (math.isnan(multiplier) or is_study(result)) and (is_active or multiplier)
+    is_shown = words_of(result).shows_internals and not math.isnan(multiplier)
+    has_multiplier = is_shown and (is_active or multiplier)
     value = 0.0 if is_active and not limit and abs(value) < _REACHED * size else value
     cells = [
         name, number(value), unit_of(name, result.units),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES, Vocabulary
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.support.text import listing
 
@@ -94,6 +95,7 @@ _FOR_A_STUDY = {
     Kind.ROUNDED: "",
     Kind.NOISY: "If the input sets the simulation's tolerances, tighter ones allow a smaller gap.",
 }
+_REMEDIES = {OF_ARRAYS: {}, OF_STUDIES: _FOR_A_STUDY}
 
 
 def findings(obstacles: Sequence[Obstacle]) -> list[str]:
@@ -104,9 +106,10 @@ def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     ]
 
 
-def advice(obstacles: Sequence[Obstacle], is_study: bool) -> list[str]:
+def advice(obstacles: Sequence[Obstacle], words: Vocabulary) -> list[str]:
+    special = _REMEDIES[words]
     own = [
-        (_FOR_A_STUDY.get(kind, _WORDS[kind][2]) if is_study else _WORDS[kind][2]).format(**fields)
+        special.get(kind, _WORDS[kind][2]).format(**fields)
         for kind, _, fields in _by_cause(obstacles)
     ]
     return _passages(obstacles, 1) + list(filter(None, own))

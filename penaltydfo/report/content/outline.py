@@ -15,11 +15,11 @@ from penaltydfo.report.content.section import (
     Section,
     amount,
     duration,
-    is_study,
     number,
     objective_name,
     summary,
     unit_of,
+    words_of,
 )
 from penaltydfo.support.text import array_of, listing, plural
 
@@ -94,14 +94,12 @@ def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
         for kind, relation in limits.RELATIONS.items()
     ]
     notes = [listing(group) for group in groups if group]
-    yield Section(
-        plural(len(layout.rows), "limit" if problem.is_study else "constraint"), notes=notes
-    )
+    yield Section(plural(len(layout.rows), problem.words.limit), notes=notes)
 
 
 def _point(result: OptimizeResult) -> Section:
     name, start = objective_name(result), figures.at_the_start(result)
-    noun = "design" if is_study(result) else "point"
+    noun = words_of(result).design
     title = noun.capitalize() if result.status in (0, 3) else f"Best {noun} found"
     title += f": {name} {amount(result, name, figures.objective(result))}"
     title += " (maximised)" * ("maximize" in result.settings) + figures.against_the_start(result)
@@ -134,7 +132,7 @@ def _point(result: OptimizeResult) -> Section:
             side,
         ]
         place = (x - lower) / (upper - lower) if all(bounds) else math.nan
-        shown = number(pull, 4) if pull and not is_study(result) else ""
+        shown = number(pull, 4) if pull and words_of(result).shows_internals else ""
         section.rows.append(
             Line([*cells, shown], pull, "active" * (side in ("lower", "upper")), place)
         )

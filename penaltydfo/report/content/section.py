@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES, Vocabulary
 from penaltydfo.support.text import array_of
 
 _SHORT = 4  # entries
@@ -72,8 +73,8 @@ def unit_of(name: str, units: Mapping[str, str]) -> str:
     return units.get(name) or units.get(array_of(name), "")
 
 
-def is_study(result: OptimizeResult) -> bool:
-    return bool(result.settings.keys() & {"minimize", "maximize"})
+def words_of(result: OptimizeResult) -> Vocabulary:
+    return OF_STUDIES if result.settings.keys() & {"minimize", "maximize"} else OF_ARRAYS
 
 
 def objective_name(result: OptimizeResult) -> str:

@@ -8,13 +8,8 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.report.content import obstacle_wording
 from penaltydfo.report.content.obstacle_wording import Obstacle
-from penaltydfo.report.content.section import amount, is_study, objective_name
+from penaltydfo.report.content.section import amount, objective_name
 from penaltydfo.support.text import at_most, listing, plural
-
-_UNEXPLAINED = (
-    "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
-    "outputs are not tiny changes of large numbers, and give `scale` if their sizes differ."
-)
 
 
 def broken_limits(result: OptimizeResult) -> list[str]:
@@ -127,62 +122,6 @@ def _gap_tol(result: OptimizeResult) -> str:
 
 def _promise(result: OptimizeResult) -> str:
     return f"No feasible design near this one is better by more than {_gap(result)}."
-
-
-def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
-    if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
-        if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
-            return ["The objective is near zero, so give gap_tol in its units, not as a share."]
-        return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
-    if cause == "tolerance":
-        return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
-    if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
-        return ["If that gap will do, set gap_tol (--gap-tol) to it."]
-    if result.settings["auto"] or gap_tol:
-        return ['A coarser gap_tol, such as "1%", may be measurable.'] * is_study(result)
-    return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
-
-
-def advice(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
-    resume = "With a journal, a new run reuses every evaluation; without one, start it from this x."
-    if is_study(result):
-        resume = "Solving again with the same journal reuses every run."
-    match result.reason:
-        case "infeasible_stationary" if is_study(result):
-            return ["Relax one of the conflicting limits or bounds. A journal's runs still serve."]
-        case "unbounded" if is_study(result):
-            return ["Look for a missing bound or limit."]
-        case "infeasible_stationary":
-            return [
-                "Check the conflicting constraints' signs (le means <= 0), or relax one of them.",
-                "The problem may be feasible elsewhere: try another x0.",
-            ]
-        case "budget":
-            return [f"Raise max_evals (--max-evals). {resume}"]
-        case "unbounded":
-            return [
-                "Look for a missing bound or constraint, or a sign: the objective is minimised."
-            ]
-        case "stopped":
-            return [resume]
-        case "evaluation_failed" if cause:
-            return [f"Mend the cause, and run again. {resume}"]
-        case "evaluation_failed":
-            return [
-                "Mend the cause of the failures, or keep the search out of the failing region "
-                f"with bounds or a {'limit on a formula' if is_study(result) else 'constraint'}."
-            ]
-        case "stalled" if cause == "slow":
-            return ["Run without stop_on_slow_progress to go on to a certificate."]
-        case "stalled":
-            remedies = obstacle_wording.advice(obstacles, is_study(result))
-            return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
-        case "near_optimal" if not result.settings["gap_tol"] and is_study(result):
-            sooner = 'If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.'
-            return [sooner, *obstacle_wording.advice(obstacles, is_study=True)]
-        case "near_optimal" if not result.settings["gap_tol"]:
-            return obstacle_wording.advice(obstacles, is_study=False)
-    return []
 
 
 def few_searches(count: int, wanted: int, result: OptimizeResult) -> str:

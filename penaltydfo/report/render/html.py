@@ -8,7 +8,7 @@ from importlib.resources import files
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
-from penaltydfo.report.content.section import Line, Section, is_study
+from penaltydfo.report.content.section import Line, Section, words_of
 from penaltydfo.report.content.series import MOST_PANELS, History, Panel
 from penaltydfo.report.render import svg
 from penaltydfo.support.text import printable
@@ -41,7 +41,7 @@ def fragment(result: OptimizeResult) -> str:
         ),
         _history(result, history),
         *map(_section, outline.background(result)),
-        f'<details class="evidence"{" open" * (not is_study(result))}>',
+        f'<details class="evidence"{" open" * words_of(result).shows_internals}>',
         "<summary>Optimality evidence</summary>",
         *map(_section, evidence.sections(result)),
         f"{_plots(result, history.solver())}</details>",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.content.section import is_study
+from penaltydfo.report.content.section import words_of
 from penaltydfo.report.content.series import History
 from penaltydfo.support.text import printable
 
@@ -17,7 +17,7 @@ def draw(result: OptimizeResult) -> Any:
         raise ImportError("plot() needs matplotlib: install penaltydfo's `plot` extra") from None
     history = History(result)
     found = [*history.objective(), *history.limits(), *history.variables()]
-    found += [] if is_study(result) else history.solver()
+    found += history.solver() if words_of(result).shows_internals else []
     columns = 1 + (len(found) > 4)
     rows = -(-len(found) // columns)
     figure = pyplot.figure(figsize=(3.5 + 3.5 * columns, 1.7 * rows), layout="constrained")

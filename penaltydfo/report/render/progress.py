@@ -123,7 +123,7 @@ class Progress:
         now, found = self._snapshot, {}
         if self._has_gap_tol:
             found["to gain"] = now.to_gain if now.is_feasible else math.nan
-        if not self._problem.is_study:
+        if self._problem.words.shows_internals:
             found = (found or {"criticality": now.criticality}) | {
                 "sigma": now.sigma,
                 "radius": now.radius,
@@ -181,7 +181,7 @@ class Progress:
         if not math.isnan(each):
             yield f"{duration(each)} per evaluation; the budget can take {duration(left)} more", ""
         inner = {"criticality": now.criticality, "sigma": now.sigma, "radius": now.radius}
-        if not self._problem.is_study:
+        if self._problem.words.shows_internals:
             yield ", ".join(f"{name} {number(value, 2)}" for name, value in inner.items()), "dim"
 
 

@@ -13,7 +13,7 @@ from rich.text import Text
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
-from penaltydfo.report.content.section import Line, Section, is_study
+from penaltydfo.report.content.section import Line, Section, words_of
 from penaltydfo.support.streams import forgiving
 from penaltydfo.support.text import printable
 
@@ -71,7 +71,7 @@ def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
 
     headline = styled(outline.headline(result), console, "bold " + _STYLES[outline.tone(result)])
     background = outline.background(result)
-    if is_study(result) and not everything:
+    if not (words_of(result).shows_internals or everything):
         background[-1].notes.append(
             "`penaltydfo inspect --all` and the page add the optimality checks."
         )

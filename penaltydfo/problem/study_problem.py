@@ -1,0 +1,48 @@
+"""The kind of problem whose variables, outputs and formulas have the user's own names."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from penaltydfo.problem.outputs import Outputs, entries, find
+from penaltydfo.problem.problem import Problem, Quantities
+from penaltydfo.problem.simulation import NamedSimulation, design_of
+from penaltydfo.problem.vocabulary import OF_STUDIES
+from penaltydfo.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class StudyProblem(Problem):
+    simulation: NamedSimulation
+
+    words = OF_STUDIES
+    outlives_changes = solves_known_equalities = True
+    reshaping_hint = ". For a limit on an array of any length, take its max in a formula"
+
+    def quantities(self, x: Array, outputs: Outputs, names: Collection[str]) -> Quantities:
+        """With the formulas that these names need. An output hides a variable of its name."""
+        design = design_of(x, self.shapes)
+        worked = self.formulas.work_out(design, outputs, names)
+        values = {name: each for name, each in worked.items() if not isinstance(each, str)}
+        faults = {name: each for name, each in worked.items() if isinstance(each, str)}
+        plain = {name: v.value if v.value.ndim else float(v.value) for name, v in values.items()}
+        return Quantities(design | outputs | plain | faults, values, faults)
+
+    def is_hidden(self, name: str, outputs: Outputs) -> bool:
+        is_formula = self.formulas.behind([name])[-1] in self.formulas.texts
+        return not is_formula and find(outputs, name) is not None
+
+    def own_names(self) -> list[str]:
+        return [*self.formulas.texts, *self.shapes]
+
+    def placeholder_names(self) -> list[str]:
+        design = self.simulation.given(self.variables.x0)
+        return self.variables.names + list(entries(getattr(design, "known", {})))
+
+    def reported(self, x: Array, outputs: Outputs) -> Quantities:
+        if not self.formulas:
+            return Quantities(outputs)
+        found = self.quantities(x, outputs, self.formulas.texts)
+        return found._replace(named=outputs | {name: found.named[name] for name in found.formulas})
+
+    def aim(self) -> dict[str, str]:
+        return {"maximize" if self.sign < 0 else "minimize": self.objective}

@@ -1,0 +1,82 @@
+"""What a result tells its user to try next."""
+
+import math
+from collections.abc import Sequence
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES
+from penaltydfo.report.content import obstacle_wording
+from penaltydfo.report.content.obstacle_wording import Obstacle
+from penaltydfo.report.content.section import words_of
+
+_UNEXPLAINED = (
+    "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
+    "outputs are not tiny changes of large numbers, and give `scale` if their sizes differ."
+)
+_SENTENCES = {
+    OF_ARRAYS: {
+        "resume": [
+            "With a journal, a new run reuses every evaluation; without one, start it from this x."
+        ],
+        "infeasible_stationary": [
+            "Check the conflicting constraints' signs (le means <= 0), or relax one of them.",
+            "The problem may be feasible elsewhere: try another x0.",
+        ],
+        "unbounded": [
+            "Look for a missing bound or constraint, or a sign: the objective is minimised."
+        ],
+        "sooner": [],
+        "coarser": [],
+    },
+    OF_STUDIES: {
+        "resume": ["Solving again with the same journal reuses every run."],
+        "infeasible_stationary": [
+            "Relax one of the conflicting limits or bounds. A journal's runs still serve."
+        ],
+        "unbounded": ["Look for a missing bound or limit."],
+        "sooner": ['If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.'],
+        "coarser": ['A coarser gap_tol, such as "1%", may be measurable.'],
+    },
+}
+
+
+def next_steps(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
+    words = words_of(result)
+    sentences, remedies = _SENTENCES[words], obstacle_wording.advice(obstacles, words)
+    (resume,) = sentences["resume"]
+    match result.reason:
+        case "infeasible_stationary" | "unbounded":
+            return [*sentences[result.reason]]
+        case "budget":
+            return [f"Raise max_evals (--max-evals). {resume}"]
+        case "stopped":
+            return [resume]
+        case "evaluation_failed" if cause:
+            return [f"Mend the cause, and run again. {resume}"]
+        case "evaluation_failed":
+            return [
+                "Mend the cause of the failures, or keep the search out of the failing region "
+                f"with bounds or a {words.restriction}."
+            ]
+        case "stalled" if cause == "slow":
+            return ["Run without stop_on_slow_progress to go on to a certificate."]
+        case "stalled":
+            return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
+        case "near_optimal" if not result.settings["gap_tol"]:
+            return sentences["sooner"] + remedies
+    return []
+
+
+def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
+    if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
+        if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
+            return ["The objective is near zero, so give gap_tol in its units, not as a share."]
+        return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
+    if cause == "tolerance":
+        return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
+    if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
+        return ["If that gap will do, set gap_tol (--gap-tol) to it."]
+    if result.settings["auto"] or gap_tol:
+        return _SENTENCES[words_of(result)]["coarser"]
+    return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']
