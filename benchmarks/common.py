@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def referee(name: str, *solvers: str) -> dict[str, Any]:
 
 
 def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join("-" if cell is None else str(cell) for cell in row) + " |")
+    for row in chain((header, ["---"] * len(header)), rows):
+        cells = ("-" if cell is None else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
     print(flush=True)

@@ -49,7 +49,7 @@ PLANTED = {"planted": None, "planted-gap": 0.01}
 SUITES = (*OF_SETS, *PLANTED, "designs")
 SLOW = ("real", "real-gap", "large", "large-gap", "programs")
 QUICK = tuple(suite for suite in SUITES if suite not in SLOW)
-COUNTED = ("right", "claimed", "false", "crash")
+COUNTED = ("right", "claimed", "false", "wasteful", "off_price", "crash")
 Row = dict[str, Any]
 
 
@@ -79,7 +79,7 @@ def attempt(job: Job) -> Row:
     started = time.process_time()
     how = _of_a_set if job.suite in OF_SETS else _planted if job.suite in PLANTED else _design
     row = how(job)
-    counts = {name: bool(row.get(name)) for name in (*COUNTED, "wasteful")}
+    counts = {name: bool(row.get(name)) for name in COUNTED}
     reason, seconds = row["crash"] or row.get("reason", ""), time.process_time() - started
     return counts | {"runs": int(row["runs"]), "reason": str(reason), "seconds": seconds}
 
@@ -120,7 +120,7 @@ def differences(before: list[Row], after: list[Row]) -> list[object]:
     )
     ratio = f"{np.exp(logs.mean()):.3f} ± {2 * logs.std() / np.sqrt(len(logs)):.3f}"
     totals = (
-        f"{sum(row[name] for row in before)} → {sum(row[name] for row in after)}"
+        f"{sum(row.get(name, 0) for row in before)} → {sum(row.get(name, 0) for row in after)}"
         for name in (*COUNTED, "runs")
     )
     return [len(logs), *totals, ratio]
@@ -131,7 +131,7 @@ def compare(before: dict[str, Row], after: dict[str, Row], shows_cases: bool) ->
     for job in filter(before.__contains__, after):
         groups.setdefault(job.split()[0], []).append(job)
         old, new = before[job], after[job]
-        if shows_cases and any(old[name] != new[name] for name in COUNTED):
+        if shows_cases and any(old[name] != new[name] for name in ("right", "claimed", "false")):
             ends = ([row["runs"], row["reason"], *filter(row.get, COUNTED)] for row in (old, new))
             print(job, *next(ends), "→", *next(ends))
     groups["all"] = [job for group in groups.values() for job in group]

@@ -9,10 +9,9 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.files import csv_file, json_file
 from penaltydfo.report.render import html, plot, terminal
-from penaltydfo.solver.verdict.ending import SOLVED
 
 STATUS = {
-    **dict.fromkeys((*SOLVED, "best_nearby"), 0),
+    **dict.fromkeys(("kkt", "critical", "near_optimal", "best_nearby"), 0),
     "budget": 1,
     "stalled": 2,
     "infeasible_stationary": 3,

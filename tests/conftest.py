@@ -3,10 +3,13 @@ import os
 import subprocess
 import sys
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from penaltydfo import options
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -17,6 +20,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "penaltydfo"]
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or terminals")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--nudge", type=int, default=0, metavar="K",
+        help="change the first steps by K parts in 1e13, as another processor's rounding would",
+    )  # fmt: skip
+
+
+@pytest.fixture(autouse=True)
+def nudge(request, monkeypatch):
+    if parts := request.config.getoption("nudge"):
+        usual = options._PRESETS["default"]
+        radius = usual.initial_radius * (1 + 1e-13 * parts)
+        monkeypatch.setitem(options._PRESETS, "default", replace(usual, initial_radius=radius))
 
 
 @pytest.hookimpl(optionalhook=True)

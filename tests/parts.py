@@ -43,13 +43,17 @@ class PlainOracle:
     def notify(self, status):
         return True
 
+    def expect(self, objective):
+        pass
 
-def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0):
+
+def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0, equalities=0):
     """A search that has taken its first sample. `function` gives the objective and the terms."""
     x = np.array(x, dtype=float)
     values = np.atleast_1d(function(x)).astype(float)
     lower, upper, scale = (np.full(len(x), part, dtype=float) for part in (lower, upper, scale))
-    task = Task(x, values, lower, upper, scale, noise + 0 * values, 1e-6)
+    equality = np.arange(len(values) - 1) < equalities
+    task = Task(x, values, lower, upper, scale, noise + 0 * values, equality, 1e-6)
     search = Search(task, PlainOracle(function), resolve("default", None), KernelFit)
     scaling.start_scaled(search)
     search.remember_start()
@@ -61,4 +65,3 @@ def surround(search, distance=0.03):
     steps = distance * np.random.default_rng(0).normal(size=(4 * len(search.x), len(search.x)))
     for step in steps:
         search.learn(*search.evaluate([search.region().clip(step)], "step"))
-        assert search.models is not None  # each fit also updates the prior

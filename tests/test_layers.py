@@ -9,8 +9,8 @@ from conftest import ROOT
 # Each uses only those after it.
 PACKAGE = """__main__ cli gest openmdao scipy study api driver jobs run result report readers
     evaluation journal solver problem options support errors""".split()  # noqa: SIM905
-SOLVER = """discrete gap iteration verdict merit roughness scales search walls task models
-    subproblems sizes""".split()  # noqa: SIM905
+SOLVER = """solution discrete gap iteration verdict merit roughness scales search walls task
+    models subproblems sizes""".split()  # noqa: SIM905
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

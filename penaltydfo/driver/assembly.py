@@ -1,4 +1,4 @@
-"""From the solver's ending to a Result in the user's units."""
+"""From a search's end to a Result in the user's units."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.driver import tables
-from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.searches import Searches
+from penaltydfo.jobs.starts import Starts
 from penaltydfo.problem.settings import Settings
-from penaltydfo.problem.values import ranking
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
@@ -22,100 +20,60 @@ from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run.formulation import Formulation
 from penaltydfo.run.local_search import End
-from penaltydfo.run.monitor import Monitor
-from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.solver import Solver
-from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
-
-_FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.search.feasibility import Leniency
+from penaltydfo.solver.solution.evidence import Evidence
+from penaltydfo.solver.solution.solution import Solution
+from penaltydfo.solver.verdict.ending import Reason
 
 
-def assemble(
-    end: End, searches: Searches, evaluator: Evaluator, monitor: Monitor, settings: Settings
-) -> Result:
-    solver, formulation, layout = (
-        end.search.solver,
-        end.search.formulation,
-        evaluator.scoring.layout,
-    )
-    problem, variables = evaluator.problem, evaluator.problem.variables
-    allowed = formulation.by_term(solver.allowed_violation())
-    outputs = np.array(layout.names())[np.append(0, 1 + formulation.terms)]
-    ending, record, measured = end.ending, end.record, end.ending.certificate
-    assert record.values is not None
-    own_names = np.append(
-        np.array(variables.names)[formulation.free], [problem.objective] * formulation.levels
-    )
-    named = (
-        _name_obstacles(solver, own_names, outputs.tolist())
-        if ending.reason not in CERTIFIED
-        else []
-    )
-    sample = formulation.point(record, ending.point and ending.point.x)
-    certificate: Certificate | None
-    if ending.estimate and (ending.reason in (*SOLVED, "infeasible_stationary") or not measured):
-        certificate, measured = ending.estimate, None
-    elif measured and (ending.estimate or np.array_equal(measured.derivatives.x, sample.x)):
-        certificate = solver.carried(measured, sample)
-    else:
-        certificate, measured = solver.estimate(sample), None
+def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
+    """`cause` is what cut the job short, if anything did."""
+    (evaluator, monitor, settings), solution, formulation = runs, end.solution, end.formulation
+    problem, variables, evidence = evaluator.problem, evaluator.problem.variables, solution.evidence
+    outputs = np.array(evaluator.scoring.layout.names())[np.append(0, 1 + formulation.terms)]
+    levels = [problem.objective] * formulation.levels
+    names = np.append(np.array(variables.names)[formulation.free], levels)
 
-    result = blank_result(ending.reason, variables.names, record.x)
+    result = blank_result(end.reason.value, variables.names, end.record.x)
     result.update(
-        tol=settings.tolerance,
-        gap=ending.gap, gap_limit=ending.gap_limit,
-        feasibility_tol=_violation_limit(ending, settings, solver),
-        lower=variables.lower.copy(), upper=variables.upper.copy(),
+        tol=settings.tolerance, gap=solution.gap, gap_limit=solution.gap_limit,
+        feasibility_tol=_violation_limit(end, settings),
+        lower=variables.lower.copy(), upper=variables.upper.copy(), scale=end.scale,
         nit=monitor.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
         evaluation_seconds=evaluator.seconds,
-        sigma=solver.sigma,
-        sigma_history=_sigma_history(monitor.statuses),
-        noise=float(solver.search.noise.beyond_rounding(sample.values).max()),
+        sigma=solution.sigma, sigma_history=_sigma_history(monitor.statuses),
+        noise=float(solution.noise.max()),
         settings={
             "preset": settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else settings.penalty,
             "max_evals": settings.budget(variables), "workers": evaluator.width,
             "auto": settings.is_auto, "gap_tol": settings.gap_tol,
             "model": problem.title, "date": date.today().isoformat(),
-            "starts": searches.count,
+            "starts": starts.count,
         },
     )  # fmt: skip
-    result.scale = formulation.spread(solver.search.scale, 0.0)
     prices = None
-    if certificate:
-        holds, errors, of_bounds = solver.price_errors(certificate, ending.gap)
-        is_known = measured is not None or ending.estimate is not None
-        prices = tables.Prices(*map(formulation.by_term, (
-            certificate.multipliers[1:], errors if is_known else np.nan * errors, holds
-        )))  # fmt: skip
-        of_bounds = of_bounds / certificate.derivatives.scale
-        result.bound_errors = formulation.spread(
-            of_bounds if is_known else np.nan * of_bounds, np.nan
-        )
-    tables.add_point(result, evaluator.scoring, record, prices, allowed)
+    if evidence:
+        by_term = (evidence.certificate.multipliers[1:], evidence.errors, evidence.holds)
+        prices = tables.Prices(*map(formulation.by_term, by_term))
+    allowed = end.tolerance(Leniency.AS_PRINTED)
+    tables.add_point(result, evaluator.scoring, end.record, prices, allowed)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
-    if certificate:
-        _add_certificate(result, certificate, formulation, measured is not None)
-    if certificate and ending.reason == "infeasible_stationary":
-        _add_conflict(result, solver, certificate, own_names, formulation, layout)
-    if ending.reason in ("stalled", "near_optimal") and measured:
-        attainable = solver.attainable_tolerance(measured)
-        result.attainable_tol = np.nan if result.success else attainable
-        if small := own_names[measured.fails_by_units].tolist():
-            named = [Obstacle(Passage.SMALL_UNITS, "", attainable, small)]
-    result.optima = _optima(result, searches, record)
-    result.message = wording.message(result, ending.cause, named)
-    result.advice = next_steps(result, ending.cause, named)
-    doubtful = solver.doubtful_multipliers(certificate) if certificate and result.success else []
-    names = list(dict.fromkeys(outputs[1:][doubtful].tolist()))
-    result.warnings += wording.warnings(names, own_names[solver.search.is_idle].tolist(), variables)
-    if searches.count < settings.starts and ending.reason in (
-        *SOLVED,
-        "infeasible_stationary",
-        "stalled",
-    ):
-        result.warnings.append(wording.few_searches(searches.count, settings.starts, result))
+    if evidence:
+        _add_evidence(result, evidence, formulation)
+        _add_conflict(result, end, names, evaluator.scoring.layout)
+    result.optima = _optima(result, starts.ends, end.record)
+
+    obstacles, why = _obstacles(solution, names, outputs.tolist()), solution.cause or cause
+    result.message = wording.message(result, why, obstacles)
+    result.advice = next_steps(result, why, obstacles)
+    doubtful = outputs[1:][evidence.is_doubtful].tolist() if evidence and result.success else []
+    idle = names[solution.is_idle].tolist()
+    result.warnings += wording.warnings(list(dict.fromkeys(doubtful)), idle, variables)
+    has_ended = end.reason.is_solved or end.reason in (Reason.INFEASIBLE, Reason.STALLED)
+    if has_ended and starts.count < settings.starts:
+        result.warnings.append(wording.few_searches(starts.count, settings.starts, result))
     if end.neighbours:
         _add_neighbours(result, end, problem.sign)
     return result
@@ -132,19 +90,19 @@ def _add_neighbours(result: Result, end: End, sign: float) -> None:
         for each in end.neighbours or ()
         if each.is_doubtful
     ]
-    result.message = wording.with_neighbours(result, has_others=bool(end.search.formulation.count))
-    result.settings["held"], result.reason = result.reason, end.reason
+    result.message = wording.with_neighbours(result, has_others=bool(end.formulation.count))
+    result.settings["held"], result.reason = result.reason, end.verdict
 
 
-def _optima(result: Result, searches: Searches, record: Record) -> list[OptimizeResult]:
+def _optima(result: Result, ends: Sequence[End], record: Record) -> list[OptimizeResult]:
     """The result's own point comes first."""
     own, others = (
         OptimizeResult({key: result[key] for key in ("x", "fun", "maxcv", "reason")}, count=1),
         [],
     )
     sign = -1 if "maximize" in result.settings else 1
-    for end in searches.ends.found:
-        x, reason = end.record.x, end.reason
+    for end in ends:
+        x, reason = end.record.x, end.verdict
         if np.array_equal(x, record.x):
             own.update(reason=reason, count=end.count)
         elif reason != "budget":
@@ -155,26 +113,30 @@ def _optima(result: Result, searches: Searches, record: Record) -> list[Optimize
     return [own, *others]
 
 
-def _violation_limit(ending: Ending, settings: Settings, solver: Solver) -> float:
+def _violation_limit(end: End, settings: Settings) -> float:
     """Only a near-optimal point may violate within the noise, and only if no limit was set."""
-    forgiven = (
-        solver.tolerated_violation().max(initial=0.0) if ending.reason == "near_optimal" else 0.0
-    )
+    tolerated = end.solution.feasibility.tolerance(Leniency.OWN_ERROR).max(initial=0.0)
+    forgiven = tolerated if end.reason is Reason.NEAR_OPTIMAL and end.formulation.has_limits else 0
     return settings.feasibility_tol or max(settings.tolerance, float(forgiven))
 
 
-def _name_obstacles(solver: Solver, names: Any, outputs: list[str]) -> list[Obstacle]:
-    coarse = names[solver.search.resolution() > _FINE].tolist()
-    return [Obstacle(Passage.ROUNDED, "", 0.0, coarse)] * bool(coarse) + [
+def _obstacles(solution: Solution, names: Any, outputs: list[str]) -> list[Obstacle]:
+    evidence, rounded = solution.evidence, names[solution.is_rounded].tolist()
+    if solution.reason.is_certified:
+        return []
+    if evidence and (small := names[evidence.fails_by_units].tolist()):
+        return [Obstacle(Passage.SMALL_UNITS, "", evidence.attainable_tolerance, small)]
+    return [Obstacle(Passage.ROUNDED, "", 0.0, rounded)] * bool(rounded) + [
         Obstacle(found.kind, outputs[output], found.size, [str(names[i]) for i in found.variables])
-        for output, found in obstacles(solver.search).items()
+        for output, found in solution.obstacles.items()
     ]
 
 
-def _add_certificate(
-    result: Result, certificate: Certificate, formulation: Formulation, measured: bool
-) -> None:
+def _add_evidence(result: Result, evidence: Evidence, formulation: Formulation) -> None:
+    certificate = evidence.certificate
     scale, limits = certificate.derivatives.scale, certificate.thresholds
+    result.bound_errors = formulation.spread(evidence.bound_errors / scale, np.nan)
+    result.attainable_tol = np.nan if result.success else evidence.attainable_tolerance
     if not formulation.h:
         sign = -1 if "maximize" in result.settings else 1
         result.jac = formulation.spread(sign * certificate.derivatives.gradients[0] / scale, np.nan)
@@ -189,24 +151,22 @@ def _add_certificate(
         complementarity=certificate.complementarity,
         complementarity_limit=limits.complementarity,
     )
-    if measured:  # so that the two add up to the largest bound on any component
+    if evidence.is_measured:  # so that the two add up to the largest bound on any component
         bound = float(np.max((certificate.residual + certificate.error) / scale, initial=0.0))
         result.stationarity_error = bound - result.stationarity
 
 
-def _add_conflict(
-    result: Result,
-    solver: Solver,
-    conflict: Certificate,
-    names: Any,
-    formulation: Formulation,
-    layout: Layout,
-) -> None:
-    of_terms, of_bounds = solver.relaxations(conflict)
-    beyond = (
-        ranking.excesses(conflict.derivatives.values, formulation.equality)
-        - solver.allowed_violation()
+def _add_conflict(result: Result, end: End, names: Any, layout: Layout) -> None:
+    evidence, feasibility, formulation = (
+        end.solution.evidence,
+        end.solution.feasibility,
+        end.formulation,
     )
+    if not (evidence and evidence.relaxations):
+        return
+    conflict, (of_terms, of_bounds) = evidence.certificate, evidence.relaxations
+    beyond = feasibility.excesses(conflict.derivatives.values)
+    beyond -= feasibility.tolerance(Leniency.AS_PRINTED)
     amounts, beyond = (layout.by_row(formulation.by_term(each)) for each in (of_terms, beyond))
     for row, amount, violated in zip(layout.rows, amounts.tolist(), beyond > 0, strict=True):
         if violated or not math.isnan(amount):

@@ -21,7 +21,9 @@ from penaltydfo.evaluation.workers.executors import (
     MappedWorkers,
     Workers,
 )
-from penaltydfo.jobs.searches import Searches
+from penaltydfo.jobs.choices import choices
+from penaltydfo.jobs.searches import CalledOff, Searches
+from penaltydfo.jobs.starts import Starts
 from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal
 from penaltydfo.journal.outage import Outage
@@ -32,10 +34,10 @@ from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.render.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run.first_design import with_allowed_start
-from penaltydfo.run.local_search import End, Resources
+from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.oracle import Reshaped
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.run.runs import Reshaped, Runs
+from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.notices import Notices
 
 _UNFINISHED = ("budget", "stopped", "evaluation_failed")
@@ -144,33 +146,35 @@ class Run:
         settings, problem = self._settings, self._problem
         if self._journal:
             self._journal.rewind()
-        self._evaluator = Evaluator(
-            problem,
-            self._workers,
-            self._journal,
-            settings.budget(problem.variables),
-            self._keeper,
-            self._programs,
-        )
-        self._monitor = Monitor(self._evaluator, settings, self._progress)
-        self._searches = Searches(Resources(self._evaluator, self._monitor, settings))
+        self._evaluator = evaluator = Evaluator(
+            problem, self._workers, self._journal, settings.budget(problem.variables),
+            self._keeper, self._programs,
+        )  # fmt: skip
+        runs = self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
+        first = Plan(evaluator.start(), problem.variables.free, evaluator.earlier)
+        searches = self._searches = Searches(runs, first)
+        job = choices(searches, searches.run) if problem.variables.discrete.any() else searches.run
+        self._starts = Starts(runs, job)
         try:
-            result = self._finish(self._searches.run())
+            result = self._finish(self._starts.run(first))
+            return result if self._is_fresh(result) else None
+        except CalledOff:
+            result = self._cut_short(Reason.STOPPED, "the callback")
             return result if self._is_fresh(result) else None
         except Reshaped:
             unsplit = problem.unsplit | self._evaluator.scoring.layout.reshaped
             self._problem = replace(problem, unsplit=unsplit)
             return None
         except Outage as outage:
-            return self._cut_short(Ending("evaluation_failed", cause=wording.outage(str(outage))))
+            return self._cut_short(Reason.FAILED, wording.outage(str(outage)))
         except KeyboardInterrupt:
             if self._journal:
                 self._journal.withdraw_shutdown_failures()
-            return self._cut_short(Ending("stopped", cause="an interrupt"))
+            return self._cut_short(Reason.STOPPED, "an interrupt")
         except Exception as error:
             with suppress(Exception):  # nothing may hide the user's own error
                 cause = f"Ended by an error: {type(error).__name__}: {error}"
-                partial = self._cut_short(Ending("evaluation_failed", cause=cause))
+                partial = self._cut_short(Reason.FAILED, cause)
                 error.partial_result = partial  # type: ignore[attr-defined]
                 error.add_note("The best point so far is in this error's `partial_result`.")
             raise
@@ -186,13 +190,12 @@ class Run:
             return self._audit.refreshes(final, number, [])
         return self._audit.confirms(final, number, evaluator.evidence)
 
-    def _cut_short(self, ending: Ending) -> Result:
-        with np.errstate(all="ignore"):
-            return self._finish(self._searches.cut_short(ending))
+    def _cut_short(self, reason: Reason, cause: str) -> Result:
+        return self._finish(self._searches.cut_short(reason, everywhere=True), cause)
 
-    def _finish(self, end: End) -> Result:
+    def _finish(self, end: End, cause: str = "") -> Result:
         with np.errstate(all="ignore"):
-            result = assemble(end, self._searches, self._evaluator, self._monitor, self._settings)
+            result = assemble(end, cause, self._starts, self._runs)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)

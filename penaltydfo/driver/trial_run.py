@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from penaltydfo.driver.saved import best_so_far
-from penaltydfo.evaluation.call import Call, Job
+from penaltydfo.evaluation.call import Call, Request
 from penaltydfo.evaluation.program import binding, folders
 from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.evaluation.workers.executors import Workers
@@ -33,7 +33,7 @@ def check(problem: Problem, path: Path, accept_changes: bool, notices: Notices) 
         journal.begin()
         if is_new:
             with closing(Workers(Call(problem.simulation, True, str(path)))) as workers:
-                ((_, answer),) = workers.run([Job(x, 1, wants_programs=True)])
+                ((_, answer),) = workers.run([Request(x, 1, wants_programs=True)])
             if programs.meet(answer):
                 journal.note(ingredients=programs.ingredients)
             if not answer.failure:

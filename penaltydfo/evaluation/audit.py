@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penaltydfo.evaluation.call import Job
+from penaltydfo.evaluation.call import Request
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.evaluation.workers.executors import Workers
@@ -78,7 +78,7 @@ class Audit:
         points, unchanged = list(old.values()), True
         for first in range(0, len(points), width):
             batch = [x for x in points[first : first + width] if journal.is_inherited(x)]
-            jobs = [Job(x, number * (x is final.x)) for x in batch]
+            jobs = [Request(x, number * (x is final.x)) for x in batch]
             for index, answer in dict(self._workers.run(jobs)).items():
                 x, agrees = batch[index], True
                 if earlier := journal.recall(x):
@@ -174,6 +174,6 @@ class Audit:
 
     def _evaluate(self, x: Array, number: int = 0) -> Answer:
         self._checks_left -= 1
-        ((_, answer),) = self._workers.run([Job(x, number, not self._programs.have_run)])
+        ((_, answer),) = self._workers.run([Request(x, number, not self._programs.have_run)])
         self._programs.meet(answer)
         return self._problem.judged(x, answer)

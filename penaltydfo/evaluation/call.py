@@ -20,7 +20,7 @@ from penaltydfo.support.arrays import Array
 from penaltydfo.support.offspring import new_tag, solve_tag
 
 
-class Job(NamedTuple):
+class Request(NamedTuple):
     x: Array
     number: int = 0  # in the history; 0 if its folder is not wanted
     wants_programs: bool = False  # whether those that run should describe themselves
@@ -40,7 +40,7 @@ class Call:
     tag: str = field(default_factory=new_tag)  # of this solve
     host: str = field(default_factory=socket.gethostname)  # of the solver
 
-    def __call__(self, job: Job) -> Answer:
+    def __call__(self, job: Request) -> Answer:
         this = Visit(self.tag, job.number, self.host, self.journal, job.wants_programs)
         outer_solve, outer_visit = solve_tag.set(self.tag), visit.set(this)
         try:
@@ -89,7 +89,7 @@ class PackedCall:
     tag: str
     host: str
 
-    def __call__(self, job: Job) -> "Answer | PackedError":
+    def __call__(self, job: Request) -> "Answer | PackedError":
         try:
             return _unpack(self)(job)
         except (Exception, SystemExit) as error:

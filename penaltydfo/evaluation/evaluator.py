@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from penaltydfo.errors import StartFailed
-from penaltydfo.evaluation.call import Job
+from penaltydfo.evaluation.call import Request
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.scoring import Record, Scoring
@@ -221,7 +221,8 @@ class Evaluator:
             else:
                 unpaid.append(index)
         jobs = [
-            Job(points[index], (len(self.records) + index + 1) * (not again)) for index in unpaid
+            Request(points[index], (len(self.records) + index + 1) * (not again))
+            for index in unpaid
         ]
         for place, answer in self._pay(jobs):
             record = self.scoring.record(jobs[place].x, answer, purpose)
@@ -237,7 +238,7 @@ class Evaluator:
     def _is_misstated(self, answer: Answer) -> bool:
         return answer.is_blamed_on(Blame.FORMULA) or bool(self.problem.lacks(answer.outputs))
 
-    def _pay(self, jobs: list[Job]) -> Iterator[tuple[int, Answer]]:
+    def _pay(self, jobs: list[Request]) -> Iterator[tuple[int, Answer]]:
         started, programs = time.perf_counter(), self._programs
         jobs = [job._replace(wants_programs=not programs.have_run) for job in jobs]
         for place, answer in self._workers.run(jobs):
@@ -257,7 +258,7 @@ class Evaluator:
                 self.replayed += 1
                 record = self.scoring.record(x, entry.answer, "check")
             elif are_new:
-                ((_, answer),) = self._pay([Job(x)])
+                ((_, answer),) = self._pay([Request(x)])
                 paid.append(record := self.scoring.record(x, answer, "check"))
             else:
                 break

@@ -1,65 +1,107 @@
-"""Several local searches: where the next one begins, and where the earlier ones have ended."""
+"""The job of several starts: where the next one lies, and where the earlier ones have ended."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.searches import Job
 from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.problem.variables.variables import Variables
-from penaltydfo.run.local_search import End, LocalSearch
+from penaltydfo.run.local_search import End, Plan
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import TINY, Array
 
 _CANDIDATES = 8
 _FARTHEST = 10.0  # first scales, for a variable that the first search hardly moved
 _TOKEN_BOUNDS = 1e3  # scales: bounds this far away say nothing of where to look
 _SAME = 0.03  # scales: ends this close are one, and a search this close is heading there
-
-
-class Ends:
-    """The distinct ones, the best first."""
-
-    def __init__(self) -> None:
-        self.found: list[End] = []
-
-    def add(self, end: End) -> None:
-        if self.found and not end.is_solved:  # where it strayed, the noise may excuse any violation
-            end.standing = max(end.standing, self.found[0].search.standing(end.record))
-        if same := self._near(end.record.x):
-            if not end.beats(same):
-                same.count += end.ending.reason != "budget"
-                return
-            end.count += same.count
-            self.found = [each for each in self.found if each is not same]
-        place = next((i for i, each in enumerate(self.found) if end.beats(each)), len(self.found))
-        self.found.insert(place, end)
-
-    def is_joined_by(self, record: Record, standing: Standing) -> bool:
-        """Whether a search that stands here is heading for a known end, which then counts it."""
-        end = self._near(record.x)
-        if end is None or not (end.is_solved or end.ending.reason == "infeasible_stationary"):
-            return False
-        if standing.beats(end.standing, end.margin):
-            return False
-        end.count += 1
-        return True
-
-    def _near(self, x: Array) -> End | None:
-        for end in self.found:
-            if (np.abs(x - end.record.x) <= _SAME * end.search.scale).all():
-                return end
-        return None
+_RETREATS = 5  # of a start that fails, each halfway to a point that worked
 
 
 class Starts:
+    """`ends` are the distinct ones, the best first."""
+
+    def __init__(self, runs: Runs, inner: Job) -> None:
+        self._runs, self._inner, self._evaluator = runs, inner, runs.evaluator
+        self._variables = runs.evaluator.problem.variables
+        self.ends: list[End] = []
+        self.count = 1  # of the searches that have begun
+
+    def run(self, plan: Plan) -> End:
+        most, failures = self._runs.settings.starts if plan.free.any() else 1, 0
+        self._add(end := self._inner(plan))
+        scatter = _Scatter(end, self._variables) if most > 1 else None
+        while scatter and self.count < most and end.reason not in (Reason.BUDGET, Reason.UNBOUNDED):
+            self._evaluator.keep_folder_of(self.ends[0].record)
+            while (start := self._next_start(scatter, end.scale)) is None and failures < most:
+                failures += 1
+            if start is None:
+                break
+            self.count += 1
+            self._add(end := self._inner(Plan(start, plan.free, gives_up=self._joins_an_end)))
+        return self.ends[0]
+
+    def _next_start(self, scatter: "_Scatter", scale: Array) -> Record | None:
+        """None if it fails, or the budget would hardly pay for a first sample and a certificate."""
+        evaluator, free = self._evaluator, self._variables.free
+        x = scatter.next([each.x for each in evaluator.records], self.ends[0].record.x)
+        worked = np.array([each.x for each in evaluator.records if each.values is not None])
+        for _ in range(_RETREATS + 1):
+            if evaluator.budget - len(evaluator.records) < 3 * (free.sum() + 2):
+                break
+            if record := self._runs.make_near([x], free, "start")[0]:
+                return record
+            distances = np.linalg.norm(((worked - x) / (scale + TINY))[:, free], axis=1)
+            x = (x + worked[distances.argmin()]) / 2
+        return None
+
+    def _add(self, end: End) -> None:
+        if end.reason is Reason.STOPPED:  # it was heading for a known end
+            return
+        if self.ends and not end.reason.is_solved:
+            # Where it strayed, the noise may excuse any violation.
+            by_the_best = self._evaluator.scoring.standing(end.record, self.ends[0].tolerance())
+            end = replace(end, standing=max(end.standing, by_the_best))
+        if (same := self._near(end.record.x)) is not None:
+            if not end.beats(self.ends[same]):
+                self._count(same, end.reason is not Reason.BUDGET)
+                return
+            end = replace(end, count=end.count + self.ends.pop(same).count)
+        place = next((i for i, each in enumerate(self.ends) if end.beats(each)), len(self.ends))
+        self.ends.insert(place, end)
+
+    def _joins_an_end(self, record: Record, standing: Standing) -> bool:
+        """Whether a search that stands here is heading for a known end, which then counts it."""
+        if (place := self._near(record.x)) is None:
+            return False
+        end = self.ends[place]
+        has_verdict = end.reason.is_solved or end.reason is Reason.INFEASIBLE
+        joins = has_verdict and not standing.beats(end.standing, end.solution.margin)
+        self._count(place, joins)
+        return joins
+
+    def _count(self, place: int, more: int) -> None:
+        self.ends[place] = replace(self.ends[place], count=self.ends[place].count + more)
+
+    def _near(self, x: Array) -> int | None:
+        for place, end in enumerate(self.ends):
+            if (np.abs(x - end.record.x) <= _SAME * end.scale).all():
+                return place
+        return None
+
+
+class _Scatter:
     """Of a few quasi-random candidates, the one that is farthest from all evaluated points."""
 
-    def __init__(self, first: LocalSearch, end: Array, variables: Variables) -> None:
+    def __init__(self, first: End, variables: Variables) -> None:
         from scipy.stats import qmc  # it is slow to load
 
         self._variables, free, self._count = variables, variables.free, 0
-        first_scale = first.solver.search.first_scale[: free.sum()]
-        travel = np.abs(end - variables.x0)[free]
+        first_scale = first.formulation.spread(first.solution.first_scale, 1.0)[free]
+        travel = np.abs(first.record.x - variables.x0)[free]
         self._scale = np.maximum(first.scale[free], travel)
         # That has the shape of the way to the first end, but other ends may lie another way.
         every_way = first_scale * min(_FARTHEST, (travel / first_scale).max())

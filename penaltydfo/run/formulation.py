@@ -1,5 +1,6 @@
 """How one search sees the problem: which variables it moves, and what it takes the values for."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,6 @@ from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.settings import Settings
 from penaltydfo.run import last_digits
 from penaltydfo.solver.models.known import Known
-from penaltydfo.solver.solver import Constraints
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.task import Point, Sample, Task
 from penaltydfo.support.arrays import Array, Indices, Mask
@@ -27,8 +27,8 @@ class Formulation:
         self.base, self.free, self.count = base, free, int(free.sum())
         self._pieces, self.h = self._layout.terms_of_h, self._layout.h
         self._catalogues = scoring.problem.variables.catalogues.among(free)
-        has_limits = len(self._layout.owners) > self._pieces
-        self._is_composite = bool(self._pieces and not (has_limits or self._catalogues))
+        self.has_limits = len(self._layout.owners) > self._pieces
+        self._is_composite = bool(self._pieces and not (self.has_limits or self._catalogues))
         self.levels = 0
         if self._pieces and self.count and not self._is_composite:
             self.levels = self._pieces if self.h == "l1" else 1
@@ -62,6 +62,10 @@ class Formulation:
         assert values is not None
         return Point(x, values)
 
+    def points(self, records: Sequence[Record]) -> list[Point]:
+        """Of those that have worked, and that hold the other variables as this search does."""
+        return [self.point(e) for e in records if e.values is not None and self.shows(e)]
+
     def own(self, by_variable: Array, levels: Array | float) -> Array:
         """From the problem's variables to the search's."""
         return np.append(by_variable[self.free], np.broadcast_to(levels, self.levels))
@@ -78,12 +82,11 @@ class Formulation:
             return own
         return np.append(np.zeros(self._pieces, own.dtype), own[self._own :])
 
-    def goal(self) -> Constraints | Outer:
-        if self._is_composite and self._scoring.outer:
-            return self._scoring.outer
-        return Constraints(self.equality, self._settings.penalty)
+    def outer(self) -> Outer | str:
+        """h, or else the norm of the penalty."""
+        return (self._is_composite and self._scoring.outer) or self._settings.penalty
 
-    def task(self, start: Record, earlier: list[Record], records: list[Record]) -> Task:
+    def task(self, start: Record, earlier: Sequence[Record], records: list[Record]) -> Task:
         """`records` grows as the search goes on."""
         variables, settings, first = (
             self._scoring.problem.variables,
@@ -98,12 +101,12 @@ class Formulation:
         problem, lifted = self._scoring.problem, partial(self._lifted, x=first.x)
         digits = partial(last_digits.effects, problem, records, lifted)
         return Task(
-            *first, lower, upper, self.own(variables.scale, np.nan), noise,
+            *first, lower, upper, self.own(variables.scale, np.nan), noise, self.equality,
             tolerance=settings.tolerance,
             feasibility_tolerance=settings.feasibility_tol,
             accepts_gap=settings.is_auto or bool(settings.gap_tol),
             gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
-            earlier=[self.point(e) for e in earlier if e.values is not None and self.shows(e)],
+            earlier=self.points(earlier),
             stated_start=self.own(variables.x0, np.abs(levels).max(initial=0.0)),
             known=self._known(lower, upper),
             printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,

@@ -1,20 +1,21 @@
-"""One solver on one formulation, and where it has ended in the problem's own terms."""
+"""One search: its plan, the solver that carries it out, and where it has ended."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values.ranking import Standing
-from penaltydfo.run import first_design
 from penaltydfo.run.formulation import Formulation
-from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.oracle import SearchOracle
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.discrete.choice import Key
+from penaltydfo.solver.search.feasibility import Leniency
+from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.solver import Solver
-from penaltydfo.solver.verdict.ending import SOLVED, Ending
+from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array, Mask
 
 
@@ -28,102 +29,94 @@ class Neighbour(NamedTuple):
     is_doubtful: bool = False  # its own search ended with neither a verdict nor a gap
 
 
-@dataclass
+@dataclass(frozen=True)
 class End:
-    search: "LocalSearch"
-    ending: Ending
+    """A solution, in the problem's own terms."""
+
+    formulation: Formulation
+    solution: Solution
     record: Record
     standing: Standing
-    margin: float  # within which another objective is no better
-    neighbours: list[Neighbour] | None = None  # once none of them has done better
+    neighbours: Sequence[Neighbour] | None = None  # once none of them has done better
     count: int = 1  # of the searches that led here
 
     @property
-    def is_solved(self) -> bool:
-        return self.ending.reason in SOLVED
+    def reason(self) -> Reason:
+        return self.solution.reason
 
     @property
-    def reason(self) -> str:
-        return "best_nearby" if self.is_solved and self.neighbours else self.ending.reason
-
-    def beats(self, other: "End") -> bool:
-        """Between equals, a verdict beats none."""
-        margin = max(self.margin, other.margin)
-        if self.standing.beats(other.standing, margin):
-            return True
-        return self.is_solved > other.is_solved and not other.standing.beats(self.standing, margin)
-
-
-class Resources(NamedTuple):
-    """What all the searches of one attempt share."""
-
-    evaluator: Evaluator
-    monitor: Monitor
-    settings: Settings
-
-
-class LocalSearch:
-    """One that goes on from a `wider` search, on fewer variables, takes over its sizes."""
-
-    solver: Solver
-
-    def __init__(
-        self,
-        resources: Resources,
-        start: Record,
-        free: Mask,
-        earlier: list[Record],
-        wider: "LocalSearch | None" = None,
-        rival: float | None = None,
-    ) -> None:
-        self._evaluator, self._monitor, settings = resources
-        self.start, self._since = start, len(self._evaluator.records)
-        self.formulation = Formulation(self._evaluator.scoring, settings, start.x, free)
-        task = self.formulation.task(start, earlier, self._evaluator.records)
-        if wider:
-            task = replace(task, scale=self.formulation.own(wider.scale, np.nan), cutoff=rival)
-        if wider and wider.solver.mixed and wider.formulation.levels == self.formulation.levels:
-            task = replace(task, usual_slopes=wider.solver.search.first_slopes)
-        self._oracle = SearchOracle(self.formulation, self._evaluator, self._monitor)
-        self.solver = Solver(task, self.formulation.goal(), self._oracle, settings.constants)
+    def verdict(self) -> str:
+        """As users know it."""
+        return "best_nearby" if self.reason.is_solved and self.neighbours else self.reason.value
 
     @property
     def scale(self) -> Array:
-        """Of the problem's variables; zero for those that are held."""
-        return self.formulation.spread(self.solver.search.scale, 0.0)
+        """Of the problem's variables; zero for those that were held."""
+        return self.formulation.spread(self.solution.scale, 0.0)
 
-    def evaluate(self, designs: list[Array], free: Mask, purpose: str) -> list[Record | None]:
-        """Each after these variables have moved to an allowed design. None where that fails."""
-        allowed = [first_design.adjusted(self._evaluator.problem, x, free) for x in designs]
-        asked = [self.formulation.own(x, 0.0) for x in allowed if x is not None]
-        records = map(self._oracle.record_of, self._oracle.evaluate(asked, purpose))
-        return [None if x is None else next(records) for x in allowed]
+    def tolerance(self, leniency: Leniency = Leniency.OWN_ERROR) -> Array:
+        """For each of the problem's terms."""
+        return self.formulation.by_term(self.solution.feasibility.tolerance(leniency))
 
-    def run(self) -> End:
-        self._monitor.within_reach = lambda: self.solver.search.within_reach
-        self._monitor.allowed = lambda: self.formulation.by_term(self.solver.allowed_violation())
-        with self._monitor.numerics.for_the_solver():
-            ending = self.solver.run()
-        if ending.reason not in (*SOLVED, "budget", "stopped", "beaten", "chosen"):
-            self._evaluator.rule_out_outage()
-        return self.end(ending)
+    def beats(self, other: "End") -> bool:
+        """Between equals, a verdict beats none."""
+        margin = max(self.solution.margin, other.solution.margin)
+        if self.standing.beats(other.standing, margin):
+            return True
+        is_surer = self.reason.is_solved > other.reason.is_solved
+        return is_surer and not other.standing.beats(self.standing, margin)
 
-    def end(self, ending: Ending, since: int | None = None) -> End:
-        """At the solver's own choice; if it was cut short, at the best point from this run on."""
-        evaluator, formulation, solver = self._evaluator, self.formulation, self.solver
-        if (point := ending.point) is None:
-            records = [self.start, *evaluator.records[self._since if since is None else since :]]
-            usable = (
-                each for each in records if each.values is not None and formulation.shows(each)
-            )
-            point = solver.best_of([*map(formulation.point, usable), *solver.search.history])
+
+@dataclass(frozen=True)
+class Plan:
+    start: Record
+    free: Mask  # the other variables are held as they are at the start
+    earlier: Sequence[Record] = ()  # runs that spare its first sample
+    sized_by: End | None = None  # a search of more variables, whose scales it takes over
+    cutoff: float | None = None  # it is beaten once it clearly has no feasible point below this
+    gives_up: Callable[[Record, Standing], bool] | None = None  # at an iteration's design
+    # If given, the latest search of all the free variables goes on, and keeps off these choices.
+    settled: frozenset[Key] | None = None
+
+
+class LocalSearch:
+    def __init__(self, runs: Runs, plan: Plan) -> None:
+        self._runs, evaluator = runs, runs.evaluator
+        formulation = Formulation(evaluator.scoring, runs.settings, plan.start.x, plan.free)
+        task = formulation.task(plan.start, plan.earlier, evaluator.records)
+        if wider := plan.sized_by:
+            task = replace(task, scale=formulation.own(wider.scale, np.nan))
+            if wider.formulation.levels == formulation.levels:
+                task = replace(task, usual_slopes=wider.solution.feasibility.first_slopes)
+        self._formulation, self._oracle = formulation, SearchOracle(formulation, runs)
+        self._solver = Solver(
+            replace(task, cutoff=plan.cutoff), formulation.outer(), self._oracle,
+            runs.settings.constants,
+        )  # fmt: skip
+
+    def run(self, plan: Plan) -> End:
+        self._oracle.gives_up = plan.gives_up
+        self._oracle.expect(np.nan)
+        with self._runs.monitor.numerics.for_the_solver():
+            if plan.settled is None:
+                solution = self._solver.solve()
+            else:
+                solution = self._solver.resume(self._formulation.point(plan.start), plan.settled)
+        if solution.reason in (Reason.INFEASIBLE, Reason.UNBOUNDED, Reason.STALLED, Reason.FAILED):
+            self._runs.evaluator.rule_out_outage()
+        return self._end(solution)
+
+    def cut_short(self, reason: Reason, everywhere: bool) -> End:
+        """At the best run since it began, or of all."""
+        records = self._runs.evaluator.records
+        points = self._formulation.points(records) if everywhere else self._oracle.points()
+        with np.errstate(all="ignore"):
+            return self._end(self._solver.cut_short(reason, points))
+
+    def _end(self, solution: Solution) -> End:
+        evaluator, formulation, point = self._runs.evaluator, self._formulation, solution.point
         record = evaluator.record_at(x := formulation.design(point.x))
         if not np.array_equal(formulation.point(record, point.x).values, point.values):
             record = evaluator.mean_at(x)
-        ending = ending._replace(point=formulation.point(record, point.x))
-        margin = float(np.fmax(solver.worthwhile_gain(), ending.gap))
-        return End(self, ending, record, self.standing(record), margin)
-
-    def standing(self, record: Record) -> Standing:
-        tolerated = self.formulation.by_term(self.solver.tolerated_violation())
-        return self._evaluator.scoring.standing(record, tolerated)
+        tolerance = formulation.by_term(solution.feasibility.tolerance(Leniency.OWN_ERROR))
+        return End(formulation, solution, record, evaluator.scoring.standing(record, tolerance))

@@ -1,6 +1,5 @@
 """Passes the events of a run to whoever is watching: the progress display, and the callback."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -21,23 +20,21 @@ class Monitor:
         self.numerics = Numerics()
         self._snapshot = Snapshot(budget=evaluator.budget)
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
-        self.allowed: Callable[[], Array | float] = lambda: (
-            settings.feasibility_tol or settings.tolerance
-        )
-        self.within_reach: Callable[[], float] = lambda: np.nan  # as the current search thinks
+        self._tolerance: Array | float = settings.feasibility_tol or settings.tolerance
+        self.within_reach = np.nan  # the best objective that seems so to the current search
         self._sign = evaluator.problem.sign
         self.iterations = 0  # of all the searches
-        self.is_redundant: Callable[[Record], bool] = lambda record: False  # a search from there
         self.was_stopped = False  # by the callback
         self._best: Record | None = None
         evaluator.on_record = self._on_record
 
-    def notify(self, record: Record, status: Status) -> bool:
-        """Of an iteration that begins at this design. False if the search is to stop."""
-        self.iterations += 1
+    def begin_iteration(self, record: Record, tolerance: Array) -> None:
+        """At this design, with the violation up to which each term counts as met."""
+        self.iterations, self._tolerance = self.iterations + 1, tolerance
         self._evaluator.prune_folders(record)
-        if self.is_redundant(record):
-            return False
+
+    def notify(self, record: Record, status: Status) -> bool:
+        """False if the search is to stop."""
         self._snapshot = self._snapshot._replace(
             iteration=self.iterations,
             criticality=status.criticality, sigma=status.sigma, radius=status.radius,
@@ -66,12 +63,12 @@ class Monitor:
         if record.values is not None:
             if self._best is None:
                 self._progress.begin(evaluator.scoring.layout, bool(self._settings.gap_tol))
-            standing = partial(evaluator.scoring.standing, tolerance=self.allowed())
+            standing = partial(evaluator.scoring.standing, tolerance=self._tolerance)
             self._best = best = min(self._best or record, record, key=standing)
             now = now._replace(
                 x=best.x, objective=self._sign * best.objective, violation=best.violation,
                 is_feasible=standing(best).is_feasible,
-                to_gain=max(best.objective - self.within_reach(), 0.0),
+                to_gain=max(best.objective - self.within_reach, 0.0),
                 wanted_gap=self._settings.wanted_gap(best.objective),
             )  # fmt: skip
         elif self._best and not now.failures:

@@ -1,22 +1,21 @@
 """The oracle of one search: it takes points from its formulation to the evaluator, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.run.formulation import Formulation
-from penaltydfo.run.monitor import Monitor
-from penaltydfo.solver.task import Sample, Status
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.task import Point, Sample, Status
 from penaltydfo.support.arrays import Array
 
 
-class Reshaped(Exception):
-    """A formula's pieces have changed in number, so the search must take its value instead."""
-
-
 class SearchOracle:
-    def __init__(self, formulation: Formulation, evaluator: Evaluator, monitor: Monitor) -> None:
-        self._formulation, self._evaluator, self._monitor = formulation, evaluator, monitor
+    def __init__(self, formulation: Formulation, runs: Runs) -> None:
+        self._formulation, self._runs = formulation, runs
+        self._evaluator, self._monitor = runs.evaluator, runs.monitor
+        self._since = len(runs.evaluator.records)
+        self.gives_up: Callable[[Record, Standing], bool] | None = None
 
     @property
     def width(self) -> int:
@@ -28,25 +27,15 @@ class SearchOracle:
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         """A design that a known limit rules out fails without a run."""
-        evaluator, formulation = self._evaluator, self._formulation
-        designs = [evaluator.problem.grid.snap(formulation.design(x)) for x in points]
-        allowed = [i for i, x in enumerate(designs) if evaluator.scoring.allows(x)]
-        with self._monitor.numerics.for_the_user():
-            records = evaluator.evaluate([designs[i] for i in allowed], purpose)
-        if evaluator.scoring.layout.reshaped:
-            raise Reshaped
-        samples = [Sample(x, None) for x in points]
-        for index, record in zip(allowed, records, strict=False):
-            samples[index] = formulation.sample(record, points[index])
-        return samples + self._samples(records[len(allowed) :])
+        formulation = self._formulation
+        records = self._runs.make([formulation.design(x) for x in points], purpose)
+        return [
+            formulation.sample(record, x) if record else Sample(x, None)
+            for x, record in zip(points, records, strict=False)
+        ] + self._samples([each for each in records[len(points) :] if each])
 
-    def record_of(self, sample: Sample) -> Record | None:
-        """None if it failed."""
-        return (
-            None
-            if sample.values is None
-            else self._evaluator.record_at(self._formulation.design(sample.x))
-        )
+    def points(self) -> list[Point]:
+        return self._formulation.points(self._evaluator.records[self._since :])
 
     def repeat(self, points: Sequence[Array]) -> list[Sample]:
         with self._monitor.numerics.for_the_user():
@@ -60,9 +49,16 @@ class SearchOracle:
         return self._formulation.own(self._evaluator.resolution(self._formulation.design(x)), 0.0)
 
     def notify(self, status: Status) -> bool:
-        return self._monitor.notify(
-            self._evaluator.record_at(self._formulation.design(status.x)), status
-        )
+        record = self._evaluator.record_at(self._formulation.design(status.x))
+        tolerance = self._formulation.by_term(status.tolerance)
+        self._monitor.begin_iteration(record, tolerance)
+        scoring = self._evaluator.scoring
+        if self.gives_up and self.gives_up(record, scoring.standing(record, tolerance)):
+            return False
+        return self._monitor.notify(record, status)
+
+    def expect(self, objective: float) -> None:
+        self._monitor.within_reach = objective
 
     def _samples(self, records: list[Record]) -> list[Sample]:
         return [

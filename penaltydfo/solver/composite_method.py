@@ -5,7 +5,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import Ending, Reason
 from penaltydfo.solver.verdict.examiner import Examiner
 
 
@@ -14,7 +14,7 @@ def solve_composite(search: Search, goal: Goal, preset: Preset) -> Ending:
     while True:
         outcome = trust_region_method.minimise(search, goal, preset)
         if outcome is Outcome.RAN_AWAY:
-            return Ending("unbounded")
+            return Ending(Reason.UNBOUNDED)
         if isinstance(outcome, Ending):
             return outcome
         if outcome is Outcome.STAGNANT:

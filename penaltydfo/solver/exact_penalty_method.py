@@ -3,11 +3,11 @@
 from penaltydfo.solver import restoration, trust_region_method
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.watch import Outcome
-from penaltydfo.solver.merit.feasibility import Feasibility
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import Preset
+from penaltydfo.solver.search.feasibility import Feasibility, Leniency
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import Ending, Reason
 from penaltydfo.solver.verdict.examiner import Examiner
 
 _PATIENCE = 2  # raises of σ that may be in vain before the violation is minimised alone
@@ -17,7 +17,7 @@ _REOPENED = 1e-2  # of the first radius, which had closed in on the minimiser fo
 def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
     penalty = goal.merit
     assert isinstance(penalty, PenaltyFunction)
-    feasibility, examiner = penalty.feasibility, Examiner(search, goal.criterion, goal.diagnosis)
+    examiner = Examiner(search, goal.criterion, goal.diagnosis)
     runaways = 0
     while not goal.watch.is_stuck:
         start = search.here
@@ -26,23 +26,23 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
         if isinstance(outcome, Ending):
             return outcome
         if outcome is Outcome.STAGNANT:
-            if not feasibility.holds_within_noise():
+            if not search.feasibility.holds():
                 walls = search.jumps.walls
                 ending = restoration.restore(search, penalty, goal.diagnosis, preset)
                 if search.jumps.walls > walls:  # it has learnt something
                     continue
-            return ending or _if_feasible(examiner.last_verdict(), feasibility)
+            return ending or _if_feasible(examiner.last_verdict(), search.feasibility)
         if outcome is Outcome.RAN_AWAY:
-            if feasibility.holds_for_its_size():
-                return Ending("unbounded")
+            if search.feasibility.holds(Leniency.FAR_OUT):
+                return Ending(Reason.UNBOUNDED)
             search.restart_from(start)  # σ was too small to hold Φ up
             penalty.raise_sigma()
             if restoration.looks_stationary(penalty) or runaways > _PATIENCE:
                 ending = restoration.restore(search, penalty, goal.diagnosis, preset)
             runaways += 1
-        elif feasibility.holds_within_noise():
+        elif search.feasibility.holds():
             if ending := examiner.verdict():
-                return _if_feasible(ending, feasibility)
+                return _if_feasible(ending, search.feasibility)
         else:
             is_stuck = outcome is Outcome.EXHAUSTED or goal.watch.idle > _PATIENCE
             if is_stuck or restoration.looks_stationary(penalty):
@@ -56,6 +56,6 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
 
 def _if_feasible(ending: Ending, feasibility: Feasibility) -> Ending:
     """`kkt` promises feasibility even if the noise is against it."""
-    if ending.reason == "kkt" and not feasibility.holds_for_certain():
-        return ending._replace(reason="stalled")
+    if ending.reason is Reason.KKT and not feasibility.holds(Leniency.CERTAIN):
+        return ending._replace(reason=Reason.STALLED)
     return ending

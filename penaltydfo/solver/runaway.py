@@ -84,6 +84,6 @@ class Runaway:
         if len(there.sample) <= len(x):
             return None
         there.remember_start()
-        penalty = preset.penalty_function(there, merit.norm, merit.feasibility.equality)
+        penalty = preset.penalty_function(there, merit.norm)
         is_stuck = restoration.restore(there, penalty, Diagnosis(there), preset)
         return None if is_stuck else there.here

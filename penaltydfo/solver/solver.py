@@ -1,183 +1,122 @@
-"""One solve, whose state can still be read when the oracle has cut it short."""
+"""The solver's front door: a task goes in, and a solution comes out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from penaltydfo.options import Constants
-from penaltydfo.problem.values import ranking
 from penaltydfo.solver.composite_method import solve_composite
+from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import MixedMethod
 from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.feasibility import Feasibility
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import PRESETS
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.scales import earlier_runs
+from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.solution.evidence import evidence_for
+from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.task import BudgetSpent, Oracle, Point, Task
-from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import Certificate, Thresholds
 from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
 from penaltydfo.solver.verdict.differences import Derivatives
-from penaltydfo.solver.verdict.ending import Ending
-from penaltydfo.solver.verdict.relaxations import relaxations
-from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.solver.verdict.ending import Ending, Reason
 
-_HUGE = 100.0
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """The terms are constraints: c = 0 where `equality`, and c ≤ 0 elsewhere."""
-
-    equality: Mask
-    norm: str
+_FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
 
 class Solver:
-    def __init__(
-        self, task: Task, terms: Constraints | Outer, oracle: Oracle, constants: Constants
-    ) -> None:
-        self._terms, self._preset = terms, PRESETS[constants.preset]
-        self.search = Search(task, oracle, constants, self._preset.fitter)
-        self._criterion: Criterion | None = None
-        self._feasibility: Feasibility | None = None
-        self.mixed: MixedMethod | None = None  # with discrete variables; `run` then resumes it
+    """The terms are those of the outer function `h`, or constraints if that names a norm."""
 
-    @property
-    def sigma(self) -> float:
-        return self._criterion.merit.sigma if self._criterion else np.nan
+    def __init__(self, task: Task, h: Outer | str, oracle: Oracle, constants: Constants) -> None:
+        self._h, self._preset = h, PRESETS[constants.preset]
+        self._search = Search(task, oracle, constants, self._preset.fitter)
+        self._criterion: Criterion | None = None  # once there is a first sample
+        self._mixed: MixedMethod | None = None
 
-    def run(self) -> Ending:
-        search, terms, preset = self.search, self._terms, self._preset
+    def solve(self) -> Solution:
+        return self._solution(self._ending())
+
+    def resume(self, start: Point, settled: frozenset[Key]) -> Solution:
+        """With discrete variables: look for a choice that is not settled yet."""
+        if not (mixed := self._mixed):
+            return self.solve()
+        mixed.resume_at(start, settled)
+        ending = mixed.run()
+        forecasts = mixed.forecasts(start.x) if ending.reason is Reason.CHOSEN else {}
+        return replace(self._solution(ending), forecasts=forecasts)
+
+    def cut_short(self, reason: Reason, points: Sequence[Point]) -> Solution:
+        """At the best of these points and its own. The search is left as it is."""
+        return self._solution(Ending(reason, point=self._best_of(points)))
+
+    def _ending(self) -> Ending:
+        search, h, preset = self._search, self._h, self._preset
         if not len(search.x):
             return self._judge_fixed_point()
-        if self.mixed:
-            return self._look_for_a_choice()
         earlier_runs.recall(search)
         try:
             preset.start(search)
         except BudgetSpent:
-            return Ending("budget")
+            return Ending(Reason.BUDGET)
         # Known limits may leave a discrete variable no room of its own.
         if len(search.sample) <= (1 if search.task.catalogues else len(search.x)):
-            return Ending("evaluation_failed")
+            return Ending(Reason.FAILED)
         search.remember_start()
-        if isinstance(terms, Outer):
-            merit = CompositeFunction(search, terms)
-            self._criterion, stepper = Criterion(merit), Stepper(merit)
+
+        if isinstance(h, Outer):
+            merit = CompositeFunction(search, h)
+            self._criterion, stepper, method = Criterion(merit), Stepper(merit), solve_composite
         else:
-            penalty = preset.penalty_function(search, terms.norm, terms.equality)
-            self._criterion, self._feasibility = KKTCriterion(penalty), penalty.feasibility
-            stepper = preset.penalty_stepper(penalty)
+            penalty = preset.penalty_function(search, h)
+            self._criterion, stepper = KKTCriterion(penalty), preset.penalty_stepper(penalty)
+            method = solve_constrained
             if search.task.catalogues:
-                self.mixed = MixedMethod(penalty, stepper)
-                return self._look_for_a_choice()
+                self._mixed = MixedMethod(penalty, stepper)
+                return self._mixed.run()
         goal = Goal(stepper, self._criterion, Diagnosis(search), preset.expects_roughness)
-        method = solve_composite if isinstance(terms, Outer) else solve_constrained
         return Stopping(goal, preset).see_through(partial(method, search, goal, preset))
 
-    def best_of(self, points: Sequence[Point]) -> Point:
-        if self._criterion:
-            is_averaged = self.search.averaging.runs > 1
-            return self._criterion.merit.best_of(self.search.candidates if is_averaged else points)
-        terms, allowed = self._terms, self.allowed_violation()
-        return points[ranking.best(
-            ranking.Standing(0.0, v[0] + float(terms.value(v[1:]))) if isinstance(terms, Outer)
-            else ranking.Standing.of(v[0], ranking.excesses(v, terms.equality), allowed)
-            for _, v in points
-        )]  # fmt: skip
+    def _solution(self, ending: Ending) -> Solution:
+        search, criterion = self._search, self._criterion
+        point = ending.point or self._best_of(search.oracle.points())
+        is_modelled = len(search.sample) > len(search.x)
+        gain = criterion.merit.worthwhile_gain() if criterion else 0.0
+        return Solution(
+            ending.reason, ending.cause, point, ending.gap, ending.gap_limit,
+            margin=float(np.fmax(gain, ending.gap)),
+            feasibility=search.feasibility,
+            evidence=evidence_for(search.view(), ending, point, criterion if is_modelled else None),
+            sigma=criterion.merit.sigma if criterion else np.nan,
+            noise=search.noise.beyond_rounding(point.values),
+            obstacles=obstacles(search),
+            is_rounded=search.resolution() > _FINE, is_idle=search.is_idle.copy(),
+            scale=search.scale, first_scale=search.first_scale,
+            outlook=ending.outlook, forecasts={},
+        )  # fmt: skip
 
-    def estimate(self, point: Point) -> Certificate | None:
-        """Multipliers and residuals at this point from the models alone, with no error bar."""
-        search = self.search
-        if self._criterion is None or len(search.sample) <= len(search.x):
-            return None
-        return self._criterion.certify(self._criterion.modelled_at(point))
-
-    def carried(self, measured: Certificate, design: Point) -> Certificate:
-        """Its error bar grows by what the models say that ∇L changes on the way to the design."""
-        search = self.search
-        if np.array_equal(measured.derivatives.x, design.x):
-            return measured
-        here, there = (
-            search.models.gradients_at(search.step_to(x))
-            for x in (design.x, measured.derivatives.x)
-        )
-        return replace(
-            measured, error=measured.error + np.abs(measured.multipliers @ (here - there))
-        )
-
-    def price_errors(self, certificate: Certificate, gap: float) -> tuple[Mask, Array, Array]:
-        """The limits that may hold the design, their multipliers' errors, and the bounds'."""
-        holds = certificate.multipliers[1:] != 0
-        if feasibility := self._feasibility:
-            holds |= feasibility.may_hold(certificate.derivatives.values)
-        return holds, *prices.errors(self.search, certificate, holds, gap)
-
-    def relaxations(self, conflict: Certificate) -> tuple[Array, Array]:
-        assert isinstance(self._terms, Constraints)
-        return relaxations(self.search, conflict, self._terms.equality)
-
-    def worthwhile_gain(self) -> float:
-        return self._criterion.merit.worthwhile_gain() if self._criterion else 0.0
-
-    def allowed_violation(self) -> Array:
-        """Up to which each limit counts as met."""
-        task = self.search.task
-        stated = np.full(len(task.values) - 1, task.feasibility_tolerance or task.tolerance)
-        return self._feasibility.as_printed() if self._feasibility else stated
-
-    def tolerated_violation(self) -> Array:
-        """Likewise, with what may be noise."""
-        return self._feasibility.tolerated() if self._feasibility else self.allowed_violation()
-
-    def attainable_tolerance(self, failed: Certificate) -> float:
-        """A power of ten at which this certificate would hold with room to spare."""
-        excess = failed.excess
-        if feasibility := self._feasibility:
-            values = failed.derivatives.values
-            worst = feasibility.excesses(values) + 4 * self.search.noise.beyond_rounding(values)[1:]
-            excess = float(np.max(worst / feasibility.allowed(), initial=excess))
-        needed = 2 * max(excess, 1.0) * self.search.task.tolerance
-        return float(f"1e{np.ceil(np.log10(needed)):.0f}") if np.isfinite(needed) else np.nan
-
-    def doubtful_multipliers(self, certificate: Certificate) -> list[int]:
-        """The constraints whose multipliers are huge next to the objective's gradient."""
-        if not self._feasibility:
-            return []
-        slopes = self.search.first_slopes
-        now = np.abs(certificate.derivatives.gradients).max(axis=1)
-        usual = np.maximum(now, np.minimum(slopes, self.search.models.bends))
-        pull = np.abs(certificate.multipliers) * usual
-        return np.flatnonzero(pull[1:] > _HUGE * max(now[0], slopes[0])).tolist()
-
-    def _look_for_a_choice(self) -> Ending:
-        assert self.mixed
-        try:
-            return self.mixed.run()
-        except BudgetSpent:
-            return Ending("budget")
+    def _best_of(self, others: Sequence[Point]) -> Point:
+        search, h = self._search, self._h
+        points = search.candidates if search.averaging.runs > 1 else [*others, *search.history]
+        if isinstance(h, Outer):
+            return CompositeFunction(search, h).best_of(points)
+        return PenaltyFunction(search, h).best_of(points)
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""
-        task, terms = self.search.task, self._terms
-        empty = np.zeros(0)
-        if isinstance(terms, Outer):
-            reason = "critical"
-        else:
-            allowed = task.feasibility_tolerance or task.tolerance
-            feasible = (ranking.excesses(task.values, terms.equality) <= allowed).all()
-            reason = "kkt" if feasible else "infeasible_stationary"
+        search, task, empty = self._search, self._search.task, np.zeros(0)
+        reason = Reason.KKT if search.feasibility.holds(Leniency.STATED) else Reason.INFEASIBLE
         flat = np.zeros((len(task.values), 0))
         at = Derivatives(empty, task.values, empty, flat, flat)
         thresholds = Thresholds(task.tolerance, empty, task.tolerance)
-        multipliers = self.search.multipliers
-        return Ending(reason, Certificate(at, multipliers, empty, empty, empty, 0.0, thresholds))
+        certificate = Certificate(at, search.multipliers, empty, empty, empty, 0.0, thresholds)
+        return Ending(Reason.CRITICAL if isinstance(self._h, Outer) else reason, certificate)

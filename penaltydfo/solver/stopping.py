@@ -7,7 +7,7 @@ import numpy as np
 
 from penaltydfo.solver.discrete.cutoff import Cutoff
 from penaltydfo.solver.gap.good_enough import GoodEnough
-from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.obstacles import obstacles
@@ -16,7 +16,7 @@ from penaltydfo.solver.scales import plateaus, scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.task import BudgetSpent, Point
-from penaltydfo.solver.verdict.ending import CERTIFIED, SOLVED, Ending
+from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER = 10.0  # worthwhile gains
@@ -47,34 +47,39 @@ class Stopping:
             if self._stall and not accepts_gap:
                 return self._stall
             return self._noisier or self._good_enough.out_of_budget()
-        if ending.reason == "near_optimal" and not accepts_gap:
-            return ending._replace(reason="stalled", cause="tolerance")
-        if ending.reason == "unbounded":
+        if ending.reason is Reason.NEAR_OPTIMAL and not accepts_gap:
+            return ending._replace(reason=Reason.STALLED, cause=Cause.TOLERANCE)
+        if ending.reason is Reason.UNBOUNDED:
             return ending._replace(point=ending.point or search.here)
         if ending.certificate and not ending.point:
             examined = Point(
                 ending.certificate.derivatives.x, ending.certificate.derivatives.values
             )
             best = self._merit.standing(self._merit.best_of(search.candidates).values)
-            if ending.reason in CERTIFIED or not best.beats(self._merit.standing(examined.values)):
+            if ending.reason.is_certified or not best.beats(self._merit.standing(examined.values)):
                 return ending._replace(point=examined)
         return ending
 
-    def _before_step(self, step: Step) -> Ending | bool:
+    def _before_step(self, step: Step) -> Ending | Review:
         if beaten := self._cutoff.if_beaten():
             return beaten
         if self._runaway.is_crawling():
-            return self._if_unbounded() or True
-        return bool(self._search.task.gap_tolerance) and self._good_enough.before(step)
+            return self._if_unbounded() or Review.STEP_AGAIN
+        if self._search.task.gap_tolerance:
+            return self._good_enough.before(step)
+        return Review.TAKE_THE_STEP
 
     def _if_unbounded(self) -> Ending | None:
-        return (point := self._runaway.proof()) and Ending("unbounded", point=point)
+        return (point := self._runaway.proof()) and Ending(Reason.UNBOUNDED, point=point)
 
     def _review(self, ending: Ending) -> Ending | None:
         """None if the search is to go on."""
-        if ending.reason in ("unbounded", "stopped", "beaten") or ending.cause == "slow":
+        if (
+            ending.reason in (Reason.UNBOUNDED, Reason.STOPPED, Reason.BEATEN)
+            or ending.cause is Cause.SLOW
+        ):
             return ending
-        if ending.reason not in CERTIFIED and (unbounded := self._if_unbounded()):
+        if not ending.reason.is_certified and (unbounded := self._if_unbounded()):
             return unbounded
         self._search.recall(self._search.oracle.latecomers())
         if self._search.adopt_recalled(self._merit.far_value):
@@ -85,16 +90,16 @@ class Stopping:
         if (best := self._merit.incumbent()) is None:
             return ending
         if self._is_beaten(ending, best):
-            is_explained = ending.cause == "stagnant" and self._search.findings.of
+            is_explained = ending.cause is Cause.STAGNANT and self._search.findings.of
             if best.x.tobytes() not in self._tried and not is_explained:
                 distance = float(np.abs(self._search.step_to(best.x)).max())
                 self._restart(
                     best, min(max(distance / 3, 1e-6), self._search.constants.initial_radius)
                 )
                 return None
-            if ending.reason != "evaluation_failed":
-                ending = Ending("stalled", cause=ending.cause)
-        if ending.reason != "stalled":
+            if ending.reason is not Reason.FAILED:
+                ending = Ending(Reason.STALLED, cause=ending.cause)
+        if ending.reason is not Reason.STALLED:
             return ending
         self._stall = ending
         if not self._remembers() and self._slides_on(best):
@@ -109,7 +114,7 @@ class Stopping:
     def _priced(self, ending: Ending) -> Ending:
         """`gap_tol` asks for no more runs than the gap takes, and a kink has no one slope."""
         search, estimate = self._search, ending.estimate
-        if ending.reason != "near_optimal" or not estimate or search.findings.pieces:
+        if ending.reason is not Reason.NEAR_OPTIMAL or not estimate or search.findings.pieces:
             return ending
         with suppress(BudgetSpent):
             if search.task.accepts_gap and not search.task.gap_tolerance:
@@ -125,12 +130,12 @@ class Stopping:
     def _unless_averaging_pays(self, ending: Ending) -> Ending | None:
         """Four times the runs halve random noise, while the budget lasts and the gap narrows."""
         search, before = self._search, self._noisier
-        was_solved = before is not None and before.reason in SOLVED
-        if before and was_solved and not (ending.reason in SOLVED and ending.gap < before.gap):
+        was_solved = before is not None and before.reason.is_solved
+        if before and was_solved and not (ending.reason.is_solved and ending.gap < before.gap):
             return before
         runs, is_done = (
             _MORE_RUNS * search.averaging.runs,
-            ending.reason in SOLVED and bool(search.task.gap_tolerance),
+            ending.reason.is_solved and bool(search.task.gap_tolerance),
         )
         is_affordable = search.oracle.left > runs * _POINTS_PER_ROUND * (len(search.x) + 2)
         if is_done or not (is_affordable and self._good_enough.wants_less_noise()):
@@ -166,7 +171,7 @@ class Stopping:
     def _slides_on(self, best: Point) -> bool:
         """The radius collapses wherever a jump is met. Open it again for as long as that pays."""
         merit, before, now = self._merit, self._at_a_jump, self._merit.worth(best.values)
-        margin = max(_PLAINLY_BETTER * merit.size(), self._search.wanted_gap(now))
+        margin = max(_PLAINLY_BETTER * merit.size(), self._search.task.wanted_gap(now))
         self._slides_in_vain = (self._slides_in_vain + 1) * (now >= before - margin)
         if not self._search.jumps.beyond or self._slides_in_vain > 1:
             return False
@@ -177,7 +182,7 @@ class Stopping:
     def _is_beaten(self, ending: Ending, best: Point) -> bool:
         merit = self._merit
         margin = min(_CLEARLY_BETTER * merit.worthwhile_gain(), _PLAINLY_BETTER * merit.size())
-        if ending.reason == "near_optimal" and ending.point:
+        if ending.reason is Reason.NEAR_OPTIMAL and ending.point:
             return merit.is_clearly_better(best.values, ending.point.values, ending.gap)
         return merit.is_clearly_better(best.values, self._search.values, margin)
 
@@ -186,5 +191,5 @@ class Stopping:
         self._tried.add(point.x.tobytes())
         for output in list(search.findings.pieces):
             search.findings.forget(output)
-        search.noise.forget_measurement()
+        search.take_noise(search.noise.unmeasured())
         scaling.resample(search, point, radius)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.solver.models.known import Known
-from penaltydfo.support.arrays import Array, Indices
+from penaltydfo.support.arrays import Array, Indices, Mask
 
 
 class BudgetSpent(Exception):
@@ -33,6 +35,7 @@ class Status(NamedTuple):
     criticality: float
     sigma: float
     radius: float
+    tolerance: Array  # up to which each term counts as met
 
 
 class Oracle(Protocol):
@@ -52,6 +55,9 @@ class Oracle(Protocol):
     def repeat(self, points: Sequence[Array]) -> list[Sample]:
         """Further runs of points that have been evaluated."""
 
+    def points(self) -> list[Point]:
+        """All the usable ones since the search began, with those of a batch that was cut short."""
+
     def latecomers(self) -> list[Sample]:
         """Points that have become known for free since the last batch."""
 
@@ -60,6 +66,9 @@ class Oracle(Protocol):
 
     def notify(self, status: Status) -> bool:
         """Whether to go on."""
+
+    def expect(self, objective: float) -> None:
+        """The best that seems to be within reach, for those who watch; NaN if unknown."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,7 @@ class Task:
     upper: Array
     scale: Array  # NaN where the user gave none
     noise: Array  # of each output, as far as the user knows
+    equality: Mask  # of the terms: c = 0 there, and c ≤ 0 elsewhere, unless they are those of h
     tolerance: float
     feasibility_tolerance: float | None = None
     accepts_gap: bool = False  # in place of the certificate, where that cannot be had
@@ -84,3 +94,11 @@ class Task:
     catalogues: Catalogues = field(default_factory=Catalogues)
     cutoff: float | None = None  # it gives up once it clearly has no feasible point below this
     owners: Indices | None = None  # terms with the same one are pieces of one limit
+
+    @property
+    def limit_of_term(self) -> Indices:
+        return np.arange(len(self.equality)) if self.owners is None else self.owners
+
+    def wanted_gap(self, objective: float) -> float:
+        """At a design with this objective; zero if the user has named none."""
+        return self.gap_tolerance(objective) if self.gap_tolerance else 0.0

@@ -1,13 +1,13 @@
 """Algorithm 1: the trust-region loop for Φ = f + h(c)."""
 
 from penaltydfo.solver.iteration import radius_rules
-from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.trial import cross_jump_downwards, try_step
 from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Discovery, Explanation
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 
 
 def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
@@ -20,15 +20,15 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         preset.rescale(search)
         step = preset.criticality_step(search, goal, goal.stepper.step())  # steps 1 to 3
         if not search.begin_iteration(step.criticality, merit.sigma):
-            return Ending("stopped")
+            return Ending(Reason.STOPPED)
         if isinstance(review := goal.review(step), Ending):
             return review
-        if review:
+        if review is Review.STEP_AGAIN:
             continue
         if outcome := goal.watch.outcome(step):
             return outcome
         if constants.stop_on_slow_progress and goal.watch.is_slow():
-            return Ending("stalled", cause="slow")
+            return Ending(Reason.STALLED, cause=Cause.SLOW)
         if step.decrease <= -merit.noise() or step.length == 0:  # the subproblem solvers failed
             search.trust_region.shrink_by(constants.shrink)
             continue
@@ -47,8 +47,7 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         certified = not successful and rule.is_certified(search, step)
         acceptable = ratio > constants.accept_ratio and (certified or rule.accepts_any_decrease)
         if successful or acceptable:
-            search.move_to(point)
-            search.learn(*explanation.around)
+            search.move_to(point, *explanation.around)
         else:
             search.learn(point)
 

@@ -160,7 +160,7 @@ def test_only_scripts_beside_the_study_replace_an_argument(write, solve_file):
         ("", "At line 5 of file a.f90\nFortran runtime error: Bad real number\n\n"
          "Error termination. Backtrace:\n#0  0x7f in ???\n#1  0x55 in main",
          "Fortran runtime error: Bad"),
-        ("error = 1e-5\n *ERROR in e_c3d: nonpositive jacobian\n        in element 4\n Job",
+        ("error = 1e-5\n *ERROR in e_c3d: nonpositive jacobian\n        in element 4\n Request",
          "", r"\*ERROR in e_c3d: nonpositive jacobian in element 4;"),
         ("", "Traceback (most recent call last):\n  File 'a'\n    ValueError(x)\nValueError: thin",
          "ValueError: thin"),

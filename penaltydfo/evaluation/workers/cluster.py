@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation.call import Call, Job, PackedCall, PackedError
+from penaltydfo.evaluation.call import Call, PackedCall, PackedError, Request
 from penaltydfo.evaluation.workers.executors import ExecutorWorkers
 from penaltydfo.evaluation.workers.processes import DIED, ProcessPool
 from penaltydfo.problem.answer import Answer, Blame
@@ -78,7 +78,7 @@ class DaskWorkers(ExecutorWorkers):
         self._waiting = not threads
         self.width = self._fixed_width or max(1, threads)
 
-    def _submit(self, job: Job) -> Future[Any]:
+    def _submit(self, job: Request) -> Future[Any]:
         # The tag keeps Dask from answering with the result of an earlier task.
         return self._executor.submit(_attend, self._packed, job, new_tag())
 
@@ -107,7 +107,7 @@ _tenancies: dict[tuple[str, str], _Tenancy] = {}  # by solve and worker
 _lock = threading.Lock()
 
 
-def _attend(call: PackedCall, job: Job, ticket: str) -> Answer | PackedError:
+def _attend(call: PackedCall, job: Request, ticket: str) -> Answer | PackedError:
     from distributed import get_worker
 
     worker = get_worker()

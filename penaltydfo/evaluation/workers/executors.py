@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from penaltydfo.errors import WorkersLost
-from penaltydfo.evaluation.call import Call, Job, PackedError
+from penaltydfo.evaluation.call import Call, PackedError, Request
 from penaltydfo.evaluation.workers.processes import ProcessPool
 from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.support import watchdog
@@ -30,7 +30,7 @@ class Workers:
     def wait_for_journal(self, points: Sequence[Array], width: int) -> None:
         """Where runs are told, return once the journal has them all."""
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+    def run(self, jobs: Sequence[Request]) -> Iterator[tuple[int, Answer]]:
         """Each point's index and answer, as it finishes. One that was killed gets a second try."""
         for index, job in enumerate(jobs):
             answer = self._call(job)
@@ -47,7 +47,7 @@ class MappedWorkers(Workers):
         super().__init__(call)
         self._mapper, self.width = mapper, width or 1
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+    def run(self, jobs: Sequence[Request]) -> Iterator[tuple[int, Answer]]:
         errors = []
         for index, answer in enumerate(self._mapper(self._call, jobs) if jobs else ()):
             if isinstance(answer, PackedError):
@@ -64,7 +64,7 @@ class ExecutorWorkers(Workers):
     def __init__(self, call: Call, executor: Executor, width: int | None) -> None:
         super().__init__(call)
         self._executor = executor
-        self._task: Callable[[Job], Any] = call
+        self._task: Callable[[Request], Any] = call
         # The Executor interface does not tell its size, so look where the known ones keep it.
         self.width = width or int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
         self._unfinished: set[Future[Any]] = set()
@@ -72,7 +72,7 @@ class ExecutorWorkers(Workers):
         # The executor's processes may outlive this one, but the programs in them must not.
         self._resources.enter_context(ended_with_us(call.tag))
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Answer]]:
+    def run(self, jobs: Sequence[Request]) -> Iterator[tuple[int, Answer]]:
         waiting, retried = list(range(len(jobs)))[::-1], set()
         flying: dict[Future[Any], int] = {}
         errors: dict[int, BaseException] = {}
@@ -107,7 +107,7 @@ class ExecutorWorkers(Workers):
     def _look_at_workers(self) -> None:
         """Notice workers that have come or gone."""
 
-    def _submit(self, job: Job) -> Future[Any]:
+    def _submit(self, job: Request) -> Future[Any]:
         return self._executor.submit(self._task, job)
 
     def _outcome(self, future: Future[Any]) -> Answer | BaseException:

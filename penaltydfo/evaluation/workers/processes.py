@@ -9,7 +9,7 @@ import time
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from penaltydfo.evaluation.call import Job, PackedCall, PackedError
+from penaltydfo.evaluation.call import PackedCall, PackedError, Request
 from penaltydfo.problem.answer import Answer, Blame, Failure
 from penaltydfo.support import watchdog
 from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
@@ -36,7 +36,7 @@ class ProcessPool:
     def start(self, count: int) -> None:
         self._idle += [_Process(self._call, self._limits) for _ in range(count)]
 
-    def __call__(self, job: Job) -> Answer | PackedError:
+    def __call__(self, job: Request) -> Answer | PackedError:
         if (process := self._borrow()) is None:
             return DIED
         try:
@@ -100,7 +100,7 @@ class _Process:
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
 
-    def evaluate(self, job: Job) -> Answer | PackedError:
+    def evaluate(self, job: Request) -> Answer | PackedError:
         self._used = True
         with suppress(EOFError, OSError):
             self._pipe.send((self._call, job))

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -73,6 +73,14 @@ class Catalogues(dict[int, Catalogue]):
 
     def have(self, x: Array) -> bool:
         return all(each.nearest(float(x[index])) == x[index] for index, each in self.items())
+
+    def neighbours(self, x: Array) -> Iterator[tuple[int, Array]]:
+        """x with one discrete variable at a next value, and that variable."""
+        sides = self.next_values(x)
+        for index in sorted(self):
+            for side in sides:
+                if side[index] != x[index]:
+                    yield index, np.where(np.arange(len(x)) == index, side, x)
 
     def next_values(self, x: Array) -> tuple[Array, Array]:
         """Below and above; x itself at a catalogue's end, and for a continuous variable."""

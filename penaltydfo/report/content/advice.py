@@ -9,6 +9,7 @@ from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES
 from penaltydfo.report.content import obstacle_wording
 from penaltydfo.report.content.obstacle_wording import Obstacle
 from penaltydfo.report.content.section import words_of
+from penaltydfo.solver.verdict.ending import Cause
 
 _UNEXPLAINED = (
     "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
@@ -41,7 +42,9 @@ _SENTENCES = {
 }
 
 
-def next_steps(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> list[str]:
+def next_steps(
+    result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]
+) -> list[str]:
     words = words_of(result)
     sentences, remedies = _SENTENCES[words], obstacle_wording.advice(obstacles, words)
     (resume,) = sentences["resume"]
@@ -59,7 +62,7 @@ def next_steps(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]
                 "Mend the cause of the failures, or keep the search out of the failing region "
                 f"with bounds or a {words.restriction}."
             ]
-        case "stalled" if cause == "slow":
+        case "stalled" if cause is Cause.SLOW:
             return ["Run without stop_on_slow_progress to go on to a certificate."]
         case "stalled":
             return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
@@ -68,12 +71,12 @@ def next_steps(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]
     return []
 
 
-def _about_the_gap(result: OptimizeResult, cause: str) -> list[str]:
+def _about_the_gap(result: OptimizeResult, cause: Cause | str) -> list[str]:
     if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
         if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
             return ["The objective is near zero, so give gap_tol in its units, not as a share."]
         return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
-    if cause == "tolerance":
+    if cause is Cause.TOLERANCE:
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
     if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
         return ["If that gap will do, set gap_tol (--gap-tol) to it."]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.problem import problem
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
@@ -78,7 +77,7 @@ class Checkup(NamedTuple):
             return Section("A formula has no value", notes=self.result.warnings + folder)
         name, units = self.problem.objective, self.problem.units
         objective = with_unit(f"{name} = {summary(self.result.fun)}", name, units)
-        notes = [f"It will {self.next(iter(problem.aim()))} {objective}."]
+        notes = [f"It will {next(iter(self.problem.aim()))} {objective}."]
         if any(row["violated"] for row in self.result.constraints):
             notes.append("The start need not meet the limits.")
         notes.append(

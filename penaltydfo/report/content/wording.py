@@ -9,6 +9,7 @@ from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.report.content import obstacle_wording
 from penaltydfo.report.content.obstacle_wording import Obstacle
 from penaltydfo.report.content.section import amount, objective_name
+from penaltydfo.solver.verdict.ending import Cause
 from penaltydfo.support.text import at_most, listing, plural
 
 
@@ -19,14 +20,14 @@ def broken_limits(result: OptimizeResult) -> list[str]:
     return list(dict.fromkeys(row["name"] for row in result.constraints if row["violated"]))
 
 
-def message(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+def message(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]) -> str:
     opening = ""
     if broken := broken_limits(result):
         opening = f"This design breaks the limits on {listing(broken)}, by {result.maxcv:.3g}. "
     return opening + _verdict(result, cause, obstacles)
 
 
-def _verdict(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
+def _verdict(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]) -> str:
     match result.reason:
         case "kkt" if result.constraints:
             return (
@@ -61,7 +62,7 @@ def _verdict(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) 
         case "stopped":
             return f"Stopped by {cause} before a verdict."
         case "evaluation_failed" if cause:
-            return cause
+            return str(cause)
         case "evaluation_failed":
             return "Evaluations fail too close to this point to go on or to certify it."
     return _stall(result, cause, obstacles)
@@ -94,12 +95,12 @@ def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 
 
-def _stall(result: OptimizeResult, cause: str, obstacles: Sequence[Obstacle]) -> str:
-    if cause == "slow":
+def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]) -> str:
+    if cause is Cause.SLOW:
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
     if math.isnan(result.gap):
         opening = "Nothing more is being gained, and how much is left could not be measured."
-    elif cause == "tolerance":
+    elif cause is Cause.TOLERANCE:
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
     else:
         goal = f" to {_gap_tol(result)}" if result.settings["gap_tol"] else ""

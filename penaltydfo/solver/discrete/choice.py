@@ -34,7 +34,7 @@ class ChoiceProblem:
         search = self._search = penalty.search
         self._models, self._region, self._catalogues = search.models, region, search.task.catalogues
         self._is_discrete = self._catalogues.mask(len(search.x))
-        weights, equality = firmness * penalty.sigma * penalty.weights, penalty.feasibility.equality
+        weights, equality = firmness * penalty.sigma * penalty.weights, penalty.search.task.equality
         self._outer = polyhedral_norm(penalty.norm, weights, equality)
         if known := search.task.known:
             weights = weights.copy()
@@ -61,7 +61,7 @@ class ChoiceProblem:
         is_allowed = not search.unrelaxable or search.unrelaxable.hold_at(search.point(move))
         return Choice(key, move, outputs, decrease if is_allowed else -np.inf)
 
-    def best_change(self, relaxed: Array, barred: set[Key]) -> Choice | None:
+    def best_change(self, relaxed: Array, barred: frozenset[Key]) -> Choice | None:
         """Of another choice than the search's. HiGHS sees the models along the axes through one
         point, which is first the relaxed step's end, and then the best choice so far.
         """
@@ -86,7 +86,7 @@ class ChoiceProblem:
         x = self._catalogues.snap(self._search.x + self._search.scale * move)
         return tuple(x[self._is_discrete].tolist())
 
-    def _proposal(self, through: Array, barred: set[Key]) -> tuple[Key | None, float]:
+    def _proposal(self, through: Array, barred: frozenset[Key]) -> tuple[Key | None, float]:
         """With the decrease that HiGHS's sum of changes gives it."""
         search, is_continuous = self._search, ~self._is_discrete
         options = list(self._options(through))

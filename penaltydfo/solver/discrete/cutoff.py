@@ -6,11 +6,12 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import StepProblem
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.verdict.ending import Ending, Outlook
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
+from penaltydfo.solver.verdict.ending import Ending, Outlook, Reason
 from penaltydfo.support.arrays import Array
 
 _REACH = 1.0  # scaled: how far the models are asked to look
-_LITTLE = 0.2  # of the distance to the rival, or of the violation
+_LITTLE = 0.2  # of the distance to the cutoff, or of the violation
 
 
 class Cutoff:
@@ -28,7 +29,7 @@ class Cutoff:
 
     def if_beaten(self) -> Ending | None:
         merit, search = self._merit, self._search
-        if (rival := search.task.cutoff) is None:
+        if (cutoff := search.task.cutoff) is None:
             return None
         self._note_misses()
         if not np.isfinite(self._misses).all():
@@ -36,28 +37,28 @@ class Cutoff:
         if isinstance(merit, Violation):
             return self._if_stuck(merit)
         step = self._goal.stepper.leap(_REACH)
-        if isinstance(merit, PenaltyFunction) and not merit.feasibility.holds_within_noise():
+        if isinstance(merit, PenaltyFunction) and not merit.search.feasibility.holds():
             violation = Violation(merit, merit.weights)
             if violation.value(step.outputs) > _LITTLE * violation.value(search.values):
                 return self._if_stuck(violation)
-        floor = merit.value(search.values) - step.decrease
+        lowest = merit.value(search.values) - step.decrease
         doubt = float(np.abs(search.multipliers) @ self._misses) + 2 * merit.noise()
-        if step.decrease + doubt < _LITTLE * (floor - rival):
-            return Ending("beaten", outlook=Outlook(floor, np.zeros(len(step.terms), bool)))
+        if step.decrease + doubt < _LITTLE * (lowest - cutoff):
+            return Ending(Reason.BEATEN, outlook=Outlook(lowest, np.zeros(len(step.terms), bool)))
         return None
 
     def _if_stuck(self, violation: Violation) -> Ending | None:
-        search, feasibility, weights = self._search, violation.feasibility, violation.weights
-        if feasibility.holds_within_noise():
+        search, feasibility, weights = self._search, violation.search.feasibility, violation.weights
+        if feasibility.holds():
             return None
         multipliers = np.append(0.0, np.clip(search.multipliers[1:], -weights, weights))
-        problem = StepProblem(search.models, violation.outer, search.lp, multipliers)
+        problem = StepProblem(search.models, violation.outer, LinearSolver(), multipliers)
         least = problem.solve(search.region(_REACH), warm=False)
         doubt = float(np.abs(least.weights) @ self._misses[1:])
         if least.decrease + doubt >= _LITTLE * min(violation.value(search.values), _LITTLE):
             return None
         excesses = np.maximum(feasibility.excesses(least.outputs), 0.0) * weights
-        return Ending("beaten", outlook=Outlook(np.nan, excesses > _LITTLE * excesses.max()))
+        return Ending(Reason.BEATEN, outlook=Outlook(np.nan, excesses > _LITTLE * excesses.max()))
 
     def _note_misses(self) -> None:
         search = self._search

@@ -9,6 +9,7 @@ from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
 from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.roughness import kinks
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.task import Point
@@ -117,7 +118,7 @@ class Appraiser:
         noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
         unseen = max(_UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
-        search.within_reach = self._merit.objective(model.design.values) - gap
+        search.oracle.expect(self._merit.objective(model.design.values) - gap)
         return survey, gap
 
     def _allowed_nearby(self, forgives_noise: bool = False) -> list[Point]:
@@ -141,12 +142,14 @@ class Appraiser:
 
     def _land(self, start: Point, move: Array, price: float) -> None:
         search, merit = self._search, self._merit
-        ((x, values),) = search.evaluate([land(merit, start, move, price)], "gap")
+        step = search.region().clip(search.step_to(start.x) + move)
+        if isinstance(merit, PenaltyFunction) and len(merit.weights):
+            step = land(search.view(), start, step, price)
+        ((x, values),) = search.evaluate([step], "gap")
         self._landed = None if values is None else Point(x, values)
         if self._landed:
-            search.learn(self._landed)
-            if merit.value(self._landed.values) < merit.value(search.values):
-                search.move_to(self._landed)
+            is_lower = merit.value(self._landed.values) < merit.value(search.values)
+            (search.move_to if is_lower else search.learn)(self._landed)
 
     def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
         """Under noise the best is judged by fitted values, and not by a lucky draw."""
@@ -156,12 +159,13 @@ class Appraiser:
         if not allowed or len(self._search.history) <= len(self._search.x):
             return None
         best = min(allowed, key=lambda each: merit.objective(each.values))
-        model = Lagrangian(merit, best, wanted, self._probes)
+        view = self._search.view()
+        model = Lagrangian(view, merit, best, wanted, self._probes)
         if merit.noise() > wanted / 10:
             rivals = [p for p in allowed if not merit.is_clearly_better(best.values, p.values)]
             fitted = [merit.objective(each.values) - model.surprise(each) for each in rivals]
             if min(fitted) < merit.objective(best.values) - wanted / 20:
-                return Lagrangian(merit, rivals[int(np.argmin(fitted))], wanted, self._probes)
+                return Lagrangian(view, merit, rivals[int(np.argmin(fitted))], wanted, self._probes)
         return model
 
     def _plan(self, survey: Survey, borne_out: int) -> list[Probe]:

@@ -1,23 +1,25 @@
 """When a gap is measured, at which scale, and what ending comes of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from penaltydfo.solver.gap.appraiser import LITTLE, Appraisal, Appraiser
 from penaltydfo.solver.gap.frame import NEARBY
-from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.penalty_function import Violation
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.task import Point
-from penaltydfo.solver.verdict import saddles
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict import descent
+from penaltydfo.solver.verdict.ending import Ending, Reason
 from penaltydfo.support.arrays import TINY, Array
 
 _IN_SIGHT = 5.0  # gaps that a step promises, from which on the noise is worth knowing
 # The gap under "auto": times the noise, or shares of the objective's size.
-_ABOVE_NOISE, _AT_A_KINK = 30.0, 1e-4
+_ABOVE_NOISE, _UNCERTIFIED = 30.0, 1e-4
 _FINE, _NEAR_NOISE = 0.01, 4.0  # a wider one is measured closer to the noise, and then averaged
 _TELLING = 0.15  # a wider one is no success
 _STATIONARY = 0.02  # of the violation, or of its slope: what may be left to gain on it
@@ -33,39 +35,39 @@ class GoodEnough:
         self._levels = [np.inf] * 3  # Φ after each try
         self._next_try = self._failures = 0
 
-    def before(self, step: Step) -> Ending | bool:
-        """Under `gap_tol`: an ending, or whether the search has changed since this step."""
+    def before(self, step: Step) -> Ending | Review:
+        """Under `gap_tol`."""
         search, merit, wanted = self._search, self._merit, self._wanted(self._search.values)
         is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
-        self._radius, search.within_reach = (
-            search.radius,
-            merit.value(search.values) - step.decrease,
-        )
+        self._radius = search.radius
+        search.oracle.expect(merit.value(search.values) - step.decrease)
         penalty = merit.value(search.values) - merit.objective(search.values)
         is_in_sight = max(step.decrease, penalty - 10 * merit.noise()) < _IN_SIGHT * wanted
         # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
         worth = np.abs(search.multipliers) @ search.models.slopes + TINY
         share = is_in_sight * min(wanted / 100 / worth, 1e-4) * 0.01**self._failures
-        search.noise.ignored = share * search.models.slopes
+        search.take_noise(replace(search.noise, ignored=share * search.models.slopes))
         if is_in_sight and not (is_expanding or self._has_looked):
             self._has_looked = True
             self._goal.diagnosis.notice_noise(wanted)
-            return True
+            return Review.STEP_AGAIN
         is_promising = is_expanding or step.decrease >= LITTLE * wanted + 2 * merit.noise()
         is_infeasible = penalty > wanted + 10 * merit.noise()
         if is_promising or is_infeasible or search.evaluations < self._next_try:
-            return False
+            return Review.TAKE_THE_STEP
         if not wanted or self._is_still_gaining(wanted) or self._is_unmeasurable(wanted):
-            return False
+            return Review.TAKE_THE_STEP
         begun, found = search.evaluations, self._appraiser.appraise(wanted)
-        if (ending := self._ending(Ending("stalled"), found, wanted)).reason == "near_optimal":
+        if (
+            ending := self._ending(Ending(Reason.STALLED), found, wanted)
+        ).reason is Reason.NEAR_OPTIMAL:
             return ending
         self._levels.append(merit.value(search.values))
         pays = found.is_lead and self._levels[-1] < self._levels[-4] - LITTLE * wanted
         pause = 1 if pays else (len(search.x) + 1) * 2**self._failures
         self._next_try = search.evaluations + max(pause, search.evaluations - begun - 12)
         self._failures += not pays
-        return True
+        return Review.STEP_AGAIN
 
     def after(self, stall: Ending) -> Ending | None:
         """The stall with its gap; None if the search has found a way on."""
@@ -74,7 +76,7 @@ class GoodEnough:
         if is_noisy and not diagnosis.knows_the_noise():
             diagnosis.measure_noise()
         wanted, least = self._wanted(search.values), self._least()
-        if flat := self._by_slope(stall, wanted or least):
+        if flat := self._by_slope(stall, wanted or max(least, _UNCERTIFIED * self._merit.size())):
             return flat
         if self._is_unmeasurable(wanted or least):
             return stall
@@ -100,7 +102,7 @@ class GoodEnough:
 
     def out_of_budget(self) -> Ending:
         """With the gap that was reached, if one was asked for and the best design has one."""
-        search, spent = self._search, Ending("budget")
+        search, spent = self._search, Ending(Reason.BUDGET)
         wanted = self._wanted(search.values)
         if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
             return spent
@@ -114,14 +116,16 @@ class GoodEnough:
         design = Point(certificate.derivatives.x, certificate.derivatives.values)
         gap = NEARBY * float((certificate.residual + certificate.error).sum()) + 2 * merit.noise()
         gap += certificate.complementarity * (len(design.x) + len(design.values))
-        if design.x is not search.x or gap > limit or not merit.acceptable([design]):
+        is_beaten = merit.is_clearly_better(search.values, design.values, gap)
+        if is_beaten or gap > limit or not merit.acceptable([design]):
             return None
-        if saddles.way_down(merit, certificate):
+        search.move_to(design)
+        if descent.escape(merit, certificate):
             return None
-        return stall._replace(reason="near_optimal", point=design, gap=gap, gap_limit=limit)
+        return stall._replace(reason=Reason.NEAR_OPTIMAL, point=design, gap=gap, gap_limit=limit)
 
     def _wanted(self, values: Array) -> float:
-        return self._search.wanted_gap(self._merit.objective(values))
+        return self._search.task.wanted_gap(self._merit.objective(values))
 
     def _least(self) -> float:
         """The gap that the outputs allow, but never one that says nothing."""
@@ -132,7 +136,7 @@ class GoodEnough:
             if each.kind in _ABRUPT
         )
         noisy = min(_ABOVE_NOISE * merit.noise(), max(_NEAR_NOISE * merit.noise(), _FINE * size))
-        smooth = _AT_A_KINK * merit.size() if self._is_kinked() else merit.worthwhile_gain()
+        smooth = _UNCERTIFIED * merit.size() if self._is_kinked() else merit.worthwhile_gain()
         least = max(noisy, smooth, min(2 * jumps / LITTLE, _FINE * size)) + merit.leaning()
         return min(least, _TELLING * size) if size else least
 
@@ -167,7 +171,7 @@ class GoodEnough:
         ending = stall._replace(point=design, gap=2 * found.gap, gap_limit=limit, estimate=estimate)
         if found.is_borne_out and found.gap <= limit:
             # The doubling for safety stops at the scale that the probes have tested.
-            return ending._replace(reason="near_optimal", gap=min(ending.gap, limit))
+            return ending._replace(reason=Reason.NEAR_OPTIMAL, gap=min(ending.gap, limit))
         best = self._merit.incumbent()
         return (
             stall if best and self._merit.is_clearly_better(best.values, design.values) else ending
@@ -190,11 +194,11 @@ class LeastViolation(GoodEnough):
 
     def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
         merit, design = self._merit, found.design
-        self._search.within_reach = np.nan
+        self._search.oracle.expect(np.nan)
         if not (design and found.is_borne_out):
             return stall
         slope = np.abs(self._search.multipliers) @ self._search.models.slopes
         if merit.value(design.values) - 2 * found.gap <= merit.noise() + _UNSEEN_ERROR * slope:
             return stall
         estimate = self._goal.criterion.estimate(design)
-        return Ending("infeasible_stationary", point=design, estimate=estimate)
+        return Ending(Reason.INFEASIBLE, point=design, estimate=estimate)

@@ -10,6 +10,7 @@ import numpy as np
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.search import wide_fit
+from penaltydfo.solver.search.view import View
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
@@ -20,44 +21,43 @@ class Lagrangian:
     """Steps are scaled, start at the design, and stand in rows."""
 
     def __init__(
-        self, merit: CompositeFunction, design: Point, gap: float, probes: list[Point]
+        self, view: View, merit: CompositeFunction, design: Point, gap: float, probes: list[Point]
     ) -> None:
-        search = self._search = merit.search
-        self._merit, self.design, n = merit, design, len(design.x)
-        self._weights = search.multipliers.copy()
-        self._weights[list(search.findings.pieces)] = 0.0
+        self.view, self._merit, self.design, n = view, merit, design, len(design.x)
+        self._weights = view.multipliers.copy()
+        self._weights[list(view.pieces)] = 0.0
         self._pieces = [
             (weight, piece.seen_from(design.x))
-            for pieces in search.findings.pieces.values()
+            for pieces in view.pieces.values()
             for weight, piece in zip(pieces.weights, pieces.all, strict=True)
             if weight
         ]
         self._exact, self._exact_weights = None, np.zeros(0)
-        if (known := search.task.known) and search.models.exact and merit.outer.is_polyhedral:
-            self._exact = known.around(design.x, search.scale)
+        if (known := view.task.known) and view.models.exact and merit.outer.is_polyhedral:
+            self._exact = known.around(design.x, view.scale)
             self._exact_weights = self._weights[known.outputs]
             self._weights[known.outputs] = 0.0
-        noise = float(np.abs(self._weights) @ search.noise.level(design.values))
+        noise = float(np.abs(self._weights) @ view.noise.level(design.values))
         # Errors of this size in n directions add up to a tenth of the gap.
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
 
-        bend = float(np.abs(self._weights) @ search.models.bends) + TINY
+        bend = float(np.abs(self._weights) @ view.models.bends) + TINY
         telling = min(np.sqrt(100 * self.noise / bend), 0.1)  # nearer points are lost in the noise
-        points, values = wide_fit.telling_points(
-            search, design, telling, probes[-wide_fit.room(n) // 2 :]
+        points, values, coarseness = wide_fit.telling_points(
+            view, design, telling, probes[-wide_fit.room(n) // 2 :]
         )
         changes = self._smooth_change(values)
         if (is_tame := np.abs(changes) < _WILD * gap).sum() > 2 * n + 2:
-            points, changes = points[is_tame], changes[is_tame]
-        noises = np.maximum(noise / 2 * search.averaging.coarseness(points), self.noise)
+            points, changes, coarseness = points[is_tame], changes[is_tame], coarseness[is_tame]
+        noises = np.maximum(noise / 2 * coarseness, self.noise)
         self.spare_points = len(points) - n  # beyond those that the slope takes
         self._models, self._posterior = wide_fit.fit(Neighbourhood(
             np.zeros(1), self.step_to(points), changes[:, None], noises, np.array([self.noise]),
-            search.scale,
+            view.scale,
         ))  # fmt: skip
 
     def step_to(self, x: Array) -> Array:
-        return (x - self.design.x) / self._search.scale
+        return (x - self.design.x) / self.view.scale
 
     def change(self, steps: Array) -> Array:
         change = self._models.change(steps)[:, 0]

@@ -3,10 +3,8 @@
 import numpy as np
 
 from penaltydfo.solver.gap.frame import NEARBY
-from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
-from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.search.view import View
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Indices
@@ -14,22 +12,19 @@ from penaltydfo.support.arrays import TINY, Array, Indices
 _DEEPEST = 0.01  # scaled: the margin of a limit that costs nothing
 
 
-def land(merit: CompositeFunction, start: Point, move: Array, price: float) -> Array:
+def land(view: View, start: Point, step: Array, price: float) -> Array:
     """The step from the search's point. Its margins cost this price, or more if noise asks it."""
-    search = merit.search
-    step = search.region().clip(search.step_to(start.x) + move)
-    if not (isinstance(merit, PenaltyFunction) and len(merit.weights)):
-        return step
-    equality, slopes = merit.feasibility.equality, search.models.slopes[1:]
-    depth = min(price / (np.abs(search.multipliers[1:]) @ (slopes * ~equality) + TINY), _DEEPEST)
-    noise = search.noise.beyond_rounding(start.values)[1:] * (0.5 + merit.feasibility.is_strict)
+    equality, slopes = view.task.equality, view.models.slopes[1:]
+    depth = min(price / float(np.abs(view.multipliers[1:]) @ (slopes * ~equality) + TINY), _DEEPEST)
+    is_strict = view.task.feasibility_tolerance is not None
+    noise = view.noise.beyond_rounding(start.values)[1:] * (1.5 if is_strict else 0.5)
     margins = np.maximum(depth * slopes, noise) * ~equality
 
-    limits, terms, jacobian = _limits_at(search, start, step)
+    limits, terms, jacobian = _limits_at(view, start, step)
     equality, margins = equality[limits], margins[limits]
     distances = (np.where(equality, np.abs(terms), terms) + margins) / (slopes[limits] + TINY)
     reach = min(10 * float(distances.max(initial=TINY)), NEARBY)
-    region = search.region().seen_from(step).within(reach)
+    region = view.region().seen_from(step).within(reach)
     # A thin feasible set has no room for a margin, and under noise it may even seem empty.
     for share in (1.0, 0.3, 0.1, 0.01, 0.0, -0.1, -0.5, -2.0):
         upper = -terms - share * margins
@@ -39,11 +34,11 @@ def land(merit: CompositeFunction, start: Point, move: Array, price: float) -> A
     return step
 
 
-def _limits_at(search: Search, start: Point, step: Array) -> tuple[Indices, Array, Array]:
+def _limits_at(view: View, start: Point, step: Array) -> tuple[Indices, Array, Array]:
     """Rows of a constraint's index, its modelled value and its gradient; one for each piece."""
-    pieced = PiecedModels(search.models) if search.models.pieces else None
-    models, limits = pieced or search.models, np.arange(len(start.values) - 1)
-    before, after = models.change(np.array([search.step_to(start.x), step]))[:, 1:]
+    pieced = PiecedModels(view.models) if view.models.pieces else None
+    models, limits = pieced or view.models, np.arange(len(start.values) - 1)
+    before, after = models.change(np.array([view.step_to(start.x), step]))[:, 1:]
     rows = models.gradients_at(step)[1:]
     terms, jacobian = start.values[1:] + (after - before)[limits], rows[limits]
     for output, sign, pieces in pieced.groups if pieced else ():

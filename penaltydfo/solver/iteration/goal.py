@@ -1,6 +1,7 @@
 """What Algorithm 1 is run on."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
@@ -10,11 +11,15 @@ from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.ending import Ending
 
 
+class Review(Enum):
+    TAKE_THE_STEP = auto()
+    STEP_AGAIN = auto()  # the search has changed meanwhile
+
+
 class Goal:
     def __init__(
         self, stepper: Stepper, criterion: Criterion, diagnosis: Diagnosis, may_stagnate: bool
     ) -> None:
         self.merit, self.stepper, self.criterion = criterion.merit, stepper, criterion
         self.diagnosis, self.watch = diagnosis, Watch(criterion, may_stagnate)
-        # Sees each step first: gives an ending, or whether the search has changed meanwhile.
-        self.review: Callable[[Step], Ending | bool] = lambda step: False
+        self.review: Callable[[Step], Ending | Review] = lambda step: Review.TAKE_THE_STEP

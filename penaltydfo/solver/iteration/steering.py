@@ -63,7 +63,7 @@ class _Demand:
         search = penalty.search
         self._penalty, self._region, self._terms = penalty, region, LinearisedTerms(penalty)
         noise = search.noise.level(search.values)[1:]
-        near_limit = penalty.feasibility.excesses(search.values) > -noise
+        near_limit = penalty.search.feasibility.excesses(search.values) > -noise
         drowned = float(penalty.weights @ (noise * near_limit))
         self._negligible = _SOLVER_ERROR * region.radius + drowned
         self._now = penalty.violation(search.values[1:])

@@ -117,7 +117,7 @@ class StepProblem:
         for _ in range(_ROUNDS):
             needs_hessian = first is None or _length(move) > _SAME_HESSIAN
             if needs_hessian:
-                manifold = active_manifold(outer, model, seen, multipliers)
+                manifold = active_normals(outer, model, seen, multipliers)
                 hessian, shift = convexify(self._models.hessian(multipliers, move), *manifold)
                 shifted = model._replace(gradient=model.gradient + shift)
             else:
@@ -166,7 +166,7 @@ class StepProblem:
         return self._outer.gap(self._model.terms, weights) + fall
 
 
-def active_manifold(
+def active_normals(
     outer: Outer, model: Linearisation, region: Region, multipliers: Array
 ) -> tuple[Array, Array]:
     """Normals and residuals of the kinks and bounds that the multipliers say are holding."""

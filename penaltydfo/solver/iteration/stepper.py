@@ -3,7 +3,7 @@
 from functools import partial
 
 from penaltydfo.solver.iteration.pieced_step import pieced_step
-from penaltydfo.solver.iteration.step import Step, StepProblem, active_manifold
+from penaltydfo.solver.iteration.step import Step, StepProblem, active_normals
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Region
 
@@ -23,7 +23,7 @@ class Stepper:
         model = search.models.linearisation
         if search.models.curvature is not None:
             search.set_active_manifold(
-                partial(active_manifold, merit.outer, model, region, search.multipliers)
+                partial(active_normals, merit.outer, model, region, search.multipliers)
             )
         return step
 

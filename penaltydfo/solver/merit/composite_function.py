@@ -9,6 +9,7 @@ from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -128,7 +129,7 @@ class CompositeFunction:
         """η: the decrease of the linearised Φ in the unit ball."""
         search = self.search
         model = search.models.linearisation.weighted(self.objective_weight)
-        found = self.outer.minimise_linear(model, search.region(1.0), search.lp)
+        found = self.outer.minimise_linear(model, search.region(1.0), LinearSolver())
         return max(0.0, self.outer.decrease(model, found.step))
 
     def has_run_away(self) -> bool:

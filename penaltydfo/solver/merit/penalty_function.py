@@ -6,7 +6,7 @@ import numpy as np
 
 from penaltydfo.problem.values.ranking import Standing, best
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.feasibility import Feasibility
+from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
@@ -21,10 +21,9 @@ _FAR_APART = 10.0  # times σ, which is only known to be large enough near the c
 class PenaltyFunction(CompositeFunction):
     """As published: unit weights, and a σ that only Algorithm 4 changes."""
 
-    def __init__(self, search: Search, norm: str, equality: Mask) -> None:
+    def __init__(self, search: Search, norm: str) -> None:
         self.search, self.norm = search, norm
-        self.feasibility = Feasibility(search, equality)
-        self.weights = np.ones(len(equality))
+        self.weights = np.ones(len(search.task.equality))
         if known := search.task.known:  # no point shows a violation there, so σ would never rise
             self.weights[known.outputs[known.is_kept] - 1] = _UNRELAXABLE
         self.set_sigma(search.constants.initial_sigma)
@@ -32,7 +31,7 @@ class PenaltyFunction(CompositeFunction):
 
     def set_sigma(self, sigma: float) -> None:
         self.sigma = sigma
-        self.outer = polyhedral_norm(self.norm, sigma * self.weights, self.feasibility.equality)
+        self.outer = polyhedral_norm(self.norm, sigma * self.weights, self.search.task.equality)
 
     def raise_sigma(self) -> None:
         self.set_sigma(self.sigma + self.search.constants.sigma_increment)
@@ -45,45 +44,46 @@ class PenaltyFunction(CompositeFunction):
 
     def prefers(self, values: Array) -> bool:
         """σ need not pay for a jump into violation, so none is allowed."""
-        search, excesses = self.search, self.feasibility.excesses
+        search, excesses = self.search, self.search.feasibility.excesses
         reach = np.maximum(excesses(search.values), 0) + search.models.slopes[1:] * search.radius
         return super().prefers(values) and bool((excesses(values) <= reach).all())
 
     def standing(self, values: Array) -> Standing:
         return Standing.of(
-            values[0], self.feasibility.excesses(values), self.feasibility.attainable()
+            values[0], self.search.feasibility.excesses(values), self.search.feasibility.tolerance()
         )
 
     def best_of(self, points: Sequence[Point]) -> Point:
         """One that meets its limits as printed, unless one within the noise is clearly better."""
-        strict = self._best(points, self.feasibility.as_printed())
-        lenient = self._best(points, self.feasibility.tolerated())
+        strict = self._best(points, Leniency.AS_PRINTED)
+        lenient = self._best(points, Leniency.OWN_ERROR)
         return lenient if self.is_clearly_better(lenient.values, strict.values) else strict
 
     def incumbent(self) -> Point | None:
-        point = self._best(self.search.candidates, self.feasibility.attainable())
+        point = self._best(self.search.candidates, Leniency.NOISE)
         return point if self.standing(point.values).is_feasible else None
 
-    def _best(self, points: Sequence[Point], tolerance: Array) -> Point:
-        excesses = self.feasibility.excesses
-        return points[best(Standing.of(v[0], excesses(v), tolerance) for _, v in points)]
+    def _best(self, points: Sequence[Point], leniency: Leniency) -> Point:
+        return points[best(self.search.feasibility.standings(points, leniency))]
 
     def acceptable(self, points: Sequence[Point], forgives_noise: bool = False) -> list[Point]:
         """Against a limit that the user has set, the noise counts too."""
-        feasibility, search = self.feasibility, self.search
-        tolerance = feasibility.tolerated() if forgives_noise else feasibility.as_printed()
-        if feasibility.is_strict:
-            tolerance = feasibility.allowed() - search.noise.beyond_rounding(search.values)[1:]
-        return [each for each in points if (feasibility.excesses(each.values) <= tolerance).all()]
+        leniency = Leniency.OWN_ERROR if forgives_noise else Leniency.AS_PRINTED
+        if self.search.task.feasibility_tolerance:
+            leniency = Leniency.CERTAIN
+        standings = self.search.feasibility.standings(points, leniency)
+        return [each for each, stands in zip(points, standings, strict=True) if stands.is_feasible]
 
     def moving(self, weights: Array) -> Mask:
-        return self.feasibility.equality | (weights != 0)
+        return self.search.task.equality | (weights != 0)
 
     def leaning(self) -> float:
-        return float(np.abs(self.search.multipliers[1:]) @ self.feasibility.allowed())
+        return float(
+            np.abs(self.search.multipliers[1:]) @ self.search.feasibility.tolerance(Leniency.STATED)
+        )
 
     def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
-        holds = self.feasibility.equality | (weights != 0)
+        holds = self.moving(weights)
         return model.jacobian[holds], model.terms[holds]
 
     def held_errors(self, errors: Array, weights: Array) -> Array:
@@ -91,7 +91,9 @@ class PenaltyFunction(CompositeFunction):
 
     def _leans(self, values: Array, other: Array) -> float:
         """Twice what either point may owe to its violations."""
-        excesses = (np.maximum(self.feasibility.excesses(each), 0.0) for each in (values, other))
+        excesses = (
+            np.maximum(self.search.feasibility.excesses(each), 0.0) for each in (values, other)
+        )
         return 2 * float(np.abs(self.search.multipliers[1:]) @ np.maximum(*excesses))
 
     def has_run_away(self) -> bool:
@@ -105,8 +107,8 @@ class Violation(CompositeFunction):
     objective_weight = 0.0
 
     def __init__(self, penalty: PenaltyFunction, weights: Array) -> None:
-        self.feasibility, self.weights, self.sigma = penalty.feasibility, weights, penalty.sigma
-        outer = polyhedral_norm(penalty.norm, weights, self.feasibility.equality)
+        self.weights, self.sigma = weights, penalty.sigma
+        outer = polyhedral_norm(penalty.norm, weights, penalty.search.task.equality)
         super().__init__(penalty.search, outer)
 
     def scale(self) -> float:
@@ -114,7 +116,9 @@ class Violation(CompositeFunction):
         against the smaller, so that neither a small violation nor a distant one looks stationary.
         """
         search = self.search
-        violated = self.feasibility.excesses(search.values) > self.feasibility.allowed()
+        violated = self.search.feasibility.excesses(
+            search.values
+        ) > self.search.feasibility.tolerance(Leniency.STATED)
         slopes = np.maximum(search.first_slopes, search.models.slopes)[1:] * self.weights
         slopes = slopes[violated & (slopes > 0)]
         return min(self.value(search.values), float(slopes.min(initial=np.inf))) + TINY

@@ -5,7 +5,7 @@ import numpy as np
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
-from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.support.arrays import Array
 
 _RELAXATIONS = 1000  # Φ changes or is overruled only this often, so it is fixed in the end
 _RAISE = 10.0  # of σ, at an infeasible critical point
@@ -23,8 +23,8 @@ _UNUSUAL, _UNFORESEEN = 3.0, 1.5  # a violation, over the first one and over the
 class WeightedPenalty(PenaltyFunction):
     """Weights make each constraint's gradient about a unit vector, and σ may fall."""
 
-    def __init__(self, search: Search, norm: str, equality: Mask) -> None:
-        super().__init__(search, norm, equality)
+    def __init__(self, search: Search, norm: str) -> None:
+        super().__init__(search, norm)
         self._relaxations = _RELAXATIONS
         self._unit = float(search.models.slopes[0]) or 1.0
         self.set_sigma(search.constants.initial_sigma * self._unit)
@@ -62,7 +62,7 @@ class WeightedPenalty(PenaltyFunction):
         """Whether a violation has grown, unforeseen, beyond anything that the start suggests.
         Near a pole it can do so at no cost in Φ, since its weight falls as its slope grows.
         """
-        search, excesses = self.search, self.feasibility.excesses
+        search, excesses = self.search, self.search.feasibility.excesses
         usual = np.maximum(np.abs(search.task.values), search.first_slopes)[1:]
         expected = np.maximum(excesses(foreseen), excesses(search.values))
         return bool((excesses(found) > np.maximum(_UNUSUAL * usual, _UNFORESEEN * expected)).any())

@@ -101,6 +101,11 @@ class Models:
     pieces: list[PieceModels] = field(default_factory=list)
     exact: Exact | None = None  # adds the curvature of the known outputs
 
+    @classmethod
+    def flat(cls, values: Array, n: int) -> "Models":
+        """Before there is a sample."""
+        return cls(values, np.zeros((len(values), n)), 0 * values, np.zeros((1, n, n)))
+
     @cached_property
     def linearisation(self) -> Linearisation:
         return Linearisation.of(self.values, self.gradients)

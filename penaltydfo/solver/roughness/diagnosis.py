@@ -16,7 +16,7 @@ from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Finding, Kind
-from penaltydfo.solver.search.noise import CLEAR, SIGNIFICANT
+from penaltydfo.solver.search.noise import CLEAR, NOT_JUST_ROUNDING, SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -26,7 +26,6 @@ _MUCH_SHORTER = 0.02  # than the step that last prompted a noise check
 _IN_THE_WAY = 0.01  # of a step's promised decrease
 _STALE = 0.1  # from the last measurement of noise
 _SHRUNK = 0.01  # of the objective there
-_SPOILT_THE_PRIOR = 100.0  # noise this much above the assumed level was learnt as curvature
 _OFF_THE_BOUND = 1e-3
 _FAR_FROM_STRAIGHT = 1e-3  # scatter over change, along a line too short for any ripple
 _POOR, _FORESEEN = 0.3, 0.5  # ρ
@@ -66,7 +65,7 @@ class Diagnosis:
         """Before the search moves to the trial point or learns it."""
         search = self._search
         self._forget_what_is_left_behind()
-        wanted = search.wanted_gap(float(search.multipliers @ search.values))
+        wanted = search.task.wanted_gap(float(search.multipliers @ search.values))
         if SIGNIFICANT * np.abs(search.multipliers) @ np.abs(misfits) < wanted:
             return Explanation()  # whatever it is, it is far below the gap
         if ratio < _FORESEEN and (kinked := self._kink_to_blame(trial, misfits)) is not None:
@@ -124,14 +123,12 @@ class Diagnosis:
     def notice_noise(self, gap: float) -> None:
         """As cheaply as this gap allows: printed digits show for free, and one run shows more."""
         search = self._search
-        before = search.noise.level(search.values)
         if self.knows_the_noise():
             return
         if not self._has_checked:
             self._has_checked = True
-            search.noise.raise_to(noise_probe.tiny_step(search, np.inf)[0])
-        search.noise.raise_to(rounding.printed_steps(search) / 2)
-        self._refit(before)
+            self._raise_noise(noise_probe.tiny_step(search, np.inf)[0])
+        self._raise_noise(rounding.printed_steps(search) / 2)
         if CLEAR * np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > gap:
             self.measure_noise()
 
@@ -141,7 +138,7 @@ class Diagnosis:
         if search.averaging.runs > 1:
             return True
         if search.noise.measured_at is None:
-            return search.noise.is_declared
+            return bool(search.noise.declared.any())
         x, values = search.noise.measured_at
         far = np.abs(search.step_to(x)).max() > _STALE
         shrunk = max(abs(search.values[0]), search.noise.measured[0]) < _SHRUNK * abs(values[0])
@@ -152,12 +149,12 @@ class Diagnosis:
         search = self._search
         if self._has_checked and self._reads_off_the_digits():
             return
-        before, scatter = search.noise.level(search.values), noise_probe.measure(search)
-        search.noise.record_measurement(search.here, scatter.noise if scatter else None)
-        self._refit(before)
+        scatter = noise_probe.measure(search)
+        levels = scatter.noise if scatter else search.noise.measured
+        search.take_noise(search.noise.as_measured(search.here, levels))
         if scatter is None:
             return
-        found = {i: self._explain(scatter, i) for i in range(len(before))}
+        found = {i: self._explain(scatter, i) for i in range(len(levels))}
         for output, finding in found.items():
             if finding:
                 self._findings.record(output, finding)
@@ -172,7 +169,7 @@ class Diagnosis:
         if self._repeated is None:
             self._repeated = repeats.examine(search)
             if self._repeated.is_random.any():
-                search.noise.raise_to(search.averaging.noise())
+                self._raise_noise(search.averaging.noise())
         for output in np.flatnonzero(sizes := self._repeated.memory):
             self._findings.record(int(output), Finding(Kind.REMEMBERING, search.x, sizes[output]))
         return self._repeated
@@ -183,7 +180,7 @@ class Diagnosis:
         """
         search = self._search
         hidden = rounding.look_further(search, still, watched)
-        search.noise.raise_to(hidden.noise)
+        self._raise_noise(hidden.noise)
         for output in map(int, np.flatnonzero(hidden.inputs.any(axis=1))):
             variables = tuple(np.flatnonzero(hidden.inputs[output]).tolist())
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
@@ -195,10 +192,10 @@ class Diagnosis:
         before, printed = noise.level(search.values), rounding.printed_steps(search)
         if (before > printed)[(search.multipliers != 0) & search.varies].any():
             return False
-        noise.record_measurement(search.here, np.where(printed, printed / 2, noise.measured))
+        levels = np.where(printed, printed / 2, noise.measured)
+        search.take_noise(noise.as_measured(search.here, levels))
         for output in set(np.flatnonzero(printed).tolist()) - set(self._findings.pieces):
             self._findings.record(output, Finding(Kind.ROUNDED, search.x, printed[output] / 2))
-        self._refit(before)
         return True
 
     def _explain(self, scatter: noise_probe.Scatter, output: int) -> Finding | None:
@@ -230,7 +227,7 @@ class Diagnosis:
         ((x, values),) = search.evaluate([search.region().clip(2 * inwards) / 2], "probe")
         if values is not None:
             search.open_bounds.open(touched)
-            search.noise.forget_measurement()
+            search.take_noise(search.noise.unmeasured())
             scaling.resample(search, Point(x, values), _OFF_THE_BOUND)
 
     def _check_for_noise(self, decrease: float) -> bool:
@@ -239,16 +236,11 @@ class Diagnosis:
         levels, sticks = noise_probe.tiny_step(search, decrease)
         if levels.any() and search.open_bounds.touched_by(search.x).any():
             return True  # an infinite slope looks the same
-        if levels.any():
-            before = search.noise.level(search.values)
-            search.noise.raise_to(levels)
-            self._refit(before)
+        self._raise_noise(levels)
         return bool(sticks.any())
 
-    def _refit(self, levels_before: Array) -> None:
-        search = self._search
-        raised = search.noise.beyond_rounding(search.values) > _SPOILT_THE_PRIOR * levels_before
-        search.forget_models(relearn=bool(raised.any()))
+    def _raise_noise(self, levels: Array) -> None:
+        self._search.take_noise(self._search.noise.raised_to(levels))
 
     def _kink_to_blame(self, trial: Point, misfits: Array) -> int | None:
         search = self._search
@@ -266,13 +258,14 @@ class Diagnosis:
     def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> Discovery:
         search, centre = self._search, self._search.x
         self._misfits.clear_suspicion()
-        search.noise.raise_to(rounding.printed_steps(search) / 2)
+        self._raise_noise(rounding.printed_steps(search) / 2)
         if not (self._has_checked or self.knows_the_noise()):
             if self._check_for_noise(decrease):
                 self.measure_noise()
             if search.x is not centre:
                 return Discovery.NEW_START
-        if abs(misfit) < SIGNIFICANT * search.noise.level(search.values)[output]:
+        roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]
+        if abs(misfit) < max(SIGNIFICANT * search.noise.level(search.values)[output], roundoff):
             return Discovery.NOTHING
         line, profile = transect.look_along(search, trial, output, misfit)
         length, (kind, size) = float(np.abs(search.step_to(trial.x)).max()), profile
@@ -283,10 +276,8 @@ class Diagnosis:
         if kind is Kind.JUMPING and self._is_only_noise(output, size):
             return Discovery.NOTHING if search.x is centre else Discovery.NEW_START
         if kind is Kind.JUMPING and line.is_a_stair(size):
-            before = search.noise.level(search.values)
-            search.noise.raise_to(abs(size) / 2 * (np.arange(len(before)) == output))
+            self._raise_noise(abs(size) / 2 * (np.arange(len(search.values)) == output))
             self._findings.record(output, Finding(Kind.ROUNDED, search.x, abs(size) / 2))
-            self._refit(before)
             scaling.resample(search, search.here, max(length, geometry.radius_above_noise(search)))
             return Discovery.NEW_START
         if kind is Kind.JUMPING:
@@ -339,7 +330,7 @@ class Diagnosis:
                 if steps[output] > _OFF_THE_KINK:
                     del steps[output]
                     self._findings.forget(output)
-                    search.forget_models(relearn=True)
+                    search.remodel(relearn=True)
                 continue
             if np.abs(search.step_to(finding.x)).max() > max(_LEFT_BEHIND, search.radius):
                 self._findings.forget(output)

@@ -35,7 +35,7 @@ def begin(search: Search, output: int, bend: float, line: dict[float, Point]) ->
     readings = [_reading(search, output, cluster) for cluster in clusters]
     pieces = Pieces(np.sign(bend), search.scale, readings)
     search.findings.record(output, Finding(Kind.KINKED, search.x), pieces)
-    search.forget_models()
+    search.remodel()
 
 
 def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[bool, list[Point]]:
@@ -49,7 +49,7 @@ def study(search: Search, trial: Point, output: int, misfit: float) -> tuple[boo
         each: pieces.add(_reading(search, each, cluster))
         for each, pieces in search.findings.pieces.items()
     }
-    search.forget_models()
+    search.remodel()
     return is_new[output], cluster.around
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.search import geometry
-from penaltydfo.solver.search.noise import BOUND_OVER_DEVIATION, SIGNIFICANT
+from penaltydfo.solver.search.noise import BOUND_OVER_DEVIATION, NOT_JUST_ROUNDING, SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
@@ -38,13 +38,13 @@ def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
         return 0 * search.values, np.zeros(len(search.values), bool)
     models, change = search.models, values - search.values
     expected = models.gradients @ search.step_to(x)
-    floor = SIGNIFICANT * search.noise.rounding(values)
+    roundoff = search.noise.rounding(values)
     jump = np.abs(change - expected)
     # A wrong slope could cause a small jump, so that counts only if it explains the poor step.
     large = jump > 10 * _TINY_STEP * np.maximum(models.slopes, search.first_slopes)
     telling = jump * np.abs(search.multipliers) > _EXPLAINS * decrease
-    sticks = (change == 0) & (np.abs(expected) > floor) & (search.multipliers != 0)
-    return 2 * jump * ((jump > floor) & (large | telling)), sticks
+    sticks = (change == 0) & (np.abs(expected) > SIGNIFICANT * roundoff) & (search.multipliers != 0)
+    return 2 * jump * ((jump > roundoff) & (large | telling)), sticks
 
 
 def measure(search: Search) -> Scatter | None:
@@ -85,7 +85,7 @@ def _along(search: Search, step: Array) -> Scatter | None:
         beside = np.where(explained, BOUND_OVER_DEVIATION * deviation, beside)
         jumps = np.where(explained, fit[-1], jumps)
 
-    rough = size > 1e3 * search.noise.rounding(search.values)
+    rough = size > NOT_JUST_ROUNDING * search.noise.rounding(search.values)
     flicker = _flicker(search, usable[2], rough * _VANISHES * size)
     sticks = rough & (flicker == 0)
     continuous = rough & ~sticks & (flicker < _VANISHES * size)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.roughness import rounding
+from penaltydfo.solver.search.noise import NOT_JUST_ROUNDING
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Sample
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -25,7 +26,8 @@ def examine(search: Search) -> Repeated:
     """What a run inherits dies away, or adds up, in a geometric sequence. Noise has no order."""
     here, none = Sample(*search.here), 0 * search.values
     least = np.maximum(
-        1e3 * search.noise.rounding(search.values), _FLICKER * rounding.printed_steps(search)
+        NOT_JUST_ROUNDING * search.noise.rounding(search.values),
+        _FLICKER * rounding.printed_steps(search),
     )
     (again,) = search.averaging.repeat([here])
     if again is None or not (differs := np.abs(again - search.values) > least).any():

@@ -48,9 +48,8 @@ def start_scaled(search: Search) -> None:
         if not remaining or not (doubtful := first.correct_guesses()).any():
             break
     first.widen_small_starts()
-    search.learn(*(first.samples[i] for i in sorted(first.samples)))
-    if search.task.earlier:
-        search.learn_nearest(search.task.earlier)
+    own = (first.samples[i] for i in sorted(first.samples))
+    search.learn(*own, *search.nearest(search.task.earlier, search.x))
 
 
 class _FirstSample:

@@ -40,11 +40,11 @@ class Averaging:
         """A bound on the error of such a mean."""
         return BOUND_OVER_DEVIATION * np.sqrt(_mean(list(self._scatters)) / self.runs)
 
-    def coarseness(self, points: Array) -> Array:
+    def coarseness(self, points: Sequence[Array] | Array) -> Array:
         """The noise at these points over that at a new one, in a column."""
         if self.runs == 1:
             return np.ones((len(points), 1))
-        return np.sqrt([[self.runs / min(self._count(x), self.runs)] for x in points])
+        return np.sqrt([self.runs / min(self._count(x), self.runs) for x in points])[:, None]
 
     def _count(self, x: Array) -> int:
         return len(self._values.get(x.tobytes(), [x]))

@@ -14,8 +14,8 @@ _NEWEST = 5
 
 
 class Fitting:
-    def __init__(self, fitter: Fitter, noise: Noise, averaging: Averaging) -> None:
-        self.fitter, self._noise, self._averaging = fitter, noise, averaging
+    def __init__(self, fitter: Fitter) -> None:
+        self.fitter = fitter
         self._origin: Point | None = None  # of the last fit, while that holds
         self._waiting: list[Point] = []
 
@@ -23,29 +23,28 @@ class Fitting:
         """It has joined the sample."""
         self._waiting.append(point)
 
-    def forget(self) -> None:
-        self._origin = None
+    def models(
+        self, sample: SampleSet, centre: Point, scale: Array, noise: Noise, averaging: Averaging
+    ) -> Models:
+        def around(origin: Point, points: Array, values: Array) -> Neighbourhood:
+            steps = (points - origin.x) / scale
+            others = np.abs(steps).max(axis=1, initial=0.0) > 1e-30
+            errors = noise.for_models(values[others]) * averaging.coarseness(points[others])
+            return Neighbourhood(
+                origin.values, steps[others], values[others] - origin.values, errors,
+                noise.for_models(origin.values), scale,
+            )  # fmt: skip
 
-    def models(self, sample: SampleSet, centre: Point, scale: Array) -> Models:
         waiting, self._waiting = self._waiting, []
         origin, posterior = self._origin, self.fitter.posterior
         if origin and posterior and 0 < posterior.room >= len(waiting):
             offset = (centre.x - origin.x) / scale
             newest = np.linalg.norm((sample.points[-_NEWEST:] - centre.x) / scale, axis=1)
             if np.linalg.norm(offset) <= _ADRIFT * np.median(newest) and all(
-                posterior.add(self._around(origin, x[None], values[None], scale))
-                for x, values in waiting
+                posterior.add(around(origin, x[None], values[None])) for x, values in waiting
             ):
                 return posterior.models(centre.values, offset)
+        if not len((nearby := around(centre, sample.points, sample.values)).steps):
+            return Models.flat(centre.values, len(scale))
         self._origin = centre
-        return self.fitter.fit(self._around(centre, sample.points, sample.values, scale))
-
-    def _around(self, centre: Point, points: Array, values: Array, scale: Array) -> Neighbourhood:
-        steps = (points - centre.x) / scale
-        others = np.abs(steps).max(axis=1) > 1e-30
-        values = values[others]
-        noise = self._noise.for_models(values) * self._averaging.coarseness(points[others])
-        return Neighbourhood(
-            centre.values, steps[others], values - centre.values, noise,
-            self._noise.for_models(centre.values), scale,
-        )  # fmt: skip
+        return self.fitter.fit(nearby)

@@ -1,6 +1,11 @@
-"""The state that outlives every change of σ: the point, the radius, the sample and its models."""
+"""The state that outlives every change of σ: the point, the radius, the sample and its models.
+
+Reading changes nothing. The models are fitted in `_refit` alone, which ends `learn`, `move_to`,
+`rescale`, `start_afresh`, `take_noise` and `remodel`.
+"""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -10,10 +15,12 @@ from penaltydfo.options import Constants
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
 from penaltydfo.solver.search.averaging import Averaging
+from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.trust_region import TrustRegion
+from penaltydfo.solver.search.view import Position, View
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.quadratic_program import row_space
@@ -27,11 +34,10 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
 _UNCHANGED = 1e-14  # of a value: the rounding of a constant that is worked out in passing
 _DROWNED = 10.0  # noise levels
+_SPOILT_THE_PRIOR = 100.0
 
 
-class Search:
-    """Steps are scaled: the step s leads to x + scale·s."""
-
+class Search(Position):
     def __init__(
         self, task: Task, oracle: Oracle, constants: Constants, make_fitter: MakeFitter
     ) -> None:
@@ -41,16 +47,14 @@ class Search:
         self.may_widen = np.isnan(task.scale)
         self.trust_region = TrustRegion(constants)
         self.iterations = 0
-        self.owners = np.arange(len(task.values) - 1) if task.owners is None else task.owners
-        self.within_reach = np.nan  # the best objective that seems so, for the progress
         self._visited: set[int] = set()
         self.multipliers = np.eye(1, len(task.values))[0]  # of the outputs; 1 for the objective
         self.varies = np.zeros(len(task.values), bool)  # which outputs have ever changed
         self.is_idle = np.zeros(len(self.x), bool)  # which variables were found to do nothing
-        self.first_slopes = np.zeros(len(task.values))  # scaled: the yardstick for "tiny"
+        self.first_slopes = np.zeros(len(task.values))
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
-        self.noise = Noise(task.noise)
+        self.noise = Noise.of(task.noise)
         self.averaging, self._first_candidate = Averaging(oracle), 0
         self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
@@ -64,21 +68,17 @@ class Search:
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitting = Fitting(
-            make_fitter(max(len(self.x), 1), len(self.values), False), self.noise, self.averaging
-        )
-        self._models: Models | None = None
-        self._drowned = 0.0  # the distance within which points differ mostly by noise
+        self._fitting = Fitting(make_fitter(max(len(self.x), 1), len(self.values), False))
+        self._refit()
 
-    @property
-    def here(self) -> Point:
-        return Point(self.x, self.values)
-
-    @property
-    def models(self) -> Models:
-        if self._models is None:
-            self._models = self._fit()
-        return self._models
+    def view(self) -> View:
+        beyond = {id(each.x) for each in self.jumps.beyond}
+        points = [each for each in self.history if id(each.x) not in beyond]
+        return View(
+            self.task, self.x, self.values, self.scale, self.noise, self.first_slopes, self.models,
+            self.multipliers, {i: copy(each) for i, each in self.findings.pieces.items()}, points,
+            self.averaging.coarseness([each.x for each in points]),
+        )  # fmt: skip
 
     @property
     def radius(self) -> float:
@@ -101,20 +101,8 @@ class Search:
     def begin_iteration(self, criticality: float, sigma: float) -> bool:
         """False if the search is called off."""
         self.iterations += 1
-        return self.oracle.notify(Status(self.x, self.values, criticality, sigma, self.radius))
-
-    def wanted_gap(self, objective: float) -> float:
-        """At a design with this objective; zero if the user has named none."""
-        return self.task.gap_tolerance(objective) if self.task.gap_tolerance else 0.0
-
-    def region(self, radius: float = np.inf) -> Region:
-        """It always reaches a discrete variable's next values."""
-        lower = np.maximum((self.task.lower - self.x) / self.scale, -radius)
-        upper = np.minimum((self.task.upper - self.x) / self.scale, radius)
-        if self.task.catalogues:
-            below, above = map(self.step_to, self.task.catalogues.next_values(self.x))
-            lower, upper = np.minimum(lower, below), np.maximum(upper, above)
-        return Region(lower, upper)
+        tolerance = self.feasibility.tolerance(Leniency.AS_PRINTED)
+        return self.oracle.notify(Status(*self.here, criticality, sigma, self.radius, tolerance))
 
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
@@ -155,9 +143,6 @@ class Search:
         """How much of its scale a variable still deserves for tiny steps, after nearing zero."""
         return np.minimum(1.0, np.maximum(np.abs(self.x), 1.0) / self.scale)
 
-    def step_to(self, x: Array) -> Array:
-        return (x - self.x) / self.scale
-
     def resolution(self) -> Array:
         """The scaled spacing of the values that each variable can take here."""
         return self.oracle.resolution(self.x) / self.scale
@@ -181,7 +166,7 @@ class Search:
         self.history.append(self.here)
         self.sample.values[(self.sample.points == x).all(axis=1)] = values
         self._follow_averaging()
-        self.forget_models()
+        self.remodel()
 
     def recall(self, samples: Sequence[Sample]) -> None:
         """Take points that cost nothing. `adopt_recalled` puts them to use."""
@@ -191,27 +176,19 @@ class Search:
 
     def learn(self, *samples: Sample | Point) -> bool:
         """Let these points serve the models. False if none of them was new and usable."""
-        added = False
-        for x, values in samples:
-            if values is not None and self.sample.add(x, values):
-                added = True
-                if len(self.sample) > self._fitting.fitter.capacity:
-                    steps = self.step_to(self.sample.points)
-                    self.sample.remove(
-                        self._fitting.fitter.least_useful(steps, self.radius, self._drowned)
-                    )
-                self._fitting.note(Point(x, values))
-                self._models = None
+        if added := self._add(samples):
+            self._refit()
         return added
 
-    def move_to(self, sample: Sample | Point) -> None:
+    def move_to(self, sample: Sample | Point, *around: Sample | Point) -> None:
+        """And learn the points `around`."""
         assert sample.values is not None
         self.open_bounds.note_move(self.x, sample.x)
         self.x, self.values = sample.x, sample.values
-        self.learn(sample)
-        self._models = None
         # An output that started on a saddle or far out on a tail counts by its mean slope since.
         self.first_slopes = np.maximum(self.first_slopes, 0.1 * self._mean_slopes(self.here))
+        self._add([sample, *around])
+        self._refit()
 
     def set_multipliers(self, objective: float, terms: Array) -> None:
         self.multipliers = np.concatenate([[objective], terms])
@@ -230,8 +207,8 @@ class Search:
     def start_afresh(self, samples: Sequence[Sample | Point]) -> None:
         """Forget the curvature, and all points but these."""
         self.sample = SampleSet(self.x, self.values)
-        self.forget_models(relearn=True)
-        self.learn(*samples)
+        self._add(samples)
+        self.remodel(relearn=True)
 
     def adopt_recalled(self, rank: Callable[[Array], float]) -> bool:
         """Carry on from the best point of an earlier run, with its neighbours in the sample.
@@ -241,24 +218,22 @@ class Search:
             return False
         before = self.x
         samples, self._recalled = [Sample(self.x, self.values), *self._recalled], []
-        self.move_to(min(samples, key=lambda s: np.inf if s.values is None else rank(s.values)))
-        self.learn_nearest([*samples, *self.task.earlier])
+        best = min(samples, key=lambda s: np.inf if s.values is None else rank(s.values))
+        self.move_to(best, *self.nearest([*samples, *self.task.earlier], best.x))
         return self.x is not before
 
-    def learn_nearest(self, samples: Sequence[Sample | Point]) -> None:
+    def nearest(self, samples: Sequence[Sample | Point], x: Array) -> list[Sample | Point]:
         """As many as the sample holds, less those that crowd each other as differences do."""
-        steps = self.step_to(np.array([sample.x for sample in samples]))
+        steps = np.reshape([each.x - x for each in samples], (-1, len(x))) / self.scale
         distances = np.linalg.norm(steps, axis=1)
         chosen: list[int] = []
         for index in np.argsort(distances, kind="stable"):
-            apart = np.linalg.norm(steps[chosen] - steps[index], axis=1).min(
-                initial=distances[index]
-            )
-            if apart > max(_CROWDED * distances[index], _TOO_CLOSE):
+            apart = np.linalg.norm(steps[chosen] - steps[index], axis=1)
+            if apart.min(initial=distances[index]) > max(_CROWDED * distances[index], _TOO_CLOSE):
                 chosen.append(index)
             if len(chosen) == self._fitting.fitter.capacity:
                 break
-        self.learn(*(samples[index] for index in reversed(chosen)))
+        return [samples[index] for index in reversed(chosen)]
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
@@ -276,7 +251,7 @@ class Search:
             pieces.rescale(scale)
         if for_good is not None:
             self.may_widen &= ~for_good
-        self.forget_models()
+        self.remodel()
 
     def share_one_prior(self) -> None:
         """Outputs often ripple together. With one prior, so do their models' errors, which then
@@ -284,28 +259,50 @@ class Search:
         """
         if not self._shares_prior:
             self._shares_prior = True
-            self.forget_models(relearn=True)
+            self.remodel(relearn=True)
 
     def put_beyond_jump(self, point: Point) -> Sample:
         self.jumps.beyond.append(point)
         self.failures.record(failed := Sample(point.x, None))
         return failed
 
-    def forget_models(self, relearn: bool = False) -> None:
-        """`relearn` also drops what was learnt about curvature, as when it was really noise."""
+    def take_noise(self, noise: Noise) -> None:
+        """A level far above the one that was assumed has been learnt as curvature."""
+        before, self.noise = self.noise.level(self.values), noise
+        if (noise.level(self.values) != before).any():
+            is_spoilt = noise.beyond_rounding(self.values) > _SPOILT_THE_PRIOR * before
+            self.remodel(relearn=bool(is_spoilt.any()))
+
+    def remodel(self, relearn: bool = False) -> None:
+        """When more than the points has changed. `relearn` also drops the prior."""
+        fitter = self._fitting.fitter
         if relearn:
-            self._fitting.fitter = self._make_fitter(
-                len(self.x), len(self.values), self._shares_prior
-            )
-        self._fitting.forget()
-        self._models = None
+            fitter = self._make_fitter(len(self.x), len(self.values), self._shares_prior)
+        self._fitting = Fitting(fitter)
+        self._refit()
+
+    def _add(self, samples: Sequence[Sample | Point]) -> bool:
+        added, fitter = False, self._fitting.fitter
+        for x, values in samples:
+            if values is not None and self.sample.add(x, values):
+                added = True
+                if len(self.sample) > fitter.capacity:
+                    steps = self.step_to(self.sample.points)
+                    self.sample.remove(fitter.least_useful(steps, self.radius, self._drowned()))
+                self._fitting.note(Point(x, values))
+        return added
+
+    def _drowned(self) -> float:
+        """The distance within which points differ mostly by noise."""
+        lost = self.noise.beyond_rounding(self.values) / (self.models.slopes + TINY)
+        return _DROWNED * float(np.median(lost[lost > 0])) if lost.any() else 0.0
 
     def _follow_averaging(self) -> None:
         """Rounding does not average out."""
         rounded = self.findings.outputs(Kind.ROUNDED)
         levels = self.averaging.noise()
         levels[rounded] = np.maximum(levels, self.noise.measured)[rounded]
-        self.noise.follow_averaging(self.here, levels)
+        self.noise = self.noise.averaged(self.here, levels)
 
     def _note(self, samples: Sequence[Sample]) -> None:
         for x, values in map(_usable, samples):
@@ -339,18 +336,16 @@ class Search:
                 crossed = True
         return self.put_beyond_jump(Point(x, values)) if crossed else sample
 
-    def _fit(self) -> Models:
-        models = self._fitting.models(self.sample, self.here, self.scale)
-        if self.task.known:
+    def _refit(self) -> None:
+        models = self._fitting.models(
+            self.sample, self.here, self.scale, self.noise, self.averaging
+        )
+        if self.task.known and len(self.sample) > 1:
             models.make_exact(self.task.known.around(self.x, self.scale))
         for output, pieces in self.findings.pieces.items():
             models.set_pieces(pieces.models(output, self.x, self.values[output]))
-        self.noise.follow_gradients(models.gradients, self.x / self.scale)
-        if (resolution := self.resolution()).any() or self.noise.resolution_error.any():
-            self.noise.follow_resolution(models.gradients, models.diagonals(), resolution)
-        lost = self.noise.beyond_rounding(self.values) / (models.slopes + TINY)
-        self._drowned = _DROWNED * float(np.median(lost[lost > 0])) if lost.any() else 0.0
-        return models
+        self.models: Models = models
+        self.noise = self.noise.following(models, self.x / self.scale, self.resolution())
 
 
 def _usable(sample: Sample) -> Sample:

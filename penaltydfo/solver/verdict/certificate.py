@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation, Region
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer, WeightedSum
+from penaltydfo.solver.task import Task
 from penaltydfo.solver.verdict.absorption import absorb
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.support.arrays import TINY, Array, Mask
@@ -75,12 +76,10 @@ class Certificate:
         return bool((self.error > 0.7 * limit).any() and not (clearly_off or self.holds))
 
 
-def certify_kkt(
-    search: Search, at: Derivatives, equality: Mask, thresholds: Thresholds
-) -> Certificate:
+def certify_kkt(task: Task, at: Derivatives, thresholds: Thresholds) -> Certificate:
     """Choose the multipliers that do best once errors and slacks count against them."""
-    terms, jacobian = at.values[1:], at.gradients[1:]
-    region = _neighbourhood(search, at, thresholds)
+    terms, jacobian, equality = at.values[1:], at.gradients[1:], task.equality
+    region = _neighbourhood(task, at, thresholds)
     slack = np.where(equality, 0.0, np.maximum(-terms, 0.0))
     slopes = np.abs(jacobian) @ region.reach + TINY
     # The small extra cost picks the smallest of equally good multipliers.
@@ -90,46 +89,46 @@ def certify_kkt(
     largest = 1e8 * (np.abs(at.gradients[0]) @ region.reach) / slopes[rows]
     found = WeightedSum(largest, np.zeros(len(rows), bool)).minimise_linear(
         Linearisation(at.gradients[0], -cost[rows], jacobian[rows] * signs[:, None]),
-        region, search.lp,
+        region, LinearSolver(),
     )  # fmt: skip
     weights = np.bincount(rows, found.weights * signs, len(terms)).astype(float)
     complementarity = float(np.max(weights * slack, initial=0.0))
     multipliers = np.append(1.0, weights)
-    plain = judge(search, at, multipliers, complementarity, thresholds)
+    plain = judge(task, at, multipliers, complementarity, thresholds)
     if plain.holds or not (plain.error.any() and (equality | (weights > 0)).any()):
         return plain
     loose = (plain.bound_multipliers == 0) | (plain.error > 0)
     error, shifts = absorb(at, multipliers, equality, loose, thresholds.stationarity)
     complementarity = float(np.max((weights + shifts) * slack, initial=0.0))
-    absorbed = judge(search, at, multipliers, complementarity, thresholds, error)
+    absorbed = judge(task, at, multipliers, complementarity, thresholds, error)
     return min(plain, absorbed, key=lambda each: each.excess)
 
 
 def certify_critical(
-    search: Search, at: Derivatives, outer: Outer, thresholds: Thresholds, objective: float = 1.0
+    task: Task, at: Derivatives, outer: Outer, thresholds: Thresholds, objective: float = 1.0
 ) -> Certificate:
     """By duality, any weights y bound the criticality ψ by ‖g + Aᵀy‖₁ plus their gap."""
     model = Linearisation(objective * at.gradients[0], at.values[1:], at.gradients[1:])
     weights = outer.minimise_linear(
-        model, _neighbourhood(search, at, thresholds), search.lp
+        model, _neighbourhood(task, at, thresholds), LinearSolver()
     ).weights
     gap = outer.gap(model.terms, weights)
-    return judge(search, at, np.append(objective, weights), gap, thresholds)
+    return judge(task, at, np.append(objective, weights), gap, thresholds)
 
 
-def _neighbourhood(search: Search, at: Derivatives, thresholds: Thresholds) -> Region:
+def _neighbourhood(task: Task, at: Derivatives, thresholds: Thresholds) -> Region:
     """A box whose LP weighs each variable's residual against that variable's limit."""
     widths = _NEAR * np.maximum(thresholds.stationarity.min() / thresholds.stationarity, 1e-6)
-    below, above = _slacks(search, at)
+    below, above = _slacks(task, at)
     return Region(-np.minimum(below, widths), np.minimum(above, widths))
 
 
-def _slacks(search: Search, at: Derivatives) -> tuple[Array, Array]:
-    return (at.x - search.task.lower) / at.scale, (search.task.upper - at.x) / at.scale
+def _slacks(task: Task, at: Derivatives) -> tuple[Array, Array]:
+    return (at.x - task.lower) / at.scale, (task.upper - at.x) / at.scale
 
 
 def judge(
-    search: Search,
+    task: Task,
     at: Derivatives,
     multipliers: Array,
     complementarity: float,
@@ -141,7 +140,7 @@ def judge(
     """
     gradient = multipliers @ at.gradients
     error = np.abs(multipliers) @ at.errors if error is None else error
-    (below, above), most = _slacks(search, at), np.abs(gradient) + error
+    (below, above), most = _slacks(task, at), np.abs(gradient) + error
     slack = np.where(gradient > 0, below, above)
     is_fixed = (
         most * np.minimum(below + above, 1e100) <= _NEXT_TO_NOTHING * thresholds.complementarity

@@ -4,6 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
+from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import prices
 from penaltydfo.solver.verdict.certificate import (
@@ -14,6 +15,7 @@ from penaltydfo.solver.verdict.certificate import (
     judge,
 )
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import TINY, Array
 
 _AIM = 0.3  # of the certificate's limits; the error bar needs the rest
@@ -25,7 +27,7 @@ _ROUGHLY = 1e-4  # of σ times the violation within reach
 class Criterion:
     """A critical point of a composite function."""
 
-    success = "critical"
+    success = Reason.CRITICAL
     _settled = 1e-3  # of the tolerance: a decrease that is not worth an evaluation
 
     def __init__(self, merit: CompositeFunction) -> None:
@@ -41,7 +43,7 @@ class Criterion:
             return False
         # The step's own multipliers are nearly the best, so an LP is needed only in a close case.
         at = self.modelled()
-        quick = judge(search, at, search.multipliers, decrease, self._thresholds(at)).excess
+        quick = judge(search.task, at, search.multipliers, decrease, self._thresholds(at)).excess
         return quick <= _AIM or (quick <= _CLOSE_CASE * _AIM and self.certify(at).excess <= _AIM)
 
     def modelled(self) -> Derivatives:
@@ -51,7 +53,7 @@ class Criterion:
     def certify(self, at: Derivatives) -> Certificate:
         merit = self.merit
         return certify_critical(
-            self._search, at, merit.outer, self._thresholds(at), merit.objective_weight
+            self._search.task, at, merit.outer, self._thresholds(at), merit.objective_weight
         )
 
     def modelled_at(self, point: Point) -> Derivatives:
@@ -71,7 +73,7 @@ class Criterion:
 
     def _judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         slack = self.merit.value(at.values) - float(self.merit.lagrangian(at.values, multipliers))
-        return judge(self._search, at, multipliers, max(slack, 0.0), self._thresholds(at))
+        return judge(self._search.task, at, multipliers, max(slack, 0.0), self._thresholds(at))
 
     def _thresholds(self, at: Derivatives) -> Thresholds:
         """Relative to the gradients that cancel in g + Aᵀy."""
@@ -89,31 +91,32 @@ class Criterion:
 
 
 class KKTCriterion(Criterion):
-    success = "kkt"
+    success = Reason.KKT
     merit: PenaltyFunction
     _settled = 0.1  # σ times a violation well within the tolerance can be this much
 
     def looks_met(self, decrease: float) -> bool:
         search, penalty = self._search, self.merit
-        feasibility = penalty.feasibility
-        if feasibility.holds_within_noise() if search.findings.pieces else feasibility.holds(0.5):
+        feasibility = search.feasibility
+        if (
+            feasibility.holds()
+            if search.findings.pieces
+            else feasibility.holds(Leniency.STATED, 0.5)
+        ):
             return super().looks_met(decrease)
         # A rough minimiser will do when σ is about to change anyway.
         reach = min(penalty.violation(search.values[1:]), search.radius, 1.0)
         is_settled = decrease <= _ROUGHLY * penalty.sigma * reach
-        return is_settled and not feasibility.holds_within_noise()
+        return is_settled and not feasibility.holds()
 
     def estimate(self, design: Point) -> Certificate:
-        equality, reached = self.merit.feasibility.equality, self.merit.feasibility.may_hold
-        return self._judge(*prices.measure(self._search, design, equality, reached(design.values)))
+        return self._judge(*prices.measure(self._search.view(), design))
 
     def priced(self, estimate: Certificate, gap: float) -> Certificate:
-        feasibility = self.merit.feasibility
-        holds = feasibility.may_hold(estimate.derivatives.values) | (estimate.multipliers[1:] != 0)
-        return prices.sharpen(self._search, estimate, feasibility.equality, holds, gap)
+        return prices.sharpen(self._search, estimate, gap)
 
     def certify(self, at: Derivatives) -> Certificate:
-        return certify_kkt(self._search, at, self.merit.feasibility.equality, self._thresholds(at))
+        return certify_kkt(self._search.task, at, self._thresholds(at))
 
     def _thresholds(self, at: Derivatives) -> Thresholds:
         search = self._search
@@ -123,11 +126,8 @@ class KKTCriterion(Criterion):
 
 
 class InfeasibilityCriterion(Criterion):
-    success = "infeasible_stationary"
+    success = Reason.INFEASIBLE
     merit: Violation
-
-    def looks_met(self, decrease: float) -> bool:
-        return self.merit.feasibility.holds_within_noise() or super().looks_met(decrease)
 
     def _thresholds(self, at: Derivatives) -> Thresholds:
         tolerance = self._search.task.tolerance

@@ -1,14 +1,45 @@
-"""How a solve ended."""
+"""How a search ended."""
 
 import math
+from enum import Enum, auto
 from typing import NamedTuple
 
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.support.arrays import Mask
 
-SOLVED = ("kkt", "critical", "near_optimal")
-CERTIFIED = ("kkt", "critical", "infeasible_stationary")
+
+class Reason(Enum):
+    """The values are those of `Result.reason`. The last three never reach a user."""
+
+    KKT = "kkt"
+    CRITICAL = "critical"
+    NEAR_OPTIMAL = "near_optimal"
+    INFEASIBLE = "infeasible_stationary"
+    UNBOUNDED = "unbounded"
+    STALLED = "stalled"
+    BUDGET = "budget"
+    FAILED = "evaluation_failed"
+    STOPPED = "stopped"
+    FEASIBLE = "feasible"  # the violation is gone
+    BEATEN = "beaten"  # it cannot get below its task's cutoff
+    CHOSEN = "chosen"  # no other choice of the discrete variables seems better
+
+    @property
+    def is_solved(self) -> bool:
+        return self in (Reason.KKT, Reason.CRITICAL, Reason.NEAR_OPTIMAL)
+
+    @property
+    def is_certified(self) -> bool:
+        return self in (Reason.KKT, Reason.CRITICAL, Reason.INFEASIBLE)
+
+
+class Cause(Enum):
+    """Of a stall."""
+
+    SLOW = auto()  # by rule (94)
+    STAGNANT = auto()
+    TOLERANCE = auto()  # a gap has been measured, but only a certificate would do
 
 
 class Outlook(NamedTuple):
@@ -19,11 +50,11 @@ class Outlook(NamedTuple):
 
 
 class Ending(NamedTuple):
-    reason: str
+    reason: Reason
     certificate: Certificate | None = None  # the last one measured, whether or not it held
-    cause: str = ""  # of a stall: "slow" by rule (94), or "stagnant"
+    cause: Cause | None = None
     point: Point | None = None  # to return, if the solver has chosen one without a certificate
     gap: float = math.nan
     gap_limit: float = math.nan  # up to which the gap counts as near-optimal
     estimate: Certificate | None = None  # the multipliers that the gap rests on
-    outlook: Outlook | None = None  # of a search that was "beaten" by its task's rival
+    outlook: Outlook | None = None  # of a search that was beaten

@@ -7,11 +7,11 @@ from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.task import Sample
-from penaltydfo.solver.verdict import saddles
+from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.differences import Differences, Measurement
-from penaltydfo.solver.verdict.ending import Ending
+from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 
 _PATIENCE = 2  # certificates in a row that may fail without progress
 _REOPENED_RADIUS = 1e-3
@@ -36,7 +36,7 @@ class Examiner:
         """An ending, or None if the search should go on with the new points in its models."""
         search, earlier = self._search, self._latest
         if search.findings.pieces:  # no differences are taken across a kink
-            return Ending("stalled")
+            return Ending(Reason.STALLED)
         is_rough = search.task.gap_tolerance or search.averaging.runs > 1
         if is_rough and self._merit.noise() > self._merit.worthwhile_gain():
             return self.stall()  # differences would be paid for in vain
@@ -47,9 +47,9 @@ class Examiner:
             return None
         if certificate is None:
             if (search.resolution() > resolution).any():  # the steps were lost in rounding
-                search.forget_models()
+                search.remodel()
                 return None
-            return self.stall() if search.jumps.beyond else Ending("evaluation_failed")
+            return self.stall() if search.jumps.beyond else Ending(Reason.FAILED)
         self._latest = certificate
         if certificate.holds:
             return self._unless_saddle(certificate)
@@ -62,20 +62,15 @@ class Examiner:
         ending = self.verdict()
         if ending and ending.reason == self._criterion.success:
             return ending
-        return Ending("stalled", ending and ending.certificate, "stagnant")
+        return Ending(Reason.STALLED, self._latest, Cause.STAGNANT)
 
     def _unless_saddle(self, certificate: Certificate) -> Ending | None:
-        search, success = self._search, self._criterion.success
-        if success == "infeasible_stationary" or not (
-            lower := saddles.way_down(self._merit, certificate)
-        ):
-            return Ending(success, certificate)
+        if not descent.escape(self._merit, certificate):
+            return Ending(self._criterion.success, certificate)
         self._escapes += 1
         if self._escapes > _MOST_ESCAPES:
-            return Ending("stalled", certificate)
+            return Ending(Reason.STALLED, certificate)
         self._latest, self._excess_to_beat = None, np.inf
-        search.move_to(lower)
-        search.trust_region.restart_at(3 * saddles.DISTANCE)
         return None
 
     def _after_failure(self, certificate: Certificate) -> Ending | None:
@@ -94,8 +89,8 @@ class Examiner:
     def stall(self) -> Ending:
         search = self._search
         if search.is_walled_in() and not search.jumps.beyond:
-            return Ending("evaluation_failed", self._latest)
-        return Ending("stalled", self._latest)
+            return Ending(Reason.FAILED, self._latest)
+        return Ending(Reason.STALLED, self._latest)
 
     def _examine(self) -> Certificate | None:
         """Forward differences where their error bar allows; otherwise central ones, for which

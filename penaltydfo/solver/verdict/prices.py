@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
 from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.search.view import View
+from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.differences import Derivatives
+from penaltydfo.solver.verdict.manifold import Manifold
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _DEVIATIONS = 3.0  # in an error bar
@@ -21,28 +23,29 @@ _SHORTEST, _LONGEST = 1e-3, 0.3  # of those runs' steps
 _STIFFENED = 0.03  # of the largest curvature, which keeps them from running along a flat valley
 
 
-def measure(
-    search: Search, design: Point, equality: Mask, reached: Mask
-) -> tuple[Derivatives, Array]:
+def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
     """Derivatives and multipliers from all the runs. Under noise, those of the last step rest on
     a few points that are too close together, and may leave out a limit that holds.
     """
-    noise, multipliers = search.noise.level(design.values), search.multipliers.copy()
-    if search.findings.pieces:
-        gradients = search.models.gradients_at(search.step_to(design.x))
-        errors = _errors_of_gradients(search.models.spread, search.models.bends)
-        for output, pieces in search.findings.pieces.items():
+    noise, multipliers = view.noise.level(design.values), view.multipliers.copy()
+    if view.pieces:
+        gradients = view.models.gradients_at(view.step_to(design.x))
+        errors = _errors_of_gradients(view.models.spread, view.models.bends)
+        for output, pieces in view.pieces.items():
             doubts = [each.slope_deviation(design.x) for each in pieces.all]
             shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
             errors[output] = _DEVIATIONS * (shares @ doubts) / np.sqrt(len(design.x))
-        return Derivatives(*design, search.scale, gradients, errors), multipliers
+        return Derivatives(*design, view.scale, gradients, errors), multipliers
     weights = np.abs(multipliers)
-    distance = _TELLING * (weights @ noise) / (weights @ search.models.slopes + TINY)
-    models, _ = wide_fit.fit_outputs(search, design, min(distance, 0.1))
+    distance = _TELLING * (weights @ noise) / (weights @ view.models.slopes + TINY)
+    models, _ = wide_fit.fit_outputs(view, design, min(float(distance), 0.1))
     errors = _errors_of_gradients(models.spread, models.bends)
-    holds = reached | (weights[1:] > 0)
+    holds, equality = (
+        view.feasibility.may_hold(design.values) | (weights[1:] > 0),
+        view.task.equality,
+    )
     if holds.any():
-        room = np.array([design.x - search.task.lower, search.task.upper - design.x]) / search.scale
+        room = np.array([design.x - view.task.lower, view.task.upper - design.x]) / view.scale
         pressed = np.vstack([-np.eye(len(design.x)), np.eye(len(design.x))])[
             room.ravel() < _ON_BOUND
         ]
@@ -54,54 +57,59 @@ def measure(
             (normals.T / lengths), -models.gradients[0] / size, (lowest, np.inf), "bvls"
         ).x
         multipliers[1:][holds] = (found * size / lengths)[: holds.sum()]
-    return Derivatives(*design, search.scale, models.gradients, errors), multipliers
+    return Derivatives(*design, view.scale, models.gradients, errors), multipliers
 
 
-def errors(search: Search, at: Certificate, holds: Mask, gap: float) -> tuple[Array, Array]:
+def holding(view: View, at: Certificate) -> Mask:
+    """The limits that may hold the design."""
+    return view.feasibility.may_hold(at.derivatives.values) | (at.multipliers[1:] != 0)
+
+
+def errors(view: View, at: Certificate, holds: Mask, gap: float) -> tuple[Array, Array]:
     """Of the multipliers of the terms, and of the scaled ones of the bounds: how far the error of
     ∇L, what is left of it, and the design's distance from the optimum can move them.
     """
-    duals, owners = _duals(at, holds), search.owners[holds]
+    duals, owners = _manifold(at, holds).duals, view.task.limit_of_term[holds]
     duals[: len(owners)] = (owners[:, None] == owners) @ duals[: len(owners)]  # pieces move as one
     doubt = np.linalg.norm(at.multipliers[:, None] * at.derivatives.errors, axis=0)
     found = np.linalg.norm(duals * (doubt + at.residual), axis=1)
     if gap > 0:
-        hessian = search.models.hessian(at.multipliers, search.step_to(at.derivatives.x))
+        hessian = view.models.hessian(at.multipliers, view.step_to(at.derivatives.x))
         found += _drift(((duals @ hessian) * duals).sum(axis=1), gap)
     of_terms, of_bounds = np.zeros(len(holds)), np.zeros(len(doubt))
     of_terms[holds], of_bounds[at.bound_multipliers != 0] = np.split(found, [holds.sum()])
     return of_terms if at.price_errors is None else at.price_errors, of_bounds
 
 
-def sharpen(
-    search: Search, at: Certificate, equality: Mask, holds: Mask, gap: float
-) -> Certificate:
+def sharpen(search: Search, at: Certificate, gap: float) -> Certificate:
     """Where the runs so far leave a price vague: one on either side of each limit, with the others
     held. Along such a step Δf + yᵀΔc = 0, whatever the curvature.
     """
+    view = search.view()
+    holds, equality = holding(view, at), view.task.equality
     centre, count = at.derivatives, int(holds.sum())
-    before = errors(search, at, holds, gap)[0]
+    before = errors(view, at, holds, gap)[0]
     is_vague = before > _VAGUE * np.abs(at.multipliers[1:])
-    has_pieces = len(np.unique(search.owners[holds])) < count
+    has_pieces = len(np.unique(view.task.limit_of_term[holds])) < count
     if (
         has_pieces
         or not is_vague.any()
         or count + np.count_nonzero(at.bound_multipliers) > len(centre.x)
     ):
         return at
-    duals, noise = _duals(at, holds), search.noise.level(centre.values)
-    spans = np.linalg.norm(duals[:count], axis=1)
+    manifold, noise = _manifold(at, holds), view.noise.level(centre.values)
+    spans = np.linalg.norm(manifold.duals[:count], axis=1)
     likely = np.maximum(
         np.abs(at.multipliers[1:][holds]), np.abs(centre.gradients[0]).max() * spans / 3
     )
     telling = (
         _TELLING * np.hypot(noise[0], np.linalg.norm(likely * noise[1:][holds])) / (likely + TINY)
     )
-    duals = _as_the_optimum_moves(search, at, duals)[:count]
+    duals = _as_the_optimum_moves(view, at, manifold)[:count]
     sizes = np.abs(duals).max(axis=1) + TINY
     steps = duals * (np.clip(telling * sizes, _SHORTEST, _LONGEST) / sizes)[:, None]
-    origin = search.step_to(centre.x)
-    samples = search.evaluate(search.region().clip(origin + np.vstack([steps, -steps])), "price")
+    origin = view.step_to(centre.x)
+    samples = search.evaluate(view.region().clip(origin + np.vstack([steps, -steps])), "price")
     if any(each.values is None for each in samples):
         return at
     outputs = np.append(True, holds)
@@ -110,7 +118,7 @@ def sharpen(
     inverse = np.linalg.pinv(across[:, 1:])
     found = np.append(1.0, -inverse @ across[:, 0])
     # A step that a bound has cut short leaves some of the curvature in the difference.
-    taken = search.step_to(np.array([each.x for each in samples])) - origin
+    taken = view.step_to(np.array([each.x for each in samples])) - origin
     lopsided = np.abs(taken[:count] + taken[count:]).max(axis=1) / np.abs(steps).max(axis=1)
     curvature = np.abs(bent @ found)
     doubt = 2 * np.linalg.norm(found * noise[outputs]) + np.minimum(2 * lopsided, 1) * curvature
@@ -123,20 +131,17 @@ def sharpen(
     return replace(at, multipliers=multipliers, price_errors=measured)
 
 
-def _duals(at: Certificate, holds: Mask) -> Array:
-    """For each limit that holds, then each bound: the step that moves it by 1, and no other."""
-    gradients = at.derivatives.gradients[1:]
-    normals = np.vstack([gradients[holds], np.eye(gradients.shape[1])[at.bound_multipliers != 0]])
-    lengths = np.linalg.norm(normals, axis=1) + TINY
-    return np.asarray(np.linalg.pinv(normals.T / lengths) / lengths[:, None])
+def _manifold(at: Certificate, holds: Mask) -> Manifold:
+    model = Linearisation.of(at.derivatives.values, at.derivatives.gradients)
+    return Manifold(lambda m: (m.jacobian[holds], m.terms[holds]), model, at.bound_multipliers != 0)
 
 
-def _as_the_optimum_moves(search: Search, at: Certificate, duals: Array) -> Array:
-    """The same steps with the least curvature, which keeps them along any ridge."""
-    models, _ = wide_fit.fit_outputs(search, Point(at.derivatives.x, at.derivatives.values), 0.01)
+def _as_the_optimum_moves(view: View, at: Certificate, manifold: Manifold) -> Array:
+    """Its duals, with the least curvature, which keeps them along any ridge."""
+    duals, along = manifold.duals, manifold.along.T
+    models, _ = wide_fit.fit_outputs(view, Point(at.derivatives.x, at.derivatives.values), 0.01)
     bends, axes = np.linalg.eigh(models.hessian(at.multipliers, 0 * duals[0]))
     hessian = (axes * (np.abs(bends) + _STIFFENED * np.abs(bends).max() + TINY)) @ axes.T
-    along = null_space(duals)
     return duals - duals @ hessian @ along @ np.linalg.solve(along.T @ hessian @ along, along.T)
 
 

@@ -12,7 +12,7 @@ from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_sigma_settles_just_above_the_multiplier(first_sigma, unit):
     search = search_at(lambda x: np.array([-3 * x[0], unit * (x[0] - 1)]), [1.1])
-    penalty = WeightedPenalty(search, "l1", np.array([False]))
+    penalty = WeightedPenalty(search, "l1")
     penalty.set_sigma(first_sigma)
     stepper = SteeringStepper(penalty)
     steps = [stepper.step() for _ in range(8)]

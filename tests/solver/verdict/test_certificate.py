@@ -11,12 +11,13 @@ from penaltydfo.solver.verdict.differences import Derivatives
 
 
 def certificate(problem, slope_error=0.0, bar=0.0):
-    search = search_at(problem.outputs, problem.centre, problem.lower, problem.upper)
-    equality = np.arange(len(search.values) - 1) < problem.equalities
+    search = search_at(
+        problem.outputs, problem.centre, problem.lower, problem.upper, equalities=problem.equalities
+    )
     gradients = problem.jacobian(search.x)
     gradients[0] += slope_error
     at = Derivatives(search.x, search.values, search.scale, gradients, bar + 0 * gradients)
-    return KKTCriterion(PenaltyFunction(search, "l1", equality)).certify(at)
+    return KKTCriterion(PenaltyFunction(search, "l1")).certify(at)
 
 
 @given(seeds)

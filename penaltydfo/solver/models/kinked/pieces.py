@@ -60,7 +60,7 @@ class Pieces:
         return PieceModels(output, self.sign, -self.sign * gaps, gradients, hessians)
 
     def _append(self, new: Piece) -> None:
-        self.all.append(new)
+        self.all = [*self.all, new]
         self.weights = np.append(self.weights, 0.0)
         if len(self) > 3 * len(new.x) + 5:
             farthest = int(np.argmax([self._distance(piece.x, new.x) for piece in self.all]))
@@ -76,7 +76,8 @@ class Pieces:
             crowding = np.where(np.triu(apart, 1), apart, np.inf).min(axis=1)[:-1]
             is_crowded = crowding.min() < _CROWDED * apart[-1].max()
             del kept[crowding.argmin() if is_crowded else apart[-1, :-1].argmax()]
-        self.all[index] = Piece([*kept, reading], self._scale, self._bend)
+        extended = Piece([*kept, reading], self._scale, self._bend)
+        self.all = [extended if i == index else each for i, each in enumerate(self.all)]
 
     def _distance(self, x: Array, other: Array) -> float:
         return float(np.linalg.norm((x - other) / self._scale))

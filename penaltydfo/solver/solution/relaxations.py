@@ -5,11 +5,12 @@ import numpy as np
 from penaltydfo.problem.values.ranking import excesses
 from penaltydfo.solver.iteration.step import StepProblem
 from penaltydfo.solver.search import wide_fit
-from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.search.view import View
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import WeightedSum
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import TINY, Array
 
 _REACH, _ROUNDS = 0.3, 6  # of each step on the models, and their number
 _FIRM = 1e3  # the weight of the limits that stay
@@ -17,33 +18,33 @@ _MET = 0.02  # of the violation
 _MOST_MODELLED = 12
 
 
-def relaxations(search: Search, conflict: Certificate, equality: Mask) -> tuple[Array, Array]:
+def relaxations(view: View, conflict: Certificate) -> tuple[Array, Array]:
     """For each term, and for each variable's bound; NaN for those outside the conflict.
 
     With the violation's weights y, Σ yᵢcᵢ is nowhere below its value V here, so limit i must give
     at least V / |yᵢ|. The models add what curvature, and the other limits, make of that.
     """
-    at, weights = conflict.derivatives, conflict.multipliers[1:]
+    at, weights, equality = conflict.derivatives, conflict.multipliers[1:], view.task.equality
     least = float(weights @ at.values[1:])
     is_pressed = np.abs(conflict.bound_multipliers) > conflict.thresholds.stationarity
     pulls = np.abs(conflict.bound_multipliers) / at.scale
     of_bounds = np.where(is_pressed, least / (pulls + TINY), np.nan)
-    owners = np.unique(search.owners, return_inverse=True)[1]
+    owners = np.unique(view.task.limit_of_term, return_inverse=True)[1]
     totals = np.abs(np.bincount(owners, weights))
     of_terms = np.where(totals != 0, least / (totals + TINY), np.nan)[owners]
-    if not len(at.x) or search.findings.pieces or np.count_nonzero(totals) > _MOST_MODELLED:
+    if not len(at.x) or view.pieces or np.count_nonzero(totals) > _MOST_MODELLED:
         return of_terms, of_bounds
 
-    models, posterior = wide_fit.fit_outputs(search, Point(at.x, at.values), _REACH / 3)
-    sizes, region = models.slopes[1:] + _REACH * models.bends[1:] + TINY, search.region()
+    models, posterior = wide_fit.fit_outputs(view, Point(at.x, at.values), _REACH / 3)
+    sizes, region = models.slopes[1:] + _REACH * models.bends[1:] + TINY, view.region()
     allowed = _MET * float((excesses(at.values, equality) / sizes).max()) * sizes
     for limit in np.flatnonzero(totals):
         is_firm = owners != limit
         outer = WeightedSum(np.where(is_firm, _FIRM, 1.0) / sizes, equality)
         move, there, multipliers = 0 * at.x, models, conflict.multipliers
         for _ in range(_ROUNDS):
-            within = region.seen_from(search.step_to(at.x) + move).within(_REACH)
-            step = StepProblem(there, outer, search.lp, multipliers).solve(within, warm=False)
+            within = region.seen_from(view.step_to(at.x) + move).within(_REACH)
+            step = StepProblem(there, outer, LinearSolver(), multipliers).solve(within, warm=False)
             move, multipliers = move + step.move, np.append(0.0, step.weights)
             there = posterior.models(step.outputs, move)
         missed = excesses(there.values, equality)

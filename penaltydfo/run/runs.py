@@ -1,0 +1,43 @@
+"""The one store of runs that all the searches of a solve share."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
+from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.settings import Settings
+from penaltydfo.run import first_design
+from penaltydfo.run.monitor import Monitor
+from penaltydfo.support.arrays import Array, Mask
+
+
+class Reshaped(Exception):
+    """A formula's pieces have changed in number, so the search must take its value instead."""
+
+
+class Runs(NamedTuple):
+    evaluator: Evaluator
+    monitor: Monitor
+    settings: Settings
+
+    def so_far(self) -> list[Record]:
+        return [*self.evaluator.earlier, *self.evaluator.records]
+
+    def make(self, designs: Sequence[Array], purpose: str) -> list[Record | None]:
+        """In order, then any that are known for free. None where a known limit rules one out."""
+        evaluator = self.evaluator
+        designs = [evaluator.problem.grid.snap(x) for x in designs]
+        is_allowed = [evaluator.scoring.allows(x) for x in designs]
+        with self.monitor.numerics.for_the_user():
+            records = iter(evaluator.evaluate(list(compress(designs, is_allowed)), purpose))
+        if evaluator.scoring.layout.reshaped:
+            raise Reshaped
+        return [*(next(records) if each else None for each in is_allowed), *records]
+
+    def make_near(self, designs: Sequence[Array], free: Mask, purpose: str) -> list[Record | None]:
+        """Each after these variables have moved to an allowed design. None where that fails."""
+        allowed = [first_design.adjusted(self.evaluator.problem, x, free) for x in designs]
+        records = iter(self.make([x for x in allowed if x is not None], purpose))
+        found = (None if x is None else next(records) for x in allowed)
+        return [each if each and each.values is not None else None for each in found]

@@ -1,0 +1,1 @@
+"""What a solver hands back, and the evidence in it."""
