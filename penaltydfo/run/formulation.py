@@ -111,6 +111,7 @@ class Formulation:
             known=self._known(lower, upper),
             printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,
             catalogues=self._catalogues,
+            zeros=self._layout.zeros()[np.append(0, 1 + self.terms)],
             owners=self._layout.owners[self.terms],
         )  # fmt: skip
 

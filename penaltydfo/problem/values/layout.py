@@ -69,6 +69,11 @@ class Layout:
         """What each row's quantity came to."""
         return self._signs * self.by_row(values[1:]) + self._limits
 
+    def zeros(self) -> Array:
+        """Each value where its quantity is zero; NaN for a term of h, or a limit of zero."""
+        by_row = np.append(np.where(self._limits, -self._signs * self._limits, np.nan), np.nan)
+        return np.append(np.nan if self.terms_of_h else 0.0, by_row[self.owners])
+
     def names(self) -> list[str]:
         """Of the quantity behind each value."""
         names = [*(row.name for row in self.rows), self._problem.objective]

@@ -19,7 +19,8 @@ class LinearFit:
         # Point j's Taylor remainder, at most L‖sⱼ‖²/2, reaches the gradient through ∇ℓⱼ.
         remainders = lagrange * lengths**2 / 2
         bends = np.abs(gradients).max(axis=1) + TINY
-        return Models(sample.centre, gradients, bends, (remainders @ remainders.T)[None])
+        spread, groups = (remainders @ remainders.T)[None], np.zeros(len(bends), int)
+        return Models(sample.centre, gradients, bends, spread, groups)
 
     def least_useful(self, steps: Array, radius: float, drowned: float) -> int:
         """The point whose loss leaves the best-poised set, with far ones going first.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,9 +12,23 @@ from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.support.arrays import TINY, Array, Indices
 
 
+class Curved(Protocol):
+    """The nonlinear part of the models."""
+
+    def value(self, steps: Array) -> Array: ...
+
+    def gradients(self, step: Array) -> Array: ...
+
+    def hessian(self, multipliers: Array, step: Array) -> Array: ...
+
+    def diagonals(self) -> Array: ...
+
+    def without(self, rows: slice | Indices) -> "Curved": ...
+
+
 @dataclass
 class Curvature:
-    """The nonlinear part of the models, kept implicit: no Hessian is stored.
+    """That of polynomials, kept implicit: no Hessian is stored.
 
     Outputs come in G groups of K that share their `axes`. With tⱼ = axesⱼᵀs, an output's part is
 
@@ -39,6 +53,12 @@ class Curvature:
             coupled.reshape(-1, len(steps)) + self.squares @ squared
             + self.cubes @ (squared * own.T)
         ).T  # fmt: skip
+
+    def without(self, rows: slice | Indices) -> "Curvature":
+        kept = np.ones((len(self.squares), 1))
+        kept[rows] = 0.0
+        weights = self.weights * kept.reshape(len(self.axes), -1, 1)
+        return replace(self, weights=weights, squares=kept * self.squares, cubes=kept * self.cubes)
 
     def around(self, step: Array) -> "Curvature":
         """The same polynomials' nonlinear part, as seen from the end of this step."""
@@ -97,14 +117,16 @@ class Models:
     gradients: Array
     bends: Array  # the expected size of each output's second derivatives
     spread: Array  # (G, n, n): covariance of a gradient in each group, over its bend²
-    curvature: Curvature | None = None
+    groups: Indices  # of each output
+    curvature: Curved | None = None
     pieces: list[PieceModels] = field(default_factory=list)
     exact: Exact | None = None  # adds the curvature of the known outputs
 
     @classmethod
     def flat(cls, values: Array, n: int) -> "Models":
         """Before there is a sample."""
-        return cls(values, np.zeros((len(values), n)), 0 * values, np.zeros((1, n, n)))
+        none = np.zeros(len(values), int)
+        return cls(values, np.zeros((len(values), n)), 0 * values, np.zeros((1, n, n)), none)
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -121,10 +143,7 @@ class Models:
     def _make_linear(self, rows: slice | Indices, gradients: Array) -> None:
         self.gradients[rows] = gradients
         self.bends[rows] = 0.0
-        if (curvature := self.curvature) is not None:
-            weights = curvature.weights.reshape(len(self.values), -1)
-            weights[rows] = curvature.squares[rows] = curvature.cubes[rows] = 0.0
-            curvature.weights = weights.reshape(curvature.weights.shape)
+        self.curvature = self.curvature and self.curvature.without(rows)
 
     def set_pieces(self, pieces: PieceModels) -> None:
         """The output's own row keeps the slope of the piece that leads at the centre."""
@@ -172,5 +191,5 @@ class Models:
         importance = weights * self.bends
         shares = importance / (importance.sum() + 1e-6 * (weights @ self.slopes) + TINY)
         groups, n, _ = self.spread.shape
-        by_group = (shares * shares).reshape(groups, -1).sum(axis=1)
+        by_group = np.bincount(self.groups, shares * shares, groups)
         return (by_group @ self.spread.reshape(groups, -1)).reshape(n, n)

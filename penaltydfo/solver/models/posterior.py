@@ -75,4 +75,5 @@ class Posterior:
             gradients, curvature = gradients + curvature.gradients(offset), curvature.around(offset)
         bend2 = 4 * prior.quadratic_variance()[:, None, None]
         bends = (amplitudes * np.sqrt(bend2)).ravel()
-        return Models(values, gradients, bends, self._covariance / bend2, curvature)
+        groups = np.arange(len(values)) // prior.amplitudes.shape[1]
+        return Models(values, gradients, bends, self._covariance / bend2, groups, curvature)

@@ -5,6 +5,7 @@ import numpy as np
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Fitter, Neighbourhood, SampleSet
 from penaltydfo.solver.search.averaging import Averaging
+from penaltydfo.solver.search.log_choice import LogChoice
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array
@@ -14,8 +15,8 @@ _NEWEST = 5
 
 
 class Fitting:
-    def __init__(self, fitter: Fitter) -> None:
-        self.fitter = fitter
+    def __init__(self, fitters: tuple[Fitter, Fitter], logs: LogChoice | None) -> None:
+        self.fitters, self.fitter, self._logs = fitters, fitters[0], logs
         self._origin: Point | None = None  # of the last fit, while that holds
         self._waiting: list[Point] = []
 
@@ -47,4 +48,7 @@ class Fitting:
         if not len((nearby := around(centre, sample.points, sample.values)).steps):
             return Models.flat(centre.values, len(scale))
         self._origin = centre
-        return self.fitter.fit(nearby)
+        plain = self.fitter.fit(nearby)
+        if self._logs and plain.curvature:
+            return self._logs.models(plain, self.fitters[1], nearby, centre, scale)
+        return plain

@@ -7,7 +7,7 @@ Reading changes nothing. The models are fitted in `_refit` alone, which ends `le
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting
+from penaltydfo.solver.search.log_choice import LogChoice
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.trust_region import TrustRegion
 from penaltydfo.solver.search.view import Position, View
@@ -68,8 +69,8 @@ class Search(Position):
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self._fitting = Fitting(make_fitter(max(len(self.x), 1), len(self.values), False))
-        self._refit()
+        self.logs = LogChoice(task) if LogChoice.may_pay(task) else None
+        self.remodel(relearn=True)
 
     def view(self) -> View:
         beyond = {id(each.x) for each in self.jumps.beyond}
@@ -275,10 +276,9 @@ class Search(Position):
 
     def remodel(self, relearn: bool = False) -> None:
         """When more than the points has changed. `relearn` also drops the prior."""
-        fitter = self._fitting.fitter
-        if relearn:
-            fitter = self._make_fitter(len(self.x), len(self.values), self._shares_prior)
-        self._fitting = Fitting(fitter)
+        make = partial(self._make_fitter, max(len(self.x), 1), len(self.values), self._shares_prior)
+        fitters = (make(), make()) if relearn else self._fitting.fitters
+        self._fitting: Fitting = Fitting(fitters, self.logs)
         self._refit()
 
     def _add(self, samples: Sequence[Sample | Point]) -> bool:
@@ -290,6 +290,8 @@ class Search(Position):
                     steps = self.step_to(self.sample.points)
                     self.sample.remove(fitter.least_useful(steps, self.radius, self._drowned()))
                 self._fitting.note(Point(x, values))
+                if self.logs:
+                    self.logs.note(Point(x, values), self.noise.level(values))
         return added
 
     def _drowned(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.view import View
@@ -30,7 +31,7 @@ def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
     noise, multipliers = view.noise.level(design.values), view.multipliers.copy()
     if view.pieces:
         gradients = view.models.gradients_at(view.step_to(design.x))
-        errors = _errors_of_gradients(view.models.spread, view.models.bends)
+        errors = _errors_of_gradients(view.models)
         for output, pieces in view.pieces.items():
             doubts = [each.slope_deviation(design.x) for each in pieces.all]
             shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
@@ -39,7 +40,7 @@ def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
     weights = np.abs(multipliers)
     distance = _TELLING * (weights @ noise) / (weights @ view.models.slopes + TINY)
     models, _ = wide_fit.fit_outputs(view, design, min(float(distance), 0.1))
-    errors = _errors_of_gradients(models.spread, models.bends)
+    errors = _errors_of_gradients(models)
     holds, equality = (
         view.feasibility.may_hold(design.values) | (weights[1:] > 0),
         view.task.equality,
@@ -152,6 +153,6 @@ def _drift(curvature: Array, gap: float) -> Array:
     return np.sqrt(np.abs(curvature) * gap) / 4
 
 
-def _errors_of_gradients(spread: Array, bends: Array) -> Array:
-    variances = np.repeat(spread.diagonal(axis1=1, axis2=2), len(bends) // len(spread), axis=0)
-    return _DEVIATIONS * bends[:, None] * np.sqrt(np.maximum(variances, 0.0))
+def _errors_of_gradients(models: Models) -> Array:
+    variances = models.spread.diagonal(axis1=1, axis2=2)[models.groups]
+    return _DEVIATIONS * models.bends[:, None] * np.sqrt(np.maximum(variances, 0.0))
