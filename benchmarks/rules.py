@@ -108,7 +108,7 @@ def main() -> None:
     if unknown := set(args.rules) - set(RULES):
         parser.error(f"no rule is called {unknown.pop()}")
 
-    jobs = list(totals.jobs_of(args.suites, range(*args.seeds)))
+    jobs = totals.chosen_jobs(args)
     with ProcessPoolExecutor() as pool:
         if args.action == "watch":
             totals.save(_WATCHED, dict(zip(map(str, jobs), pool.map(watch, jobs), strict=True)))

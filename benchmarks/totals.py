@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parent / "referee"))  # both folders have 
 
 import argparse
 import json
+import re
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 
 import design_problems
 import designs
+import hard_problems
 import numpy as np
 import planted_problems
 import run as sets
@@ -46,7 +48,7 @@ OF_SETS = {
     "programs": ("programs", "penaltydfo-1%", 1e-2),
 }
 PLANTED = {"planted": None, "planted-gap": 0.01}
-SUITES = (*OF_SETS, *PLANTED, "designs")
+SUITES = (*OF_SETS, *PLANTED, "hard", "designs")
 SLOW = ("real", "real-gap", "large", "large-gap", "programs")
 QUICK = tuple(suite for suite in SUITES if suite not in SLOW)
 COUNTED = ("right", "claimed", "false", "wasteful", "off_price", "crash")
@@ -62,13 +64,14 @@ class Job(NamedTuple):
 
 
 def jobs_of(suites: Iterable[str], seeds: range) -> Iterator[Job]:
-    """A planted family gets two seeds for each one of a design."""
+    """A planted or hard family gets two seeds for each one of a design."""
     for suite in suites:
         if suite in OF_SETS:
             names = list(_recorded(OF_SETS[suite][0]))
-        elif suite in PLANTED:
+        elif suite != "designs":
+            source = hard_problems if suite == "hard" else planted_problems
             doubled = range(2 * seeds.start, 2 * seeds.stop)
-            names = [f"{f}/{seed}" for f in planted_problems.FAMILIES for seed in doubled]
+            names = [f"{f}/{seed}" for f in source.FAMILIES for seed in doubled]
         else:
             families, spoils = design_problems.FAMILIES, design_problems.SPOILS
             names = [f"{f}/{seed}/{spoil}" for f in families for seed in seeds for spoil in spoils]
@@ -77,8 +80,8 @@ def jobs_of(suites: Iterable[str], seeds: range) -> Iterator[Job]:
 
 def attempt(job: Job) -> Row:
     started = time.process_time()
-    how = _of_a_set if job.suite in OF_SETS else _planted if job.suite in PLANTED else _design
-    row = how(job)
+    others = {"hard": _hard, "designs": _design} | dict.fromkeys(PLANTED, _planted)
+    row = others.get(job.suite, _of_a_set)(job)
     counts = {name: bool(row.get(name)) for name in COUNTED}
     reason, seconds = row["crash"] or row.get("reason", ""), time.process_time() - started
     return counts | {"runs": int(row["runs"]), "reason": str(reason), "seconds": seconds}
@@ -106,6 +109,11 @@ def _planted(job: Job) -> Row:
     runs = round(row.get("evals", 1) * (planted_problems.Problem(family, int(seed)).n + 1))
     claimed = row["right"] or row["false"] or row["empty"]
     return row | {"runs": runs, "claimed": claimed, "crash": row["crash"] and row["reason"]}
+
+
+def _hard(job: Job) -> Row:
+    family, seed = job.case.split("/")
+    return hard_problems.attempt(family, int(seed))
 
 
 def _design(job: Job) -> Row:
@@ -154,6 +162,12 @@ def save(name: str, rows: dict[str, Row]) -> None:
 def add_choice_of_jobs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--suites", nargs="+", default=QUICK, choices=SUITES, metavar="SUITE")
     parser.add_argument("--seeds", nargs=2, type=int, default=(0, 5), metavar=("FIRST", "END"))
+    parser.add_argument("--only", default="", help="a pattern that a job's name must contain")
+
+
+def chosen_jobs(args: argparse.Namespace) -> list[Job]:
+    jobs = jobs_of(args.suites, range(*args.seeds))
+    return [job for job in jobs if re.search(args.only, str(job))]
 
 
 def main() -> None:
@@ -169,7 +183,7 @@ def main() -> None:
 
     rows = load(args.name)
     if args.action == "measure":
-        jobs = list(jobs_of(args.suites, range(*args.seeds)))
+        jobs = chosen_jobs(args)
         with ProcessPoolExecutor() as pool:
             rows = dict(zip(map(str, jobs), pool.map(attempt, jobs), strict=True))
         save(args.name, rows)

@@ -19,14 +19,15 @@ from penaltydfo.readers.table import ToldRun, runs_in
 from penaltydfo.result import Result
 
 Tolerance = float | Literal["auto"]
+Errors = float | str | Mapping[str, float | str]
 
 
 class Study:
     """A simulation's named variables, and what is wanted of its named outputs.
 
     Args:
-        variables: for each name, a mapping with any of "start", "min", "max", "unit" and "scale",
-            and for a discrete one "step" or "values"; or a number, for a constant.
+        variables: for each name, a mapping with any of "start", "min", "max", "unit", "scale" and
+            "log", and for a discrete one "step" or "values"; or a number, for a constant.
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
             an inequality on one that needs no output.
         minimize, maximize: the name of the quantity to improve. Give one of the two.
@@ -35,6 +36,8 @@ class Study:
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
         units: of other outputs, such as the objective, for the report.
+        noise: for the objective and each quantity with a limit, a bound on its error: a number, or
+            a share such as "3%".
         tol, gap_tol, feasibility_tol, max_evals, starts: as for `minimize`, and also for `ask`.
     """
 
@@ -53,8 +56,9 @@ class Study:
         starts: int = 1,
         gap_tol: float | str | None = None,
         formulas: Mapping[str, str] | None = None,
+        noise: Errors | None = None,
     ) -> None:
-        self._problem = make_study(variables, minimize, maximize, limits, units, formulas)
+        self._problem = make_study(variables, minimize, maximize, limits, units, formulas, noise)
         self._stated = Settings(
             tol=tol, feasibility_tol=feasibility_tol, max_evals=max_evals, starts=starts,
             gap_tol=gap_tol, journal=journal,
@@ -77,7 +81,7 @@ class Study:
         gap_tol: float | str | None = None,
         penalty: str = "l1",
         preset: str = "default",
-        noise: float | Mapping[str, float] | None = None,
+        noise: Errors | None = None,
         on_error: str = "raise",
         journal: str | os.PathLike[str] | None = None,
         accept_changes: bool = False,
@@ -90,7 +94,7 @@ class Study:
         """Run `simulate`, a function or an `ExternalProgram`, until there is a verdict.
 
         It gets a design by name, and returns its outputs by name. The keywords are those of
-        `minimize`, and a mapping for `noise` has the outputs' names.
+        `minimize`, and `noise` goes over the study's own.
         """
         problem = with_simulation(self._problem, simulate, noise, args)
         settings = replace(self._stated, **given(locals()))

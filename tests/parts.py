@@ -5,11 +5,17 @@ import pytest
 from hypothesis import strategies as st
 
 from penaltydfo.options import resolve
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.steering import SteeringStepper
+from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.solver import Solver
 from penaltydfo.solver.task import Sample, Task
+from penaltydfo.solver.verdict.criteria import KKTCriterion
 
 seeds = st.integers(0, 10**6)
 each_polyhedral_h = pytest.mark.parametrize("h", ["max", "l1", "linf", "l1+", "linf+"])
@@ -37,6 +43,12 @@ class PlainOracle:
     def repeat(self, points):
         return self.evaluate(points, "repeat")
 
+    def points(self):
+        return []
+
+    def latecomers(self):
+        return []
+
     def resolution(self, x):
         return 0 * x
 
@@ -47,17 +59,32 @@ class PlainOracle:
         pass
 
 
-def search_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0, equalities=0):
-    """A search that has taken its first sample. `function` gives the objective and the terms."""
+def task_at(function, x, lower=-np.inf, upper=np.inf, noise=0.0, scale=1.0, equalities=0, **more):
+    """`function` gives the objective and the terms."""
     x = np.array(x, dtype=float)
     values = np.atleast_1d(function(x)).astype(float)
     lower, upper, scale = (np.full(len(x), part, dtype=float) for part in (lower, upper, scale))
     equality = np.arange(len(values) - 1) < equalities
-    task = Task(x, values, lower, upper, scale, noise + 0 * values, equality, 1e-6)
+    return Task(x, values, lower, upper, scale, noise + 0 * values, equality, 1e-6, **more)
+
+
+def search_at(function, *arguments, **keywords):
+    """A search that has taken its first sample."""
+    task = task_at(function, *arguments, **keywords)
     search = Search(task, PlainOracle(function), resolve("default", None), KernelFit)
     scaling.start_scaled(search)
     search.remember_start()
     return search
+
+
+def solver_for(function, *arguments, **keywords):
+    task = task_at(function, *arguments, **keywords)
+    return Solver(task, "l1", PlainOracle(function), resolve("default", None))
+
+
+def goal_for(search):
+    penalty = WeightedPenalty(search, "l1")
+    return Goal(SteeringStepper(penalty), KKTCriterion(penalty), Diagnosis(search), True)
 
 
 def surround(search, distance=0.03):

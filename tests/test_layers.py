@@ -1,6 +1,8 @@
 """Imports run one way, and no two classes share a name."""
 
 import ast
+import pkgutil
+import runpy
 from collections import Counter
 from graphlib import TopologicalSorter
 
@@ -39,6 +41,16 @@ def test_there_is_no_circle():
 
 def test_each_folder_uses_only_those_below_it():
     assert [(m, used) for m in TREES for used in imports(m) if depth(used) < depth(m)] == []
+
+
+def test_each_rule_that_the_benchmarks_switch_off_exists():
+    for target, _ in runpy.run_path(ROOT / "benchmarks" / "rule_table.py")["RULES"].values():
+        assert pkgutil.resolve_name(f"penaltydfo.solver.{target}") is not None
+
+
+def test_no_folder_is_a_heap():
+    counts = Counter(path.parent for path in (ROOT / "penaltydfo").rglob("*.py"))
+    assert [folder.name for folder, count in counts.items() if count > 14] == []
 
 
 def test_a_class_name_means_one_thing():

@@ -25,6 +25,7 @@ from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.solution.evidence import Evidence
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.verdict.ending import Reason
+from penaltydfo.support.arrays import Array
 
 
 def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
@@ -61,8 +62,8 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
     tables.add_point(result, evaluator.scoring, end.record, prices, allowed)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
     if evidence:
-        _add_evidence(result, evidence, formulation)
-        _add_conflict(result, end, names, evaluator.scoring.layout)
+        _add_evidence(result, evidence, formulation, end.record.x)
+        _add_conflict(result, end, evaluator.scoring.layout)
     result.optima = _optima(result, starts.ends, end.record)
 
     obstacles, why = _obstacles(solution, names, outputs.tolist()), solution.cause or cause
@@ -132,15 +133,18 @@ def _obstacles(solution: Solution, names: Any, outputs: list[str]) -> list[Obsta
     ]
 
 
-def _add_evidence(result: Result, evidence: Evidence, formulation: Formulation) -> None:
+def _add_evidence(result: Result, evidence: Evidence, formulation: Formulation, x: Array) -> None:
     certificate = evidence.certificate
     scale, limits = certificate.derivatives.scale, certificate.thresholds
-    result.bound_errors = formulation.spread(evidence.bound_errors / scale, np.nan)
+    lengths = scale * formulation.own(formulation.logs.stretch(x), 1.0)  # in the user's units
+    result.bound_errors = formulation.spread(evidence.bound_errors / lengths, np.nan)
     result.attainable_tol = np.nan if result.success else evidence.attainable_tolerance
     if not formulation.h:
         sign = -1 if "maximize" in result.settings else 1
-        result.jac = formulation.spread(sign * certificate.derivatives.gradients[0] / scale, np.nan)
-    held = formulation.spread(certificate.bound_multipliers / scale, 0.0)
+        result.jac = formulation.spread(
+            sign * certificate.derivatives.gradients[0] / lengths, np.nan
+        )
+    held = formulation.spread(certificate.bound_multipliers / lengths, 0.0)
     result.multipliers |= {
         "lower": np.maximum(held, 0.0) + 0.0,
         "upper": np.maximum(-held, 0.0) + 0.0,
@@ -156,12 +160,9 @@ def _add_evidence(result: Result, evidence: Evidence, formulation: Formulation) 
         result.stationarity_error = bound - result.stationarity
 
 
-def _add_conflict(result: Result, end: End, names: Any, layout: Layout) -> None:
-    evidence, feasibility, formulation = (
-        end.solution.evidence,
-        end.solution.feasibility,
-        end.formulation,
-    )
+def _add_conflict(result: Result, end: End, layout: Layout) -> None:
+    evidence, feasibility = end.solution.evidence, end.solution.feasibility
+    formulation = end.formulation
     if not (evidence and evidence.relaxations):
         return
     conflict, (of_terms, of_bounds) = evidence.certificate, evidence.relaxations
@@ -171,9 +172,11 @@ def _add_conflict(result: Result, end: End, names: Any, layout: Layout) -> None:
     for row, amount, violated in zip(layout.rows, amounts.tolist(), beyond > 0, strict=True):
         if violated or not math.isnan(amount):
             result.easing[row.name] = math.inf if math.isnan(amount) else amount
-    for name, amount, pull in zip(
-        names, of_bounds.tolist(), conflict.bound_multipliers, strict=True
-    ):
+    amounts, pulls = (
+        formulation.spread(e, np.nan) for e in (of_bounds, conflict.bound_multipliers)
+    )
+    amounts = formulation.logs.lengths(end.record.x, amounts, -np.sign(pulls))
+    for name, amount, pull in zip(result.names, amounts.tolist(), pulls, strict=True):
         if not math.isnan(amount):
             result.easing[f"the {'lower' if pull > 0 else 'upper'} bound of {name}"] = amount
     result.conflict = list(result.easing)

@@ -16,7 +16,8 @@ from penaltydfo.journal.header import Header, problem_of
 from penaltydfo.journal.lines import Contents, Entry, read_journal
 from penaltydfo.options import Options
 from penaltydfo.problem.answer import failed
-from penaltydfo.problem.problem import Problem, read_noise
+from penaltydfo.problem.noise import plain_noise, read_noise
+from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import DEFAULT_TOLERANCE, OF_A_STUDY, Settings, given
 from penaltydfo.problem.values import ranking
 from penaltydfo.problem.variables.number_format import Grid
@@ -111,12 +112,12 @@ def _of_journal(contents: Contents, path: Path) -> Result:
 def how_it_was_solved(problem: Problem, settings: Settings, stated: Settings) -> dict[str, Any]:
     """What a replay needs to reach the same verdict, and the study's own settings at the time."""
     return {
-        "stated": _plain(stated, OF_A_STUDY),
+        "stated": _as_stated(problem, stated),
         "settings": _plain(settings, (*OF_A_STUDY, "penalty", "preset")),
         "options": {
             name: str(v) for name, v in vars(settings.options or Options()).items() if v is not None
         },
-        "noise": {name: float(level.max()) for name, level in problem.noise.items()},
+        "noise": plain_noise(problem.noise),
     }
 
 
@@ -128,7 +129,7 @@ def as_it_was_solved(
         if formats := header.get("formats"):
             problem = problem.on(Grid.of_names(formats, problem.variables.names))
         solved = header.get("solved", {})
-        if solved.get("stated") != _plain(stated, OF_A_STUDY):
+        if solved.get("stated") != _as_stated(problem, stated):
             return problem, stated
         options: dict[str, Any] = {
             k: v == "True" if v in ("True", "False") else float(v)
@@ -143,6 +144,11 @@ def as_it_was_solved(
         )
     except (KeyError, TypeError, AttributeError):
         raise ValueError("the study's journal is damaged: its last header is malformed") from None
+
+
+def _as_stated(problem: Problem, stated: Settings) -> dict[str, Any]:
+    noise = {"noise": problem.stated_noise} if problem.stated_noise else {}
+    return _plain(stated, OF_A_STUDY) | noise
 
 
 def _plain(settings: Settings, names: Sequence[str]) -> dict[str, Any]:

@@ -133,6 +133,7 @@ class Run:
         self._journal, self._progress, self._notices = journal, progress, notices
         self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""
         self._started = time.perf_counter()
+        self._reshaped: Evaluator | None = None  # of an attempt that a new mesh has ended
 
     def result(self) -> Result:
         try:
@@ -151,7 +152,10 @@ class Run:
             self._keeper, self._programs,
         )  # fmt: skip
         runs = self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
-        first = Plan(evaluator.start(), problem.variables.free, evaluator.earlier)
+        start = evaluator.start()
+        if self._journal and self._reshaped:
+            evaluator.take_over(self._reshaped)
+        first = Plan(start, problem.variables.free, evaluator.earlier)
         searches = self._searches = Searches(runs, first)
         job = choices(searches, searches.run) if problem.variables.discrete.any() else searches.run
         self._starts = Starts(runs, job)
@@ -162,8 +166,8 @@ class Run:
             result = self._cut_short(Reason.STOPPED, "the callback")
             return result if self._is_fresh(result) else None
         except Reshaped:
-            unsplit = problem.unsplit | self._evaluator.scoring.layout.reshaped
-            self._problem = replace(problem, unsplit=unsplit)
+            unsplit = problem.unsplit | evaluator.scoring.layout.reshaped
+            self._problem, self._reshaped = replace(problem, unsplit=unsplit), evaluator
             return None
         except Outage as outage:
             return self._cut_short(Reason.FAILED, wording.outage(str(outage)))

@@ -169,7 +169,7 @@ class Audit:
         if not new:
             return False
         self._scatter = np.maximum(self._scatter, np.ptp(new, axis=0))
-        noise = 4 * scoring.layout.noise() + _SCATTERS * self._scatter
+        noise = 4 * scoring.layout.noise(old) + _SCATTERS * self._scatter
         return bool((np.abs(new[0] - old) <= _REWRITTEN * size + noise).all())
 
     def _evaluate(self, x: Array, number: int = 0) -> Answer:

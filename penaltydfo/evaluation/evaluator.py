@@ -73,6 +73,12 @@ class Evaluator:
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
         return inside[int(distances.argmin())]
 
+    def take_over(self, before: "Evaluator") -> None:
+        """Its runs, scored anew from the journal, become earlier ones to go on from."""
+        taken = {id(each) for each in self.earlier}
+        records = self._gather([np.frombuffer(key) for key in before._known], "journal")
+        self.earlier += [r for r in records if r.values is not None and id(r) not in taken]
+
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Record]:
         """The records in order, then those of journal entries that this run has passed by."""
         records = self._gather(points, purpose)

@@ -93,7 +93,7 @@ class _Choices:
         return replace(centre, solution=replace(centre.solution, gap=gap), neighbours=neighbours)
 
     def _foresee(self, mixed: End, x: Array) -> Forecast:
-        if found := mixed.solution.forecasts.get(self._key(x)):
+        if found := mixed.solution.forecasts.get(mixed.formulation.choice(self._key(x))):
             return found._replace(x=mixed.formulation.design(found.x))
         return Forecast(0.0, x)
 

@@ -99,10 +99,14 @@ class _Scatter:
     def __init__(self, first: End, variables: Variables) -> None:
         from scipy.stats import qmc  # it is slow to load
 
-        self._variables, free, self._count = variables, variables.free, 0
+        self._logs, free, self._count = first.formulation.logs, variables.free, 0
+        x0, lower, upper = map(
+            self._logs.of_design, (variables.x0, variables.lower, variables.upper)
+        )
+        self._variables = replace(variables, x0=x0, lower=lower, upper=upper)
         first_scale = first.formulation.spread(first.solution.first_scale, 1.0)[free]
-        travel = np.abs(first.record.x - variables.x0)[free]
-        self._scale = np.maximum(first.scale[free], travel)
+        travel = np.abs(self._logs.of_design(first.record.x) - x0)[free]
+        self._scale = np.maximum(first.solution.scale[: free.sum()], travel)
         # That has the shape of the way to the first end, but other ends may lie another way.
         every_way = first_scale * min(_FARTHEST, (travel / first_scale).max())
         self._reaches = self._scale, np.maximum(3 * self._scale, every_way), self._scale / 2
@@ -115,6 +119,7 @@ class _Scatter:
             self._variables.free,
             self._count % len(self._reaches),
         )
+        best, evaluated = self._logs.of_design(best), list(map(self._logs.of_design, evaluated))
         centre, reach = (variables.x0, variables.x0, best)[turn][free], self._reaches[turn]
         self._count += 1
         least, most = variables.lower[free], variables.upper[free]
@@ -126,4 +131,4 @@ class _Scatter:
         distances = [np.linalg.norm(known - each, axis=1).min() for each in shares]
         x = variables.x0.copy()
         x[free] = lower + shares[np.argmax(distances)] * (upper - lower)
-        return x
+        return self._logs.design(x)

@@ -66,6 +66,7 @@ def _of_a_study(problem: Problem) -> Header:
         "units": problem.units,
         "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
         "formats": problem.grid.by_name(problem.variables.names), "constants": problem.constants,
+        "log": sorted(problem.variables.names[i] for i in problem.variables.in_logs) or None,
     }  # fmt: skip
 
 
@@ -137,7 +138,8 @@ def compare(
         raise JournalError(f"{listing(parts)} {have} changed since {path} was written. {ACCEPT}")
     restatement = None
     if problem.outlives_changes and (
-        differs or any(then.get(k) != now.get(k) for k in ("formats", "formulas", "catalogues"))
+        differs
+        or any(then.get(k) != now.get(k) for k in ("formats", "formulas", "catalogues", "log"))
     ):
         stated = {key: value for key, value in now.items() if key not in _SIMULATION}
         restatement = stated | simulation | {"restated": True}

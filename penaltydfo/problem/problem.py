@@ -11,6 +11,7 @@ from penaltydfo.problem.answer import Answer, Blame, Failure
 from penaltydfo.problem.constraints import TERMS, Limit, check_start, read_constraints
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.noise import Level, read_noise
 from penaltydfo.problem.outputs import Outputs, fault_in, find, missing
 from penaltydfo.problem.simulation import (
     GROUPS,
@@ -21,7 +22,7 @@ from penaltydfo.problem.simulation import (
     design_of,
 )
 from penaltydfo.problem.variables.number_format import Grid
-from penaltydfo.problem.variables.variables import Variables, read_variables, real_array
+from penaltydfo.problem.variables.variables import Variables, read_variables
 from penaltydfo.problem.vocabulary import OF_ARRAYS, Vocabulary
 from penaltydfo.support.arrays import Array
 
@@ -55,7 +56,8 @@ class Problem:
     objective: str = "objective"
     sign: float = 1.0  # −1 if it is maximised
     h: Any = None  # None for a constrained problem
-    noise: dict[str, Array] = field(default_factory=dict)  # by `noise_key`
+    noise: dict[str, Level] = field(default_factory=dict)  # by `noise_key`
+    stated_noise: dict[str, float | str] = field(default_factory=dict)  # a study's own
     units: dict[str, str] = field(default_factory=dict)  # of variables and outputs
     constants: dict[str, str] = field(default_factory=dict)  # under which told runs are made
     file: str = ""  # the name of its model file or study file
@@ -240,19 +242,3 @@ def check_outer(h: Any) -> None:
         raise TypeError(
             f"h, the outer function of a composite problem, must be {wanted}, not {h!r}"
         )
-
-
-def read_noise(noise: Any, kinds: tuple[str, ...]) -> dict[str, Array]:
-    if noise is None:
-        return {}
-    if not isinstance(noise, Mapping):
-        if real_array(noise, "noise").size != 1:
-            raise ValueError(f"noise must be one number, or a mapping with keys among {kinds}")
-        noise = dict.fromkeys(kinds, noise)
-    levels = {kind: real_array(level, "noise") for kind, level in noise.items()}
-    for kind, level in levels.items():
-        if kind not in kinds:
-            raise ValueError(f"noise has the key {kind!r}, but the keys must be among {kinds}")
-        if not (np.isfinite(level) & (level >= 0)).all():
-            raise ValueError(f"noise must be finite and not negative, not {noise[kind]!r}")
-    return levels

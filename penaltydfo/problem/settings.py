@@ -37,11 +37,19 @@ def _tolerance(value: Any, label: str) -> float | str:
 
 def _gap(value: Any, label: str) -> float | str:
     """A percentage stays text."""
-    if not isinstance(value, str):
-        return positive_number(value, label)
+    if isinstance(value, str):
+        return percentage(value, label, "the objective's")
+    return positive_number(value, label)
+
+
+def share_of(percent: str) -> float:
+    return float(percent[:-1]) / 100
+
+
+def percentage(value: str, label: str, whose: str) -> str:
     if not (found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*%\s*", value)):
         raise ValueError(
-            f'{label} must be a number in the objective\'s units, or a percentage such as "0.5%", '
+            f'{label} must be a number in {whose} units, or a percentage such as "0.5%", '
             f"not {value!r}"
         )
     if not 0 < (percent := float(found[1] + (found[2] or ""))) < 100:
@@ -122,7 +130,7 @@ class Settings:
     def wanted_gap(self, objective: float) -> float:
         """At a design with this objective."""
         if isinstance(self.gap_tol, str):
-            return float(self.gap_tol[:-1]) / 100 * abs(objective)
+            return share_of(self.gap_tol) * abs(objective)
         return self.gap_tol or 0.0
 
     def budget(self, variables: Variables) -> int:

@@ -13,8 +13,9 @@ from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.constraints import named_limit
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.keys import check_keys
+from penaltydfo.problem.noise import plain_noise, read_noise
 from penaltydfo.problem.outputs import entry_names, raw_outputs
-from penaltydfo.problem.problem import Problem, check_size, read_noise
+from penaltydfo.problem.problem import Problem, check_size
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
 from penaltydfo.problem.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
@@ -22,13 +23,19 @@ from penaltydfo.problem.variables.variables import NO_BOUND, read_variables, rea
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match, plural
 
-_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values")
+_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values", "log")
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
 _FINEST_STEP = 1e-12  # of the variable
 
 
 def make_study(
-    variables: Any, minimize: Any, maximize: Any, limits: Any, units: Any, formulas: Any = None
+    variables: Any,
+    minimize: Any,
+    maximize: Any,
+    limits: Any,
+    units: Any,
+    formulas: Any = None,
+    noise: Any = None,
 ) -> Problem:
     """Its simulation has no function yet."""
     if isinstance(variables, Mapping):
@@ -50,12 +57,13 @@ def make_study(
         variables[name] = {"start": values[(len(values) - 1) // 2]} | variables[name] | ends
     columns = {name: _variable(name, keys) for name, keys in variables.items()}
     shapes: Shapes = {name: each[0].shape for name, each in columns.items()}
-    start, lower, upper, scale, step = (
-        np.concatenate([each[part].ravel() for each in columns.values()]) for part in range(5)
+    start, lower, upper, scale, step, logs = (
+        np.concatenate([each[part].ravel() for each in columns.values()]) for part in range(6)
     )
     check_size(int((lower < upper).sum()), 1)
     names = [entry for name, shape in shapes.items() for entry in entry_names(name, shape)]
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
+    found = replace(found, in_logs=frozenset(np.flatnonzero(logs).tolist()))
     owners = [name for name, shape in shapes.items() for _ in range(math.prod(shape))]
     catalogues = {i: Catalogue.of_values(listed[n]) for i, n in enumerate(owners) if n in listed}
     for i in np.flatnonzero(step > 0).tolist():
@@ -73,7 +81,16 @@ def make_study(
     known = list(filter(study.formulas.is_known, study.formulas.texts))
     for fault in study.quantities(found.x0, {}, known).faults.values():
         raise ValueError(fault)
-    return study
+    study = _with_noise(study, noise)
+    return replace(study, stated_noise=plain_noise(study.noise))
+
+
+def _with_noise(study: Problem, noise: Any) -> Problem:
+    """Over what the study has."""
+    names = tuple(study.wanted)
+    return replace(
+        study, noise=study.noise | read_noise(plain_noise(read_noise(noise, names)), names)
+    )
 
 
 def with_limits(study: Problem, ranges: Mapping[str, tuple[Array, Array]]) -> Problem:
@@ -90,13 +107,9 @@ def _unless_constant(entry: Any) -> Any:
 def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
-    levels = read_noise(noise, tuple(study.wanted))
     args = args if isinstance(args, tuple) else (args,)
-    return replace(
-        study,
-        simulation=replace(study.simulation, function=simulate, args=args),
-        noise={name: level.max(keepdims=True) for name, level in levels.items()},
-    )
+    simulation = replace(study.simulation, function=simulate, args=args)
+    return replace(_with_noise(study, noise), simulation=simulation)
 
 
 def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
@@ -164,10 +177,15 @@ def _variable(name: str, keys: Mapping[str, Any]) -> list[Array]:
     )
     if (lower > upper).any():
         raise ValueError(f"the min of {name} is above its max")
+    if not isinstance(in_logs := keys.get("log", False), bool | np.bool_):
+        raise TypeError(f"the log of {name} must be true or false, not {in_logs!r:.40}")
+    if in_logs and not (lower > 0).all():
+        raise ValueError(f"{name} moves by factors (log), so it needs a min or values above zero")
     if "start" not in keys:
         if not (np.isfinite(lower) & np.isfinite(upper)).all():
             raise ValueError(f"{name} needs a start, or both min and max")
-        start = np.asarray((lower + upper) / 2)
+        start = np.asarray(np.sqrt(lower) * np.sqrt(upper) if in_logs else (lower + upper) / 2)
+        start = np.asarray(np.clip(start, lower, upper))
     if not np.isfinite(start).all():
         raise ValueError(f"the start of {name} must be finite")
     if ((scale <= 0) | np.isinf(scale)).any():
@@ -178,7 +196,7 @@ def _variable(name: str, keys: Mapping[str, Any]) -> list[Array]:
         raise ValueError(f"{name} needs a min, from which its steps are counted")
     if (step < _FINEST_STEP * np.maximum(np.abs(start), np.abs(lower))).any():
         raise ValueError(f"the step of {name} is too fine for its size; leave it out")
-    return [start, lower, upper, scale, step]
+    return [start, lower, upper, scale, step, np.full(start.shape, float(in_logs))]
 
 
 def _values(name: str, keys: Mapping[str, Any]) -> list[float]:

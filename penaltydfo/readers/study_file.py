@@ -20,7 +20,7 @@ from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySim
 from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
-_STATEMENT = ("variables", "minimize", "maximize", "limits", "units", "formulas")
+_STATEMENT = ("variables", "minimize", "maximize", "limits", "units", "formulas", "noise")
 _SETTINGS = (*OF_A_STUDY, "workers")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {

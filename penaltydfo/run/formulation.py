@@ -9,6 +9,8 @@ import numpy as np
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.settings import Settings
 from penaltydfo.run import last_digits
+from penaltydfo.run.log_variables import LogVariables
+from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.models.known import Known
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.task import Point, Sample, Task
@@ -26,7 +28,11 @@ class Formulation:
         self._scoring, self._settings, self._layout = scoring, settings, scoring.layout
         self.base, self.free, self.count = base, free, int(free.sum())
         self._pieces, self.h = self._layout.terms_of_h, self._layout.h
-        self._catalogues = scoring.problem.variables.catalogues.among(free)
+        self.logs = LogVariables(scoring.problem.variables)
+        self._catalogues, self._logged_base = (
+            self.logs.catalogues().among(free),
+            self.logs.of_design(base),
+        )
         self.has_limits = len(self._layout.owners) > self._pieces
         self._is_composite = bool(self._pieces and not (self.has_limits or self._catalogues))
         self.levels = 0
@@ -42,9 +48,9 @@ class Formulation:
         self.equality = self._layout.equality[self.terms]
 
     def design(self, x: Array) -> Array:
-        full = self.base.copy()
+        full = self._logged_base.copy()
         full[self.free] = x[: self.count]
-        return full
+        return self.logs.design(full)
 
     def shows(self, record: Record) -> bool:
         return bool((self.free | (record.x == self.base)).all())
@@ -54,7 +60,7 @@ class Formulation:
         if asked is None and record.values is not None:
             lowest = np.abs(record.values[1:]) if self.h == "l1" else np.array([record.objective])
             asked = np.append(record.x[self.free], lowest[: self.levels])
-        x = self.own(record.x, 0.0 if asked is None else asked[self.count :])
+        x = self.place(record.x, 0.0 if asked is None else asked[self.count :])
         return Sample(x, None if record.values is None else self._lifted(record.values, x))
 
     def point(self, record: Record, asked: Array | None = None) -> Point:
@@ -65,6 +71,16 @@ class Formulation:
     def points(self, records: Sequence[Record]) -> list[Point]:
         """Of those that have worked, and that hold the other variables as this search does."""
         return [self.point(e) for e in records if e.values is not None and self.shows(e)]
+
+    def place(self, design: Array, levels: Array | float) -> Array:
+        """The search's x for a design."""
+        return self.own(self.logs.of_design(design), levels)
+
+    def choice(self, key: Key) -> Key:
+        """The search's values for these of the discrete variables."""
+        design, is_discrete = self.base.copy(), self._scoring.problem.variables.discrete
+        design[is_discrete] = key
+        return tuple(self.logs.of_design(design)[is_discrete].tolist())
 
     def own(self, by_variable: Array, levels: Array | float) -> Array:
         """From the problem's variables to the search's."""
@@ -88,29 +104,29 @@ class Formulation:
 
     def task(self, start: Record, earlier: Sequence[Record], records: list[Record]) -> Task:
         """`records` grows as the search goes on."""
-        variables, settings, first = (
-            self._scoring.problem.variables,
-            self._settings,
-            self.point(start),
-        )
-        lower, upper = self.own(variables.lower, -np.inf), self.own(variables.upper, np.inf)
-        noise = self._layout.noise()[np.append(0, 1 + self.terms)]
+        variables, settings = self._scoring.problem.variables, self._settings
+        first = self.point(start)
+        lower, upper = self.place(variables.lower, -np.inf), self.place(variables.upper, np.inf)
+        assert start.values is not None
+        noise = self._layout.noise(start.values)[np.append(0, 1 + self.terms)]
+        noise[0] *= not (share := self._layout.objective_share())
         if self.levels:
             noise[: 1 + self._own] *= np.append(self.h == "l1", [self._weight] * self._own)
         levels = first.x[self.count :]
         problem, lifted = self._scoring.problem, partial(self._lifted, x=first.x)
         digits = partial(last_digits.effects, problem, records, lifted)
         return Task(
-            *first, lower, upper, self.own(variables.scale, np.nan), noise, self.equality,
+            *first, lower, upper, self.own(self.logs.scale(), np.nan), noise, self.equality,
             tolerance=settings.tolerance,
             feasibility_tolerance=settings.feasibility_tol,
             accepts_gap=settings.is_auto or bool(settings.gap_tol),
             gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
             earlier=self.points(earlier),
-            stated_start=self.own(variables.x0, np.abs(levels).max(initial=0.0)),
+            stated_start=self.place(variables.x0, np.abs(levels).max(initial=0.0)),
             known=self._known(lower, upper),
             printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,
             catalogues=self._catalogues,
+            noise_share=share,
             zeros=self._layout.zeros()[np.append(0, 1 + self.terms)],
             owners=self._layout.owners[self.terms],
         )  # fmt: skip

@@ -52,7 +52,8 @@ class End:
     @property
     def scale(self) -> Array:
         """Of the problem's variables; zero for those that were held."""
-        return self.formulation.spread(self.solution.scale, 0.0)
+        own = self.formulation.spread(self.solution.scale, 0.0)
+        return self.formulation.logs.lengths(self.record.x, own, -1.0)
 
     def tolerance(self, leniency: Leniency = Leniency.OWN_ERROR) -> Array:
         """For each of the problem's terms."""
@@ -85,7 +86,8 @@ class LocalSearch:
         formulation = Formulation(evaluator.scoring, runs.settings, plan.start.x, plan.free)
         task = formulation.task(plan.start, plan.earlier, evaluator.records)
         if wider := plan.sized_by:
-            task = replace(task, scale=formulation.own(wider.scale, np.nan))
+            scale = wider.formulation.spread(wider.solution.scale, 0.0)
+            task = replace(task, scale=formulation.own(scale, np.nan))
             if wider.formulation.levels == formulation.levels:
                 task = replace(task, usual_slopes=wider.solution.feasibility.first_slopes)
         self._formulation, self._oracle = formulation, SearchOracle(formulation, runs)
@@ -101,7 +103,8 @@ class LocalSearch:
             if plan.settled is None:
                 solution = self._solver.solve()
             else:
-                solution = self._solver.resume(self._formulation.point(plan.start), plan.settled)
+                settled = frozenset(map(self._formulation.choice, plan.settled))
+                solution = self._solver.resume(self._formulation.point(plan.start), settled)
         if solution.reason in (Reason.INFEASIBLE, Reason.UNBOUNDED, Reason.STALLED, Reason.FAILED):
             self._runs.evaluator.rule_out_outage()
         return self._end(solution)

@@ -46,7 +46,9 @@ class SearchOracle:
         return self._samples(self._evaluator.latecomers())
 
     def resolution(self, x: Array) -> Array:
-        return self._formulation.own(self._evaluator.resolution(self._formulation.design(x)), 0.0)
+        formulation, design = self._formulation, self._formulation.design(x)
+        spacing = self._evaluator.resolution(design) / formulation.logs.stretch(design)
+        return formulation.own(spacing, 0.0)
 
     def notify(self, status: Status) -> bool:
         record = self._evaluator.record_at(self._formulation.design(status.x))

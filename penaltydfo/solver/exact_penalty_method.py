@@ -27,10 +27,7 @@ def solve_constrained(search: Search, goal: Goal, preset: Preset) -> Ending:
             return outcome
         if outcome is Outcome.STAGNANT:
             if not search.feasibility.holds():
-                walls = search.jumps.walls
                 ending = restoration.restore(search, penalty, goal.diagnosis, preset)
-                if search.jumps.walls > walls:  # it has learnt something
-                    continue
             return ending or _if_feasible(examiner.last_verdict(), search.feasibility)
         if outcome is Outcome.RAN_AWAY:
             if search.feasibility.holds(Leniency.FAR_OUT):

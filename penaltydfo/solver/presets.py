@@ -43,7 +43,7 @@ PRESETS = {
         SteeringStepper,
     ),
     "paper": Preset(
-        lambda variables, *_: LinearFit(variables),
+        lambda variables, _: LinearFit(variables),
         scaling.start_unscaled,
         lambda search: None,
         criticality.published_criticality_step,

@@ -12,6 +12,7 @@ from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
@@ -20,6 +21,7 @@ from penaltydfo.support.arrays import Array
 
 _COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
 _LEADS = 5  # measurements of a rough violation, each of which may send the search on
+_CRAMPED = 1e-4  # a radius
 _DEEP = 1e3  # times what counts as feasible: a smaller violation may still be worked off
 
 
@@ -55,7 +57,8 @@ def _descend(
     cutoff, least = Cutoff(goal), LeastViolation(goal)
 
     def review(step: Step) -> Ending | Review:
-        if search.feasibility.holds():
+        is_stuck = criterion.looks_met(step.decrease) or search.radius < _CRAMPED
+        if search.feasibility.holds() or (is_stuck and _leaves_pocket(penalty)):
             return Ending(Reason.FEASIBLE)
         return cutoff.if_beaten() or Review.TAKE_THE_STEP
 
@@ -64,13 +67,14 @@ def _descend(
         ending = solve_composite(search, goal, preset)
         if ending.reason in (Reason.STOPPED, Reason.BEATEN):
             return ending
-        if search.feasibility.holds() or _leaves_pocket(penalty):
+        if search.feasibility.holds():
             return None
         if ending.reason is Reason.UNBOUNDED or ending.cause is Cause.SLOW:
             return Ending(Reason.STALLED, cause=Cause.SLOW)
-        if ending.reason is not Reason.STALLED or not leads_left:
+        if ending.reason not in (Reason.STALLED, Reason.FAILED) or not leads_left:
             break
-        measured = least.after(ending) if search.task.accepts_gap else ending
+        has_gap = search.task.accepts_gap and ending.reason is Reason.STALLED
+        measured = least.after(ending) if has_gap else ending
         evidence = measured and (measured.estimate or measured.certificate)
         if measured and not (evidence and descent.escape(violation, evidence)):
             return measured
@@ -79,13 +83,14 @@ def _descend(
 
 
 def _leaves_pocket(penalty: PenaltyFunction) -> bool:
-    """Go back to the best feasible point, if there is one, and bar the way into this violation."""
+    """Go back to the best feasible point, if there is one, and take the way in for a jump."""
     search, feasibility = penalty.search, penalty.search.feasibility
-    violated = feasibility.excesses(search.values) > _DEEP * feasibility.tolerance()
-    if not violated.any() or (best := penalty.incumbent()) is None:
+    excesses = feasibility.excesses(search.values)
+    violated = np.flatnonzero(excesses > _DEEP * feasibility.tolerance())
+    if not len(violated) or (best := penalty.incumbent()) is None:
         return False
-    pocket = search.here
-    search.jumps.bar(np.append(False, violated), pocket.values)
     distance = float(np.abs(search.step_to(best.x)).max())
     scaling.resample(search, best, min(distance / 3, search.constants.initial_radius))
+    for term in violated.tolist():
+        search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
     return True

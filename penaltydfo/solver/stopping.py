@@ -15,7 +15,7 @@ from penaltydfo.solver.runaway import Runaway
 from penaltydfo.solver.scales import plateaus, scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.task import BudgetSpent, Point
+from penaltydfo.solver.task import BudgetSpent, Point, Sample
 from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
@@ -44,6 +44,7 @@ class Stopping:
                 self._stall = None
                 self._goal.watch.open_window()
         except BudgetSpent:
+            search.recall([Sample(*each) for each in search.oracle.points()])
             if self._stall and not accepts_gap:
                 return self._stall
             return self._noisier or self._good_enough.out_of_budget()
@@ -84,14 +85,16 @@ class Stopping:
         self._search.recall(self._search.oracle.latecomers())
         if self._search.adopt_recalled(self._merit.far_value):
             return None
-        self._look_beyond_jumps()
+        for radius in _LEAPS if self._search.findings.outputs(Kind.JUMPING) else ():
+            self._search.evaluate([self._goal.stepper.leap(radius).move], "probe")  # over a ridge
         if self._leaves_a_plateau():
             return None
         if (best := self._merit.incumbent()) is None:
             return ending
         if self._is_beaten(ending, best):
             is_explained = ending.cause is Cause.STAGNANT and self._search.findings.of
-            if best.x.tobytes() not in self._tried and not is_explained:
+            is_late = self._good_enough.patience.ends_the_search
+            if best.x.tobytes() not in self._tried and not (is_explained or is_late):
                 distance = float(np.abs(self._search.step_to(best.x)).max())
                 self._restart(
                     best, min(max(distance / 3, 1e-6), self._search.constants.initial_radius)
@@ -101,13 +104,16 @@ class Stopping:
                 ending = Ending(Reason.STALLED, cause=ending.cause)
         if ending.reason is not Reason.STALLED:
             return ending
+        if ending.cause is Cause.SCATTER:
+            return self._unless_averaging_pays(ending)
         self._stall = ending
         if not self._remembers() and self._slides_on(best):
             return None
         if self._merit.is_clearly_better(best.values, self._search.values):
             self._search.move_to(best)
         measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
-        if measured is None and self._leads_left >= 0:
+        is_bounded = self._search.task.gap_tolerance and self._leads_left > -3 * _LEADS
+        if measured is None and (self._leads_left >= 0 or is_bounded):
             return None
         return self._unless_averaging_pays(self._priced(measured or ending))
 
@@ -124,8 +130,8 @@ class Stopping:
     def _remembers(self) -> bool:
         """Whether what looks like noise or a jump depends on the run before."""
         kinds = {each.kind for each in obstacles(self._search).values()}
-        is_suspect = kinds & {Kind.NOISY, Kind.JUMPING, Kind.RIPPLED, Kind.REMEMBERING}
-        return bool(is_suspect and self._goal.diagnosis.repeat().memory.any())
+        is_suspect = kinds & {Kind.NOISY, Kind.JUMPING, Kind.SCATTERED, Kind.REMEMBERING}
+        return bool(is_suspect and self._goal.diagnosis.noise.repeat().memory.any())
 
     def _unless_averaging_pays(self, ending: Ending) -> Ending | None:
         """Four times the runs halve random noise, while the budget lasts and the gap narrows."""
@@ -143,15 +149,9 @@ class Stopping:
         self._noisier, self._leads_left = ending if ending.point else before, _LEADS
         search.move_to(ending.point or search.here)
         search.average_over(runs)
+        self._good_enough.patience.renew()
         search.trust_region.reopen_to(min(geometry.radius_above_noise(search), _LEAPS[1]))
         return None
-
-    def _look_beyond_jumps(self) -> None:
-        """A wall may be a ridge."""
-        search, findings = self._search, self._search.findings
-        if findings.outputs(Kind.JUMPING):
-            for radius in _LEAPS:
-                search.evaluate([self._goal.stepper.leap(radius).move], "probe")
 
     def _leaves_a_plateau(self) -> bool:
         search, merit = self._search, self._merit
@@ -173,7 +173,7 @@ class Stopping:
         merit, before, now = self._merit, self._at_a_jump, self._merit.worth(best.values)
         margin = max(_PLAINLY_BETTER * merit.size(), self._search.task.wanted_gap(now))
         self._slides_in_vain = (self._slides_in_vain + 1) * (now >= before - margin)
-        if not self._search.jumps.beyond or self._slides_in_vain > 1:
+        if not self._search.beyond_jumps or self._slides_in_vain > 1:
             return False
         self._at_a_jump = now
         self._restart(best, _LEAPS[2 * self._slides_in_vain])  # a wider look fences anew
@@ -182,7 +182,7 @@ class Stopping:
     def _is_beaten(self, ending: Ending, best: Point) -> bool:
         merit = self._merit
         margin = min(_CLEARLY_BETTER * merit.worthwhile_gain(), _PLAINLY_BETTER * merit.size())
-        if ending.reason is Reason.NEAR_OPTIMAL and ending.point:
+        if ending.point and ending.gap >= 0:
             return merit.is_clearly_better(best.values, ending.point.values, ending.gap)
         return merit.is_clearly_better(best.values, self._search.values, margin)
 

@@ -2,7 +2,7 @@
 
 from penaltydfo.solver.iteration import radius_rules
 from penaltydfo.solver.iteration.goal import Goal, Review
-from penaltydfo.solver.iteration.trial import cross_jump_downwards, try_step
+from penaltydfo.solver.iteration.trial import try_step
 from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Discovery, Explanation
@@ -16,7 +16,6 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
     diagnosis = goal.diagnosis if preset.expects_roughness else None
     while True:
         search.adopt_recalled(merit.far_value)
-        cross_jump_downwards(search, merit)
         preset.rescale(search)
         step = preset.criticality_step(search, goal, goal.stepper.step())  # steps 1 to 3
         if not search.begin_iteration(step.criticality, merit.sigma):
@@ -36,11 +35,9 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         if (trial := try_step(search, goal, step, diagnosis)) is None:  # step 4
             continue
         step, point, ratio = trial
-        explanation = Explanation()
+        explanation, misfits = Explanation(), point.values - step.outputs
         if diagnosis:
-            explanation = diagnosis.after_trial(
-                point, point.values - step.outputs, step.decrease, ratio
-            )
+            explanation = diagnosis.after_trial(point, misfits, step.decrease, ratio)
         if explanation.discovery is Discovery.NEW_START:
             continue
         successful = ratio >= constants.success_ratio
@@ -51,15 +48,13 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         else:
             search.learn(point)
 
-        if (
-            explanation.discovery is not Discovery.NOTHING
-        ):  # steps 5 and 6; H is updated with the models (step 7)
-            radius_rules.after_kink(
-                search, step, ratio, explanation.discovery is Discovery.NEW_PIECE
-            )
+        # Steps 5 and 6; H is updated with the models (step 7).
+        if explanation.discovery is not Discovery.NOTHING:
+            is_new = explanation.discovery is Discovery.NEW_SHAPE
+            radius_rules.after_discovery(search, step, ratio, is_new)
         elif successful:
             rule.after_success(search, step, ratio)
-        elif not (diagnosis and diagnosis.explains_poor_step(step.length, step.decrease)):
+        elif not (diagnosis and diagnosis.noise.explain_poor_step(step.length, step.decrease)):
             rule.after_poor_step(search, step, certified)
         if merit.has_run_away():
             return Outcome.RAN_AWAY

@@ -58,7 +58,8 @@ def test_the_plots_show_the_gap_the_margins_and_the_ranges(good_enough):
     _, zoomed = history.objective()
     assert zoomed.best[-1] == pytest.approx(zoomed.guides["gap"], rel=0.2)
     stress, _ = history.limits()
-    assert (stress.title, stress.values[0]) == ("Margin of stress (%)", pytest.approx(53.334))
+    start = min(53.334, stress.view[1])
+    assert (stress.title, stress.values[0]) == ("Margin of stress (%)", pytest.approx(start))
     assert [panel.guides for panel in history.variables()] == [{"min": 0.5, "max": 10}] * 2
 
 

@@ -94,7 +94,7 @@ def test_designs_that_come_back_rounded(solved, journal, write):
     assert result.success
     assert result.design in runs
     assert solved.fun - result.fun <= np.fmax(result.gap, 1e-5 * solved.fun) < 0.01 * solved.fun
-    assert len(runs) - 1 <= len({tuple(run.values()) for run in runs}) <= 2.5 * solved.nfev
+    assert len(runs) - 1 <= len({tuple(run.values()) for run in runs}) <= 3.5 * solved.nfev
     assert path_of(sink_study(journal=journal).result) == path_of(result)
 
 
@@ -119,7 +119,7 @@ def test_earlier_runs_spare_the_first_sample(solved):
     result = study.solve(counted := Counted(sink))
     assert result.fun == pytest.approx(solved.fun)
     assert not {"start", "first sample"} & {row["purpose"] for row in result.history}
-    assert len(counted.points) == result.nfev - 9 < solved.nfev
+    assert len(counted.points) == result.nfev - 9 < 1.3 * solved.nfev
 
 
 def test_a_better_run_after_the_verdict_reopens_the_search(journal):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from helpers import Counted
 from scipy import optimize
 from scipy.optimize import NonlinearConstraint
 
@@ -177,6 +178,36 @@ def test_kinks_in_the_objective_keep_the_certificate(aim, best, limits):
     assert result.reason == ("kkt" if limits else "critical")
     assert result.fun == pytest.approx(best + 0.0625 * ("sum" in formula), abs=1e-5)
     assert len(result.x) == 2
+
+
+def meshed(entries):
+    """A stress field whose peak is 100 / t, at an entry that moves with the mesh."""
+
+    def simulate(design):
+        t = design["t"]
+        return {"mass": t, "s": np.roll(np.linspace(0, 100 / t, count := entries(t)), count // 3)}
+
+    return simulate
+
+
+PLATE = {
+    "variables": {"t": {"start": 8, "min": 1, "max": 10}}, "minimize": "mass",
+    "formulas": {"peak": "max(s)"}, "limits": {"peak": {"max": 50}},
+}  # fmt: skip
+
+
+def test_a_new_mesh_is_noticed_on_more_entries_than_there_are_pieces():
+    result = Study(**PLATE).solve(meshed(lambda t: 3000 + int(100 * t)))
+    assert (result.reason, result.fun) == ("kkt", pytest.approx(2))
+    assert result.nfev < 20
+
+
+def test_a_late_new_mesh_loses_no_progress_and_keeps_to_the_budget():
+    simulate = Counted(meshed(lambda t: 30 + (t < 2.5)))
+    result = Study(**PLATE).solve(simulate)
+    late = [design["t"] for design in simulate.points]
+    assert (result.reason, result.nfev) == ("kkt", len(late))
+    assert max(late[np.argmax(np.less(late, 2.5)) :]) < 6
 
 
 def test_an_array_that_changes_its_length_is_taken_by_its_value(tmp_path):

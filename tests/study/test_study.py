@@ -27,7 +27,8 @@ def test_it_is_the_same_solve_as_with_margins():
         return {"objective": -outputs["power"], "le": [outputs["mass"] - 0.25, outputs["fan"] - 3]}
 
     bounds = [(each["min"], each["max"]) for each in SINK["variables"].values()]
-    plain, result = minimize(margins, [1e-3, 2.75, 4e-3], bounds=bounds), sink_study().solve(sink)
+    plain = minimize(margins, [1e-3, 2.75, 4e-3], bounds=bounds)
+    result = sink_study(tol=1e-6).solve(sink)  # under "auto", a limit's value allows logarithms
     assert (path_of(result), result.fun) == (path_of(plain), -plain.fun)
     assert result.outputs == sink(result.design)
     assert [row["objective"] for row in result.history] == [

@@ -65,6 +65,7 @@ def largest(pieces: Array) -> Kinked:
 
 
 def thinned(pieces: Array, most: int) -> Array:
+    """In groups of one size, so that their number shows when a new mesh changes the length."""
     if len(pieces) <= most:
         return pieces
-    return np.maximum.reduceat(pieces, np.arange(most) * len(pieces) // most)
+    return np.maximum.reduceat(pieces, np.arange(0, len(pieces), math.ceil(len(pieces) / most)))

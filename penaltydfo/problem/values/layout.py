@@ -7,6 +7,7 @@ import numpy as np
 from penaltydfo.errors import OutputError
 from penaltydfo.problem.outputs import Outputs, find
 from penaltydfo.problem.problem import Problem, check_size
+from penaltydfo.problem.settings import share_of
 from penaltydfo.problem.values.known_limits import KnownLimits
 from penaltydfo.problem.values.objective import Objective
 from penaltydfo.problem.values.rows import Rows
@@ -79,13 +80,27 @@ class Layout:
         names = [*(row.name for row in self.rows), self._problem.objective]
         return [names[owner] for owner in (-1, *self.owners)]
 
-    def noise(self) -> Array:
-        """As declared, for each value: by the quantity's name, or the row's kind."""
+    def noise(self, values: Array) -> Array:
+        """As declared, for each value: by the quantity's name, or the row's kind. A share is one
+        of the limit, or where there is none, of these values.
+        """
         problem = self._problem
         keys = [problem.noise_key(row.stated, row.kind) for row in self._simulated.rows]
         keys += [""] * len(self.known.rows) + [problem.objective * (not self.knows_objective)]
+        whole = np.abs(values[: 1 + self.objective.terms])
+        sizes = np.where(self._limits, self._limits, self.entries(values))
+        sizes = np.abs(np.append(sizes, whole.max() if self.objective.h == "max" else whole.sum()))
         levels = np.zeros(len(keys))
         for key, given in problem.noise.items():
             chosen = np.array(keys) == key
-            levels[chosen] = spread(given, int(chosen.sum()), f"noise[{key!r}]", "such outputs")
+            if isinstance(given, str):
+                levels[chosen] = share_of(given) * sizes[chosen]
+            else:
+                levels[chosen] = spread(given, int(chosen.sum()), f"noise[{key!r}]", "such outputs")
         return levels[np.append(-1, self.owners)]
+
+    def objective_share(self) -> float:
+        """Of a plain objective, whose noise then follows its size."""
+        given = self._problem.noise.get(self._problem.objective)
+        is_plain = not (self.terms_of_h or self.knows_objective)
+        return share_of(given) if isinstance(given, str) and is_plain else 0.0

@@ -10,6 +10,8 @@ import numpy as np
 
 from penaltydfo.support.arrays import Array, Mask
 
+MOST_LOG = 300.0  # of a factor, so that no value overflows
+
 
 class Catalogue(NamedTuple):
     """Each value has a place, from `first` to `last`; either end may be infinite."""
@@ -19,6 +21,7 @@ class Catalogue(NamedTuple):
     step: float = 1.0
     first: float = 0
     last: float = math.inf
+    unit: float = 0.0  # if it has one, its values go in and out as logarithms of multiples of that
 
     @classmethod
     def of_values(cls, values: Any) -> "Catalogue":
@@ -38,12 +41,15 @@ class Catalogue(NamedTuple):
 
     def at(self, place: float) -> float:
         """In decimal arithmetic, so that three steps of 0.1 are 0.3."""
+        if self.unit:
+            return math.log(self._replace(unit=0.0).at(place) / self.unit)
         if self.values or math.isinf(place):
             return self.values[int(place)] if self.values else place
         return float(Decimal(repr(self.origin)) + int(place) * Decimal(repr(self.step))) + 0.0
 
     def place(self, value: float) -> int:
         """Of the nearest value."""
+        value = self.unit * math.exp(min(value, MOST_LOG)) if self.unit else value
         if not self.values:
             return int(min(max(round((value - self.origin) / self.step), self.first), self.last))
         above = min(bisect_left(self.values, value), len(self.values) - 1)

@@ -24,6 +24,7 @@ class Variables:
     start_was_outside: bool
     start_broke: tuple[str, ...] = ()  # the known limits that x0 was moved to meet
     catalogues: Catalogues = field(default_factory=Catalogues)
+    in_logs: frozenset[int] = frozenset()  # those that move by factors
 
     @property
     def free(self) -> Mask:

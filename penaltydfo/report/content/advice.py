@@ -11,6 +11,7 @@ from penaltydfo.report.content.obstacle_wording import Obstacle
 from penaltydfo.report.content.section import words_of
 from penaltydfo.solver.verdict.ending import Cause
 
+_SETTLED = 1e-3  # of the objective
 _UNEXPLAINED = (
     "No noise, kink or jump was found. Rounding may be in the way: check that the variables and "
     "outputs are not tiny changes of large numbers, and give `scale` if their sizes differ."
@@ -28,7 +29,6 @@ _SENTENCES = {
             "Look for a missing bound or constraint, or a sign: the objective is minimised."
         ],
         "sooner": [],
-        "coarser": [],
     },
     OF_STUDIES: {
         "resume": ["Solving again with the same journal reuses every run."],
@@ -37,7 +37,6 @@ _SENTENCES = {
         ],
         "unbounded": ["Look for a missing bound or limit."],
         "sooner": ['If less accuracy will do, set gap_tol, such as "0.5%", and it stops sooner.'],
-        "coarser": ['A coarser gap_tol, such as "1%", may be measurable.'],
     },
 }
 
@@ -52,7 +51,7 @@ def next_steps(
         case "infeasible_stationary" | "unbounded":
             return [*sentences[result.reason]]
         case "budget":
-            return [f"Raise max_evals (--max-evals). {resume}"]
+            return _after_the_budget(result, resume)
         case "stopped":
             return [resume]
         case "evaluation_failed" if cause:
@@ -71,6 +70,21 @@ def next_steps(
     return []
 
 
+def _after_the_budget(result: OptimizeResult, resume: str) -> list[str]:
+    """More runs do not help if the second half of them gained next to nothing."""
+    is_settled = any(
+        row["violation"] <= result.feasibility_tol
+        and abs(row["objective"] - result.fun) <= _SETTLED * abs(result.fun)
+        for row in result.history[len(result.x) + 1 : len(result.history) // 2]
+    )
+    if is_settled and not result.settings["gap_tol"]:
+        return [
+            "The second half of the runs gained next to nothing. For a verdict, set gap_tol "
+            f'(--gap-tol) to the accuracy that you need, such as "1%". {resume}'
+        ]
+    return [f"Raise max_evals (--max-evals). {resume}"]
+
+
 def _about_the_gap(result: OptimizeResult, cause: Cause | str) -> list[str]:
     if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
         if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
@@ -80,6 +94,8 @@ def _about_the_gap(result: OptimizeResult, cause: Cause | str) -> list[str]:
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
     if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
         return ["If that gap will do, set gap_tol (--gap-tol) to it."]
-    if result.settings["auto"] or gap_tol:
-        return _SENTENCES[words_of(result)]["coarser"]
+    if gap_tol:
+        return ["A coarser gap_tol (--gap-tol) may be measurable."]
+    if result.settings["auto"]:
+        return ['A gap_tol (--gap-tol), such as "1%", may be measurable.']
     return ['--tol auto (tol="auto") accepts a small measured gap, but this point lacks one.']

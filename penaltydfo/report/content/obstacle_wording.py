@@ -64,10 +64,10 @@ _WORDS = {
         "Pass {variables} to the model with all digits. If only whole values make sense, say so "
         "with integrality.",
     ),
-    Kind.RIPPLED: (
-        "{outputs} is wavy here: its slope changes over very short steps.",
-        "{outputs} are wavy here: their slopes change over very short steps.",
-        "Ripple often comes from a mesh, a time grid or a table behind {outputs}: refine it, or "
+    Kind.SCATTERED: (
+        "{outputs} scatters by about {size:.2g} from one design to the next.",
+        "{outputs} scatter by up to about {size:.2g} from one design to the next.",
+        "Scatter often comes from a mesh, a time grid or a table behind {outputs}: refine it, or "
         "keep it the same for all designs.",
     ),
     Kind.ROUNDED: (
@@ -90,8 +90,8 @@ _FOR_A_STUDY = {
     "max in a formula. That needs fewer runs.",
     Kind.STEEP: "Move the bound of {variables} inwards a little.",
     Kind.ROUNDED_INPUT: "If {variables} can only take certain values, give it a step or values.",
-    Kind.RIPPLED: "Ripple often comes from a mesh or a time grid behind {outputs}. If the input "
-    "sets one, refine it, or keep it the same for all designs.",
+    Kind.SCATTERED: "Scatter often comes from a mesh or a time grid behind {outputs}. If the "
+    "input sets one, refine it, or keep it the same for all designs.",
     Kind.ROUNDED: "",
     Kind.NOISY: "If the input sets the simulation's tolerances, tighter ones allow a smaller gap.",
 }

@@ -21,7 +21,7 @@ from penaltydfo.report.content.section import (
     unit_of,
     words_of,
 )
-from penaltydfo.support.text import array_of, listing, plural
+from penaltydfo.support.text import array_of, at_most, listing, plural
 
 _LISTED = 100  # entries of an array; a longer one is summed up
 _HEADLINES = {
@@ -45,7 +45,18 @@ def headline(result: OptimizeResult) -> str:
         return "Solved: as close to a local optimum as you asked for"
     if wording.broken_limits(result):
         return _HEADLINES[result.reason].replace(": ", ": the design breaks a limit, and ")
-    return _HEADLINES[result.reason]
+    return _stalled(result) if result.reason == "stalled" else _HEADLINES[result.reason]
+
+
+def _stalled(result: OptimizeResult) -> str:
+    """A design that can be built has been found, so this leads with what is known of it."""
+    design = f"this {words_of(result).design}" + " meets the limits, and" * bool(result.constraints)
+    if not result.gap >= 0:
+        return f"Not confirmed: {design} is the best that was found"
+    within = amount(result, objective_name(result), at_most(result.gap))
+    if result.gap < abs(result.fun) / 2:
+        within = f"{at_most(100 * result.gap / abs(result.fun))}%"
+    return f"Nearly solved: {design} is within {within} of a local optimum"
 
 
 def tone(result: OptimizeResult) -> str:

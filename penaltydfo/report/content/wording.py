@@ -98,14 +98,17 @@ def outage(cause: str) -> str:
 def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]) -> str:
     if cause is Cause.SLOW:
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
+    meets = "It meets every limit. " * bool(result.constraints and not broken_limits(result))
     if math.isnan(result.gap):
         opening = "Nothing more is being gained, and how much is left could not be measured."
+    elif cause is Cause.SCATTER:
+        opening = f"{_promise(result)} The outputs are too uneven for {_gap_tol(result)}."
     elif cause is Cause.TOLERANCE:
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
     else:
         goal = f" to {_gap_tol(result)}" if result.settings["gap_tol"] else ""
         opening = f"{_promise(result)} The search could not narrow that gap{goal}."
-    return " ".join([opening, *obstacle_wording.findings(obstacles)])
+    return " ".join([meets + opening, *obstacle_wording.findings(obstacles)])
 
 
 def _objective(result: OptimizeResult) -> str:

@@ -7,22 +7,24 @@ import numpy as np
 from penaltydfo.solver.gap.frame import NEARBY
 from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.gap.landing import land
-from penaltydfo.solver.gap.survey import FALLING, Probe, Survey
+from penaltydfo.solver.gap.patience import Patience
+from penaltydfo.solver.gap.resolution import LITTLE, attainable
+from penaltydfo.solver.gap.survey import FALLING, Survey
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.roughness import kinks
+from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
 # Shares of the wanted gap.
-LITTLE = 0.25  # a gain that is not worth going back to the search for
 _UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
 _RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
 _SAME_PROBE = 0.03  # of its length
 _CHECKS = 3  # probes in a row that must bear the model out
+_WIDER_MARGIN = 1.6  # after each landing that missed
 
 
 class Appraisal(NamedTuple):
@@ -37,7 +39,8 @@ class Appraisal(NamedTuple):
 
 
 class Appraiser:
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal, patience: Patience) -> None:
+        self._patience = patience
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._batch = max(1, len(self._search.x) // 12)  # with many variables, a fit is costly
         self._probes: list[Point] = []
@@ -46,29 +49,27 @@ class Appraiser:
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
-    def appraise(self, wanted: float, patience: int = 1, rise: float = _RISE) -> Appraisal:
+    def appraise(self, wanted: float, effort: int = 1, rise: float = _RISE) -> Appraisal:
         """A probe goes no further than the model changes by `rise` times the wanted gap."""
-        search, self._landed, self._looks_beyond = self._search, None, 0
-        self._above = []
-        self._goal.diagnosis.notice_noise(wanted)
+        search, n = self._search, len(self._search.x)
+        self._landed, self._looks_beyond, self._above = None, 0, []
+        self._goal.diagnosis.noise.notice(wanted)
+        scatter.learn(search, wanted)
         landings = borne_out = idle = 0
         lowest, worth_landing = np.inf, _UNSEEN * wanted
-        for turn in range(patience * (4 * len(search.x) + 12) // self._batch, -1, -1):
-            while landings < 4 * patience and self._lands(
-                wanted, _MARGIN * wanted * (1 + (landings > 1))
-            ):
+        for turn in range(effort * 4 * (n + 3) // self._batch, -1, -1):
+            while landings < 4 * effort and self._lands(wanted, _WIDER_MARGIN**landings):
                 landings += 1
             if not (model := self._model_at_the_best(wanted)):
                 break
             survey, gap = self._survey(model, wanted, rise)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
-            is_tested = borne_out >= min(_CHECKS, 1 + len(search.x))
-            if is_within and is_tested and model.spare_points >= _CHECKS:
+            if is_within and borne_out >= min(_CHECKS, 1 + n) and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
-            most_idle = (patience + (gap < 1.5 * wanted)) * (3 + len(search.x) // 2 // self._batch)
-            if not turn or (not is_within and idle > most_idle):
+            most_idle = (effort + (gap < 1.5 * wanted)) * (_CHECKS + n // 2 // self._batch)
+            if not turn or self._patience.ends_the_verdict or (idle > most_idle and not is_within):
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
 
@@ -80,17 +81,10 @@ class Appraiser:
                     self._land(self._landed, 0 * survey.descent, _MARGIN * wanted / 2)
                 worth_landing = min(1.5 * known, wanted)
                 continue
-            runs, probed = (
-                search.evaluations,
-                self._run(model, self._plan(survey, is_within * borne_out)),
-            )
-            if not probed and search.evaluations == runs:  # that line has been probed enough
-                probed = self._run(model, [survey.mixture(runs + turn, 1.0)])
-            for probe, point in probed:
-                borne_out = (
-                    borne_out + is_within if self._bears_out(model, survey, point, wanted) else 0
-                )
-                if self._leads_on(survey, probe, point, wanted):
+            for probe, point in self._probe(model, survey, is_within * borne_out, turn):
+                is_foreseen = self._bears_out(model, survey, point, wanted)
+                borne_out = (borne_out + is_within) * is_foreseen
+                if self._leads_on(survey, probe, point, wanted) or self._shows_scatter(wanted):
                     return Appraisal(is_lead=True)
         return Appraisal()
 
@@ -127,13 +121,14 @@ class Appraiser:
         near = [points[i] for i in np.flatnonzero(distances <= NEARBY)]
         return self._merit.acceptable(near, forgives_noise)
 
-    def _lands(self, wanted: float, price: float) -> bool:
+    def _lands(self, wanted: float, widening: float) -> bool:
         """Unless a design is known that meets the limits and is about as good as the search's."""
         search, merit, step = self._search, self._merit, self._goal.stepper.step()
         floor = merit.value(search.values) - max(step.decrease, 0)
         best = min((merit.objective(p.values) for p in self._allowed_nearby()), default=np.inf)
         if best <= floor + (_UNSEEN + _MARGIN) * wanted + 2 * merit.noise():
             return False
+        price = widening * _MARGIN * wanted
         if self._landed and not merit.acceptable([self._landed]):
             self._land(self._landed, 0 * step.move, price)
         else:
@@ -168,20 +163,29 @@ class Appraiser:
                 return Lagrangian(view, merit, rivals[int(np.argmin(fitted))], wanted, self._probes)
         return model
 
-    def _plan(self, survey: Survey, borne_out: int) -> list[Probe]:
+    def _probe(
+        self, model: Lagrangian, survey: Survey, borne_out: int, turn: int
+    ) -> list[tuple[Array, Point]]:
+        runs = self._search.evaluations
+        probed = self._run(model, self._plan(survey, borne_out))
+        if self._search.evaluations == runs:  # that line has been probed enough
+            return self._run(model, [survey.mixture(runs + turn, 1.0)])
+        return probed
+
+    def _plan(self, survey: Survey, borne_out: int) -> list[Array]:
         count = max(self._search.oracle.width, self._batch)
         if survey.open_end is not None:
             self._looks_beyond += 1
-            return [Probe(survey.open_end)]
+            return [survey.open_end]
         if borne_out:  # a shorter step the other way tells a cone, which is a kink, from a bowl
             share = 1.0 if borne_out % 2 else -0.4
             return [survey.mixture(len(self._probes), share), *survey.weakest(count - 1)]
         return survey.weakest(count)
 
-    def _run(self, model: Lagrangian, probes: list[Probe]) -> list[tuple[Probe, Point]]:
+    def _run(self, model: Lagrangian, probes: list[Array]) -> list[tuple[Array, Point]]:
         """One that fails is tried the other way, and then shorter. A known point tests nothing."""
         search, self._landed = self._search, None
-        origin, steps = search.step_to(model.design.x), np.array([each.step for each in probes])
+        origin, steps = search.step_to(model.design.x), np.array(probes)
         earlier = search.step_to(np.array([search.x, *(each.x for each in self._probes)]))[1:]
 
         def attempt(share: float) -> tuple[Array, Mask]:
@@ -199,19 +203,23 @@ class Appraiser:
         step, miss = model.step_to(point.x)[None], model.surprise(point)
         self._above += [(miss, step[0])] * bool(miss > _UNSEEN * wanted)
         miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
-        deviation, rise = model.deviations(step)[0][0], abs(model.change(step)[0])
+        deviation, rise = model.deviations(step)[0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))
         foreseen = 3 * model.noise + min(2 * deviation, _UNSEEN * rise)
         return bool(miss < _UNSEEN * wanted + foreseen)
 
-    def _leads_on(self, survey: Survey, probe: Probe, point: Point, wanted: float) -> bool:
+    def _shows_scatter(self, wanted: float) -> bool:
+        """Whether a probe that missed has shown so much of it that this gap cannot be had."""
+        if self._misses[-1] <= 1:
+            return False
+        scatter.learn(self._search, wanted)
+        return attainable(self._merit) > 1.3 * wanted and self._merit.objective_weight > 0
+
+    def _leads_on(self, survey: Survey, probe: Array, point: Point, wanted: float) -> bool:
         """The search learns the point. True if that shows it a way down."""
         search, merit = self._search, self._merit
-        if probe.is_for_pieces:
-            output = max(search.findings.pieces, key=lambda i: abs(search.multipliers[i]))
-            kinks.study(search, point, output, np.inf)
         search.learn(point)
-        fall, length = merit.value(search.values) - merit.value(point.values), abs(probe.step).max()
+        fall, length = merit.value(search.values) - merit.value(point.values), abs(probe).max()
         if fall > (LITTLE if survey.open_end is None else FALLING) * wanted + 2 * merit.noise():
             search.move_to(point)
             search.trust_region.reopen_to(length)

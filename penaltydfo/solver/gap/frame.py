@@ -6,11 +6,9 @@ import numpy as np
 
 from penaltydfo.solver.gap.lagrangian import Lagrangian
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation
-from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
 from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.solver.verdict.manifold import Manifold
@@ -83,19 +81,4 @@ class Frame:
             if variable >= 0:
                 ways = np.array([region.upper[variable], -region.lower[variable]])
                 rooms[:, row] = np.minimum(ways / (directions[row, variable] + TINY), NEARBY)
-        has_maximum = view.models.pieces or not isinstance(self._merit, PenaltyFunction)
-        if has_maximum and len(manifold.normals) > 1:
-            directions = np.vstack([directions, self._rising_together(model)])
-            rooms = np.column_stack([rooms, [NEARBY, 0.0]])
         return np.vstack([directions, -directions]) * rooms.reshape(-1, 1)
-
-    def _rising_together(self, model: Lagrangian) -> Array:
-        """Under a maximum, several terms may rise for the price of one."""
-        along = self._manifold.along
-        across = np.eye(len(self._origin)) - along.T @ along
-        slope = across @ model.gradient() - self._weights @ self._jacobian
-        linear, region = Linearisation(slope, self._terms, self._jacobian), self.region
-        way = (
-            across @ self._outer.minimise_linear(linear, region.within(_CLOSE), LinearSolver()).step
-        )
-        return way / (np.abs(way).max() + TINY)

@@ -1,112 +1,113 @@
 """When a gap is measured, at which scale, and what ending comes of it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from penaltydfo.solver.gap.appraiser import LITTLE, Appraisal, Appraiser
+from penaltydfo.solver.gap import resolution
+from penaltydfo.solver.gap.appraiser import Appraisal, Appraiser
 from penaltydfo.solver.gap.frame import NEARBY
+from penaltydfo.solver.gap.patience import Patience
+from penaltydfo.solver.gap.resolution import FINE, LITTLE, NEAR_NOISE, UNCERTIFIED
 from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.penalty_function import Violation
-from penaltydfo.solver.roughness.obstacles import obstacles
-from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.noise import VISIBLE
 from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import descent
-from penaltydfo.solver.verdict.ending import Ending, Reason
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
+from penaltydfo.support.arrays import Array
 
 _IN_SIGHT = 5.0  # gaps that a step promises, from which on the noise is worth knowing
-# The gap under "auto": times the noise, or shares of the objective's size.
-_ABOVE_NOISE, _UNCERTIFIED = 30.0, 1e-4
-_FINE, _NEAR_NOISE = 0.01, 4.0  # a wider one is measured closer to the noise, and then averaged
-_TELLING = 0.15  # a wider one is no success
 _STATIONARY = 0.02  # of the violation, or of its slope: what may be left to gain on it
 _UNSEEN_ERROR = 1e-3  # of a scale: what a mesh may shift a limit by, without showing as noise
-_ABRUPT = (Kind.JUMPING, Kind.REMEMBERING, Kind.ROUNDED_INPUT, Kind.STEEP)
+_WIDER = 3.0  # than the wanted gap: a second choice
 
 
 class GoodEnough:
     def __init__(self, goal: Goal) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
-        self._appraiser = Appraiser(goal)
-        self._radius, self._has_looked = 0.0, False
-        self._levels = [np.inf] * 3  # Φ after each try
-        self._next_try = self._failures = 0
+        self.patience = Patience(goal.merit)
+        self._appraiser = Appraiser(goal, self.patience)
+        self._radius, self._has_looked, self._next_try = 0.0, False, 0
 
     def before(self, step: Step) -> Ending | Review:
-        """Under `gap_tol`."""
+        """Under `gap_tol`: the gap is measured as soon as the steps promise little beside it."""
         search, merit, wanted = self._search, self._merit, self._wanted(self._search.values)
+        self.patience.note()
+        if self.patience.ends_the_search and merit.incumbent():
+            return Ending(Reason.STALLED, cause=Cause.STAGNANT)
+        wanted = wanted and max(wanted, resolution.attainable(merit))
         is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
-        self._radius = search.radius
-        search.oracle.expect(merit.value(search.values) - step.decrease)
-        penalty = merit.value(search.values) - merit.objective(search.values)
-        is_in_sight = max(step.decrease, penalty - 10 * merit.noise()) < _IN_SIGHT * wanted
-        # Roughness of a hundredth of the gap is not worth fitting, unless that fails.
-        worth = np.abs(search.multipliers) @ search.models.slopes + TINY
-        share = is_in_sight * min(wanted / 100 / worth, 1e-4) * 0.01**self._failures
-        search.take_noise(replace(search.noise, ignored=share * search.models.slopes))
-        if is_in_sight and not (is_expanding or self._has_looked):
+        self._radius, value = search.radius, merit.value(search.values)
+        search.oracle.expect(value - step.decrease)
+        penalty = value - merit.objective(search.values) - VISIBLE * merit.noise()
+        if is_expanding or max(step.decrease, penalty) >= _IN_SIGHT * wanted:
+            return Review.TAKE_THE_STEP
+        if not self._has_looked:
             self._has_looked = True
-            self._goal.diagnosis.notice_noise(wanted)
+            self._goal.diagnosis.noise.notice(wanted)
             return Review.STEP_AGAIN
-        is_promising = is_expanding or step.decrease >= LITTLE * wanted + 2 * merit.noise()
-        is_infeasible = penalty > wanted + 10 * merit.noise()
-        if is_promising or is_infeasible or search.evaluations < self._next_try:
+        is_promising = step.decrease >= LITTLE * wanted + 2 * merit.noise() or penalty > wanted
+        if is_promising or search.evaluations < self._next_try or self._is_still_gaining(wanted):
             return Review.TAKE_THE_STEP
-        if not wanted or self._is_still_gaining(wanted) or self._is_unmeasurable(wanted):
+        if not resolution.is_measurable(merit, wanted):
             return Review.TAKE_THE_STEP
-        begun, found = search.evaluations, self._appraiser.appraise(wanted)
-        if (
-            ending := self._ending(Ending(Reason.STALLED), found, wanted)
-        ).reason is Reason.NEAR_OPTIMAL:
-            return ending
-        self._levels.append(merit.value(search.values))
-        pays = found.is_lead and self._levels[-1] < self._levels[-4] - LITTLE * wanted
-        pause = 1 if pays else (len(search.x) + 1) * 2**self._failures
-        self._next_try = search.evaluations + max(pause, search.evaluations - begun - 12)
-        self._failures += not pays
+        found = self._appraiser.appraise(wanted)
+        if found.is_borne_out:
+            return self._ending(Ending(Reason.STALLED, cause=Cause.SCATTER), found, wanted)
+        self._next_try = search.evaluations + 1 + len(search.x) * found.has_failed
         return Review.STEP_AGAIN
 
     def after(self, stall: Ending) -> Ending | None:
         """The stall with its gap; None if the search has found a way on."""
-        search, diagnosis = self._search, self._goal.diagnosis
-        is_noisy = np.abs(search.multipliers) @ search.noise.beyond_rounding(search.values) > 0
-        if is_noisy and not diagnosis.knows_the_noise():
-            diagnosis.measure_noise()
-        wanted, least = self._wanted(search.values), self._least()
-        if flat := self._by_slope(stall, wanted or max(least, _UNCERTIFIED * self._merit.size())):
+        merit, diagnosis = self._merit, self._goal.diagnosis
+        if diagnosis.noise.in_merit():
+            diagnosis.noise.measure()
+        wanted, least = self._wanted(self._search.values), self._least()
+        if flat := self._by_slope(stall, wanted or max(least, UNCERTIFIED * merit.size())):
             return flat
-        if self._is_unmeasurable(wanted or least):
+        if not resolution.is_measurable(merit, wanted or least):
             return stall
-        found = self._appraiser.appraise(
-            max(wanted, 1.5 * self._merit.noise()) if wanted else least, 3
-        )
+        if wanted:
+            return self._last_try(stall, max(wanted, resolution.attainable(merit)))
+        found = self._appraiser.appraise(least, 3)
         if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
             return None
-        if found.has_failed and (self._is_kinked() or least < wanted):
-            # A ripple is smooth on a smaller scale.
-            found = self._appraiser.appraise(min(least, wanted or least), 2, rise=0.3)
+        if found.has_failed and resolution.is_uneven(merit):  # it may be smooth on a smaller scale
+            found = self._appraiser.appraise(least, 2, rise=0.3)
         return None if found.is_lead else self._ending(stall, found, least)
 
     def wants_less_noise(self) -> bool:
         """Whether random noise is what keeps the gap wider than it is wanted."""
         search, merit = self._search, self._merit
-        wanted = self._wanted(search.values) or _FINE * merit.telling_size()
-        if _NEAR_NOISE * merit.noise() <= wanted or not search.task.accepts_gap:
+        wanted = self._wanted(search.values) or FINE * merit.telling_size()
+        if NEAR_NOISE * merit.noise() <= wanted or not search.task.accepts_gap:
             return False
-        is_random = self._goal.diagnosis.repeat().is_random
+        is_random = self._goal.diagnosis.noise.repeat().is_random
         noise = np.abs(search.multipliers) * search.noise.level(search.values)
         return bool(noise @ is_random > noise.sum() / 2)
 
     def out_of_budget(self) -> Ending:
         """With the gap that was reached, if one was asked for and the best design has one."""
         search, spent = self._search, Ending(Reason.BUDGET)
-        wanted = self._wanted(search.values)
-        if not wanted or len(search.sample) <= len(search.x) or self._is_unmeasurable(wanted):
+        wanted, is_modelled = self._wanted(search.values), len(search.sample) > len(search.x)
+        if not (wanted and is_modelled and resolution.is_measurable(self._merit, wanted)):
             return spent
         return self._ending(spent, self._appraiser.without_runs(wanted), wanted)
+
+    def _last_try(self, stall: Ending, wanted: float) -> Ending | None:
+        """If the wanted gap cannot be had, a wider one still says something."""
+        for scale in (wanted, _WIDER * wanted):
+            found = self._appraiser.appraise(scale)
+            self.patience.note()
+            if found.is_borne_out:
+                break
+            if not self.patience.ends_the_search:
+                misses = self._appraiser.highest_misses()
+                if found.has_failed and not self._goal.diagnosis.finds_kink(misses):
+                    self._search.trust_region.reopen_to(NEARBY / 3)
+                return None
+        return self._ending(stall, found, wanted)
 
     def _by_slope(self, stall: Ending, limit: float) -> Ending | None:
         """If only the units rule out the certificate, its slopes bound the gap by convexity."""
@@ -128,21 +129,7 @@ class GoodEnough:
         return self._search.task.wanted_gap(self._merit.objective(values))
 
     def _least(self) -> float:
-        """The gap that the outputs allow, but never one that says nothing."""
-        search, merit, size = self._search, self._merit, self._merit.telling_size()
-        jumps = sum(
-            each.size * abs(search.multipliers[output])
-            for output, each in obstacles(search).items()
-            if each.kind in _ABRUPT
-        )
-        noisy = min(_ABOVE_NOISE * merit.noise(), max(_NEAR_NOISE * merit.noise(), _FINE * size))
-        smooth = _UNCERTIFIED * merit.size() if self._is_kinked() else merit.worthwhile_gain()
-        least = max(noisy, smooth, min(2 * jumps / LITTLE, _FINE * size)) + merit.leaning()
-        return min(least, _TELLING * size) if size else least
-
-    def _is_kinked(self) -> bool:
-        kinds = {each.kind for each in obstacles(self._search).values()}
-        return bool(kinds & {Kind.KINKED, Kind.RIPPLED})
+        return resolution.automatic(self._merit)
 
     def _is_still_gaining(self, wanted: float) -> bool:
         """With many variables the search converges linearly, so one small step says little."""
@@ -154,28 +141,21 @@ class GoodEnough:
         )
         return earlier - value(search.values) > wanted / 2
 
-    def _is_unmeasurable(self, wanted: float) -> bool:
-        """A jump or an infinite slope fits no model, unless it is well within the gap."""
-        weights = np.abs(self._search.multipliers)
-        return any(
-            each.kind in _ABRUPT and not 0 < each.size * weights[output] < LITTLE * wanted
-            for output, each in obstacles(self._search).items()
-        )
-
-    def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
+    def _ending(self, stall: Ending, found: Appraisal, scale: float) -> Ending:
         search, design = self._search, found.design
         if not design or np.isnan(found.gap):
             return stall
-        limit = self._wanted(design.values) if search.task.gap_tolerance else limit
+        limit = self._wanted(design.values) if search.task.gap_tolerance else scale
         estimate = self._goal.criterion.estimate(design)
         ending = stall._replace(point=design, gap=2 * found.gap, gap_limit=limit, estimate=estimate)
         if found.is_borne_out and found.gap <= limit:
             # The doubling for safety stops at the scale that the probes have tested.
             return ending._replace(reason=Reason.NEAR_OPTIMAL, gap=min(ending.gap, limit))
         best = self._merit.incumbent()
-        return (
-            stall if best and self._merit.is_clearly_better(best.values, design.values) else ending
-        )
+        if best and self._merit.is_clearly_better(best.values, design.values):
+            return stall
+        says_nothing = ending.gap > max(resolution.TELLING * self._merit.telling_size(), 2 * scale)
+        return ending._replace(gap=np.nan, gap_limit=np.nan) if says_nothing else ending
 
 
 class LeastViolation(GoodEnough):
@@ -190,9 +170,9 @@ class LeastViolation(GoodEnough):
         return None
 
     def _least(self) -> float:
-        return max(_STATIONARY * self._merit.scale(), _NEAR_NOISE * self._merit.noise())
+        return max(_STATIONARY * self._merit.scale(), NEAR_NOISE * self._merit.noise())
 
-    def _ending(self, stall: Ending, found: Appraisal, limit: float) -> Ending:
+    def _ending(self, stall: Ending, found: Appraisal, scale: float) -> Ending:
         merit, design = self._merit, found.design
         self._search.oracle.expect(np.nan)
         if not (design and found.is_borne_out):

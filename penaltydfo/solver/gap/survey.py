@@ -20,11 +20,6 @@ _TRUSTED = 0.7  # of a rise by curvature or a constraint: a valley may run betwe
 FALLING = 0.02  # of the gap: a change that shows a slope
 
 
-class Probe(NamedTuple):
-    step: Array
-    is_for_pieces: bool = False  # their slopes are what is in doubt there
-
-
 class _Profiles(NamedTuple):
     """The change of the Lagrangian along each ray, with the price of leaving the manifold."""
 
@@ -33,7 +28,6 @@ class _Profiles(NamedTuple):
     likely: Array  # lowered by one deviation
     lowest: Array
     deviation: Array
-    is_for_pieces: Mask
 
 
 class Survey:
@@ -54,7 +48,7 @@ class Survey:
         self._shares = _SPACING ** np.arange(-count, -_EDGE)
 
         profiles = self._profiles(caution)
-        steps, mean, likely, lowest, deviation, _ = profiles
+        steps, mean, likely, lowest, deviation = profiles
         rays, n = np.arange(len(steps)), len(steps) // 2
         is_closed = np.maximum.accumulate(lowest > 0, axis=1)  # behind a certain rise
         rise = max(rise, 40 * model.noise)
@@ -84,26 +78,19 @@ class Survey:
         weaker = np.arange(n) + n * (weakness[n:] > weakness[:n])
         self._order = weaker[np.argsort(-weakness[weaker], kind="stable")]
         self._probes = steps[rays, places]
-        self._is_for_pieces = profiles.is_for_pieces[rays, places]
 
-    def weakest(self, count: int) -> list[Probe]:
+    def weakest(self, count: int) -> list[Array]:
         """Where a run would narrow the bound most."""
-        rays = [i for i in self._order if self._probes[i].any()][:count]
-        aside = self._model.onto_the_doubtful_piece
-        return [
-            Probe(aside(self._probes[i]), True)
-            if self._is_for_pieces[i]
-            else Probe(self._probes[i])
-            for i in rays
-        ]
+        steps = [self._probes[i] for i in self._order if self._probes[i].any()][:count]
+        return list(map(self._model.onto_the_doubtful_piece, steps))
 
-    def mixture(self, seed: int, share: float) -> Probe:
+    def mixture(self, seed: int, share: float) -> Array:
         """A step in all directions at once, which shows what none of them does alone."""
         n = len(self._order)
         rays = self._order[self._order % n < (self.frame.free or n)]
         shares = np.random.default_rng(seed).uniform(0.5, 1.5, len(rays))
         step = share * shares @ self._probes[rays] / np.sqrt(len(rays))
-        return Probe(self.frame.region.clip(step * min(1.0, NEARBY / (np.abs(step).max() + TINY))))
+        return self.frame.region.clip(step * min(1.0, NEARBY / (np.abs(step).max() + TINY)))
 
     def _profiles(self, caution: float) -> _Profiles:
         frame, shares = self.frame, self._shares
@@ -111,8 +98,7 @@ class Survey:
         flat, shape = frame.bent(unclipped.reshape(-1, len(frame.rays[0]))), unclipped.shape[:2]
         steps, premium = flat.reshape(unclipped.shape), _TRUSTED * frame.premium(unclipped)
         mean = self._model.change(flat).reshape(shape)
-        smooth, kinked = (each.reshape(shape) for each in self._model.deviations(flat))
-        deviation = np.hypot(caution * smooth, kinked)
+        deviation = caution * self._model.deviations(flat).reshape(shape)
         bent = np.maximum(mean - mean[:, :1] * shares / shares[0], 0)
 
         def lowered(deviations: float) -> Array:
@@ -123,11 +109,11 @@ class Survey:
         likely = lowered(1.0)
         curves = (np.maximum(mean, likely), likely, lowered(_DEVIATIONS))
         mean, likely, lowest = (each + premium for each in curves)
-        return _Profiles(steps, mean, likely, lowest, deviation, kinked > smooth)
+        return _Profiles(steps, mean, likely, lowest, deviation)
 
     def _beyond_the_edge(self, profiles: _Profiles) -> tuple[Mask, Mask]:
         """Which of the two columns out there a slope runs on into; and if its end is unknown."""
-        steps, mean, _, _, deviation, _ = profiles
+        steps, mean, _, _, deviation = profiles
         strides = np.abs(np.diff(steps[:, _EDGE:], axis=1)).max(axis=2)
         unclipped = np.abs(self.frame.rays).max(axis=1)[:, None] * np.diff(self._shares[_EDGE:])
         is_falling = np.diff(mean[:, _EDGE - 1 :], axis=1) < -FALLING * self._gap

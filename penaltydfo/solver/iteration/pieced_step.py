@@ -1,5 +1,7 @@
 """Step 3 of Algorithm 1 when some outputs are modelled by their pieces."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from penaltydfo.solver.iteration.step import Step, StepProblem
@@ -15,7 +17,7 @@ def pieced_step(merit: CompositeFunction, region: Region) -> Step:
     speaks of the outputs alone, and each output's pieces keep their own multipliers.
     """
     search = merit.search
-    models, kinked = PiecedModels(search.models), search.findings.pieces.values()
+    models, kinked = PiecedModels(search.models), list(search.findings.pieces.values())
     outer = Pieced(merit.outer, merit.objective_weight, models.groups)
 
     def solve(weights: Array) -> Step:
@@ -26,7 +28,7 @@ def pieced_step(merit: CompositeFunction, region: Region) -> Step:
     # A new piece has no weight yet, so its curvature was missing from H.
     step = max(first, solve(first.weights), key=lambda each: each.decrease)
     for group, pieces in zip(models.groups, kinked, strict=True):
-        pieces.weights = step.weights[group.terms]
+        search.findings.pieces[group.output] = replace(pieces, weights=step.weights[group.terms])
     outputs = outer.outputs(step.terms)
     outputs[0] += step.outputs[0]
     return step._replace(weights=step.weights[: len(outputs) - 1], outputs=outputs)

@@ -9,7 +9,7 @@ _EXACT = 0.02  # |ρ − 1|, at which the radius expands twice over
 _KEPT = 0.1  # of the radius, however short the poor step was
 _REPAIR_DISTANCE, _ROOM = 0.3, 1.5  # times the poor step
 _DISASTROUS = -3.0  # ρ
-_SHRINK_ON_KINK, _KEPT_ON_KINK = 0.7, 0.3
+_SHRINK_ON_KINK, _KEPT_ON_KINK = 0.85, 0.3
 
 
 class PublishedRule:
@@ -61,7 +61,7 @@ class StepLengthRule:
 RadiusRule = PublishedRule | StepLengthRule
 
 
-def after_kink(search: Search, step: Step, ratio: float, found_a_piece: bool) -> None:
+def after_discovery(search: Search, step: Step, ratio: float, is_new: bool) -> None:
     """A new piece explains a poor step, as a null step does in a bundle method."""
-    if ratio < (_DISASTROUS if found_a_piece else search.constants.success_ratio):
+    if ratio < (_DISASTROUS if is_new else search.constants.success_ratio):
         search.trust_region.retreat_from(step.length, _SHRINK_ON_KINK, _KEPT_ON_KINK)

@@ -8,7 +8,6 @@ from penaltydfo.solver.subproblems.data import Region
 
 _RAISES, _RAISE = 5, 4.0  # how often σ may be raised in one iteration, and by what factor
 _FEASIBILITY_SHARE = 0.9  # of the linearisation's best gain in feasibility, that a step must make
-_DECREASE_SHARE = 0.1  # of σ times that gain, that must show in the decrease of Φ
 _LEFT_OVER = 0.01  # of the violation, that a step may leave when all of it could go
 _SOLVER_ERROR = 1e-8  # of a step: the subproblem solvers' tolerance, with room to spare
 _MODEL_CONFLICT = 1e-3  # of a step: how much model error makes dependent constraints conflict
@@ -33,7 +32,7 @@ class SteeringStepper(Stepper):
             self._warm &= not self._saturated
             step = self._plain_step(region)
             self._saturated = penalty.exact_sigma(step.weights) >= penalty.sigma * _AT_ITS_LIMIT
-            is_enough = demand.is_feasible_enough(step, self._saturated) and demand.pays(step)
+            is_enough = demand.is_feasible_enough(step, self._saturated)
             if is_enough or not remaining or penalty.sigma > penalty.largest_sigma():
                 break
             penalty.set_sigma(_RAISE * penalty.sigma)
@@ -83,11 +82,6 @@ class _Demand:
             return meets_them or not saturated
         share = _FEASIBILITY_SHARE * (self._now - self._least)
         return left <= slack or self._now - left >= share - negligible
-
-    def pays(self, step: Step) -> bool:
-        """Whether the gain in feasibility shows in Φ, and is not all spent on the objective."""
-        gain, sigma = self.gain(step), self._penalty.sigma
-        return gain <= self._negligible or step.decrease >= _DECREASE_SHARE * sigma * gain
 
     def _least_violation(self) -> float:
         return self._penalty.violation(self._terms.least(self._region))

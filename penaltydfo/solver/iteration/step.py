@@ -17,8 +17,6 @@ CAUCHY_FRACTION = 0.05  # κ_d in (31)
 _ROUNDS = 4
 _SAME_HESSIAN = 0.03  # the length of step over which H is not worth computing again
 _WELL_JUDGED = 0.1  # of the decrease: a smaller misjudgement is not worth another correction
-_MUCH_LONGER = 2.0  # than the Cauchy step: a smaller region may then give a better one
-_SMALLER_REGION = 0.3  # of the refined step that lost to it
 _BACKTRACK = 0.25 ** np.arange(16)[:, None]
 
 
@@ -68,18 +66,11 @@ class StepProblem:
         weights = self._outer.guess_from(
             self._model, Minimiser(cauchy.linear, cauchy.weights), region
         )
-        for _ in range(2):  # where the models bend too much, a smaller region may still work
-            step, first = self._refine(region, weights)
-            if step and step.decrease >= cauchy.decrease:
-                return step._replace(linear=cauchy.linear, criticality=cauchy.criticality)
-            if first is None:
-                break
-            # The QP's multipliers are the better ones even when its step is not.
-            cauchy = cauchy._replace(weights=first.weights)
-            if (length := _length(first.step)) <= _MUCH_LONGER * cauchy.length:
-                break
-            region = region.within(max(_SMALLER_REGION * length, cauchy.length))
-        return cauchy
+        step, first = self._refine(region, weights)
+        if step and step.decrease >= cauchy.decrease:
+            return step._replace(linear=cauchy.linear, criticality=cauchy.criticality)
+        # The QP's multipliers are the better ones even when its step is not.
+        return cauchy._replace(weights=first.weights) if first else cauchy
 
     def _cauchy_step(self, region: Region) -> Step:
         """The best of ever shorter multiples of the LP's step: one of them achieves (31)."""
@@ -117,7 +108,7 @@ class StepProblem:
         for _ in range(_ROUNDS):
             needs_hessian = first is None or _length(move) > _SAME_HESSIAN
             if needs_hessian:
-                manifold = active_normals(outer, model, seen, multipliers)
+                manifold = _active_normals(outer, model, seen, multipliers)
                 hessian, shift = convexify(self._models.hessian(multipliers, move), *manifold)
                 shifted = model._replace(gradient=model.gradient + shift)
             else:
@@ -166,7 +157,7 @@ class StepProblem:
         return self._outer.gap(self._model.terms, weights) + fall
 
 
-def active_normals(
+def _active_normals(
     outer: Outer, model: Linearisation, region: Region, multipliers: Array
 ) -> tuple[Array, Array]:
     """Normals and residuals of the kinks and bounds that the multipliers say are holding."""

@@ -1,9 +1,7 @@
 """Takes the steps on one Φ, and keeps the search's multipliers up to date with them."""
 
-from functools import partial
-
 from penaltydfo.solver.iteration.pieced_step import pieced_step
-from penaltydfo.solver.iteration.step import Step, StepProblem, active_normals
+from penaltydfo.solver.iteration.step import Step, StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Region
 
@@ -20,11 +18,6 @@ class Stepper:
         step = self._steered_step(region)
         search.set_multipliers(merit.objective_weight, step.weights)
         self._warm = True
-        model = search.models.linearisation
-        if search.models.curvature is not None:
-            search.set_active_manifold(
-                partial(active_normals, merit.outer, model, region, search.multipliers)
-            )
         return step
 
     def step_aside(self, radius: float) -> Step:

@@ -6,14 +6,11 @@ import numpy as np
 
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
-from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
-from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point, Sample
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import TINY, Array
 
 _WILD = 1e3  # a rise of Φ this far beyond anything in the sample would only ruin the models
 _EXPLODES = 30.0  # times the largest size that an output has had, or was to have
@@ -38,14 +35,14 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
     samples = search.evaluate(moves, "step")
     if all(sample.values is None for sample in samples[: len(steps)]):
         samples[0] = _retry(search, step, samples[0])
-    if not search.jumps.has_just_taken(samples[0].x):
+    if not (search.beyond_jumps and search.beyond_jumps[-1].x is samples[0].x):
         search.failures.record(samples[0])
 
     rises = [np.inf if values is None else merit.value(values) - before for _, values in samples]
     tame = _WILD * (abs(step.decrease) + noise)
     if max(rises) > tame:
         tame += _WILD * max(abs(merit.value(values) - before) for values in search.sample.values)
-    if diagnosis and (_meets_pole(search, step, samples[0]) or _flips(merit, step, samples[0])):
+    if diagnosis and _meets_pole(search, step, samples[0]):
         rises[0] = 2 * tame
     best = min(range(len(steps)), key=rises.__getitem__)
     search.learn(*(sample for i, sample in enumerate(samples) if i != best and rises[i] <= tame))
@@ -57,17 +54,10 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
             diagnosis.after_wild_trial(Point(x, values), values - steps[best].outputs)
         return None
     # With the noise on both sides, a step too small to measure counts as a success.
-    ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + 1e-300)
-    step = steps[best]
-    ratio = merit.second_opinion(ratio, step.length, step.weights, step.outputs, values)
-    return Trial(step, Point(x, values), ratio)
-
-
-def cross_jump_downwards(search: Search, merit: CompositeFunction) -> None:
-    """A jump is a wall only while the other side is worse."""
-    if better := [point for point in search.jumps.take_new() if merit.prefers(point.values)]:
-        best = min(better, key=lambda point: merit.far_value(point.values))
-        scaling.resample(search, best, search.radius)
+    ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + TINY)
+    if merit.overshoots(steps[best].outputs, values):
+        ratio = min(ratio, 0.0)
+    return Trial(steps[best], Point(x, values), ratio)
 
 
 def _meets_pole(search: Search, step: Step, trial: Sample) -> bool:
@@ -80,21 +70,6 @@ def _meets_pole(search: Search, step: Step, trial: Sample) -> bool:
     if explodes := bool((np.abs(trial.values) > _EXPLODES * usual)[usual > 0].any()):
         bounds.open(reached)
     return explodes
-
-
-def _flips(merit: CompositeFunction, step: Step, trial: Sample) -> bool:
-    """Whether a violation that was to fall has grown, as a variable changed sign for the first
-    time. Beyond a negative radius or thickness the outputs often mean nothing.
-    """
-    search = merit.search
-    if trial.values is None or not isinstance(merit, PenaltyFunction):
-        return False
-    before, expected, found = map(
-        merit.violation, (search.values[1:], step.terms, trial.values[1:])
-    )
-    if not expected < before < found or (search.task.x0 <= 0).any():
-        return False
-    return search.open_bounds.open_at_zero(trial.x, np.array([p.x for p in search.history[:-1]]))
 
 
 def _retry(search: Search, step: Step, failed: Sample) -> Sample:

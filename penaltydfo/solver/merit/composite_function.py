@@ -32,10 +32,6 @@ class CompositeFunction:
         """Φ, for choosing where to go on from among points that may lie far apart."""
         return self.value(values)
 
-    def prefers(self, values: Array) -> bool:
-        """Whether a point across a jump is better than the current one."""
-        return self.far_value(values) < self.far_value(self.search.values)
-
     def standing(self, values: Array) -> Standing:
         """A limit may be missed within the noise."""
         return Standing(0.0, self.value(values))
@@ -93,11 +89,9 @@ class CompositeFunction:
     def _leans(self, values: Array, other: Array) -> float:
         return 0.0
 
-    def second_opinion(
-        self, ratio: float, length: float, weights: Array, foreseen: Array, found: Array
-    ) -> float:
-        """ρ for a step, from the plain ρ, its length and weights, and the outputs at its end."""
-        return ratio
+    def overshoots(self, foreseen: Array, found: Array) -> bool:
+        """Whether a step is to be refused for these outputs at its end, whatever Φ says."""
+        return False
 
     def noise(self) -> float:
         """The error to expect in a value of Φ near the current point."""

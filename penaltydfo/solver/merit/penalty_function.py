@@ -42,22 +42,16 @@ class PenaltyFunction(CompositeFunction):
     def far_value(self, values: Array) -> float:
         return float(values[0] + _FAR_APART * self.outer.value(values[1:]))
 
-    def prefers(self, values: Array) -> bool:
-        """σ need not pay for a jump into violation, so none is allowed."""
-        search, excesses = self.search, self.search.feasibility.excesses
-        reach = np.maximum(excesses(search.values), 0) + search.models.slopes[1:] * search.radius
-        return super().prefers(values) and bool((excesses(values) <= reach).all())
-
     def standing(self, values: Array) -> Standing:
-        return Standing.of(
-            values[0], self.search.feasibility.excesses(values), self.search.feasibility.tolerance()
-        )
+        feasibility = self.search.feasibility
+        return Standing.of(values[0], feasibility.excesses(values), feasibility.tolerance())
 
     def best_of(self, points: Sequence[Point]) -> Point:
         """One that meets its limits as printed, unless one within the noise is clearly better."""
         strict = self._best(points, Leniency.AS_PRINTED)
         lenient = self._best(points, Leniency.OWN_ERROR)
-        return lenient if self.is_clearly_better(lenient.values, strict.values) else strict
+        margin = 3 * self.search.task.wanted_gap(strict.values[0])
+        return lenient if self.is_clearly_better(lenient.values, strict.values, margin) else strict
 
     def incumbent(self) -> Point | None:
         point = self._best(self.search.candidates, Leniency.NOISE)
@@ -78,9 +72,8 @@ class PenaltyFunction(CompositeFunction):
         return self.search.task.equality | (weights != 0)
 
     def leaning(self) -> float:
-        return float(
-            np.abs(self.search.multipliers[1:]) @ self.search.feasibility.tolerance(Leniency.STATED)
-        )
+        allowed = self.search.feasibility.tolerance(Leniency.STATED)
+        return float(np.abs(self.search.multipliers[1:]) @ allowed)
 
     def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
         holds = self.moving(weights)
@@ -91,10 +84,8 @@ class PenaltyFunction(CompositeFunction):
 
     def _leans(self, values: Array, other: Array) -> float:
         """Twice what either point may owe to its violations."""
-        excesses = (
-            np.maximum(self.search.feasibility.excesses(each), 0.0) for each in (values, other)
-        )
-        return 2 * float(np.abs(self.search.multipliers[1:]) @ np.maximum(*excesses))
+        excesses = np.maximum(*map(self.search.feasibility.excesses, (values, other)))
+        return 2 * float(np.abs(self.search.multipliers[1:]) @ np.maximum(excesses, 0.0))
 
     def has_run_away(self) -> bool:
         growing = self.violation(self.search.values[1:]) > self._runaway_violation
@@ -116,9 +107,8 @@ class Violation(CompositeFunction):
         against the smaller, so that neither a small violation nor a distant one looks stationary.
         """
         search = self.search
-        violated = self.search.feasibility.excesses(
-            search.values
-        ) > self.search.feasibility.tolerance(Leniency.STATED)
+        feasibility = search.feasibility
+        violated = feasibility.excesses(search.values) > feasibility.tolerance(Leniency.STATED)
         slopes = np.maximum(search.first_slopes, search.models.slopes)[1:] * self.weights
         slopes = slopes[violated & (slopes > 0)]
         return min(self.value(search.values), float(slopes.min(initial=np.inf))) + TINY

@@ -4,10 +4,9 @@ import numpy as np
 
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
 from penaltydfo.support.arrays import Array
 
-_RELAXATIONS = 1000  # Φ changes or is overruled only this often, so it is fixed in the end
+_RELAXATIONS = 1000  # Φ changes only this often, so it is fixed in the end
 _RAISE = 10.0  # of σ, at an infeasible critical point
 _RANGE = 1e14  # of σ over the objective's slope: beyond it the objective is lost in rounding
 _FAINT = 1e-12  # of a first slope: as good as zero
@@ -16,7 +15,6 @@ _DRIFT = 2.0  # the factor by which a weight must be off before it is worth a ch
 _SHORT_STEP, _SHARE_OF_FIRST_SLOPE = 0.1, 0.3
 _SHARE_OF_OBJECTIVE = 0.3  # σ stays above this much of the objective's slope,
 _STEEPEST_FALL = 0.1  # and above this much of its last value
-_MENDABLE = 0.7  # of a step's length
 _UNUSUAL, _UNFORESEEN = 3.0, 1.5  # a violation, over the first one and over the expected one
 
 
@@ -35,30 +33,7 @@ class WeightedPenalty(PenaltyFunction):
     def may_relax(self) -> bool:
         return self._relaxations > 0
 
-    def second_opinion(
-        self, ratio: float, length: float, weights: Array, foreseen: Array, found: Array
-    ) -> float:
-        """A violation that the next step can mend costs only its multiplier, not σ. Otherwise
-        wavy constraints reject every step along them that is longer than a ripple.
-        """
-        if not (self.may_relax and len(weights)):
-            return ratio
-        if self._overshoots(foreseen, found):
-            return min(ratio, 0.0)
-        before, promised, after = (
-            self._lenient_value(values, weights, _MENDABLE * length)
-            for values in (self.search.values, foreseen, found)
-        )
-        if promised >= before:
-            return ratio
-        lenient = (before - after + self.noise()) / (before - promised + self.noise())
-        if ratio < min(lenient, VERY_SUCCESSFUL):
-            self._relaxations -= 1
-            return min(lenient, 1.0)
-        poor = self.search.constants.success_ratio
-        return poor / 2 if lenient < poor < ratio else ratio
-
-    def _overshoots(self, foreseen: Array, found: Array) -> bool:
+    def overshoots(self, foreseen: Array, found: Array) -> bool:
         """Whether a violation has grown, unforeseen, beyond anything that the start suggests.
         Near a pole it can do so at no cost in Φ, since its weight falls as its slope grows.
         """
@@ -66,13 +41,6 @@ class WeightedPenalty(PenaltyFunction):
         usual = np.maximum(np.abs(search.task.values), search.first_slopes)[1:]
         expected = np.maximum(excesses(foreseen), excesses(search.values))
         return bool((excesses(found) > np.maximum(_UNUSUAL * usual, _UNFORESEEN * expected)).any())
-
-    def _lenient_value(self, values: Array, weights: Array, mendable: float) -> float:
-        """The Lagrangian, which gives way to Φ as the violation outgrows what is mendable."""
-        violation = self.violation(values[1:])
-        excess = max(0.0, violation - mendable)
-        share = 1 - excess / violation if violation else 1.0
-        return float(values[0] + self.sigma * excess + share * (weights @ values[1:]))
 
     def raise_sigma(self) -> None:
         increment = self.search.constants.sigma_increment * self._unit

@@ -23,23 +23,21 @@ _PSEUDO_COUNT = 0.1  # damps the amplitudes' updates while there is little evide
 
 
 class KernelFit:
-    def __init__(self, variables: int, outputs: int, shares_prior: bool = False) -> None:
+    def __init__(self, variables: int, outputs: int) -> None:
         n = variables
         full_quadratic = (n + 1) * (n + 2) // 2
         self.capacity = min(int(1.3 * full_quadratic) + 6, max(7 * n, 40), max(200, 3 * n))
         # A prior for each output finds its sparsity, but costs a factorisation for each.
         apart = outputs <= _MOST_PRIORS and outputs * (self.capacity + n) ** 2 <= _MOST_ENTRIES
         self._is_large = n >= MANY_VARIABLES
-        groups = outputs if apart and not (shares_prior or self._is_large) else 1
+        groups = outputs if apart and not self._is_large else 1
         self.prior = Prior(groups, outputs // groups, n)
         self.posterior: Posterior | None = None
         self._fits = 0
 
-    def least_useful(self, steps: Array, radius: float, drowned: float) -> int:
-        """The farthest point, the newest aside. One that is this near the centre counts as far."""
-        squares = (steps * steps).sum(axis=1)[:-1]
-        mirrored = min(drowned, 0.1) ** 4 / np.where(squares, squares, np.inf)
-        return int(np.maximum(squares, mirrored).argmax())
+    def least_useful(self, steps: Array, radius: float) -> int:
+        """The farthest point, the newest aside."""
+        return int((steps * steps).sum(axis=1)[:-1].argmax())
 
     def fit(self, sample: Neighbourhood) -> Models:
         p, n = sample.steps.shape

@@ -22,7 +22,7 @@ class LinearFit:
         spread, groups = (remainders @ remainders.T)[None], np.zeros(len(bends), int)
         return Models(sample.centre, gradients, bends, spread, groups)
 
-    def least_useful(self, steps: Array, radius: float, drowned: float) -> int:
+    def least_useful(self, steps: Array, radius: float) -> int:
         """The point whose loss leaves the best-poised set, with far ones going first.
 
         The volume left without point j is proportional to its weight in the one linear

@@ -4,7 +4,7 @@
 as they are, in the usual scaled steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,11 @@ class Warp(NamedTuple):
         shares = np.maximum(changes / self.units, _LEAST_FACTOR - 1)
         return np.where(self.sizes, np.log1p(shares), changes)
 
+    def changes_of(self, modelled: Array) -> Array:
+        """(L2)."""
+        grown = self.sizes * np.expm1(np.minimum(modelled, _MOST_GROWTH))
+        return np.where(self.sizes, grown, modelled)
+
     def of_sample(self, sample: Neighbourhood) -> Neighbourhood:
         sizes = np.where(self.sizes, np.abs(self.sizes + sample.changes), 1.0) + TINY
         return Neighbourhood(
@@ -65,9 +70,7 @@ class PowerLaws:
         return self.warp.units[:, None] * self.inner.gradients * self.warp.stretch
 
     def change(self, steps: Array) -> Array:
-        """(L2)."""
-        warp, inner = self.warp, self.inner.change(self.warp.of_steps(steps))
-        return np.where(warp.sizes, warp.sizes * np.expm1(np.minimum(inner, _MOST_GROWTH)), inner)
+        return self.warp.changes_of(self.inner.change(self.warp.of_steps(steps)))
 
     def gradients_at(self, step: Array) -> Array:
         sizes, slopes = self._at(step)
@@ -116,6 +119,12 @@ class Blend:
 
     def diagonals(self) -> Array:
         return np.where(self.in_logs[:, None], self.laws.diagonals(), self.plain.diagonals())
+
+    def pure_laws(self) -> PowerLaws:
+        """Those with these exponents and no curvature of their own; constants in the plain rows."""
+        inner = self.laws.inner
+        exponents = inner.gradients * self.in_logs[:, None]
+        return PowerLaws(self.laws.warp, replace(inner, gradients=exponents, curvature=None))
 
     def without(self, rows: slice | Indices) -> "Blend":
         in_logs = self.in_logs.copy()

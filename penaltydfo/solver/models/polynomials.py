@@ -99,6 +99,14 @@ class Curvature:
         )
 
 
+class PieceShapes(Protocol):
+    """With a row for each piece of one output."""
+
+    def heights(self, steps: Array) -> Array: ...
+
+    def derivatives(self, step: Array) -> tuple[Array, Array]: ...
+
+
 class PieceModels(NamedTuple):
     """The pieces of one output, as changes from its value at the centre."""
 
@@ -106,7 +114,7 @@ class PieceModels(NamedTuple):
     sign: float  # the output is the largest of them, or the least if this is −1
     offsets: Array
     gradients: Array
-    hessians: Array
+    shapes: PieceShapes
 
 
 @dataclass

@@ -40,10 +40,10 @@ class Fitter(Protocol):
 
     def fit(self, sample: Neighbourhood) -> Models: ...
 
-    def least_useful(self, steps: Array, radius: float, drowned: float) -> int: ...
+    def least_useful(self, steps: Array, radius: float) -> int: ...
 
 
-MakeFitter = Callable[[int, int, bool], Fitter]  # variables, outputs, whether they share a prior
+MakeFitter = Callable[[int, int], Fitter]  # from the numbers of variables and outputs
 
 
 class SampleSet:

@@ -12,51 +12,53 @@ from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY, Array
 
-_SHORT = 0.1  # over longer steps a smooth output may do anything
+_SHORT, _MODERATE = 0.1, 0.25  # over longer steps a smooth output may do anything
 _LONGER = 3.0  # than this step: the earlier ones that it is compared with
 _COMPARED = 4  # of them, the latest
 _PERSISTS = 0.3  # of their misfit per unit of step
 _LEAST_SLOPE = 0.03  # of the first, for an output whose gradient is vanishing
 _GROSS = 0.2  # of the slope: a misfit per unit of step
-_LEAST_EVIDENCE, _ENOUGH_EVIDENCE = 0.3, 2.0  # a gross misfit counts as 1
+_LEAST_EVIDENCE, _ENOUGH_EVIDENCE = 0.3, 1.5  # a gross misfit counts as 1
 _WARIER = 0.25  # after each false alarm, this much more is needed
 _SAME = 0.3  # the logarithm of the ratio of two misfits
-_CANCELS, _OFTEN = 0.2, 2  # of the misfits' sizes; and in how many of the last poor steps
 
 
 class Misfits:
     def __init__(self, search: Search) -> None:
         self._search, n = search, len(search.x)
         self._recent: deque[tuple[float, Array]] = deque(maxlen=3 * n + 10)
-        self._hits: deque[tuple[int, float]] = deque(maxlen=2 * n + 6)  # one entry for each step
+        self._hits: deque[Array] = deque(maxlen=2 * n + 6)  # one entry for each step
         self._wild: deque[tuple[float, Array]] = deque(maxlen=_COMPARED)
         self.false_alarms = 0
-        self._cancelled: deque[bool] = deque(maxlen=_OFTEN + 1)
 
-    def note(self, step: Array, misfits: Array, is_poor: bool) -> int | None:
+    def note(self, step: Array, values: Array, misfits: Array, is_poor: bool) -> int | None:
         """The output that spoilt this step, if its misfit has persisted for long enough to be
         worth a few evaluations.
         """
         search, length = self._search, float(np.linalg.norm(step))
         rates = np.abs(misfits) / length
-        output = int((np.abs(search.multipliers) * rates).argmax())
-        earlier = [then[output] for longer, then in self._recent if longer > _LONGER * length]
+        slopes = np.maximum(search.models.slopes, _LEAST_SLOPE * search.first_slopes) + TINY
+        earlier = [then for longer, then in self._recent if longer > _LONGER * length]
         self._recent.append((length, rates))
-        is_telling = (
-            is_poor
-            and len(earlier) >= 2
-            and np.abs(step).max() <= _SHORT
-            and abs(misfits[output]) > SIGNIFICANT * search.noise.level(search.values)[output]
-        )
-        if not (is_telling and rates[output] > _PERSISTS * np.median(earlier[-_COMPARED:])):
-            self._hits.append((-1, 0.0))
-            return None
-        slope = max(search.models.slopes[output], _LEAST_SLOPE * search.first_slopes[output])
-        self._hits.append((output, rates[output] / slope if slope else np.inf))
-        shares = np.array([share for hit, share in self._hits if hit == output])
-        evidence = np.clip(shares / _GROSS, _LEAST_EVIDENCE, 1).sum()
+        blame = np.abs(search.multipliers) * rates
+        tells = np.zeros(len(rates), bool)
+        if is_poor and len(earlier) >= 2 and np.abs(step).max() <= _SHORT:
+            tells = (blame == blame.max()) & (
+                rates > _PERSISTS * np.median(earlier[-_COMPARED:], axis=0)
+            )
+        if (
+            search.task.gap_tolerance and np.abs(step).max() <= _MODERATE
+        ):  # one gross misfit tells too
+            matters = (search.multipliers != 0) | ((values > 0) & (misfits > 0))
+            tells[1:] |= (matters & (rates > _GROSS * slopes))[1:]
+        noise = SIGNIFICANT * search.noise.close_up(search.values)
+        tells &= np.abs(misfits) > np.maximum(noise, 2 * search.noise.scatter)
+        tells[list(search.findings.pieces)] = False
+        self._hits.append(tells * np.clip(rates / slopes / _GROSS, _LEAST_EVIDENCE, 1))
+        evidence = np.sum(self._hits, axis=0) * tells
+        output = int(evidence.argmax())
         needed = _ENOUGH_EVIDENCE * (1 + _WARIER * self.false_alarms)
-        return output if evidence >= needed else None
+        return output if evidence[output] >= needed and is_poor else None
 
     def note_wild(self, step: Array, misfits: Array) -> int | None:
         """An output whose huge misfit has kept its size over a much shorter step."""
@@ -69,11 +71,6 @@ class Misfits:
         self._wild.append((length, sizes))
         return None
 
-    def err_together(self, misfits: Array) -> bool:
-        """Whether the outputs' misfits keep cancelling in the Lagrangian."""
-        weighted = self._search.multipliers * misfits
-        self._cancelled.append(abs(weighted.sum()) < _CANCELS * np.abs(weighted).sum())
-        return sum(self._cancelled) >= _OFTEN
-
-    def clear_suspicion(self) -> None:
-        self._hits.clear()
+    def clear_suspicion(self, output: int) -> None:
+        for hits in self._hits:
+            hits[output] = 0.0

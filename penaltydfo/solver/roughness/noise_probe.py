@@ -17,18 +17,18 @@ _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
 _STAIRS = 3.0  # of the last printed digit: a smaller jump is rounding
-_VANISHES = 0.01  # of the scatter: what is left of it over a tiny step, or without its one jump
+_VANISHES = 0.01  # of the residual: what is left of it over a tiny step, or without its one jump
 
 
-class Scatter(NamedTuple):
+class ProbedLine(NamedTuple):
     """By output."""
 
-    size: Array  # a bound on what a parabola leaves unexplained along the line
+    residual: Array  # a bound on what a parabola leaves unexplained along the line
     change: Array  # from one end of the line to the other
-    noise: Array  # the part of the scatter that is noise or rounding
+    noise: Array  # the part of the residual that is noise or rounding
     sticks: Mask  # a tiny step changes nothing
-    is_continuous: Mask  # it scatters, but hardly changes over a tiny step
-    jumps: Array  # the size of the one jump that explains the scatter, if there is one
+    is_continuous: Mask  # it is no parabola, but hardly changes over a tiny step
+    jumps: Array  # the size of the one jump that explains the residual, if there is one
 
 
 def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
@@ -47,25 +47,24 @@ def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
     return 2 * jump * ((jump > roundoff) & (large | telling)), sticks
 
 
-def measure(search: Search) -> Scatter | None:
+def measure(search: Search) -> ProbedLine | None:
     """Along a line that is just long enough to see changes. None if its points fail."""
     watched = (search.multipliers != 0) & search.varies
     for spacing in _SPACINGS:
-        shrunk = search.fineness() if spacing == _SPACINGS[0] else 1.0
-        spacings = np.maximum(spacing * shrunk, 3 * search.resolution())
+        spacings = np.maximum(spacing, 3 * search.resolution())
         step = geometry.generic_direction(search, spacings * _LINE[-1]) / _LINE[-1]
         tries = (search.evaluate([position * step], "noise")[0].values for position in _LINE)
         values = next((values for values in tries if values is not None), None)
         is_last = spacing == _SPACINGS[-1]
         if values is None or (values != search.values)[watched].all() or is_last:
-            scatter = _along(search, step)
+            line = _along(search, step)
             # One step of a staircase looks like a jump, so look further for the next.
-            if scatter is None or is_last or not (scatter.jumps * scatter.sticks).any():
-                return scatter
+            if line is None or is_last or not (line.jumps * line.sticks).any():
+                return line
     raise AssertionError
 
 
-def _along(search: Search, step: Array) -> Scatter | None:
+def _along(search: Search, step: Array) -> ProbedLine | None:
     samples = search.evaluate(_LINE[:, None] * step, "noise")
     usable = [search.here, *(Point(x, values) for x, values in samples if values is not None)]
     if len(usable) < _FEWEST_POINTS:
@@ -93,7 +92,7 @@ def _along(search: Search, step: Array) -> Scatter | None:
     noise = np.where(jumps != 0, beside, size) * ~continuous
     # Rounding is no coarser than the steps of its staircase. The rest of a long line is shape.
     noise = np.where(sticks, np.minimum(noise, _small_stair(outputs)), noise)
-    return Scatter(size, np.abs(changes[-1]), noise, sticks, continuous, jumps)
+    return ProbedLine(size, np.abs(changes[-1]), noise, sticks, continuous, jumps)
 
 
 def _small_stair(outputs: Array) -> Array:
@@ -110,7 +109,7 @@ def _flicker(search: Search, point: Point, telling: Array) -> Array:
     for length in (_TINY_STEP, 2.3 * _TINY_STEP):
         if not ((flicker < telling) & ((flicker > 0) | (length == _TINY_STEP))).any():
             break
-        nudge = geometry.generic_direction(search, length * search.fineness())
+        nudge = geometry.generic_direction(search, length)
         step = search.region().clip(search.step_to(point.x) + nudge)
         ((_, values),) = search.evaluate([step], "noise")
         if values is None:

@@ -5,19 +5,18 @@ import numpy as np
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.search import Search
 
-_TOUCHING = 1e-2  # a barred point this close shows a jump
-
 
 def obstacles(search: Search) -> dict[int, Finding]:
-    """By output. Constraints that are slack do not count, unless they jump nearby."""
-    noise = search.noise.beyond_rounding(search.values)
-    noisy = np.flatnonzero(noise > 2 * search.noise.resolution_error)
-    found = {int(i): Finding(Kind.NOISY, search.x, noise[i]) for i in noisy}
+    """By output. Constraints that are slack do not count, unless they jump nearby. Scatter that
+    was only inferred is not named: it may be a kink.
+    """
+    noise, close_up = search.noise, search.noise.shown_close_up(search.values)
+    level = noise.beyond_rounding(search.values)
+    noisy = np.flatnonzero(close_up > 2 * noise.resolution_error)
+    found = {int(i): Finding(Kind.NOISY, search.x, close_up[i]) for i in noisy}
     found |= search.findings.of
-    matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance + noise)
-    found = {i: each for i, each in found.items() if matters[i] or each.kind is Kind.JUMPING}
-    for x, values in search.jumps.beyond:
-        if np.abs(search.step_to(x)).max() <= _TOUCHING:
-            for i in np.flatnonzero(search.jumps.barred(values)):
-                found[int(i)] = Finding(Kind.JUMPING, search.x, abs(values[i] - search.values[i]))
-    return dict(sorted(found.items()))
+    for i in map(int, np.flatnonzero(noise.has_jumped & (level > 2 * close_up))):
+        if i not in found or found[i].kind in (Kind.NOISY, Kind.ROUNDED, Kind.KINKED):
+            found[i] = Finding(Kind.SCATTERED, search.x, level[i])
+    matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance + level)
+    return {i: found[i] for i in sorted(found) if matters[i] or found[i].kind is Kind.JUMPING}

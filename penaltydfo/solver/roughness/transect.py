@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.solver.search.findings import Kind
-from penaltydfo.solver.search.noise import CLEAR
+from penaltydfo.solver.search.noise import CLEAR, VISIBLE
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array
@@ -15,8 +15,8 @@ _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with 
 _MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
 _WAVY = 0.1  # of the misfit or the bend: this far from a parabola
 _WIDER, _WIDE = 2.0, 1e-2  # times the step, and scaled: how far a second look goes either way
-_SHARP = 0.3  # of the distance from the tangents' corner to a smooth curve
-_STAIR = 0.01
+_SHARP = 0.45  # of the distance from the tangents' corner to a smooth curve
+_CORNER = 0.7  # of the misfit: a bend that has several kinks in it, if it is no parabola
 _HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through them
 
 
@@ -71,14 +71,9 @@ class Transect:
     def beyond_the_jump(self) -> list[Point]:
         return [point for t, point in self.points.items() if t >= self._edge]
 
-    def is_a_stair(self, jump: float) -> bool:
-        """Of rounding: flat on both sides, and small beside what the output does at large."""
-        levels = {point.values[self._output] for point in self.points.values()}
-        return len(levels) == 2 and abs(jump) < _STAIR * self._search.first_slopes[self._output]
-
     def _profile(self, misfit: float) -> Profile:
         search, at = self._search, self._at
-        noise = search.noise.level(search.values)[self._output]
+        noise = search.noise.close_up(search.values)[self._output]
         nudge = float(np.clip(CLEAR * noise / misfit, _NUDGE, _LONGEST_NUDGE))
         chord, first = at(1.0) - at(0.0), (at(nudge) - at(0.0)) / nudge
         if abs(chord - first) < _STRAIGHT * misfit:
@@ -92,11 +87,15 @@ class Transect:
         if is_steep or not is_bend:
             nudged = (1 - nudge, 1.0) if gentler == first else (0.0, nudge)
             profile = self._jump(nudged if is_steep else (0.0, 1.0), gentler, misfit)
+        is_bend &= abs(last - first) > VISIBLE * noise / nudge
         if is_bend and not profile.kind:
             profile = self._bend(first, chord, last)
         # A smooth output is a parabola over so short a step: its chord has the mean slope.
         is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(last - first) / 2)
-        return profile if profile.kind or not is_wavy else Profile(Kind.RIPPLED)
+        is_corner = is_bend and is_wavy and abs(last - first) > _CORNER * misfit
+        if is_corner and search.task.gap_tolerance and not profile.kind:
+            return Profile(Kind.KINKED, last - first)
+        return Profile(Kind.SCATTERED) if is_wavy and not profile.kind else profile
 
     def _bend(self, first: float, chord: float, last: float) -> Profile:
         """A kink lies where the two tangents meet. A smooth curve passes at a distance."""

@@ -6,7 +6,7 @@ from penaltydfo.solver.scales import earlier_runs
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point, Sample
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 # Multiples of a first step, tried in turn while the points fail.
 _STAND_INS = [sign * size for size in (1, 0.3, 0.03, 1e-3, 1e-5, 1e-7, 1e-9) for sign in (1, -1)]
@@ -26,8 +26,6 @@ _OUTGROWN = 1.7  # times the scale; each change of scale costs a new fit
 _SHRUNK, _MOST_SHRINKING, _MANY = 3.0, 0.1, 40
 _STIFFNESS_CHECKS = range(4, 1000, 5)  # iterations; they end, so that the scale settles
 _STIFF, _TOLERABLE = 1e3, 30.0  # curvatures, relative to the median variable's
-_MOST_STIFFENING = 30.0  # by which a scale is divided at once
-_IDLE = 1e-14  # a variable's response, relative to the largest
 
 
 def start_unscaled(search: Search) -> None:
@@ -150,54 +148,33 @@ def follow(search: Search) -> None:
     """Widen the scale of a variable that has outgrown it. Narrow that of a very stiff one, and of
     a positive one that has shrunk: a thickness or a flow acts through its relative change.
     """
-    task = search.task
-    size = np.minimum(np.abs(search.x), task.upper - task.lower)
-    outgrown = (size > _OUTGROWN * search.scale) & search.may_widen
-    fitting = np.maximum(size, _MOST_SHRINKING * search.first_scale)
-    shrunk = (task.lower > 0) & (_SHRUNK * fitting < search.scale) & search.may_widen
-    if shrunk.any():  # with many variables, some are always just passing through a small value
-        lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) :]
-        fitting = np.max([fitting, *(point.x for point in lately)], axis=0)
-        shrunk &= _SHRUNK * fitting < search.scale
-    knows_curvature = len(search.sample) > 2 * len(size)
-    if outgrown.any():
+    size = np.minimum(np.abs(search.x), search.task.upper - search.task.lower)
+    # With many variables, some are always just passing through a small value.
+    lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) :]
+    fitting = np.max([size, _MOST_SHRINKING * search.first_scale, *(p.x for p in lately)], axis=0)
+    shrunk = (search.task.lower > 0) & (_SHRUNK * fitting < search.scale) & search.may_widen
+    if (outgrown := (size > _OUTGROWN * search.scale) & search.may_widen).any():
         scale = np.where(outgrown, size, search.scale)
         search.trust_region.follow_scale(float((scale / search.scale).max()))
         search.rescale(scale)
     elif shrunk.any():
         search.rescale(np.where(shrunk, fitting, search.scale))
-    elif search.iterations in _STIFFNESS_CHECKS and knows_curvature:
+    elif search.iterations in _STIFFNESS_CHECKS and len(search.sample) > 2 * len(size):
         _narrow_stiff_variables(search)
 
 
-def narrow_overshot(search: Search, output: int, slopes: Array) -> bool:
-    """A variable whose first step leapt over a narrow feature, as these measured slopes show: it
-    is still within that step, and far steeper than anything that the first sample saw.
-    """
-    usual = search.start_gradients[output].max()
-    is_within = np.abs(search.x - search.task.x0) < _FIRST_STEP * search.first_scale
-    overshot = (slopes > _VIOLENT * usual) & is_within & search.may_widen
-    if not usual or not overshot.any() or np.median(slopes) > _VIOLENT * usual:
-        return False
-    search.rescale(search.scale * np.where(overshot, usual / (slopes + TINY), 1.0), overshot)
-    search.first_scale = np.where(overshot, search.scale, search.first_scale)
-    return True
-
-
 def _narrow_stiff_variables(search: Search) -> None:
-    models = search.models
-    stiffness = np.abs(models.diagonals())
-    responses = stiffness + np.abs(models.gradients)
+    """Such as the centre of a narrow line that lies far from zero."""
+    stiffness = np.abs(search.models.diagonals())
+    responses = stiffness + np.abs(search.models.gradients)
     sizes = responses.max(axis=1, keepdims=True) + TINY
-    ranked = np.sort((responses / sizes).max(axis=0))
-    ranked = ranked[ranked > _IDLE]
-    if len(ranked) < 2:
-        return
-    excess = (stiffness / sizes).max(axis=0) / ranked[(len(ranked) - 1) // 2]
-    stiff = (excess > _STIFF) & np.isnan(search.task.scale)
-    if stiff.any():
-        divisor = np.minimum(np.sqrt(excess / _TOLERABLE), _MOST_STIFFENING)
-        search.rescale(search.scale / np.where(stiff, divisor, 1.0), for_good=stiff)
+    shares = (responses / sizes).max(axis=0)
+    usual = np.quantile(shares[shares > EPSILON], 1 / 2, method="lower") if shares.any() else 1.0
+    excess = (stiffness / sizes).max(axis=0) / usual
+    if (stiff := (excess > _STIFF) & np.isnan(search.task.scale)).any():
+        search.may_widen &= ~stiff
+        divisor = np.minimum(np.sqrt(excess / _TOLERABLE), _TOLERABLE)
+        search.rescale(search.scale / np.where(stiff, divisor, 1.0))
 
 
 def _sample_axes(search: Search, length: float, wanted: Mask) -> dict[int, Point]:

@@ -15,7 +15,7 @@ class Kind(Enum):
     KINKED = "kink"
     JUMPING = "jump"
     STEEP = "steep"  # its slope is infinite on a bound
-    RIPPLED = "ripple"  # smooth close up, wavy further out
+    SCATTERED = "ripple"  # smooth close up, but not from one design to the next
 
 
 class Finding(NamedTuple):
@@ -35,7 +35,7 @@ class Findings:
     def record(self, output: int, finding: Finding, pieces: Pieces | None = None) -> None:
         self.forget(output)
         self.of[output] = finding
-        if pieces:
+        if pieces is not None:
             self.pieces[output] = pieces
 
     def forget(self, output: int) -> None:

@@ -1,5 +1,7 @@
 """When to fit the models anew, and when new points may simply join the last fit."""
 
+from functools import partial
+
 import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
@@ -12,6 +14,18 @@ from penaltydfo.support.arrays import Array
 
 _ADRIFT = 300.0  # from the origin, in distances between the centre and the newest points
 _NEWEST = 5
+
+
+def neighbourhood(
+    origin: Point, points: Array, values: Array, scale: Array, noise: Noise, averaging: Averaging
+) -> Neighbourhood:
+    steps = (points - origin.x) / scale
+    others = np.abs(steps).max(axis=1, initial=0.0) > 1e-30
+    errors = noise.level(values[others]) * averaging.coarseness(points[others])
+    return Neighbourhood(
+        origin.values, steps[others], values[others] - origin.values, errors,
+        noise.level(origin.values), scale,
+    )  # fmt: skip
 
 
 class Fitting:
@@ -27,15 +41,7 @@ class Fitting:
     def models(
         self, sample: SampleSet, centre: Point, scale: Array, noise: Noise, averaging: Averaging
     ) -> Models:
-        def around(origin: Point, points: Array, values: Array) -> Neighbourhood:
-            steps = (points - origin.x) / scale
-            others = np.abs(steps).max(axis=1, initial=0.0) > 1e-30
-            errors = noise.for_models(values[others]) * averaging.coarseness(points[others])
-            return Neighbourhood(
-                origin.values, steps[others], values[others] - origin.values, errors,
-                noise.for_models(origin.values), scale,
-            )  # fmt: skip
-
+        around = partial(neighbourhood, scale=scale, noise=noise, averaging=averaging)
         waiting, self._waiting = self._waiting, []
         origin, posterior = self._origin, self.fitter.posterior
         if origin and posterior and 0 < posterior.room >= len(waiting):

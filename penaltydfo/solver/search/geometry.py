@@ -7,11 +7,8 @@ from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.support.arrays import TINY, Array
 
-_LOOSEST = (
-    10.0  # the most gradient error, in radii, at which the default models count as fully linear
-)
+_LOOSEST = 10.0  # radii: the most gradient error at which the default models count as fully linear
 _KRYLOV = 8  # products that stand in for a decomposition
-_ACROSS = 0.2  # errors across an active constraint matter less than errors along it
 
 
 def gradient_error(search: Search) -> float:
@@ -23,8 +20,8 @@ def gradient_error(search: Search) -> float:
 
 def resolves(search: Search, length: float) -> bool:
     """Whether the gradient error is at most this length. Cheap bounds on it usually settle that."""
-    total = search.models.uncertainty(search.multipliers).trace()
-    if total <= length**2 or total * _ACROSS**2 > len(search.x) * length**2:
+    total = _uncertainty(search).trace()
+    if total <= length**2 or total > len(search.x) * length**2:
         return bool(total <= length**2)
     return gradient_error(search) <= length
 
@@ -59,28 +56,19 @@ def least_known_directions(search: Search) -> Array:
 
 
 def _uncertainty(search: Search) -> Array:
-    covariance = search.models.uncertainty(search.multipliers)
-    basis = search.active_basis()
-    if not len(basis):
-        return covariance
-    damping = np.eye(len(covariance)) - (1 - _ACROSS) * (basis.T @ basis)
-    return damping @ covariance @ damping
+    return search.models.uncertainty(search.multipliers)
 
 
 def _largest_uncertainty(search: Search) -> tuple[float, Array]:
     """Nearly the largest eigenvalue of `_uncertainty`, and its vector, from a Krylov space."""
-    covariance, basis = search.models.uncertainty(search.multipliers), search.active_basis()
-
-    def damped(vector: Array) -> Array:
-        return vector - (1 - _ACROSS) * (basis @ vector) @ basis
-
+    covariance = _uncertainty(search)
     space, images = np.zeros((2, _KRYLOV, len(covariance)))
     vector = np.cos(np.arange(1, len(covariance) + 1) ** 2 * float(search.evaluations))
     for index in range(_KRYLOV):
         for _ in range(2):
             vector = vector - (space @ vector) @ space
         space[index] = vector / (np.linalg.norm(vector) + TINY)
-        images[index] = vector = damped(covariance @ damped(space[index]))
+        images[index] = vector = covariance @ space[index]
     values, vectors, _ = lapack.dsyevd(space @ images.T)
     return float(values[-1]), vectors[:, -1] @ space
 

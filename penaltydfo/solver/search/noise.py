@@ -6,8 +6,9 @@ import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.task import Point
-from penaltydfo.support.arrays import EPSILON, TINY, Array
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
+VISIBLE = 10.0  # noise levels: a change that is more than a glimpse
 SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain
 CLEAR = 100.0  # noise levels: a change that gives a slope
 BOUND_OVER_DEVIATION = 2.5
@@ -22,27 +23,35 @@ class Noise:
     measured: Array
     sums: Array  # Σ|xᵢ∂ᵢ|: the size of the numbers that are rounded inside the function
     resolution_error: Array  # where x is rounded, the outputs can be steered no finer
-    ignored: Array  # roughness that is too small to matter
+    scatter: Array  # what the models cannot explain between points that lie further apart
+    has_jumped: Mask  # which confirms the scatter
     measured_at: Point | None = None
+    share: float = 0.0  # of the objective, as declared
 
     @classmethod
-    def of(cls, declared: Array) -> "Noise":
+    def of(cls, declared: Array, share: float) -> "Noise":
         none = np.zeros_like(declared)
-        return cls(declared, none, none, none, none)
+        return cls(declared, none, none, none, none, none > 0, share=share)
 
     def rounding(self, values: Array) -> Array:
         return EPSILON * (np.abs(values) + self.sums)
 
     def level(self, values: Array) -> Array:
+        return np.maximum(self.close_up(values), self.scatter)
+
+    def close_up(self, values: Array) -> Array:
+        """Between points so close that they share a mesh."""
         known = np.maximum(self.declared, self.measured) + self.resolution_error
         return np.maximum(known, self.rounding(values))
-
-    def for_models(self, values: Array) -> Array:
-        return np.maximum(self.level(values), self.ignored)
 
     def beyond_rounding(self, values: Array) -> Array:
         """The level of the outputs that are noisy, and zero for the others."""
         level = self.level(values)
+        return np.where(level > NOT_JUST_ROUNDING * self.rounding(values), level, 0.0)
+
+    def shown_close_up(self, values: Array) -> Array:
+        """Likewise, but only what shows close up, where a line of runs can measure it."""
+        level = self.close_up(values)
         return np.where(level > NOT_JUST_ROUNDING * self.rounding(values), level, 0.0)
 
     def following(self, models: Models, x: Array, resolution: Array) -> "Noise":
@@ -51,18 +60,28 @@ class Noise:
         if resolution.any():
             bends = np.sqrt(np.abs(models.diagonals()))
             error = slopes @ resolution / 2 + (bends @ resolution) ** 2
-        return replace(self, sums=slopes @ np.abs(x) + TINY, resolution_error=error)
+        declared = self.declared.copy()
+        declared[0] = self.share * abs(models.values[0]) or declared[0]
+        sums = slopes @ np.abs(x) + TINY
+        return replace(self, declared=declared, sums=sums, resolution_error=error)
 
     def as_measured(self, centre: Point, levels: Array) -> "Noise":
         return replace(self, measured=levels, measured_at=centre)
 
     def averaged(self, centre: Point, levels: Array) -> "Noise":
         """What the user has declared holds for single runs."""
-        return replace(self.as_measured(centre, levels), declared=np.minimum(self.declared, levels))
+        declared = np.minimum(self.declared, levels)
+        return replace(self.as_measured(centre, levels), declared=declared, share=0.0)
 
     def unmeasured(self) -> "Noise":
         """When the search leaps to another place."""
         return replace(self, measured=0 * self.measured, measured_at=None)
+
+    def with_jump(self, output: int, size: float) -> "Noise":
+        """A jump between two meshes is the difference of two errors."""
+        levels = size / np.sqrt(2) * (np.arange(len(self.scatter)) == output)
+        has_jumped = self.has_jumped | (levels > 0)
+        return replace(self, scatter=np.maximum(self.scatter, levels), has_jumped=has_jumped)
 
     def raised_to(self, levels: Array) -> "Noise":
         """On a glimpse of noise, until the next measurement."""

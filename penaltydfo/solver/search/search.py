@@ -5,37 +5,35 @@ Reading changes nothing. The models are fitted in `_refit` alone, which ends `le
 """
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from penaltydfo.options import Constants
+from penaltydfo.solver.models.kinked.fitted_pieces import FittedPieces
+from penaltydfo.solver.models.kinked.pieces import Pieces
+from penaltydfo.solver.models.logarithms import Warp
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
-from penaltydfo.solver.search.fitting import Fitting
+from penaltydfo.solver.search.fitting import Fitting, neighbourhood
 from penaltydfo.solver.search.log_choice import LogChoice
-from penaltydfo.solver.search.noise import Noise
+from penaltydfo.solver.search.noise import CLEAR, Noise
 from penaltydfo.solver.search.trust_region import TrustRegion
 from penaltydfo.solver.search.view import Position, View
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
-from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.solver.task import Oracle, Point, Sample, Status, Task
 from penaltydfo.solver.walls.failures import FailedPoints, fence
-from penaltydfo.solver.walls.jumps import Jumps
 from penaltydfo.solver.walls.open_bounds import OpenBounds
 from penaltydfo.solver.walls.unrelaxable import Unrelaxable
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import Array
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
 _UNCHANGED = 1e-14  # of a value: the rounding of a constant that is worked out in passing
-_DROWNED = 10.0  # noise levels
-_SPOILT_THE_PRIOR = 100.0
 
 
 class Search(Position):
@@ -55,17 +53,15 @@ class Search(Position):
         self.first_slopes = np.zeros(len(task.values))
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
-        self.noise = Noise.of(task.noise)
+        self.noise = Noise.of(task.noise, task.noise_share)
         self.averaging, self._first_candidate = Averaging(oracle), 0
-        self.active_basis: Callable[[], Array] = lambda: np.zeros((0, len(self.x)))
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
         self.unrelaxable = None
         if task.known and task.known.is_kept.any():
             self.unrelaxable = Unrelaxable(task.known, task.lower, task.upper, oracle.resolution)
-        self.jumps = Jumps(len(self.values))
+        self.beyond_jumps: list[Point] = []  # as useless to the models as points that failed
         self.history = [self.here]  # every point that did not fail
-        self._shares_prior = False
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
@@ -73,11 +69,11 @@ class Search(Position):
         self.remodel(relearn=True)
 
     def view(self) -> View:
-        beyond = {id(each.x) for each in self.jumps.beyond}
+        beyond = {id(each.x) for each in self.beyond_jumps}
         points = [each for each in self.history if id(each.x) not in beyond]
         return View(
             self.task, self.x, self.values, self.scale, self.noise, self.first_slopes, self.models,
-            self.multipliers, {i: copy(each) for i, each in self.findings.pieces.items()}, points,
+            self.multipliers, self.fitted_pieces, dict(self.findings.pieces), points,
             self.averaging.coarseness([each.x for each in points]),
         )  # fmt: skip
 
@@ -140,10 +136,6 @@ class Search(Position):
             np.where(signs > 0, 0.0, region.lower), np.where(signs < 0, 0.0, region.upper)
         )
 
-    def fineness(self) -> Array:
-        """How much of its scale a variable still deserves for tiny steps, after nearing zero."""
-        return np.minimum(1.0, np.maximum(np.abs(self.x), 1.0) / self.scale)
-
     def resolution(self) -> Array:
         """The scaled spacing of the values that each variable can take here."""
         return self.oracle.resolution(self.x) / self.scale
@@ -194,10 +186,6 @@ class Search(Position):
     def set_multipliers(self, objective: float, terms: Array) -> None:
         self.multipliers = np.concatenate([[objective], terms])
 
-    def set_active_manifold(self, manifold: Callable[[], tuple[Array, Array]]) -> None:
-        """`active_basis()` then gives an orthonormal basis of its normals, if anyone asks."""
-        self.active_basis = cache(lambda: row_space(*manifold())[0])
-
     def restart_from(self, point: Point) -> None:
         """Go back to an earlier point, with a sample and a scale that suit it."""
         self.x, self.values = point
@@ -245,25 +233,12 @@ class Search(Position):
         self.is_felt = (self.sample.points[moved] != self.x).any(axis=0) | ~moved.any()
         self._first_sample = list(map(Sample, self.sample.points, self.sample.values))
 
-    def rescale(self, scale: Array, for_good: Mask | None = None) -> None:
-        """The variables marked `for_good` are never widened again."""
+    def rescale(self, scale: Array) -> None:
         self.scale = scale
-        for pieces in self.findings.pieces.values():
-            pieces.rescale(scale)
-        if for_good is not None:
-            self.may_widen &= ~for_good
         self.remodel()
 
-    def share_one_prior(self) -> None:
-        """Outputs often ripple together. With one prior, so do their models' errors, which then
-        cancel in the Lagrangian.
-        """
-        if not self._shares_prior:
-            self._shares_prior = True
-            self.remodel(relearn=True)
-
     def put_beyond_jump(self, point: Point) -> Sample:
-        self.jumps.beyond.append(point)
+        self.beyond_jumps.append(point)
         self.failures.record(failed := Sample(point.x, None))
         return failed
 
@@ -271,15 +246,21 @@ class Search(Position):
         """A level far above the one that was assumed has been learnt as curvature."""
         before, self.noise = self.noise.level(self.values), noise
         if (noise.level(self.values) != before).any():
-            is_spoilt = noise.beyond_rounding(self.values) > _SPOILT_THE_PRIOR * before
+            is_spoilt = noise.beyond_rounding(self.values) > CLEAR * before
             self.remodel(relearn=bool(is_spoilt.any()))
 
     def remodel(self, relearn: bool = False) -> None:
         """When more than the points has changed. `relearn` also drops the prior."""
-        make = partial(self._make_fitter, max(len(self.x), 1), len(self.values), self._shares_prior)
+        make = partial(self._make_fitter, max(len(self.x), 1), len(self.values))
         fitters = (make(), make()) if relearn else self._fitting.fitters
         self._fitting: Fitting = Fitting(fitters, self.logs)
         self._refit()
+
+    def fit_pieces(self, pieces: Pieces) -> FittedPieces:
+        warp = self.logs and self.logs.warp_of_pieces(pieces.output, self.here, self.scale)
+        points, values = self.sample.points, self.sample.values
+        sample = neighbourhood(self.here, points, values, self.scale, self.noise, self.averaging)
+        return FittedPieces(pieces, self.x, warp or Warp(0 * self.x, np.zeros(1)), sample)
 
     def _add(self, samples: Sequence[Sample | Point]) -> bool:
         added, fitter = False, self._fitting.fitter
@@ -288,16 +269,11 @@ class Search(Position):
                 added = True
                 if len(self.sample) > fitter.capacity:
                     steps = self.step_to(self.sample.points)
-                    self.sample.remove(fitter.least_useful(steps, self.radius, self._drowned()))
+                    self.sample.remove(fitter.least_useful(steps, self.radius))
                 self._fitting.note(Point(x, values))
                 if self.logs:
                     self.logs.note(Point(x, values), self.noise.level(values))
         return added
-
-    def _drowned(self) -> float:
-        """The distance within which points differ mostly by noise."""
-        lost = self.noise.beyond_rounding(self.values) / (self.models.slopes + TINY)
-        return _DROWNED * float(np.median(lost[lost > 0])) if lost.any() else 0.0
 
     def _follow_averaging(self) -> None:
         """Rounding does not average out."""
@@ -328,7 +304,7 @@ class Search(Position):
         x, values = sample
         if values is None:
             return sample
-        crossed = bool(self.jumps.barred(values).any())
+        crossed = False
         for output in self.findings.outputs(Kind.JUMPING):
             finding, misfit = self.findings.of[output], values[output] - self.values[output]
             if len(self.sample) > len(x):
@@ -344,8 +320,10 @@ class Search(Position):
         )
         if self.task.known and len(self.sample) > 1:
             models.make_exact(self.task.known.around(self.x, self.scale))
-        for output, pieces in self.findings.pieces.items():
-            models.set_pieces(pieces.models(output, self.x, self.values[output]))
+        self.fitted_pieces = {i: self.fit_pieces(each) for i, each in self.findings.pieces.items()}
+        for output, fitted in self.fitted_pieces.items():
+            self.findings.pieces[output] = fitted.learnt()
+            models.set_pieces(fitted.models())
         self.models: Models = models
         self.noise = self.noise.following(models, self.x / self.scale, self.resolution())
 

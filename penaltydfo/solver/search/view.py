@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from penaltydfo.solver.models.kinked.fitted_pieces import FittedPieces
 from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.search.feasibility import Feasibility
@@ -57,6 +58,7 @@ class View(Position):
     first_slopes: Array
     models: Models
     multipliers: Array  # of the outputs; 1 for the objective
-    pieces: Mapping[int, Pieces]  # of the kinked outputs
+    fitted_pieces: Mapping[int, FittedPieces]  # of the kinked outputs
+    pieces: Mapping[int, Pieces]  # with their weights
     points: Sequence[Point]  # all that may serve a model
     coarseness: Array  # their noise over that of a new one, in a column

@@ -49,6 +49,8 @@ class _Probe:
         )
         is_near = np.minimum(-self._region.lower, self._region.upper) <= _DISTANCE
         self._on_edge = is_near & ~is_pressed
+        if merit.search.is_walled_in():  # failed points hold what is still sloping
+            is_near |= certificate.residual > certificate.residual.max() / 2
         errors = np.linalg.norm(at.errors[1:, ~is_near], axis=1)
         self._manifold = manifold = Manifold(
             self._held, Linearisation.of(at.values, at.gradients), is_near,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.roughness.noise_checks import NoiseChecks
 from penaltydfo.solver.search.geometry import noise_distance, uneven
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.retries import first_usable
@@ -52,9 +52,9 @@ class Differences:
     """
 
     def __init__(
-        self, search: Search, diagnosis: Diagnosis, multipliers: Array, target: Array
+        self, search: Search, checks: NoiseChecks, multipliers: Array, target: Array
     ) -> None:
-        self._diagnosis = diagnosis
+        self._checks_of_noise = checks
         self._search, self._multipliers, self._target = search, multipliers, target
         self._models, self._n = search.models, len(search.x)
         # Beside an unrelaxable constraint, steps and slopes are along sheared axes until the end.
@@ -62,7 +62,6 @@ class Differences:
             30 * noise_distance(search) ** (2 / 3) + _LONGEST_FORWARD
         )
         self._to_axes = None if self._axes is None else np.linalg.inv(self._axes)
-        self._fineness = search.fineness()
         self._noise = search.noise.level(search.values)
         self._bends = np.abs(self._models.diagonals()) + _UNSEEN_BEND * self._models.bends[:, None]
         self._total_noise = float(np.abs(multipliers) @ self._noise)
@@ -93,8 +92,8 @@ class Differences:
         # Noise ε/h balances truncation h²/6 times a third derivative as large as the second.
         balanced = np.cbrt(3 * self._total_noise / self._total_bend / max(1, n / _ADDING_UP))
         enough = CLEAR * self._total_noise / self._target
-        lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL * self._fineness), balanced)
-        lengths = np.clip(lengths, _SHORTEST_CENTRAL * self._fineness, _LONGEST_CENTRAL)
+        lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL), balanced)
+        lengths = np.clip(lengths, _SHORTEST_CENTRAL, _LONGEST_CENTRAL)
         lengths = self._inwards(lengths)
         room_behind = region.clip(-1.5 * lengths) == -1.5 * lengths
         checks = (0.7 + 0.7 * uneven(2 * n)).reshape(2, n) * lengths  # all within that room
@@ -129,7 +128,7 @@ class Differences:
     def _inwards(self, lengths: Array) -> Array:
         """Signed lengths that x can resolve, with room for three of them within the bounds."""
         search, region = self._search, self._region
-        resolved = _RESOLVED * np.abs(search.x / search.scale) + _SHORTEST * self._fineness
+        resolved = _RESOLVED * np.abs(search.x / search.scale) + _SHORTEST
         resolved = np.maximum(resolved, _RESOLUTIONS * search.resolution())
         lengths = np.minimum(np.maximum(lengths, resolved), region.reach / 3)
         return np.where(region.upper >= 2.99 * lengths, lengths, -lengths)
@@ -174,7 +173,7 @@ class Differences:
             back = self._to_axes.T
             gradients, errors = gradients @ back, errors @ np.abs(back)
         watched = (self._multipliers != 0) | (search.values == 0)
-        errors = np.maximum(errors, self._diagnosis.hidden_slopes(still.T, watched))
+        errors = np.maximum(errors, self._checks_of_noise.hidden_slopes(still.T, watched))
         if search.task.known:
             exact = search.task.known.around(search.x, search.scale)
             gradients[exact.outputs], errors[exact.outputs] = exact.gradients, exact.errors()

@@ -39,6 +39,7 @@ class Cause(Enum):
 
     SLOW = auto()  # by rule (94)
     STAGNANT = auto()
+    SCATTER = auto()  # the gap is as narrow as the outputs' errors allow
     TOLERANCE = auto()  # a gap has been measured, but only a certificate would do
 
 

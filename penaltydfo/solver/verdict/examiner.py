@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
@@ -22,7 +23,7 @@ _NEAR_MISS = 5.0  # an error bar within this multiple of its limit does not sugg
 
 class Examiner:
     def __init__(self, search: Search, criterion: Criterion, diagnosis: Diagnosis) -> None:
-        self._diagnosis = diagnosis
+        self._noise = diagnosis.noise
         self._search, self._criterion, self._merit = search, criterion, criterion.merit
         self._latest: Certificate | None = None
         self._excess_to_beat = np.inf
@@ -49,7 +50,7 @@ class Examiner:
             if (search.resolution() > resolution).any():  # the steps were lost in rounding
                 search.remodel()
                 return None
-            return self.stall() if search.jumps.beyond else Ending(Reason.FAILED)
+            return self.stall() if search.beyond_jumps else Ending(Reason.FAILED)
         self._latest = certificate
         if certificate.holds:
             return self._unless_saddle(certificate)
@@ -88,7 +89,7 @@ class Examiner:
 
     def stall(self) -> Ending:
         search = self._search
-        if search.is_walled_in() and not search.jumps.beyond:
+        if search.is_walled_in() and not search.beyond_jumps:
             return Ending(Reason.FAILED, self._latest)
         return Ending(Reason.STALLED, self._latest)
 
@@ -97,9 +98,8 @@ class Examiner:
         the noise is measured once it has shown. None if their points fail, or the search moves.
         """
         search = self._search
-        if (
-            self._is_costly or self._diagnosis.suspects_rounding()
-        ) and not self._learns_the_noise():
+        is_printed = rounding.printed_steps(search) @ np.abs(search.multipliers) > 0
+        if (self._is_costly or is_printed) and not self._learns_the_noise():
             return None
         guide = self._criterion.certify(self._criterion.modelled())
         differences, found = self._differences(guide), None
@@ -111,6 +111,8 @@ class Examiner:
         wants_central = not noisy and (found is None or _is_near_miss(found))
         if wants_central and not (found := self._judge(differences.second_order())):
             return None
+        if not noisy and search.noise.shown_close_up(search.values).any():
+            found = None  # its steps were lost in a rounding that only they have shown
         if found is None or found.is_inconclusive or (found.holds and found.is_coarse):
             if not self._learns_the_noise():
                 return None
@@ -122,8 +124,7 @@ class Examiner:
     def _learns_the_noise(self) -> bool:
         """False if the search has moved instead."""
         centre = self._search.x
-        if not self._diagnosis.knows_the_noise():
-            self._diagnosis.measure_noise()
+        self._noise.measure()
         return self._search.x is centre
 
     def _judge(self, measured: Measurement | None) -> Certificate | None:
@@ -131,9 +132,8 @@ class Examiner:
         return measured and self._criterion.certify(measured.derivatives)
 
     def _differences(self, guide: Certificate) -> Differences:
-        return Differences(
-            self._search, self._diagnosis, guide.multipliers, guide.thresholds.stationarity
-        )
+        target = guide.thresholds.stationarity
+        return Differences(self._search, self._noise, guide.multipliers, target)
 
 
 def _is_near_miss(certificate: Certificate) -> bool:

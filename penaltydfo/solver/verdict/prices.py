@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.view import View
@@ -21,23 +22,26 @@ _TELLING = 30.0  # noise levels, by which the outputs change over the distance o
 _ON_BOUND = 1e-2
 _VAGUE = 0.1  # of a multiplier: an error that is worth two runs
 _SHORTEST, _LONGEST = 1e-3, 0.3  # of those runs' steps
-_STIFFENED = 0.03  # of the largest curvature, which keeps them from running along a flat valley
 
 
 def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
     """Derivatives and multipliers from all the runs. Under noise, those of the last step rest on
     a few points that are too close together, and may leave out a limit that holds.
     """
-    noise, multipliers = view.noise.level(design.values), view.multipliers.copy()
+    multipliers = view.multipliers.copy()
     if view.pieces:
         gradients = view.models.gradients_at(view.step_to(design.x))
         errors = _errors_of_gradients(view.models)
         for output, pieces in view.pieces.items():
-            doubts = [each.slope_deviation(design.x) for each in pieces.all]
+            axes = _SHORTEST * np.eye(len(design.x))
+            doubts = view.fitted_pieces[output].deviations(view.step_to(design.x), axes) / _SHORTEST
             shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
-            errors[output] = _DEVIATIONS * (shares @ doubts) / np.sqrt(len(design.x))
+            errors[output] = _DEVIATIONS * (shares @ doubts)
         return Derivatives(*design, view.scale, gradients, errors), multipliers
-    weights = np.abs(multipliers)
+    # All the scatter that the runs show counts here, also what the search could do without.
+    levels = np.maximum(view.noise.scatter, scatter.unexplained(view))
+    view = replace(view, noise=replace(view.noise, scatter=levels))
+    weights, noise = np.abs(multipliers), view.noise.level(design.values)
     distance = _TELLING * (weights @ noise) / (weights @ view.models.slopes + TINY)
     models, _ = wide_fit.fit_outputs(view, design, min(float(distance), 0.1))
     errors = _errors_of_gradients(models)
@@ -106,7 +110,7 @@ def sharpen(search: Search, at: Certificate, gap: float) -> Certificate:
     telling = (
         _TELLING * np.hypot(noise[0], np.linalg.norm(likely * noise[1:][holds])) / (likely + TINY)
     )
-    duals = _as_the_optimum_moves(view, at, manifold)[:count]
+    duals = manifold.duals[:count]
     sizes = np.abs(duals).max(axis=1) + TINY
     steps = duals * (np.clip(telling * sizes, _SHORTEST, _LONGEST) / sizes)[:, None]
     origin = view.step_to(centre.x)
@@ -135,15 +139,6 @@ def sharpen(search: Search, at: Certificate, gap: float) -> Certificate:
 def _manifold(at: Certificate, holds: Mask) -> Manifold:
     model = Linearisation.of(at.derivatives.values, at.derivatives.gradients)
     return Manifold(lambda m: (m.jacobian[holds], m.terms[holds]), model, at.bound_multipliers != 0)
-
-
-def _as_the_optimum_moves(view: View, at: Certificate, manifold: Manifold) -> Array:
-    """Its duals, with the least curvature, which keeps them along any ridge."""
-    duals, along = manifold.duals, manifold.along.T
-    models, _ = wide_fit.fit_outputs(view, Point(at.derivatives.x, at.derivatives.values), 0.01)
-    bends, axes = np.linalg.eigh(models.hessian(at.multipliers, 0 * duals[0]))
-    hessian = (axes * (np.abs(bends) + _STIFFENED * np.abs(bends).max() + TINY)) @ axes.T
-    return duals - duals @ hessian @ along @ np.linalg.solve(along.T @ hessian @ along, along.T)
 
 
 def _drift(curvature: Array, gap: float) -> Array:

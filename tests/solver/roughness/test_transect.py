@@ -32,7 +32,7 @@ def test_a_jump_and_its_size(place):
 
 
 def test_ripple():
-    assert profile(lambda t: t + 1e-3 * np.sin(1200 * t), 5e-3).kind is Kind.RIPPLED
+    assert profile(lambda t: t + 1e-3 * np.sin(1200 * t), 5e-3).kind is Kind.SCATTERED
 
 
 @pytest.mark.parametrize("function", [lambda t: 3 * t, lambda t: t + 100 * t * t, np.exp])

@@ -6,7 +6,7 @@ import pytest
 from helpers import scatter
 from parts import search_at, surround
 
-from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.roughness.noise_checks import NoiseChecks
 from penaltydfo.solver.verdict.differences import Differences
 
 each_scheme = pytest.mark.parametrize("scheme", ["one_sided", "second_order"])
@@ -14,7 +14,7 @@ each_scheme = pytest.mark.parametrize("scheme", ["one_sided", "second_order"])
 
 def differences_for(search):
     weights, target = np.ones(len(search.values)), np.full(len(search.x), 1e-6)
-    return Differences(search, Diagnosis(search), weights, target)
+    return Differences(search, NoiseChecks(search), weights, target)
 
 
 def error_over_bar(at, problem):

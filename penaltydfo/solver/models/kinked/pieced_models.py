@@ -11,22 +11,28 @@ from penaltydfo.support.arrays import Array
 class PiecedModels:
     def __init__(self, models: Models) -> None:
         self._models, self.curvature, self._size = models, models.curvature, len(models.values)
-        outputs, signs, offsets, gradients, hessians = zip(*models.pieces, strict=True)
-        ends = self._size - 1 + np.cumsum([0, *map(len, offsets)])
+        outputs, signs, offsets, gradients, self._shapes = zip(*models.pieces, strict=True)
+        counts = list(map(len, offsets))
+        ends = self._size - 1 + np.cumsum([0, *counts])
         self.groups = list(map(Group, outputs, signs, map(np.arange, ends, ends[1:])))
         # A kinked output's own row is linear, so its pieces are taken relative to it.
-        relative = [each - models.gradients[i] for i, each in zip(outputs, gradients, strict=True)]
-        self._gradients, self._hessians = np.vstack(relative), np.vstack(hessians)
+        self._own = models.gradients[np.repeat(outputs, counts)]
         self.values = np.concatenate([models.values, *offsets])
-        self.linearisation = Linearisation.of(self.values, np.vstack([models.gradients, *relative]))
+        relative = np.vstack(gradients) - self._own
+        self.linearisation = Linearisation.of(self.values, np.vstack([models.gradients, relative]))
 
     def change(self, steps: Array) -> Array:
-        bent = ((steps @ self._hessians) * steps).sum(axis=2).T / 2
-        return np.hstack([self._models.change(steps), steps @ self._gradients.T + bent])
+        with_centre = np.vstack([0 * steps[0], steps])
+        heights = np.vstack([each.heights(with_centre) for each in self._shapes]).T
+        return np.hstack(
+            [self._models.change(steps), heights[1:] - heights[0] - steps @ self._own.T]
+        )
 
     def gradients_at(self, step: Array) -> Array:
-        return np.vstack([self._models.gradients_at(step), self._gradients + self._hessians @ step])
+        gradients = np.vstack([each.derivatives(step)[0] for each in self._shapes])
+        return np.vstack([self._models.gradients_at(step), gradients - self._own])
 
     def hessian(self, multipliers: Array, step: Array) -> Array:
-        own = np.tensordot(multipliers[self._size :], self._hessians, 1)
+        hessians = np.vstack([each.derivatives(step)[1] for each in self._shapes])
+        own = np.tensordot(multipliers[self._size :], hessians, 1)
         return self._models.hessian(multipliers[: self._size], step) + own

@@ -1,0 +1,49 @@
+"""How narrow a gap the outputs allow."""
+
+import numpy as np
+
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.roughness.obstacles import obstacles
+from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.noise import SIGNIFICANT
+
+LITTLE = 0.25  # of a gap: a gain or a jump that does not matter to it
+NEAR_NOISE = 4.0  # times the noise: the narrowest gap that "auto" tries
+# Shares of the objective's size, for the gap under "auto".
+UNCERTIFIED = 1e-4
+FINE = 0.01  # a wider one is measured closer to the noise, and then averaged
+TELLING = 0.15  # a wider one says nothing
+_ABRUPT = (Kind.JUMPING, Kind.REMEMBERING, Kind.ROUNDED_INPUT, Kind.STEEP)
+
+
+def attainable(merit: CompositeFunction) -> float:
+    """Under `gap_tol`. The outputs' errors are independent, and either design has its own."""
+    search = merit.search
+    return 2 * float(np.linalg.norm(search.multipliers * search.noise.level(search.values)))
+
+
+def automatic(merit: CompositeFunction) -> float:
+    """Under "auto": well above the noise, but never so wide that it says nothing."""
+    search, size = merit.search, merit.telling_size()
+    errors = search.noise.close_up(search.values), search.noise.scatter * search.noise.has_jumped
+    noise = float(np.abs(search.multipliers) @ np.maximum(*errors))
+    noisy = min(SIGNIFICANT * noise, max(NEAR_NOISE * noise, FINE * size))
+    smooth = UNCERTIFIED * merit.size() if is_uneven(merit) else merit.worthwhile_gain()
+    least = max(noisy, smooth, min(2 * sum(_jumps(merit)) / LITTLE, FINE * size)) + merit.leaning()
+    return min(least, TELLING * size) if size else least
+
+
+def is_uneven(merit: CompositeFunction) -> bool:
+    kinds = {each.kind for each in obstacles(merit.search).values()}
+    return bool(kinds & {Kind.KINKED, Kind.SCATTERED})
+
+
+def is_measurable(merit: CompositeFunction, gap: float) -> bool:
+    """A jump or an infinite slope fits no model, unless it is well within the gap."""
+    return all(0 < jump < LITTLE * gap for jump in _jumps(merit))
+
+
+def _jumps(merit: CompositeFunction) -> list[float]:
+    """What each is worth in Φ; zero if that is unknown."""
+    weights, found = np.abs(merit.search.multipliers), obstacles(merit.search)
+    return [each.size * weights[output] for output, each in found.items() if each.kind in _ABRUPT]
