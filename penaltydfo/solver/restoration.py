@@ -10,6 +10,7 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
+from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.findings import Finding, Kind
@@ -92,5 +93,6 @@ def _leaves_pocket(penalty: PenaltyFunction) -> bool:
     distance = float(np.abs(search.step_to(best.x)).max())
     scaling.resample(search, best, min(distance / 3, search.constants.initial_radius))
     for term in violated.tolist():
-        search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
+        if not scatter.takes_jump(search, 1 + term, excesses[term]):
+            search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
     return True

@@ -25,7 +25,6 @@ from penaltydfo.support.arrays import TINY, Array
 
 _POOR, _MIDDLING = 0.3, 0.5  # ρ
 _SHORT = 0.05  # a longer step may well miss by the models' own error
-_SMALL_JUMP = 0.1  # of an output's first slope
 _REOPENED = 3.0  # times the step that crossed a kink, which alone had made the radius shrink
 _LEFT_BEHIND, _FAR_BEHIND = 0.3, 10.0  # from where a finding was made, or pieces were begun
 _OFF_THE_KINK = 6  # steps in a row, after which an output counts as smooth again
@@ -117,11 +116,8 @@ class Diagnosis:
     def _after_jump(
         self, output: int, size: float, line: transect.Transect, step: Array
     ) -> Discovery:
-        """A small one is a new mesh, or a stair of rounding, and there will be many more."""
         search = self._search
-        quantity = abs(np.nan_to_num(search.values - search.task.zeros)[output]) * (output > 0)
-        if size < _SMALL_JUMP * max(search.first_slopes[output], quantity / 2):
-            search.take_noise(search.noise.with_jump(output, size))
+        if scatter.takes_jump(search, output, size):
             search.trust_region.reopen_to(geometry.radius_above_noise(search) / _REOPENED)
             return Discovery.NEW_SHAPE
         self._findings.record(output, Finding(Kind.JUMPING, search.x, size))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.solver.roughness import noise_probe, repeats, rounding
+from penaltydfo.solver.roughness import noise_probe, repeats, rounding, scatter
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Finding, Kind
@@ -133,7 +133,8 @@ class NoiseChecks:
     def _explain(self, line: noise_probe.ProbedLine, output: int) -> Finding | None:
         search, findings = self._search, self._findings
         if jump := abs(float(line.jumps[output])):
-            return Finding(Kind.JUMPING, search.x, jump)
+            is_small = scatter.takes_jump(search, output, jump)
+            return None if is_small else Finding(Kind.JUMPING, search.x, jump)
         is_explained = output in findings.pieces or output in findings.outputs(Kind.JUMPING)
         if is_explained or line.residual[output] <= search.noise.resolution_error[output]:
             return None

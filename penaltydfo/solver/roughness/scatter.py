@@ -22,6 +22,15 @@ _RATIOS = np.geomspace(1e-10, 1.0, 41)[:, None]  # of the scatter's variance to 
 _EVIDENCE = 4.0  # in the logarithm of the likelihood
 _QUADRATIC = 3.0  # its weight in the kernel
 _UNCONFIRMED = 0.3  # of the wanted gap
+_SMALL_JUMP = 0.1  # of an output's first slope, or of half a limited quantity
+
+
+def takes_jump(search: Search, output: int, size: float) -> bool:
+    """A small one is a new mesh, or a stair of rounding, and there will be many more."""
+    quantity = abs(np.nan_to_num(search.values - search.task.zeros)[output]) * (output > 0)
+    if is_small := size < _SMALL_JUMP * max(search.first_slopes[output], quantity / 2):
+        search.take_noise(search.noise.with_jump(output, size))
+    return bool(is_small)
 
 
 def learn(search: Search, wanted: float) -> None:
