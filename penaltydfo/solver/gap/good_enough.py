@@ -103,8 +103,7 @@ class GoodEnough:
             if found.is_borne_out:
                 break
             if not self.patience.ends_the_search:
-                misses = self._appraiser.highest_misses()
-                if found.has_failed and not self._goal.diagnosis.finds_kink(misses):
+                if found.has_failed:
                     self._search.trust_region.reopen_to(NEARBY / 3)
                 return None
         return self._ending(stall, found, wanted)

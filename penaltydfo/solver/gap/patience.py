@@ -18,14 +18,12 @@ class Patience:
         self._gained_at = self._search.evaluations
 
     def note(self) -> None:
-        """A gain counts if it beats all the earlier ones by today's Φ, which may have changed.
-        Its σ is raised for that, or sliding into violation would count.
-        """
+        """A gain counts if it beats all the earlier ones by today's Φ, which may have changed."""
         merit, values = self._merit, self._search.values
-        now, wanted = merit.far_value(values), self._search.task.wanted_gap(merit.objective(values))
+        now, wanted = merit.value(values), self._search.task.wanted_gap(merit.objective(values))
         penalty = now - merit.objective(values)
         gain = max(_GAIN * wanted, _LESS_VIOLATION * penalty) + merit.noise()
-        if all(now < merit.far_value(mark) - gain for mark in reversed(self._marks)):
+        if all(now < merit.value(mark) - gain for mark in reversed(self._marks)):
             self._marks.append(values)
             self.renew()
 

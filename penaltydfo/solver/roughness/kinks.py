@@ -1,6 +1,7 @@
 """Finding the pieces of kinked outputs, from their slopes at the points that surprise us."""
 
 from collections import deque
+from functools import reduce
 
 import numpy as np
 
@@ -32,13 +33,12 @@ class Kinks:
         search = self._search
         length = float(np.abs((line[1.0].x - line[0.0].x) / search.scale).max())
         nudge = self._nudge(output, length, abs(bend) / length, abs(bend) / 10)
-        for end in (line[1.0], line[0.0])[: 1 if self._clusters else 2]:
+        for end in (line[1.0], line[0.0]):
             self._measure(end, nudge)
-        pieces = Pieces(output, float(np.sign(bend)))
-        for cluster in self._clusters:
-            pieces = self._with(pieces, cluster)
-        if pieces.readings:
-            search.findings.record(output, Finding(Kind.KINKED, search.x), pieces)
+            pieces = reduce(self._with, self._clusters, Pieces(output, float(np.sign(bend))))
+            if len(pieces.readings) > 1:  # with the same slopes at both ends, it was no kink
+                search.findings.record(output, Finding(Kind.KINKED, search.x), pieces)
+                break
         search.remodel()
 
     def to_blame(self, trial: Point, misfits: Array) -> int | None:
