@@ -26,6 +26,7 @@ def _costs(name: str, share: str, run: dict[str, Any]) -> list[object]:
     rows = list(run["cases"].values())
 
     def cell(solver: str) -> str | None:
+        solver += "-loose" * (f"{solver}-loose" in run["summary"])
         if solver not in run["summary"]:
             return None
         figures, accuracy = run["summary"][solver], _accuracy(share)

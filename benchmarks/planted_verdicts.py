@@ -7,7 +7,7 @@ from typing import Any
 
 from common import HERE, RESULTS, print_table
 
-SEEDS = {"used for tuning": (0, 20), "not used": (200, 220)}
+SEEDS = {"used for tuning": (0, 10), "not used": (200, 210)}
 MODES = {'`tol="auto"`': (), "`gap_tol` 1%": ("--share", "0.01")}
 
 

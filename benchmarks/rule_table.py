@@ -23,6 +23,7 @@ STOPPING = "stopping:Stopping."
 
 RULES: dict[str, tuple[str, Any]] = {
     "pole": ("iteration.trial:_meets_pole", never),
+    "sign-flip": ("iteration.trial:_flips", never),
     "retry": ("iteration.trial:_retry", argument(2)),
     "wall-at-zero": ("walls.open_bounds:OpenBounds.open_at_zero", never),
     "slide-along-jump": (STOPPING + "_slides_on", never),

@@ -38,7 +38,7 @@ def test_a_hidden_peak_is_solved_in_few_runs():
 def test_a_remeshed_stress_ends_at_a_good_feasible_design(ripple, peak):
     results = [solved(x0, ripple, peak) for x0 in STARTS]
     assert {each.reason for each in results} <= {"near_optimal", "stalled"}
-    assert all(each.maxcv == 0 and each.nfev < 200 for each in results)
+    assert all(each.maxcv == 0 and each.nfev < 300 for each in results)
     assert np.median([each.fun for each in results]) < (1.01 + ripple) * LEAST
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
@@ -42,7 +44,7 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
     tame = _WILD * (abs(step.decrease) + noise)
     if max(rises) > tame:
         tame += _WILD * max(abs(merit.value(values) - before) for values in search.sample.values)
-    if diagnosis and _meets_pole(search, step, samples[0]):
+    if diagnosis and (_meets_pole(search, step, samples[0]) or _flips(merit, step, samples[0])):
         rises[0] = 2 * tame
     best = min(range(len(steps)), key=rises.__getitem__)
     search.learn(*(sample for i, sample in enumerate(samples) if i != best and rises[i] <= tame))
@@ -70,6 +72,21 @@ def _meets_pole(search: Search, step: Step, trial: Sample) -> bool:
     if explodes := bool((np.abs(trial.values) > _EXPLODES * usual)[usual > 0].any()):
         bounds.open(reached)
     return explodes
+
+
+def _flips(merit: CompositeFunction, step: Step, trial: Sample) -> bool:
+    """Whether a violation that was to fall has grown, as a variable changed sign for the first
+    time. Beyond a negative radius or thickness the outputs often mean nothing.
+    """
+    search = merit.search
+    if trial.values is None or not isinstance(merit, PenaltyFunction):
+        return False
+    before, expected, found = map(
+        merit.violation, (search.values[1:], step.terms, trial.values[1:])
+    )
+    if not expected < before < found or (search.task.x0 <= 0).any():
+        return False
+    return search.open_bounds.open_at_zero(trial.x, np.array([p.x for p in search.history[:-1]]))
 
 
 def _retry(search: Search, step: Step, failed: Sample) -> Sample:

@@ -8,7 +8,7 @@ from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array, Mask
 
-_FLAT = 1e-3  # of an output's largest response
+_FLAT = 0.1  # of an output's largest response; a model lends some curvature to every variable
 _LADDERS = ((-2, -4, -6, -8), (2, 4))  # powers of ten
 _DECADES = 4  # that are followed once an effect shows
 
