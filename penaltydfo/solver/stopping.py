@@ -21,7 +21,7 @@ from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER = 10.0  # worthwhile gains
 _PLAINLY_BETTER = 5e-4  # of the objective's size, however loose the tolerance
-_LEADS = 5
+_LEADS, _LEADS_UNDER_GAP_TOL = 5, 19  # from a stall back to the search; patience bounds the latter
 _MORE_RUNS, _POINTS_PER_ROUND = 4, 3  # the latter times n + 2: the least that a new gap takes
 
 
@@ -29,7 +29,7 @@ class Stopping:
     def __init__(self, goal: Goal, preset: Preset) -> None:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._tried: set[bytes] = set()  # points that the search has been sent back to
-        self._good_enough, self._leads_left = GoodEnough(goal), _LEADS
+        self._good_enough, self._leads = GoodEnough(goal), 0
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
         self._cutoff = Cutoff(goal)
         self._at_a_jump = np.inf  # the objective at the last stall there
@@ -53,9 +53,8 @@ class Stopping:
         if ending.reason is Reason.UNBOUNDED:
             return ending._replace(point=ending.point or search.here)
         if ending.certificate and not ending.point:
-            examined = Point(
-                ending.certificate.derivatives.x, ending.certificate.derivatives.values
-            )
+            at = ending.certificate.derivatives
+            examined = Point(at.x, at.values)
             best = self._merit.standing(self._merit.best_of(search.candidates).values)
             if ending.reason.is_certified or not best.beats(self._merit.standing(examined.values)):
                 return ending._replace(point=examined)
@@ -75,10 +74,8 @@ class Stopping:
 
     def _review(self, ending: Ending) -> Ending | None:
         """None if the search is to go on."""
-        if (
-            ending.reason in (Reason.UNBOUNDED, Reason.STOPPED, Reason.BEATEN)
-            or ending.cause is Cause.SLOW
-        ):
+        is_final = ending.reason in (Reason.UNBOUNDED, Reason.STOPPED, Reason.BEATEN)
+        if is_final or ending.cause is Cause.SLOW:
             return ending
         if not ending.reason.is_certified and (unbounded := self._if_unbounded()):
             return unbounded
@@ -96,9 +93,8 @@ class Stopping:
             is_late = self._good_enough.patience.ends_the_search
             if best.x.tobytes() not in self._tried and not (is_explained or is_late):
                 distance = float(np.abs(self._search.step_to(best.x)).max())
-                self._restart(
-                    best, min(max(distance / 3, 1e-6), self._search.constants.initial_radius)
-                )
+                largest = self._search.constants.initial_radius
+                self._restart(best, min(max(distance / 3, 1e-6), largest))
                 return None
             if ending.reason is not Reason.FAILED:
                 ending = Ending(Reason.STALLED, cause=ending.cause)
@@ -111,9 +107,9 @@ class Stopping:
             return None
         if self._merit.is_clearly_better(best.values, self._search.values):
             self._search.move_to(best)
-        measured, self._leads_left = self._good_enough.after(ending), self._leads_left - 1
-        is_bounded = self._search.task.gap_tolerance and self._leads_left > -3 * _LEADS
-        if measured is None and (self._leads_left >= 0 or is_bounded):
+        measured, self._leads = self._good_enough.after(ending), self._leads + 1
+        most = _LEADS_UNDER_GAP_TOL if self._search.task.gap_tolerance else _LEADS
+        if measured is None and self._leads <= most:
             return None
         return self._unless_averaging_pays(self._priced(measured or ending))
 
@@ -139,14 +135,12 @@ class Stopping:
         was_solved = before is not None and before.reason.is_solved
         if before and was_solved and not (ending.reason.is_solved and ending.gap < before.gap):
             return before
-        runs, is_done = (
-            _MORE_RUNS * search.averaging.runs,
-            ending.reason.is_solved and bool(search.task.gap_tolerance),
-        )
+        runs = _MORE_RUNS * search.averaging.runs
+        is_done = ending.reason.is_solved and bool(search.task.gap_tolerance)
         is_affordable = search.oracle.left > runs * _POINTS_PER_ROUND * (len(search.x) + 2)
         if is_done or not (is_affordable and self._good_enough.wants_less_noise()):
             return ending
-        self._noisier, self._leads_left = ending if ending.point else before, _LEADS
+        self._noisier, self._leads = ending if ending.point else before, 0
         search.move_to(ending.point or search.here)
         search.average_over(runs)
         self._good_enough.patience.renew()

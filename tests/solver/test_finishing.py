@@ -1,10 +1,12 @@
 """Under `gap_tol` every search ends soon, and says what is true of its design."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from helpers import printed, scatter
 
-from penaltydfo import Study
+from penaltydfo import Study, minimize
 
 LOADS = np.array([1.0, 2.0, 4.0])
 LEAST = np.sqrt(LOADS).sum()
@@ -55,3 +57,31 @@ def test_undeclared_scatter_is_named_with_its_size():
     messages = [solved(x0, 0.03, np.array).message for x0 in STARTS]
     assert sum("from one design to the next" in each for each in messages) >= len(STARTS) / 2
     assert not any("jump" in each or "mass" in each for each in messages)
+
+
+def test_a_budget_that_ends_in_a_batch_returns_its_best_run():
+    result = minimize(
+        lambda x: 1 + (x[0] - 1) ** 2 + 3 * (x[1] - 2) ** 2 + x.prod() / 4, [4, 5],
+        bounds=[(0, 5)] * 2, gap_tol="1%", workers=ThreadPoolExecutor(4), max_evals=8,
+    )  # fmt: skip
+    assert result.fun == min(row["objective"] for row in result.history)
+
+
+@pytest.mark.parametrize("budget", range(20, 60, 6))
+def test_a_budget_end_meets_the_limits_if_any_run_about_as_good_does(budget):
+    def peak(x):
+        return printed(max(90 / x[0] + 25 / x[1], 30 / x[0] + 110 / x[1]), 6) - 50
+
+    result = minimize(np.sum, [5, 4], le=peak, bounds=[(0.5, 10)] * 2, tol="auto", max_evals=budget)
+    least = min(row["objective"] for row in result.history if row["violation"] == 0)
+    assert result.maxcv <= 1e-6 or result.fun < 0.999 * least
+
+
+def test_more_runs_are_not_advised_long_after_the_last_gain():
+    def valley(x):
+        return 1e4 + 10 * abs(x[0] - x[1] ** 2) + (1 - x[1]) ** 2
+
+    early, late = (minimize(valley, [-1, 1.5], max_evals=budget) for budget in (5, 40))
+    assert (early.reason, late.reason) == ("budget", "budget")
+    assert "Raise max_evals" in early.advice[0]
+    assert "set gap_tol" in late.advice[0]

@@ -43,12 +43,10 @@ class Misfits:
         blame = np.abs(search.multipliers) * rates
         tells = np.zeros(len(rates), bool)
         if is_poor and len(earlier) >= 2 and np.abs(step).max() <= _SHORT:
-            tells = (blame == blame.max()) & (
-                rates > _PERSISTS * np.median(earlier[-_COMPARED:], axis=0)
-            )
-        if (
-            search.task.gap_tolerance and np.abs(step).max() <= _MODERATE
-        ):  # one gross misfit tells too
+            persists = rates > _PERSISTS * np.median(earlier[-_COMPARED:], axis=0)
+            tells = persists & (blame == blame.max())
+        # Under gap_tol there is no time to wait for short steps, so a limit's gross misfit tells.
+        if search.task.gap_tolerance and np.abs(step).max() <= _MODERATE:
             matters = (search.multipliers != 0) | ((values > 0) & (misfits > 0))
             tells[1:] |= (matters & (rates > _GROSS * slopes))[1:]
         noise = SIGNIFICANT * search.noise.close_up(search.values)
