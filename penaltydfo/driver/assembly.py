@@ -22,6 +22,7 @@ from penaltydfo.run.formulation import Formulation
 from penaltydfo.run.local_search import End
 from penaltydfo.run.runs import Runs
 from penaltydfo.solver.search.feasibility import Leniency
+from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.solution.evidence import Evidence
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.verdict.ending import Reason
@@ -66,7 +67,8 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
         _add_conflict(result, end, evaluator.scoring.layout)
     result.optima = _optima(result, starts.ends, end.record)
 
-    obstacles, why = _obstacles(solution, names, outputs.tolist()), solution.cause or cause
+    obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem.unsplit)
+    why = solution.cause or cause
     result.message = wording.message(result, why, obstacles)
     result.advice = next_steps(result, why, obstacles)
     doubtful = outputs[1:][evidence.is_doubtful].tolist() if evidence and result.success else []
@@ -131,6 +133,13 @@ def _obstacles(solution: Solution, names: Any, outputs: list[str]) -> list[Obsta
         Obstacle(found.kind, outputs[output], found.size, [str(names[i]) for i in found.variables])
         for output, found in solution.obstacles.items()
     ]
+
+
+def _with_new_meshes(obstacles: list[Obstacle], remeshed: frozenset[str]) -> list[Obstacle]:
+    """Their peaks are formulas already, so the advice for a kink does not fit."""
+    peaks = [each for each in obstacles if each.kind is Kind.KINKED and each.output in remeshed]
+    joined = Obstacle(Passage.NEW_MESH, "", 0.0, [each.output for each in peaks])
+    return [joined] * bool(peaks) + [each for each in obstacles if each not in peaks]
 
 
 def _add_evidence(result: Result, evidence: Evidence, formulation: Formulation, x: Array) -> None:

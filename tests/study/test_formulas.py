@@ -221,6 +221,8 @@ def test_an_array_that_changes_its_length_is_taken_by_its_value(tmp_path):
     result = study.solve(remeshed)
     assert (result.success, result.fun) == (True, pytest.approx(5.28253, rel=1e-3))
     assert len(runs) == result.nfev
+    assert "The entries behind p change from run to run" in result.message
+    assert "take the max in a formula" not in " ".join(result.advice)
 
 
 def test_a_long_array_leaves_the_search_and_the_report_small():

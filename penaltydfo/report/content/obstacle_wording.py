@@ -10,11 +10,16 @@ from penaltydfo.support.text import listing
 
 
 class Passage(Enum):
-    """What is wrong with how variables reach the simulation; and the advice."""
+    """What is wrong with how numbers reach the simulation or come back; and the advice."""
 
     ROUNDED = (
         "The values of {variables} reach the simulation rounded.",
         "For more accuracy, keep more digits of {variables}.",
+    )
+    NEW_MESH = (
+        "The entries behind {variables} change from run to run, as on a new mesh, so only the peak "
+        "could be used.",
+        "Keep the mesh the same for all designs, or declare the scatter of {variables} as noise.",
     )
     SMALL_UNITS = (
         "The units rule out this tol, which limits the slope for each unit of {variables}. The "
