@@ -57,12 +57,15 @@ def test_a_long_shallow_slope_is_followed():
 
 
 def test_a_gap_that_noise_does_not_allow_is_no_success():
-    result = minimize(
-        lambda x: x @ x + 1 + 0.01 * scatter(x, 1)[0], [2, 1], tol="auto", gap_tol=1e-5
-    )
-    assert result.reason == "stalled"
-    assert result.x @ result.x <= result.gap < 0.5
-    assert "raise gap_tol" in result.advice[0]
+    results = [
+        minimize(lambda x: x @ x + 1 + 0.01 * scatter(x, 1)[0], [2, y], tol="auto", gap_tol=1e-5)
+        for y in range(1, 9)
+    ]
+    assert {each.reason for each in results} == {"stalled"}
+    measured = [each for each in results if each.gap > 0]
+    assert len(measured) >= len(results) / 2
+    assert all(each.x @ each.x <= each.gap < 0.2 for each in measured)
+    assert "raise gap_tol" in measured[0].advice[0]
 
 
 def test_the_budget_ends_with_the_gap_that_was_reached():
