@@ -2,7 +2,7 @@
 
 A job takes a plan and gives an end, just as a single search does. It says which plans come next,
 when a search is beaten, and what the ends add up to. It hands each plan to an inner job, so jobs
-nest: `Starts` around `Choices` around `Searches.run`.
+nest: `Starts` around `choices` around `Searches.run`.
 """
 
 from collections.abc import Callable

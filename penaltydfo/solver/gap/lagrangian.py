@@ -99,10 +99,8 @@ class Lagrangian:
         """By how much this point misses the model. Above its pieces, an output may have more."""
         view, step = self.view, self.step_to(point.x)[None]
         modelled = self._models.change(step)[0, 0] + self._by_laws(step)[0]
-        miss, changes = (
-            float(self._smooth_change(point.values) - modelled),
-            point.values - view.values,
-        )
+        miss = float(self._smooth_change(point.values) - modelled)
+        changes = point.values - view.values
         for output, pieces in view.fitted_pieces.items():
             misses = changes[output] - pieces.heights(self._origin + step)
             miss += min(float((view.multipliers[output] * misses).min()), 0.0)

@@ -1,10 +1,10 @@
 """Under `gap_tol`: how many more runs a search gets, once its design has stopped improving."""
 
+from penaltydfo.solver.gap.resolution import LITTLE
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.support.arrays import Array
 
 _SEARCHING, _IN_ALL, _SPARE = 7, 11, 10  # points since the last gain: times n + 1, and a few more
-_GAIN = 0.25  # of the wanted gap
 _LESS_VIOLATION = 0.1
 
 
@@ -22,7 +22,7 @@ class Patience:
         merit, values = self._merit, self._search.values
         now, wanted = merit.value(values), self._search.task.wanted_gap(merit.objective(values))
         penalty = now - merit.objective(values)
-        gain = max(_GAIN * wanted, _LESS_VIOLATION * penalty) + merit.noise()
+        gain = max(LITTLE * wanted, _LESS_VIOLATION * penalty) + merit.noise()
         if all(now < merit.value(mark) - gain for mark in reversed(self._marks)):
             self._marks.append(values)
             self.renew()

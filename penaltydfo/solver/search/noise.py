@@ -46,12 +46,13 @@ class Noise:
 
     def beyond_rounding(self, values: Array) -> Array:
         """The level of the outputs that are noisy, and zero for the others."""
-        level = self.level(values)
-        return np.where(level > NOT_JUST_ROUNDING * self.rounding(values), level, 0.0)
+        return self._unless_rounding(self.level(values), values)
 
     def shown_close_up(self, values: Array) -> Array:
         """Likewise, but only what shows close up, where a line of runs can measure it."""
-        level = self.close_up(values)
+        return self._unless_rounding(self.close_up(values), values)
+
+    def _unless_rounding(self, level: Array, values: Array) -> Array:
         return np.where(level > NOT_JUST_ROUNDING * self.rounding(values), level, 0.0)
 
     def following(self, models: Models, x: Array, resolution: Array) -> "Noise":
