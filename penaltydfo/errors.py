@@ -32,6 +32,19 @@ class WorkersLost(RuntimeError):
     """The executor or cluster that ran the evaluations has gone."""
 
 
+class OutOfMemory(MemoryError):
+    """Our own, while a run's output is read. It says nothing about the design."""
+
+
+def is_our_memory(error: BaseException) -> bool:
+    """Whether we ran out of it, and not the user's function, here or on a worker."""
+    modules = (
+        frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
+    )
+    is_in_a_call = error.__cause__ is not None or "penaltydfo.evaluation.call" in modules
+    return isinstance(error, OutOfMemory) or (isinstance(error, MemoryError) and not is_in_a_call)
+
+
 def describe(error: BaseException) -> str:
     is_plain = isinstance(error, EvaluationFailed) and str(error)
     parts = [str(error)] if is_plain else [type(error).__name__, str(error)]

@@ -99,6 +99,10 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             if self._out.pop(self._key(run), None) is not None:
                 self._out = {key: passed + 1 for key, passed in self._out.items()}
 
+    def add_data(self, data: Any) -> None:
+        """For Xopt, which hands over the runs that it starts with as a DataFrame."""
+        self.ingest(data.to_dict(orient="records"))
+
     def _owed(self, count: int | None) -> list[Array]:
         try:
             # The count sets the size of a new batch. Without one, `ask` gives all that is owed.

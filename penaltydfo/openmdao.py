@@ -100,8 +100,10 @@ class Driver(BaseDriver):  # type: ignore[misc]
             for name, meta in self._designvars.items()
         }
         for name in self._designvars_discrete:
-            lower = np.ceil(variables[name].get("min", -np.inf))
+            start, lower = variables[name]["start"], np.ceil(variables[name].get("min", -np.inf))
             variables[name] |= {"step": 1, "min": np.maximum(lower, -_FAR_BELOW)}
+            if np.any(lower < -_FAR_BELOW):  # that range says nothing about its size
+                variables[name]["scale"] = np.maximum(np.abs(start), 1.0)
         limits = {name: _limits(meta) for name, meta in self._cons.items()}
         ((objective, meta),) = self._objs.items()
         is_flipped = meta["total_scaler"] is not None and np.all(meta["total_scaler"] < 0)
@@ -126,6 +128,9 @@ class _Model:
         self._driver, self._system = driver, driver._problem().model
         self.__name__ = driver._problem()._name
         self._state = self._system._outputs.asarray(copy=True)
+        sources = {name: driver._designvars[name]["source"] for name in driver._designvars_discrete}
+        values = self._system._discrete_outputs
+        self._whole = {n: s for n, s in sources.items() if isinstance(values[s], np.integer)}
 
     def __call__(self, design: Design) -> dict[str, Any]:
         driver = self._driver
@@ -148,6 +153,8 @@ class _Model:
     def set_inputs(self, design: Design) -> None:
         for name, value in design.items():
             self._driver._set_design_var(name, np.ravel(value))
+            if name in self._whole:  # OpenMDAO would leave an array in place of a NumPy integer
+                self._system._discrete_outputs[self._whole[name]] = int(value)
 
     def _run(self, design: Design) -> None:
         driver = self._driver

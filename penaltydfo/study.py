@@ -121,7 +121,7 @@ class Study:
 
     def tell_table(self, table: Any) -> None:
         """Record the rows of a CSV file or a DataFrame, with a column for each name."""
-        self._tell(runs_in(table, self._problem))
+        self._tell(runs_in(table, self._problem), is_table=True)
 
     @property
     def result(self) -> Result | None:
@@ -134,8 +134,8 @@ class Study:
         self._problem = replace(self._problem, constants=texts)
         self._use(self._memory.getvalue())
 
-    def _tell(self, runs: list[ToldRun]) -> None:
-        if self._exchange.tell(runs):
+    def _tell(self, runs: list[ToldRun], is_table: bool = False) -> None:
+        if self._exchange.tell(runs, is_table):
             self._solved = self._before_solve = None
 
     def _use(self, record: bytes) -> None:

@@ -237,3 +237,8 @@ def test_a_huge_file_of_empty_lists_is_refused_in_little_memory(write, tmp_path,
         2,
         False,
     )
+
+
+def test_a_flag_takes_no_value_in_the_help(cli):
+    shown = cli("--help").stdout + cli("solve", "--help").stdout
+    assert "--quiet" in shown and "<bool>" not in shown

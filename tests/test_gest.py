@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT
 from gest_api.vocs import VOCS, ContinuousVariable
@@ -107,3 +108,9 @@ def test_numeric_discrete_variables():
     assert (generator.result.reason, generator.result.design["n"]) == ("best_nearby", 4)
     with pytest.raises(ValueError, match="solve a study for each"):
         Generator(VOCS(variables={"m": {"oak", "steel"}}, objectives={"f": "MINIMIZE"}))
+
+
+def test_it_takes_the_runs_that_xopt_starts_with():
+    generator = Generator(vocs())
+    generator.add_data(pd.DataFrame([run({"a": 1.0, "b": b, "k": 2.0}) for b in (0.5, 0.8)]))
+    assert (generator.result.nfev, generator.result.fun) == (2, pytest.approx(3.6))

@@ -166,3 +166,25 @@ def test_an_integer_design_variable():
     problem.setup()
     assert problem.run_driver().success
     assert (problem["n"], problem["t"]) == (4, pytest.approx(4, abs=1e-4))
+
+
+@pytest.mark.parametrize("start", [1, np.int64(1)])
+def test_an_integer_with_no_lower_bound_stays_near_its_start(start):
+    seen = []
+
+    class Fins(om.ExplicitComponent):
+        def setup(self):
+            self.add_discrete_input("n", start)
+            self.add_output("f")
+
+        def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+            seen.append(discrete_inputs["n"])
+            outputs["f"] = (seen[-1] - 4.4) ** 2
+
+    problem = om.Problem(driver=Driver(disp=False), reports=False)
+    problem.model.add_subsystem("fins", Fins(), promotes=["*"])
+    problem.model.add_design_var("n", upper=9)
+    problem.model.add_objective("f")
+    problem.setup()
+    assert (problem.run_driver().success, problem["n"]) == (True, 4)
+    assert all(np.ndim(n) == 0 and -10 < n <= 9 for n in seen)

@@ -1,14 +1,36 @@
 """The command-line front end."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from penaltydfo import __version__
 from penaltydfo.cli import by_hand, check, init, inspect, solve
 from penaltydfo.support.streams import outlive_readers
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _BareFlags:
+    """Some versions of typer show a flag as if it took a <bool>."""
+
+    def get_params(self, context: Any) -> Any:
+        found = super().get_params(context)  # type: ignore[misc]
+        for each in found:
+            each.metavar = "" if getattr(each, "is_flag", False) else each.metavar
+        return found
+
+
+class _Group(_BareFlags, TyperGroup):
+    pass
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
+app = typer.Typer(
+    cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -29,4 +51,4 @@ def main(
 
 
 for command in (solve.solve, check.check, inspect.inspect, init.init, by_hand.ask, by_hand.tell):
-    app.command()(command)
+    app.command(cls=_Command)(command)

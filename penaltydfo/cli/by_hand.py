@@ -1,7 +1,6 @@
 """The commands for a study whose runs are made elsewhere. They run none of its code."""
 
 import gc
-import io
 import shlex
 import sys
 from pathlib import Path
@@ -13,8 +12,9 @@ from penaltydfo.cli.console import (
     plain_errors,
 )
 from penaltydfo.driver.by_hand import Exchange
-from penaltydfo.driver.saved import read_result
+from penaltydfo.driver.saved import outdated, read_result
 from penaltydfo.journal.file import is_in_use
+from penaltydfo.journal.lines import read_journal
 from penaltydfo.problem.settings import Settings, positive_count
 from penaltydfo.readers.study_file import StudyFile, names_a_study
 from penaltydfo.readers.table import runs_in
@@ -22,7 +22,7 @@ from penaltydfo.report.content import outline
 from penaltydfo.report.files import csv_file
 from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
-from penaltydfo.support.text import plural
+from penaltydfo.support.text import listing, plural
 
 StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
 
@@ -34,7 +34,12 @@ def ask(
     """Print the next designs to run, as CSV. There are no rows once there is a verdict."""
     with plain_errors():
         file = read_study(study)
-        exchange = _exchange(file, file.journal)
+        if file.journal.exists() and (changes := _changes(file)):
+            raise ValueError(
+                f"the runs in {file.journal.name} are out of date: {changes}. Solve with "
+                "--accept-changes, or give another journal"
+            )
+        exchange = _exchange(file)
         designs = exchange.ask(None if count is None else positive_count(count, "--count"))
         variables = file.problem.variables
         whole = variables.catalogues.whole
@@ -57,7 +62,7 @@ def tell(
     with plain_errors():
         file = read_study(study)
         rows = runs_in(runs, file.problem)
-        new = _exchange(file, file.journal).tell(rows)
+        new = _exchange(file).tell(rows, is_table=True)
         failed = sum(bool(answer.failure) for _, answer in rows)
         notes = f", {failed} with no value and taken as failed" * bool(failed)
         terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
@@ -69,18 +74,30 @@ def read_study(path: Path) -> StudyFile:
     return StudyFile.read(path)
 
 
-def _exchange(file: StudyFile, store: Path | io.BytesIO) -> Exchange:
-    return Exchange(file.problem, Settings(**file.settings), store)
+def _exchange(file: StudyFile) -> Exchange:
+    return Exchange(file.problem, Settings(**file.settings), file.journal)
+
+
+def _changes(file: StudyFile) -> str:
+    """Of the simulation, since the journal's runs were made."""
+    with file.journal.open("rb") as journal:
+        contents = read_journal(journal, file.journal)
+    parts = file.changes_since(contents.header) if contents.header and contents.entries else []
+    return f"{listing(parts)} {'have' if parts[1:] else 'has'} changed" * bool(parts)
 
 
 def study_so_far(path: Path) -> Result:
-    """It is replayed on a copy of its journal, so nothing is run or written."""
+    """Nothing is run or written."""
     file = StudyFile.read(path)
-    if file.journal.exists():
-        recorded = read_result(file.journal)
-        if is_in_use(file.journal):
-            return recorded
-        copy = io.BytesIO(file.journal.read_bytes())
-        copy.name = str(file.journal)
-        return _exchange(file, copy).result() or recorded
-    raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")
+    if not file.journal.exists():
+        raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")
+    recorded = read_result(file.journal)
+    if changes := _changes(file):
+        return outdated(recorded, changes)
+    if is_in_use(file.journal):
+        return recorded
+    if result := _exchange(file).result():
+        return result
+    lacking = file.problem.lacks(recorded.outputs)
+    cause = f"no run has the output {listing(lacking)}" if lacking else "no run serves it now"
+    return outdated(recorded, cause)

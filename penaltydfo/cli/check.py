@@ -8,7 +8,7 @@ import typer
 from penaltydfo.cli.by_hand import StudyArgument, read_study
 from penaltydfo.cli.console import BAD_INPUT, plain_errors
 from penaltydfo.driver import trial_run
-from penaltydfo.problem.settings import MEANINGS
+from penaltydfo.problem.settings import MEANINGS, Settings
 from penaltydfo.report.render import terminal
 from penaltydfo.support.notices import Notices
 
@@ -18,6 +18,7 @@ def check(
     accept_changes: Annotated[
         bool, typer.Option("--accept-changes", help=MEANINGS["accept_changes"])
     ] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Show unused outputs too.")] = False,
 ) -> None:
     """Run the start once, and show its input, its outputs, the formulas and the limits.
 
@@ -25,8 +26,7 @@ def check(
     """
     with plain_errors():
         file = read_study(study)
-        found = trial_run.check(
-            file.runnable(None), file.journal, accept_changes, Notices(terminal.say)
-        )
-        terminal.print_sections(terminal.make_console(sys.stdout), found.sections(), "")
+        settings = Settings(**file.settings, accept_changes=accept_changes)
+        found = trial_run.check(file.runnable(None), file.journal, settings, Notices(terminal.say))
+        terminal.print_sections(terminal.make_console(sys.stdout), found.sections(everything), "")
     raise typer.Exit(0 if found.is_sound else BAD_INPUT)

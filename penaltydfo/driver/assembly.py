@@ -27,6 +27,9 @@ from penaltydfo.solver.solution.evidence import Evidence
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import array_of
+
+_CLIPPED_RUNS = 5  # fewer may lie on a linear limit by chance
 
 
 def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
@@ -74,12 +77,29 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
     doubtful = outputs[1:][evidence.is_doubtful].tolist() if evidence and result.success else []
     idle = names[solution.is_idle].tolist()
     result.warnings += wording.warnings(list(dict.fromkeys(doubtful)), idle, variables)
+    result.advice += map(
+        wording.clipped_limit, _clipped(evaluator.records, evaluator.scoring.layout)
+    )
     has_ended = end.reason.is_solved or end.reason in (Reason.INFEASIBLE, Reason.STALLED)
     if has_ended and starts.count < settings.starts:
         result.warnings.append(wording.few_searches(starts.count, settings.starts, result))
     if end.neighbours:
         _add_neighbours(result, end, problem.sign)
     return result
+
+
+def _clipped(records: Sequence[Record], layout: Layout) -> list[str]:
+    """Quantities that are exactly zero wherever a limit of zero holds, as max(excess, 0) is."""
+    values = np.array([each.values[1:] for each in records if each.values is not None])
+    is_clipped = (values.min(axis=0) == 0) & (values.max(axis=0) > 0) & ~layout.equality
+    is_clipped &= (values == 0).sum(axis=0) >= _CLIPPED_RUNS
+    rows = (layout.rows[owner] for owner in layout.owners[is_clipped] if owner >= 0)
+    names = (
+        array_of(row.name)
+        for row in rows
+        if not (row.limit or row.stated.is_known or row.kind == "term")
+    )
+    return list(dict.fromkeys(names))
 
 
 def _add_neighbours(result: Result, end: End, sign: float) -> None:

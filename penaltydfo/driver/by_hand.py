@@ -4,11 +4,13 @@ Only the caller's thread writes, and only while the run is paused. So a live run
 in a later process see the same journal, and take the same path.
 """
 
+import io
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
+from pathlib import Path
 from queue import SimpleQueue
 
 from penaltydfo.driver.saved import as_it_was_solved, best_so_far
@@ -42,6 +44,8 @@ class Exchange:
         self._paused: _PausedRun | None = None
         self._width: int | None = None
         self._scoring: Scoring | None = None
+        self._looked_ahead = 0  # with this width, to a batch that has not been asked for
+        self._copy: tuple[bytes, Exchange] | None = None
 
     def __reduce__(self) -> tuple[type["Exchange"], tuple[object, ...]]:
         return Exchange, (*self._stated, self._store)
@@ -51,36 +55,52 @@ class Exchange:
             journal = self._read()
             if count or not journal.owed():
                 self._width = count or 1
+            if self._looked_ahead not in (0, self._width):
+                self._paused = None
+            self._looked_ahead = 0
             if isinstance(state := self._advance(journal), Result):
                 return []
             with self._opened() as latest:
                 if latest is not journal:  # another process has written meanwhile
                     continue
-                if not {key_of(x) for x in state.points} <= {key_of(x) for x in journal.owed()}:
+                if _is_new(state, journal):
                     journal.note_batch(state)
                 return state.points[:count]
 
     def runs(self) -> list[tuple[Array, Answer]]:
         return [(entry.x, entry.answer) for entry in self._read().entries]
 
-    def tell(self, runs: Sequence[tuple[Array, Answer]]) -> int:
+    def tell(self, runs: Sequence[tuple[Array, Answer]], is_table: bool = False) -> int:
         """Returns how many were new."""
         with self._opened() as journal:
             self._check_shapes(runs, journal)
+            if is_table:
+                told.refuse_lost_columns(runs, journal, self._problem.needed)
             entries = told.entries_for(runs, journal, self._problem.variables)
             if entries and not journal.admit(entries):
                 self._paused = None
-            if entries and self._paused and self._paused.has_ended:
+            if entries and self._paused and (self._paused.has_ended or self._looked_ahead):
                 self._paused = None
             return len({key_of(entry.x) for entry in entries})
 
     def result(self) -> Result | None:
+        """Looking changes nothing. So until it has asked or told, it looks at a copy."""
+        if self._journal or not isinstance(path := self._store, Path):
+            return self._result()
+        recorded = path.read_bytes() if path.exists() else b""
+        if not self._copy or self._copy[0] != recorded:
+            (copy := io.BytesIO(recorded)).name = str(path)
+            self._copy = recorded, Exchange(*self._stated, copy)
+        return self._copy[1].result()
+
+    def _result(self) -> Result | None:
         journal = self._read()
         if all(entry.failure for entry in journal.entries):
             return None
         if isinstance(state := self._advance(journal), Result):
             return state
-        if result := best_so_far(self._problem, journal.entries):
+        self._looked_ahead = (self._width or 1) * _is_new(state, journal)
+        if result := best_so_far(self._problem, journal.entries, self._settings):
             waiting = plural(len(state.points), "run")
             result.message = f"The search is waiting for {waiting}. {result.message}"
             result.advice = ["Ask for the next designs, and tell their outputs."]
@@ -132,6 +152,10 @@ class Exchange:
 
 
 _State = Result | Batch  # the verdict, or the designs that the search lacks
+
+
+def _is_new(batch: Batch, journal: Journal) -> bool:
+    return not set(map(key_of, batch.points)) <= set(map(key_of, journal.owed()))
 
 
 class _Dropped(BaseException):

@@ -18,14 +18,12 @@ from penaltydfo.options import Options
 from penaltydfo.problem.answer import failed
 from penaltydfo.problem.noise import plain_noise, read_noise
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.settings import DEFAULT_TOLERANCE, OF_A_STUDY, Settings, given
+from penaltydfo.problem.settings import OF_A_STUDY, Settings, given
 from penaltydfo.problem.values import ranking
 from penaltydfo.problem.variables.number_format import Grid
 from penaltydfo.report.files import json_file
 from penaltydfo.result import STATUS, Result, blank_result
 from penaltydfo.support.files import is_journal
-
-_FEASIBLE = DEFAULT_TOLERANCE  # a journal does not depend on a tolerance
 
 
 def read_result(path: Path) -> Result:
@@ -47,10 +45,15 @@ def _read(path: Path) -> Result:
 
 
 def best_so_far(
-    problem: Problem, entries: Sequence[Entry], reason: str = "stopped", discarded: int = 0
+    problem: Problem,
+    entries: Sequence[Entry],
+    settings: Settings,
+    reason: str = "stopped",
+    discarded: int = 0,
 ) -> Result | None:
     """With no verdict. The first `discarded` entries are history, but no longer hold."""
     scoring, variables, records = Scoring(problem), problem.variables, []
+    allowed = settings.feasibility_tol or settings.tolerance
     for entry in reversed(entries):  # the latest outputs fix the layout
         try:
             record = scoring.record(entry.x, entry.answer, "journal")
@@ -69,15 +72,15 @@ def best_so_far(
     ]
     if not usable:
         return None
-    standings = (ranking.Standing.of(each.objective, each.violation, _FEASIBLE) for each in usable)
+    standings = (ranking.Standing.of(each.objective, each.violation, allowed) for each in usable)
     best = usable[ranking.best(standings)]
     result = blank_result(reason, variables.names, best.x)
     result.update(
-        lower=variables.lower.copy(), upper=variables.upper.copy(), feasibility_tol=_FEASIBLE,
+        lower=variables.lower.copy(), upper=variables.upper.copy(), feasibility_tol=allowed,
         message=f"This is the best of {len(records)} evaluations so far.",
         settings={"model": problem.file, "date": date.today().isoformat(), "h": problem.h_name},
     )  # fmt: skip
-    tables.add_point(result, scoring, best, None, np.full(len(scoring.layout.owners), _FEASIBLE))
+    tables.add_point(result, scoring, best, None, np.full(len(scoring.layout.owners), allowed))
     tables.add_history(result, scoring, records, [])
     return result
 
@@ -89,7 +92,7 @@ def _of_journal(contents: Contents, path: Path) -> Result:
             problem = problem_of(contents.header)
         except (KeyError, TypeError, ValueError, AttributeError):
             raise ValueError(f"{path} is damaged: its last header is malformed") from None
-        result = best_so_far(problem, contents.entries, discarded=contents.discarded)
+        result = best_so_far(problem, contents.entries, Settings(), discarded=contents.discarded)
     is_running = is_in_use(path)
     if result is None:
         raise ValueError(
@@ -105,6 +108,16 @@ def _of_journal(contents: Contents, path: Path) -> Result:
     result.message = f"A journal holds no verdict. {result.message}"
     result.advice = [
         "Run the same command again to resume, or to get the verdict of a finished run."
+    ]
+    return result
+
+
+def outdated(result: Result, cause: str) -> Result:
+    """Of a journal whose runs do not answer its study as that stands now."""
+    result.settings["outdated"] = True
+    result.message = f"These numbers are out of date: {cause}. They are the best of the old runs."
+    result.advice = [
+        "Solve the study again; after a change of its simulation, with --accept-changes."
     ]
     return result
 

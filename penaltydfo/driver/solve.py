@@ -8,6 +8,7 @@ import numpy as np
 
 from penaltydfo.driver import saved
 from penaltydfo.driver.assembly import assemble
+from penaltydfo.errors import is_our_memory
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
@@ -57,8 +58,7 @@ def run(
     with ExitStack() as resources:
         if store := settings.journal or memory:
             file = resources.enter_context(closing(JournalFile(store, notices, is_brief=False)))
-            # Programs inside a function show only when they run.
-            ingredients = (file.contents.header or {}).get("ingredients", {}) | programs.ingredients
+            ingredients = programs.expected(file.contents.header)
             journal = Journal(file, problem, ingredients, settings.accept_changes)
             journal.refuse_misspelt_outputs()
         owner = str(settings.journal.absolute()) if settings.journal else ""
@@ -71,7 +71,7 @@ def run(
             try:
                 audit.begin()
             except Outage as outage:
-                return _after_outage(problem, journal, outage)
+                return _after_outage(problem, settings, journal, outage)
         result = Run(
             problem, settings, workers, journal, notices, programs, audit, progress
         ).result()
@@ -103,11 +103,11 @@ def _open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
     return LocalWorkers(call, workers) if workers > 1 else Workers(call)
 
 
-def _after_outage(problem: Problem, journal: Journal, outage: Outage) -> Result:
+def _after_outage(problem: Problem, settings: Settings, journal: Journal, outage: Outage) -> Result:
     """Nothing recorded could be checked. It is still the best so far, unless a change is known."""
     is_doubtful = journal.change.is_doubtful or journal.accepts_changes
     if is_doubtful or not (
-        result := saved.best_so_far(problem, journal.entries, "evaluation_failed")
+        result := saved.best_so_far(problem, journal.entries, settings, "evaluation_failed")
     ):
         raise ValueError(f"the evaluation at x0 failed: {outage}") from None
     result.message = wording.outage(str(outage))
@@ -133,6 +133,7 @@ class Run:
         self._journal, self._progress, self._notices = journal, progress, notices
         self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""
         self._started = time.perf_counter()
+        self._evaluator: Evaluator | None = None  # of the latest attempt
         self._reshaped: Evaluator | None = None  # of an attempt that a new mesh has ended
 
     def result(self) -> Result:
@@ -147,10 +148,12 @@ class Run:
         settings, problem = self._settings, self._problem
         if self._journal:
             self._journal.rewind()
-        self._evaluator = evaluator = Evaluator(
+        evaluator = Evaluator(
             problem, self._workers, self._journal, settings.budget(problem.variables),
             self._keeper, self._programs,
         )  # fmt: skip
+        evaluator.seconds = self._evaluator.seconds if self._evaluator else 0.0
+        self._evaluator = evaluator
         runs = self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
         start = evaluator.start()
         if self._journal and self._reshaped:
@@ -177,8 +180,10 @@ class Run:
             return self._cut_short(Reason.STOPPED, "an interrupt")
         except Exception as error:
             with suppress(Exception):  # nothing may hide the user's own error
-                cause = f"Ended by an error: {type(error).__name__}: {error}"
-                partial = self._cut_short(Reason.FAILED, cause)
+                reason, cause = Reason.FAILED, f"Ended by an error: {type(error).__name__}: {error}"
+                if is_our_memory(error):
+                    reason, cause = Reason.STOPPED, "a lack of memory for penaltydfo's own work"
+                partial = self._cut_short(reason, cause)
                 error.partial_result = partial  # type: ignore[attr-defined]
                 error.add_note("The best point so far is in this error's `partial_result`.")
             raise
@@ -188,7 +193,8 @@ class Run:
             return True
         if result.reason == "evaluation_failed" and not self._audit.still_fails():
             return False
-        evaluator, final = self._evaluator, self._evaluator.record_at(result.x)
+        evaluator = self._runs.evaluator
+        final = evaluator.record_at(result.x)
         number = next(i for i, record in enumerate(evaluator.records, 1) if record is final)
         if result.reason in _UNFINISHED:
             return self._audit.refreshes(final, number, [])

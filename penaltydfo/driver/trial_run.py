@@ -13,19 +13,20 @@ from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import Settings
 from penaltydfo.report.content.checkup import Checkup
 from penaltydfo.run.first_design import with_allowed_start
 from penaltydfo.support.notices import Notices
 
 
-def check(problem: Problem, path: Path, accept_changes: bool, notices: Notices) -> Checkup:
+def check(problem: Problem, path: Path, settings: Settings, notices: Notices) -> Checkup:
     """The journal's run serves, if the simulation is the same and its folder is still there."""
     problem = with_allowed_start(binding.on_the_grid(problem))
     x, programs = problem.variables.x0, binding.Programs(problem, notices)
     program = next(iter(binding.programs_in(problem)), None)
     with closing(JournalFile(path, notices, is_brief=False)) as file:
-        ingredients = (file.contents.header or {}).get("ingredients", {}) | programs.ingredients
-        journal = Journal(file, problem, ingredients, accept_changes)
+        ingredients = programs.expected(file.contents.header)
+        journal = Journal(file, problem, ingredients, settings.accept_changes)
         runs = [e for _, e in file.contents.serving() if key_of(e.x) == key_of(x) and not e.failure]
         answer = runs[-1].answer if runs else Answer()
         is_old = not runs or journal.change.is_doubtful or journal.is_inherited(x)
@@ -47,7 +48,8 @@ def check(problem: Problem, path: Path, accept_changes: bool, notices: Notices) 
         Scoring(problem).values(x, answer.outputs)  # raises if their shapes do not fit
     return Checkup(
         problem, answer, is_new,
-        result=None if answer.failure else best_so_far(problem, [Entry(x, answer)]),
+        result=None if answer.failure else best_so_far(problem, [Entry(x, answer)], settings),
         inputs=program.filled_inputs(folder) if program and is_there else {},
         lines=program.lines_read(folder) if program and is_there else {},
+        bare=binding.bare_whole_numbers(problem),
     )  # fmt: skip

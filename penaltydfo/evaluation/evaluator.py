@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from penaltydfo.journal.told import Roundings
 from penaltydfo.problem.answer import Answer, Blame
 from penaltydfo.problem.outputs import mean_of
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import DEFAULT_TOLERANCE
 from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
@@ -61,7 +63,12 @@ class Evaluator:
     def start(self) -> Record:
         """Evaluate x0, which fixes the layout of the outputs. An earlier run may stand in."""
         variables, journal = self.problem.variables, self._journal
-        inside = self._take_earlier(journal) if journal else []
+        earlier = journal.take_earlier() if journal else []
+        inside = self._take_earlier(earlier)
+        if journal and not (inside or journal.start_has_moved):
+            for record in self._gather(self._best_under_other_constants(earlier), "start"):
+                if record.values is not None:
+                    return record
         if not inside or (journal and journal.start_has_moved):
             (record,) = self._gather([variables.x0], "start")
             if record.values is not None:
@@ -91,12 +98,12 @@ class Evaluator:
 
     def repeat(self, points: Sequence[Array]) -> list[Record]:
         """Further runs of known designs."""
-        if self._workers.is_by_hand:
+        if self._workers.is_by_hand and not (self._journal and self._journal.has_repeats(points)):
             return self._twins(points)
         affordable, done = list(points[: self.budget - len(self.records)]), {}
         self.rounds += -(-len(affordable) // self.width)
         try:
-            for index, record in self._obtain(affordable, _REPEAT, self.width):
+            for index, record in self._obtain(affordable, _REPEAT, self.width, again=True):
                 done[index] = record
                 self._repeats[key_of(affordable[index])].append(record)
         finally:
@@ -148,8 +155,23 @@ class Evaluator:
             self._repeats[key_of(x)].append(record)
         return records
 
-    def _take_earlier(self, journal: Journal) -> list[Record]:
-        entries, variables = journal.take_earlier(), self.problem.variables
+    def _best_under_other_constants(self, entries: list[Entry]) -> list[Array]:
+        """Of the runs with the latest ones, such as a coarser mesh; with today's in their place."""
+        variables, scoring = self.problem.variables, self.scoring
+        held = [each.x[~variables.free] for each in entries if not each.failure][-1:]
+        if not held or (held[0] == variables.x0[~variables.free]).all():
+            return []
+        runs = [
+            scoring.record(each.x, each.answer, "journal")
+            for each in entries
+            if not each.failure and (each.x[~variables.free] == held[0]).all()
+        ]
+        runs.sort(key=lambda run: Standing.of(run.objective, run.violation, DEFAULT_TOLERANCE))
+        designs = (np.where(variables.free, run.x, variables.x0) for run in runs)
+        return list(islice(filter(scoring.allows, designs), 1))
+
+    def _take_earlier(self, entries: list[Entry]) -> list[Record]:
+        variables = self.problem.variables
         for entry in [each for each in entries if not each.failure][:1]:
             self.scoring.values(entry.x, entry.answer.outputs)  # the layout says what is allowed
         inside = [record for record in self._adopt(entries) if record.values is not None]
@@ -211,14 +233,13 @@ class Evaluator:
         self._checks = []
 
     def _obtain(
-        self, points: list[Array], purpose: str, width: int
+        self, points: list[Array], purpose: str, width: int, again: bool = False
     ) -> Iterator[tuple[int, Record]]:
         journal, unpaid = self._journal, []
-        again = purpose == _REPEAT and not self._workers.is_by_hand
         self._workers.wait_for_journal(points, width)
         for index, x in enumerate(points):
             if journal and (entry := journal.recall_repeat(x) if again else journal.recall(x)):
-                self.replayed += 1
+                self.replayed += journal.was_found(entry)
                 if purpose != "journal":
                     self._roundings.note(x, entry.x)
                 # Rounding may have carried a design just past a bound.
@@ -260,8 +281,8 @@ class Evaluator:
         are_new = any(key_of(x) in self._paid for x, _ in streak.failures)
         witnesses, paid = streak.witnesses(), []
         for x in witnesses[:affordable] if streak.failures else []:
-            if entry := journal and journal.recall_repeat(x):
-                self.replayed += 1
+            if journal and (entry := journal.recall_repeat(x)):
+                self.replayed += journal.was_found(entry)
                 record = self.scoring.record(x, entry.answer, "check")
             elif are_new:
                 ((_, answer),) = self._pay([Request(x)])

@@ -106,7 +106,7 @@ class _Scatter:
         self._variables = replace(variables, x0=x0, lower=lower, upper=upper)
         first_scale = first.formulation.spread(first.solution.first_scale, 1.0)[free]
         travel = np.abs(self._logs.of_design(first.record.x) - x0)[free]
-        self._scale = np.maximum(first.solution.scale[: free.sum()], travel)
+        self._scale = np.maximum(first.formulation.spread(first.solution.scale, 1.0)[free], travel)
         # That has the shape of the way to the first end, but other ends may lie another way.
         every_way = first_scale * min(_FARTHEST, (travel / first_scale).max())
         self._reaches = self._scale, np.maximum(3 * self._scale, every_way), self._scale / 2

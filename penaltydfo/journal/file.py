@@ -72,10 +72,12 @@ class JournalFile:
             return
         try:
             self._opened = [self.path.open("a+b", buffering=0)]
-            self._opened.append(_lock_path(self.path).open("ab"))
+            # On an SMB mount, a lock keeps out every descriptor but its own.
+            if (apart := _lock_path(self.path)) != self.path:
+                self._opened.append(apart.open("ab"))
         except OSError as error:
             raise JournalError(f"cannot open the journal {self.path}: {error.strerror}") from None
-        self._file, lock = self._opened
+        self._file, lock = self._opened[0], self._opened[-1]
         _open_files.add(lock)
         try:
             is_ours = _take(lock, _SECONDS_IN_LINE if self._is_brief else _SECONDS_FOR_A_READER)

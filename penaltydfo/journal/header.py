@@ -116,9 +116,7 @@ def compare(
     """Raises JournalError if it may not."""
     then = contents.header or {}
     differs = any(then.get(key) != now[key] for key in now if key not in _FOR_READERS)
-    if "ingredients" in then:  # a further table leaves the recorded outputs as they are
-        tables = {n: d for n, d in now.get("ingredients", {}).items() if n.startswith("the table ")}
-        then = then | {"ingredients": tables | then["ingredients"]}
+    then = _with_further_tables(then, now)
     if not contents.entries:
         return Change(differs)
     if ("aim" in then) != ("aim" in now):
@@ -147,6 +145,18 @@ def compare(
     return Change(
         is_doubtful or (differs and not problem.outlives_changes), tuple(parts), restatement
     )
+
+
+def changes_since(then: Header, ingredients: dict[str, str], fingerprint: str) -> list[str]:
+    """The parts of a study's simulation that are no longer those of its journal's runs."""
+    now = {"ingredients": ingredients, "fingerprint": fingerprint, "file": then.get("file")}
+    return _changed_parts(_with_further_tables(then, now), now) if then.get("fingerprint") else []
+
+
+def _with_further_tables(then: Header, now: Header) -> Header:
+    """They leave the recorded outputs as they are."""
+    tables = {n: d for n, d in now.get("ingredients", {}).items() if n.startswith("the table ")}
+    return then | {"ingredients": tables | then["ingredients"]} if "ingredients" in then else then
 
 
 def _conflict(contents: Contents, now: Header, problem: Problem) -> str:

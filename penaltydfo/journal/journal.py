@@ -1,6 +1,7 @@
 """The journal of a run: which recorded answers serve this problem, and in what order."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -43,6 +44,7 @@ class Journal:
         )
         self._contents, self._problem, self._is_told = file.contents, problem, ingredients is None
         self._failed_at = -np.inf
+        self._appended: set[tuple[bytes, bool]] = set()  # points, and whether as a repeat
         self.compare(ingredients)
 
     @property
@@ -152,6 +154,14 @@ class Journal:
         repeats = self._repeats.get(key_of(x))
         return repeats.pop(0) if repeats else None
 
+    def has_repeats(self, points: Sequence[Array]) -> bool:
+        wanted = Counter(map(key_of, points))
+        return all(len(self._repeats.get(key, ())) >= count for key, count in wanted.items())
+
+    def was_found(self, entry: Entry) -> bool:
+        """Whether it was there when the journal was opened, and so cost this solve nothing."""
+        return (key_of(entry.point), entry.repeat) not in self._appended
+
     def is_inherited(self, x: Array) -> bool:
         """Whether its answer dates from before the latest change of the problem."""
         return self._latest.get(key_of(x), (np.inf, None))[0] < self._contents.inherited
@@ -167,6 +177,7 @@ class Journal:
         if entries:
             self._file.write("".join(map(lines.entry_line, entries)))
         for entry in map(self._contents.add, entries):
+            self._appended.add((key_of(entry.point), entry.repeat))
             self.streak.add(entry.x, entry.failure)
             self._failed_at = time.monotonic() if entry.failure else self._failed_at
 

@@ -90,7 +90,15 @@ class Contents:
     def _follow_study(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         stated = ("aim", "names", "x0", "lower", "upper", "catalogues")
         if any(before.get(key) != now.get(key) for key in stated):
-            starts = [dict(zip(each["names"], each["x0"], strict=True)) for each in (before, now)]
+            free = {
+                n
+                for n, a, b in zip(now["names"], now["lower"], now["upper"], strict=True)
+                if a is None or a != b
+            }
+            starts = [
+                {name: x for name, x in zip(each["names"], each["x0"], strict=True) if name in free}
+                for each in (before, now)
+            ]
             is_pending = self.start_has_moved and self.earlier == len(self.entries)
             self.start_has_moved = starts[0] != starts[1] or is_pending
             self.earlier, self.batch = len(self.entries), None

@@ -65,6 +65,21 @@ def entries_for(
     return found
 
 
+def refuse_lost_columns(
+    runs: Sequence[tuple[Array, Answer]], journal: Journal, needed: Sequence[str]
+) -> None:
+    """An array that has always had one length is not cut short by a table that lacks its end."""
+    recorded = [entry.answer.outputs for entry in journal.entries if not entry.failure]
+    for outputs in [answer.outputs for _, answer in runs if not answer.failure][:1]:
+        for name in outputs.keys() & {*needed}:
+            sizes = {np.size(np.asarray(each[name])) for each in recorded if name in each}
+            if len(sizes) == 1 and (size := np.size(np.asarray(outputs[name]))) < max(sizes):
+                raise ValueError(
+                    f"the table has no column {name}[{size}], and the runs so far have "
+                    f"{max(sizes)} entries of {name}. If a new mesh has changed that, tell its peak"
+                )
+
+
 def _rounding_to(x: Array, designs: list[Array], size: Array) -> list[Array]:
     last_digit = _last_digit(x)
     size = np.maximum(np.abs(x), size)

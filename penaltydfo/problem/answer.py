@@ -13,7 +13,7 @@ _KILLED = re.compile(
     r"died of signal (1|2|9|15)\b|status (129|130|137|143)\b|Signals\.SIG(HUP|INT|KILL|TERM)"
 )
 _TIMED_OUT = re.compile(r"timed out after ([\d.]+(?:e[-+]\d+)?) s\b")
-_FROM_OUTSIDE = (-1, -2, -9, -15, 129, 130, 137, 143)
+_FROM_OUTSIDE = (-1, -2, -9, -15, 129, 130, 137, 143, 0xC000013A)  # the last is Windows' Ctrl-C
 
 
 class Blame(Enum):

@@ -18,6 +18,11 @@ from penaltydfo.support.units import is_same_unit, is_unit
 
 Block = float | Array | dict[str, float] | str  # the dict has numbers with names of their own
 Outputs = dict[str, Block]
+_HOUSEKEEPING = re.compile(
+    r"(?=.* ).*\b(D?RAM|memory (used|available)|program size|pages"
+    r"|(elapsed|analysis|CPU|wall) time)\b",
+    re.I,
+)
 
 
 class Unreadable(str):
@@ -59,6 +64,11 @@ class Printed(dict[str, Any]):
                 why = f"it is printed in {suffix}, but its unit is {unit}, and none is converted"
                 found[name] = Unreadable.because(f"{np.ravel(value)[0]:g} {suffix}", why)
         return found
+
+
+def is_housekeeping(name: str) -> bool:
+    """What a program says of the machine that it ran on, and not of the design."""
+    return bool(_HOUSEKEEPING.match(name))
 
 
 def missing(name: str, outputs: Mapping[str, Any], other_names: Sequence[str] = ()) -> str:

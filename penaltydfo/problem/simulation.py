@@ -11,7 +11,7 @@ import numpy as np
 
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
 from penaltydfo.problem.formulas.book import Formulas
-from penaltydfo.problem.outputs import Block, Outputs, Printed, raw_outputs
+from penaltydfo.problem.outputs import Block, Outputs, Printed, is_housekeeping, raw_outputs
 from penaltydfo.support.arrays import Array
 
 GROUPS = ("eq", "le", "ge")
@@ -71,6 +71,7 @@ class NamedSimulation(Simulation):
     units: dict[str, str] = field(default_factory=dict)
     formulas: Formulas = field(default_factory=Formulas)
     whole: frozenset[int] = frozenset()  # the entries of x that are whole numbers
+    used: frozenset[str] = frozenset()  # the outputs that the study names
 
     def given(self, x: Array) -> Design:
         design = design_of(x, self.shapes, self.whole)
@@ -84,9 +85,10 @@ class NamedSimulation(Simulation):
     def __call__(self, x: Array) -> Outputs:
         if (outputs := self.function(self.given(x), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
-        return raw_outputs(
-            outputs.in_units(self.units) if isinstance(outputs, Printed) else outputs
-        )
+        if isinstance(outputs, Printed):
+            printed = outputs.in_units(self.units).items()
+            outputs = {n: value for n, value in printed if n in self.used or not is_housekeeping(n)}
+        return raw_outputs(outputs)
 
 
 @dataclass(frozen=True)

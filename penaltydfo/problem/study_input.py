@@ -108,7 +108,11 @@ def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -
     if not callable(simulate):
         raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
     args = args if isinstance(args, tuple) else (args,)
-    simulation = replace(study.simulation, function=simulate, args=args)
+    used = frozenset(
+        [*study.needed, *study.formulas.outputs_for(study.formulas.texts), *study.units]
+    )
+    assert isinstance(study.simulation, NamedSimulation)
+    simulation = replace(study.simulation, function=simulate, args=args, used=used)
     return replace(_with_noise(study, noise), simulation=simulation)
 
 
@@ -147,6 +151,11 @@ def _table(given: Any, label: str, keys: tuple[str, ...]) -> dict[str, dict[str,
             raise TypeError(f"the names in {label} must be text, not {name!r}")
         if not isinstance(entry, Mapping):
             raise TypeError(f"{name} in {label} must be a mapping, {example}, not {entry!r}")
+        for inner in (key for key in entry if key not in keys and isinstance(entry[key], Mapping)):
+            raise ValueError(
+                f"{name} in {label} holds a table {inner}. A name with a dot goes in quotes: "
+                f'"{name}.{inner}"'
+            )
         check_keys(entry, keys, f"{name} in {label}")
     return {
         name: {key: value for key, value in entry.items() if value is not None}
@@ -207,7 +216,7 @@ def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise TypeError(f"the values of {name} must be a list of numbers, not {given!r:.60}")
     for each in (given := list(given)):
-        if not isinstance(each, Real | np.bool_) or not math.isfinite(each):
+        if not isinstance(each, Real | np.bool_) or not _is_finite(each):
             raise ValueError(
                 f"the values of {name} must be finite numbers, not {each!r:.40}. For choices "
                 "without an order, such as materials, solve a study for each; or list a number "
@@ -218,6 +227,11 @@ def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
     if not (values := sorted({float(each) for each in given if lower <= each <= upper})):
         raise ValueError(f"{name} has no values" + " between its min and max" * bool(given))
     return values
+
+
+def _is_finite(number: Any) -> bool:
+    """A whole number may be too large for a float."""
+    return bool(abs(number) <= np.finfo(float).max.item())
 
 
 def _range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:

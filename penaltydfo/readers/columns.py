@@ -81,6 +81,14 @@ class Columns:
         count = 0
         while self._index.find(f"{name}[{count}]", "output."):
             count += 1
+        entry = re.compile(rf"(?:output\.)?{re.escape(_tidy(name))}\[(\d+)\]", re.I)
+        if any((found := entry.match(title)) and int(found[1]) > count for title in self._titles):
+            raise ValueError(
+                f"{self._place} has no column '{name}[{count}]', but it has later ones"
+            )
+        return self._entries(name, count)
+
+    def _entries(self, name: str, count: int) -> int | list[int]:
         found = [self._one(f"{name}[{i}]", "output.") for i in range(count)]
         return found or self._one(name, "output.")
 

@@ -1,22 +1,25 @@
 """A study file becomes a Problem. Nothing is run, or looked for, until `runnable` is called."""
 
-import os
 import re
-import shutil
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from penaltydfo.evaluation.program.external import ExternalProgram, is_script
+from penaltydfo.evaluation.program.binding import Programs
+from penaltydfo.evaluation.program.external import ExternalProgram, digests_of
+from penaltydfo.evaluation.program.reader import OutputReader
+from penaltydfo.journal import header
 from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import OF_A_STUDY, Settings
 from penaltydfo.problem.study_input import make_study, with_simulation
+from penaltydfo.readers.beside import located
 from penaltydfo.readers.model_file import run_model
 from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySimulation
+from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
@@ -77,14 +80,32 @@ class StudyFile:
             return replace(problem, simulation=StudySimulation(**vars(problem.simulation)))
         return problem
 
-    def _function(self) -> ModelFunction:
+    def changes_since(self, then: header.Header) -> list[str]:
+        """Of the simulation, as far as they show without running any of its code."""
+        recorded, fingerprint = then.get("ingredients", {}), "function"
+        if "command" in self.recipe:
+            try:
+                problem = with_simulation(self.problem, self._program(), None)
+                recorded = Programs(problem, Notices(lambda text: None)).ingredients
+            except ValueError:  # as where the program is not installed
+                rules = (self.recipe.get(key) for key in ("patterns", "tables", "fail_if"))
+                recorded = recorded | digests_of(OutputReader(None, None, *rules).rules())
+        elif "function" in self.recipe:
+            with suppress(ValueError, SyntaxError):
+                fingerprint = StudySimulation(self._model_function()).fingerprint()
+        return header.changes_since(then, recorded, fingerprint)
+
+    def _model_function(self) -> ModelFunction:
         file, _, name = self.recipe["function"].rpartition(":")
         if not file or not (path := self.path.parent / file).is_file():
             raise ValueError(
                 f'function must be like "sink.py:simulate", but there is no file {file!r}'
             )
-        function = ModelFunction(ModelSource.read(path), name)
-        module = run_model(function.source, path)
+        return ModelFunction(ModelSource.read(path), name)
+
+    def _function(self) -> ModelFunction:
+        function, (file, _, name) = self._model_function(), self.recipe["function"].rpartition(":")
+        module = run_model(function.source, self.path.parent / file)
         function.loaded = getattr(module, name, None)
         if not callable(function.loaded):
             raise ValueError(f"{file} has no function {name!r}{near_match(name, vars(module))}")
@@ -95,26 +116,11 @@ class StudyFile:
         for key in ("template", "files"):
             keywords[key] = [here / name for name in _as_list(keywords.get(key, []))]
         keywords["folder"] = here / keywords.get("folder", f"{self.path.stem}-runs")
-        # A script beside the study is meant, unless the run's folder gets one of that name.
         local = {path.name for path in keywords["template"] + keywords["files"]}
         local.update(_as_list(keywords.get("input_file", [])), [keywords.get("output_file")])
-
-        def located(command: Any, is_first: bool) -> Any:
-            if not isinstance(command, list) or not command or list in map(type, command):
-                return command  # which is refused with its cause
-            program, *arguments = map(str, command)
-            arguments = [
-                str(here / word)
-                if is_script(str(here / word)) and not local & {word, Path(word).parts[0]}
-                else word
-                for word in arguments
-            ]
-            is_ours = (is_first and os.path.dirname(program)) or shutil.which(str(here / program))
-            return [here / program if is_ours else program, *arguments]
-
         given = keywords.pop("command")
         commands = given if isinstance(given[0], list) else [given]
-        return ExternalProgram([located(c, not i) for i, c in enumerate(commands)], **keywords)
+        return ExternalProgram(located(commands, here, local), **keywords)
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from penaltydfo.options import Constants
+from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import MixedMethod
@@ -14,7 +15,6 @@ from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import PRESETS
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.roughness.obstacles import obstacles
@@ -88,9 +88,12 @@ class Solver:
 
     def _solution(self, ending: Ending) -> Solution:
         search, criterion = self._search, self._criterion
-        point = ending.point or self._best_of(search.oracle.points())
         is_modelled = len(search.sample) > len(search.x)
         gain = criterion.merit.worthwhile_gain() if criterion else 0.0
+        point = ending.point or self._best_of(search.oracle.points())
+        if ending.reason.is_unfinished and ending.point:
+            ending = self._at_the_best(ending, ending.point, gain if ending.certificate else 0.0)
+            point = ending.point or point
         return Solution(
             ending.reason, ending.cause, point, ending.gap, ending.gap_limit,
             margin=float(np.fmax(gain, ending.gap)),
@@ -104,12 +107,25 @@ class Solver:
             outlook=ending.outlook, forecasts={},
         )  # fmt: skip
 
+    def _at_the_best(self, ending: Ending, chosen: Point, margin: float) -> Ending:
+        """Without a verdict, nothing speaks for another design than the best that was run."""
+        best = self._best_of([chosen, *self._search.oracle.points()])
+        ours, theirs = self._standing(chosen), self._standing(best)
+        if not (theirs.is_feasible and theirs.beats(ours, margin)):
+            return ending
+        gap = ending.gap + max(theirs.objective - ours.objective, 0.0)
+        return ending._replace(point=best, gap=gap, certificate=None)
+
     def _best_of(self, others: Sequence[Point]) -> Point:
-        search, h = self._search, self._h
+        """With fewer runs than are now averaged, a point may be lucky."""
+        search = self._search
         points = search.candidates if search.averaging.runs > 1 else [*others, *search.history]
-        if isinstance(h, Outer):
-            return CompositeFunction(search, h).best_of(points)
-        return PenaltyFunction(search, h).best_of(points)
+        return min(points, key=self._standing)
+
+    def _standing(self, point: Point) -> Standing:
+        if isinstance(self._h, Outer):
+            return CompositeFunction(self._search, self._h).standing(point.values)
+        return next(self._search.feasibility.standings([point], Leniency.AS_PRINTED))
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""

@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from typing import Any
 
 from penaltydfo.support import watchdog
 from penaltydfo.support.watchdog import TAGS
@@ -28,6 +29,13 @@ def tagged(*tags: str) -> dict[str, str]:
     """What to add to a child's environment. The child then cannot outlive this process."""
     inherited = os.environ.get(TAGS, "").split()
     return {TAGS: " ".join([*inherited, _leash.tag(), *filter(None, (solve_tag.get(), *tags))])}
+
+
+def out_of_reach() -> dict[str, Any]:
+    """Keywords of Popen that keep a terminal's Ctrl-C from the child, so that we alone end it."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 @contextmanager
@@ -57,7 +65,7 @@ class _Leash:
                 self._watchdog = subprocess.Popen(
                     [sys.executable, "-P", watchdog.__file__, self._tag, str(os.getpid())],
                     stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-                    bufsize=0, start_new_session=True, env=os.environ | {TAGS: ""},
+                    bufsize=0, env=os.environ | {TAGS: ""}, **out_of_reach(),
                 )  # fmt: skip
             assert self._watchdog.stdin is not None
             self._watchdog.stdin.write(f"{line}\n".encode())

@@ -49,6 +49,11 @@ def array_of(name: str) -> str:
     return re.sub(r"\[\d+\]$", "", name)
 
 
+def is_plain_name(name: str) -> bool:
+    """A program's remarks, such as "Doing analysis at TEMP", have several words."""
+    return " " not in name
+
+
 def near_match(name: str, known: Iterable[str]) -> str:
     """The end of an error message, if there is such a name."""
     folded = {other.casefold(): other for other in known}

@@ -105,7 +105,7 @@ def test_named_values_among_chatter(text, value):
         ("m = 1\nm = ********", "overflowed"), ("m = 1.0 ******", "overflowed"),
         ("m = NaN", "'NaN'"),
         ("m = 1,5", "'1,5'"), ("m = 1,234.5", "'1,234.5'"), ("m = 1\nm = failed", "'failed'"),
-        ("M = 1", "missing. Did you mean 'M'"), ("m = 1.2.3", "missing"),
+        ("M = 1", "missing. Did you mean 'M'"), ("m = 1.2.3", "not a number"),
         ("m: 2026-12-01", "missing"),
     ],
 )  # fmt: skip

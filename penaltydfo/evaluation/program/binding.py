@@ -1,11 +1,12 @@
 """Fitting a problem and its external programs to each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from penaltydfo.evaluation.program.deck import places_of
 from penaltydfo.evaluation.program.external import ExternalProgram
 from penaltydfo.problem.answer import Answer, Witnessed
 from penaltydfo.problem.problem import Problem
@@ -26,6 +27,12 @@ class Programs:
         for doubt in _doubts_beforehand(problem):
             notices.warn(doubt)
 
+    def expected(self, header: Mapping[str, Any] | None) -> dict[str, str]:
+        """The ingredients. Programs inside a function count as recorded until they run."""
+        functions = self._problem.simulation.functions()
+        hides_none = all(type(each) is ExternalProgram for each in functions)
+        return ({} if hides_none else (header or {}).get("ingredients", {})) | self.ingredients
+
     def meet(self, answer: Answer) -> bool:
         """True if the first run that works shows ingredients which were not known."""
         if self.have_run or answer.failure:
@@ -41,6 +48,15 @@ class Programs:
 def programs_in(problem: Problem) -> list[ExternalProgram]:
     found = (each for each in problem.simulation.parts() if issubclass(type(each), ExternalProgram))
     return list({id(each): each for each in found}.values())
+
+
+def bare_whole_numbers(problem: Problem) -> list[str]:
+    """The variables that a template gets without a decimal point."""
+    names, whole = problem.variables.names, problem.variables.catalogues.whole
+    places = places_of(names, len(names))
+    placeholders = (p for each in programs_in(problem) for p in each.placeholders(False))
+    bare = {i for each in placeholders if not each.format for i in each.entries(places)}
+    return [names[i] for i in sorted(bare & whole)]
 
 
 def on_the_grid(problem: Problem) -> Problem:

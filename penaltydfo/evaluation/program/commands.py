@@ -6,14 +6,32 @@ import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from penaltydfo.evaluation.program.deck import Deck, Places
 from penaltydfo.problem.answer import Blame, Failure
 from penaltydfo.support import watchdog
-from penaltydfo.support.offspring import ended_with_us, new_tag, tagged
+from penaltydfo.support.offspring import ended_with_us, new_tag, out_of_reach, tagged
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
+
+
+class Beside(NamedTuple):
+    """A word of a command that names a file beside a study. One that the run has made wins."""
+
+    word: str
+    path: Path
+    is_copied: bool = False  # into the run's folder, since the command might write to it
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def within(self, folder: Path) -> str:
+        own = folder / self.word
+        if self.is_copied and not own.exists():
+            own.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(self.path, own)
+        return self.word if own.exists() else str(self.path)
 
 
 class Command:
@@ -26,15 +44,22 @@ class Command:
                 f"not {words!r}"
             )
         program, *arguments = map(str, words)
-        is_built = not is_first and os.path.dirname(program) and not os.path.isabs(program)
-        if (found := shutil.which(program)) is None and not is_built:
+        is_relative = os.path.dirname(program) and not os.path.isabs(program)
+        if (found := shutil.which(program)) is None and (is_first or not is_relative):
             raise ValueError(f"the program {program!r} was not found, or is not executable")
         self.words = [os.path.abspath(found) if found else program, *arguments]
         self.arguments = [Deck(word) for word in arguments]
         self.title = Path(self.words[0]).name
+        self._beside = {i: word for i, word in enumerate(words) if isinstance(word, Beside)}
+        self._in_the_folder = words[0].word if 0 in self._beside else program if is_relative else ""
 
-    def filled(self, x: Sequence[float], places: Places) -> list[str]:
-        return [self.words[0], *(word.fill(x, places) for word in self.arguments)]
+    def filled(self, x: Sequence[float], places: Places, folder: Path) -> list[str]:
+        """The program is given in full: Windows would not look for it in the run's folder."""
+        own = self._in_the_folder and shutil.which(str(folder / self._in_the_folder))
+        return [own or str(folder / self.words[0])] + [
+            self._beside[place].within(folder) if place in self._beside else word.fill(x, places)
+            for place, word in enumerate(self.arguments, 1)
+        ]
 
 
 def read_commands(given: Any) -> list[Command]:
@@ -61,10 +86,10 @@ class Session:
             try:
                 process = subprocess.Popen(
                     words, cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr,
-                    start_new_session=True, env=os.environ | tagged(tag) | {"PWD": str(folder)},
+                    env=os.environ | tagged(tag) | {"PWD": str(folder)}, **out_of_reach(),
                 )  # fmt: skip
             except OSError as error:
-                if os.path.isabs(words[0]):
+                if not Path(words[0]).is_relative_to(folder):
                     raise
                 return Failure(f"could not be started: {error.strerror}")
         self._mode = "ab"
@@ -83,4 +108,4 @@ class Session:
 
 
 def _is_list(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes | os.PathLike)
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes | os.PathLike | Beside)

@@ -24,7 +24,7 @@ from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.simulation import GivenDesign
 from penaltydfo.support.text import array_of, listing, near_match
 
-_SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
+SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".pl", ".rb", ".r", ".m", ".jl", ".js", ".tcl", ".jar")
 _RUNNABLE = (b"#!", b"\x7fELF", b"MZ\x90", b"\xcf\xfa\xed\xfe")  # how such files begin
 
 
@@ -52,7 +52,8 @@ class ExternalProgram:
         keep: whether to keep the folders of all successful runs, and not only the best one's.
         patterns: for outputs that need one, a regular expression with a group around the number.
         tables: for each name, a mapping with "after", a text in a table's title line, and
-            "column", from 1; perhaps also "block", to pick one of several titles, and "file".
+            "column", from 1; perhaps also "until", a text in the line that ends it, "block", to
+            pick one of several titles, and "file".
         fail_if: texts that mark a failed run, in its standard output, standard error or output.
     """
 
@@ -96,7 +97,7 @@ class ExternalProgram:
         stale = {name: self._inputs.clear_output(folder, name) for name in self._reader.files}
         session, doubts = Session(folder, self._inputs.input, self._timeout), list[str]()
         for command in self._commands:
-            failure = session.run(command.filled(values, places))
+            failure = session.run(command.filled(values, places, folder))
             marked = None if failure else self._reader.marked_failure(folder)
             if failure := failure or marked:
                 break
@@ -164,7 +165,7 @@ class ExternalProgram:
         words = [Path(word).name if word in scripts else word for each in commands for word in each]
         stated = [words, self._names, self._inputs.input, self._reader.output]
         texts = {f"the command {self.title}": stated} | self._reader.rules()
-        found = {k: hashlib.sha256(json.dumps(v).encode()).hexdigest() for k, v in texts.items()}
+        found = digests_of(texts)
         return found | self._inputs.digests([Path(each) for each in scripts if os.path.isabs(each)])
 
     def sources(self) -> list[Path]:
@@ -210,9 +211,13 @@ class ExternalProgram:
         return dict(zip(self._names, flat, strict=False)), flat
 
 
+def digests_of(parts: Mapping[str, Any]) -> dict[str, str]:
+    return {k: hashlib.sha256(json.dumps(v).encode()).hexdigest() for k, v in parts.items()}
+
+
 def is_script(word: str) -> bool:
     """Other files on the command line may be data or logs. Permissions do not tell them apart."""
     if not (os.path.isabs(word) and os.path.isfile(word) and os.access(word, os.R_OK)):
         return False
     with open(word, "rb") as file:
-        return word.lower().endswith(_SCRIPTS) or file.read(4).startswith(_RUNNABLE)
+        return word.lower().endswith(SCRIPTS) or file.read(4).startswith(_RUNNABLE)

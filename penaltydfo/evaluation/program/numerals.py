@@ -11,6 +11,7 @@ _REPEATS = r"(?:(\d{1,6})\*(?!10\s*(?:\^|\*\*)))?"  # a namelist writes 3*1.5 fo
 _WHOLE_NUMBER = re.compile(rf"{_REPEATS}((?>{NUMBER}))(?![-+.:/]?\d+(?![.\d])|[.:/]?\d|\*)")
 _NEXT_NUMBER = re.compile(rf"(?:\s*[,;]\s*|\s+|(?=-)){_REPEATS}({NUMBER})(?![^\s,;\])-])")
 _NO_NUMBER = re.compile(r"[-+]?(\*{3,}|nan\b|inf(inity)?\b)|[-+]?\d+,\d|[-+]?[\d.]+[*#]", re.I)
+_FUSED = r"[-+]?\d*\.\d+(?:[eEdD][-+]\d+)?\.\d[-+.\deEdD]*"  # a field was too narrow for a blank
 _REPEATED = re.compile(rf"\d+\*{NUMBER}\s*(,|$)")
 _ELIDED = re.compile(r"[\s,;]*(\.{2,}|…)")
 _EXPONENT = re.compile(
@@ -18,13 +19,15 @@ _EXPONENT = re.compile(
 )
 # SPICE's factors. Those that are units too are in doubt only where they touch the number.
 _FACTOR = re.compile(
-    r"(\s*(?:[fpnuµμk]|[mM][eE][gG])(?!\S*\s+\w)|[fpnuµμkmKMGTUP]|[mM][eE][gG])(?![^\W\d])(?![/^²³])"
+    r"(\s*(?:[fpnuµμk]|[mM][eE][gG])(?!\S*\s+\w)|[afgtxXpnuµμkmKMGTUP]|[mM][eE][gG])(?![^\W\d])(?![/^²³])"
 )
 _SUFFIX = re.compile(r"\s*[\[(]?([^\s,;|\])]+)[\])]?(\s+\w)?")
 _OPENING = re.compile(r"\s*(?:(?:np\.)?array\()?([\[(]+)")
 _NEXT_LINE = re.compile(r"\n(.*)")
 _ROW = re.compile(
-    rf"\s*(?:(?:\d+\*)?(?>{NUMBER})(?:\s*[,;]\s*|\s+|(?=-)|$)|\*{{3,}}\s*|nan\b[\s,]*)+/?", re.I
+    rf"\s*(?:(?:\d+\*)?(?>{NUMBER})(?:\s*[,;]\s*|\s+|(?=-)|$)"
+    rf"|(?>{_FUSED})\s*|\*{{3,}}\s*|nan\b[\s,]*)+/?",
+    re.I,
 )
 
 
@@ -53,7 +56,7 @@ def stands_apart(numerals: Numerals, captured: str, beyond: str) -> Numerals:
 
 
 def _leading(text: str) -> Numerals:
-    if _NO_NUMBER.match(text) and not _REPEATED.match(text):
+    if (_NO_NUMBER.match(text) and not _REPEATED.match(text)) or re.match(_FUSED, text):
         return Numerals(text.split()[0][:40])
     numbers: list[float] = []
     found, end = _WHOLE_NUMBER.match(text) or _NEXT_NUMBER.match(text), 0
@@ -67,6 +70,8 @@ def _suffixed(numbers: list[float], text: str, after: str) -> Numerals:
     following = after.lstrip(" \t,;")
     if _NO_NUMBER.match(following):
         return Numerals(text[:40])
+    if re.match(_FUSED, following):
+        return Numerals(Unreadable.because(text, "two of its numbers have no blank between them"))
     if _ELIDED.match(after) and re.search(r"\d", after):
         return Numerals(Unreadable.because(text, "entries are left out of it; print them all"))
     if _EXPONENT.match(after):

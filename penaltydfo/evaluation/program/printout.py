@@ -9,10 +9,14 @@ from typing import Any
 
 from penaltydfo.evaluation.program.numerals import Numerals, read_numerals, stands_apart
 from penaltydfo.problem.outputs import Printed, Unreadable
+from penaltydfo.support.text import listing
+from penaltydfo.support.units import is_unit
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _SEPARATOR = re.compile(r"=|(?<!\d):|:(?!\d)")  # but not that of a time of day
 _TAGS, _UNIT = re.compile(r"^(\[[^\]]*\]|\W)*"), re.compile(r"\s+(\([^()]*\)|\[[^\[\]]*\])$")
+# As SPICE prints a measurement: "ratio: top/bottom=2.75".
+_NAMED_EXPRESSION = re.compile(r"([^\W\d][\w.]*): +(?=[^\s=:]*[-+*/^(])[^\s=:]+=")
 _LONGEST_NAME = 200
 _WHICH = "Make it match one place, or begin it with (?s:.*) for the last"
 
@@ -69,7 +73,7 @@ def read(
 
 
 def _read_lines(text: str, found: Printed) -> None:
-    decoder, end = json.JSONDecoder(), 0
+    decoder, end, brackets = json.JSONDecoder(), 0, dict[str, set[str]]()
     for line in re.finditer(r"^(?=[^=:{\n]*+.)[ \t]*(.+)", text, re.MULTILINE):
         if line.start() < end:
             continue
@@ -78,15 +82,35 @@ def _read_lines(text: str, found: Printed) -> None:
                 record, end = decoder.raw_decode(text, line.start(1))
                 found.update(record)
                 found.lines |= dict.fromkeys(record, line[1])
+                brackets |= {name: {""} for name in record}
                 continue
         for name, unit, rest, ends_line in _pairs(line[1]):
             numerals = read_numerals(rest, text, line.end() if ends_line else len(text))
-            if numerals.value or rest.strip():
-                found.lines[name] = line[1]
-            if numerals.value or not (name in found and rest.strip()):
-                _store(found, name, numerals._replace(suffix=numerals.suffix or unit))
-            else:  # "mass = failed" must not leave an earlier mass standing
-                _store(found, name, Numerals(rest.strip()[:40]))
+            if not (numerals.value or rest.strip()):
+                continue
+            numerals = numerals._replace(suffix=numerals.suffix or unit[1:-1])
+            for each in _names(name, unit, bool(numerals.value), brackets):
+                found.lines[each] = line[1]
+                # "mass = failed" must not leave an earlier mass standing.
+                is_text = each in found and not numerals.value
+                _store(found, each, Numerals(rest.strip()[:40]) if is_text else numerals)
+    for name, kinds in brackets.items():
+        if len(kinds) > 1 and "" not in kinds:
+            full = listing([f"{name} {each}" for each in sorted(kinds)], 3)
+            found[name] = Unreadable.because(found.lines[name], f"it may be any of {full}")
+            found.suffixes.pop(name, None)
+
+
+def _names(name: str, bracket: str, has_value: bool, seen: dict[str, set[str]]) -> list[str]:
+    """Those that a line gives its value to. "Lift (wing)" serves as Lift unless that is printed
+    too. Brackets with a count in them, as in "error (step 7)", are all one.
+    """
+    kinds, kind = seen.setdefault(name, set()), re.sub(r"(?<![\w^])\d+", "#", bracket)
+    short = [name] * (not bracket or "" not in kinds)
+    if has_value:
+        kinds.add(kind)
+    is_more_than_a_unit = len(kinds) > 1 or not is_unit(bracket[1:-1])
+    return short + [f"{name} {bracket}"] * bool(bracket and kind == bracket and is_more_than_a_unit)
 
 
 def _line_at(text: str, place: int) -> str:
@@ -94,8 +118,10 @@ def _line_at(text: str, place: int) -> str:
 
 
 def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
-    """Each name, its unit and the text after it. A name that follows a value is a single word."""
+    """Each name, its bracket and the text after it. A name that follows a value is one word."""
     parts = _SEPARATOR.split(line)
+    if expression := _NAMED_EXPRESSION.match(line):
+        yield expression[1], "", parts[2], len(parts) == 3
     for index, (before, after) in enumerate(pairwise(parts)):
         title = before[-_LONGEST_NAME:].rstrip(" \t.")
         name, unit = _UNIT.sub("", title), _UNIT.search(title)
@@ -107,8 +133,8 @@ def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
                 if read_numerals(after).value
                 else after
             )
-        if name := " ".join(_TAGS.sub("", name).split()):
-            yield name, unit[1][1:-1] if unit else "", after, ends_line
+        if (name := " ".join(_TAGS.sub("", name).split())) and (index or not expression):
+            yield name, unit[1] if unit else "", after, ends_line
 
 
 def _captured(match: re.Match[str], text: str) -> Numerals:

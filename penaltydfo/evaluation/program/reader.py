@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from penaltydfo.errors import OutOfMemory
 from penaltydfo.evaluation.program import printout
 from penaltydfo.evaluation.program.commands import STDERR, STDOUT
 from penaltydfo.evaluation.program.tables import Printout, read_tables
@@ -68,6 +69,8 @@ class OutputReader:
                 texts[name] = normalised(decode(data))
             name = self.output
             output = self._parser(texts[name]) if self._parser else self._printed(texts, doubts)
+        except MemoryError:
+            raise OutOfMemory(f"there is too little memory to read {name}") from None
         except Exception as error:
             return Failure(f"left no usable output in {name} ({type(error).__name__}: {error})")
         # Of named outputs, only those that are wanted have to be numbers.

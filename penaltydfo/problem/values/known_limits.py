@@ -11,12 +11,18 @@ from penaltydfo.problem.values.rows import Rows
 from penaltydfo.support.arrays import EPSILON, Array
 
 _ROUNDINGS = 8.0
+_MOST = 1_000_000  # entries of one, which is worked out many times for each run
 
 
 class KnownLimits(Rows):
     def __init__(self, problem: Problem, limits: Sequence[Limit], x: Array) -> None:
         self._problem, self._names = problem, [each.output for each in limits]
-        super().__init__(problem, limits, problem.quantities(x, {}, self._names))
+        first = problem.quantities(x, {}, self._names)
+        for name in (n for n in self._names if np.size(np.asarray(first.named.get(n))) > _MOST):
+            raise ValueError(
+                f"the known limit on {name} has over {_MOST:,} entries. Limit its max in a formula"
+            )
+        super().__init__(problem, limits, first)
         self.is_kept = np.array([row.is_kept for row in self.rows], bool)[self.owners]
         self.matrix: Array | None = None  # the terms' Jacobian, if it is stated to be constant
         if all(each.matrix is not None for each in limits):

@@ -92,6 +92,8 @@ def real_array(value: Any, label: str) -> Array:
             array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
         ):
             return array.astype(float)
+    except OverflowError:
+        raise ValueError(f"{label} is too large for a number: {reprlib.repr(value)}") from None
     except (TypeError, ValueError):
         pass
     raise TypeError(f"{label} must be real numbers, not {reprlib.repr(value)}")

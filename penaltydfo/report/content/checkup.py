@@ -10,6 +10,7 @@ from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
 from penaltydfo.report.content import limits, wording
 from penaltydfo.report.content.section import Line, Section, summary, unit_of, with_unit
+from penaltydfo.support.text import array_of, is_plain_name, listing, plural
 
 _LONGEST_LINE = 100
 
@@ -21,12 +22,13 @@ class Checkup(NamedTuple):
     result: OptimizeResult | None  # if all that is wanted has a value
     inputs: dict[str, list[str]]
     lines: dict[str, str]  # that each output was read from
+    bare: list[str]  # variables that a template gets without a decimal point
 
     @property
     def is_sound(self) -> bool:
         return bool(self.result and not self.result.warnings)
 
-    def sections(self) -> Iterator[Section]:
+    def sections(self, everything: bool) -> Iterator[Section]:
         problem, outputs = self.problem, self.answer.outputs
         if notes := wording.moved_start(problem.variables):
             yield Section("Warnings", notes=notes)
@@ -37,25 +39,38 @@ class Checkup(NamedTuple):
         ).without_blank_columns()
         for name, lines in self.inputs.items():
             yield Section(f"Filled in, in {name}", notes=[line[:_LONGEST_LINE] for line in lines])
+        if self.bare:
+            yield Section("Whole numbers", notes=[_without_a_point(self.bare)])
         if outputs:
-            yield self._outputs()
+            yield self._outputs(everything or not self.result)
         if problem.formulas and outputs:
             yield self._formulas()
         if self.result and self.result.constraints:
             yield limits.table(self.result)
         yield self._conclusion()
 
-    def _outputs(self) -> Section:
+    def _outputs(self, shows_unused: bool) -> Section:
         """Those that are used come last, nearest to the reader."""
         problem, outputs = self.problem, self.answer.outputs
-        used = problem.formulas.behind([*problem.wanted, *problem.formulas.texts])
+        used = set(
+            map(array_of, problem.formulas.behind([*problem.wanted, *problem.formulas.texts]))
+        )
+        is_used = {name: array_of(name) in used for name in outputs}
+        # A table was asked for, so its rows are always accounted for.
+        shown = [n for n in outputs if is_used[n] or shows_unused or "\n" in self.lines.get(n, "")]
         notes = []
-        for name in sorted(outputs, key=lambda name: name in used):
+        if unused := [name for name in outputs if name not in shown]:
+            plain = listing(list(filter(is_plain_name, unused)))
+            count = plural(len(unused), "output")
+            notes.append(f"Not used: {count}{f', with {plain}' * bool(plain)}. --all shows them.")
+        for name in sorted(shown, key=is_used.__getitem__):
             text = with_unit(summary(outputs[name]), name, problem.units)
             why = f" ({why})" if (why := getattr(outputs[name], "why", "")) else ""
-            notes.append(f"{name} = {text}{why}" + " (not used)" * (name not in used))
-            if line := self.lines.get(name):
-                notes.append(f"    from: {' '.join(line.split())[:_LONGEST_LINE]}")
+            notes.append(f"{name} = {text}{why}" + " (not used)" * (not is_used[name]))
+            for place, line in enumerate(self.lines.get(name, "").splitlines()):
+                notes.append(
+                    f"    {'from:' * (not place):5} {' '.join(line.split())[:_LONGEST_LINE]}"
+                )
         return Section("Outputs", notes=notes)
 
     def _formulas(self) -> Section:
@@ -86,3 +101,10 @@ class Checkup(NamedTuple):
             else "Nothing was run: the journal had this design."
         )
         return Section("Ready to solve", notes=notes + folder)
+
+
+def _without_a_point(names: list[str]) -> str:
+    return (
+        f"The template gets {listing(names)} without a decimal point. A fixed field such as "
+        f"Fortran's F10.3 reads 80 as 0.08. For such a field, write {{{{{names[0]}:10.3f}}}}."
+    )

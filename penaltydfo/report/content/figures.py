@@ -1,8 +1,10 @@
 """A result's numbers with the digits that mean something, and how they compare with the start."""
 
 import math
+from itertools import compress
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content.section import amount, number, objective_name, words_of
@@ -72,6 +74,14 @@ def quantities(result: OptimizeResult, row: dict[str, Any] | None) -> dict[str, 
         *zip(result.output_names, row["outputs"], strict=False),
     ]
     return dict(pairs)
+
+
+def constant_outputs(result: OptimizeResult) -> set[str]:
+    """Those that were the same in every run, if there were several."""
+    rows = [row["outputs"] for row in result.history if not row["failed"]]
+    if len(rows) < 2 or any(len(row) != len(result.output_names) for row in rows):
+        return set()
+    return set(compress(result.output_names, (np.array(rows) == rows[0]).all(axis=0)))
 
 
 def change(before: float, now: float) -> str:

@@ -21,7 +21,7 @@ from penaltydfo.report.content.section import (
     unit_of,
     words_of,
 )
-from penaltydfo.support.text import array_of, at_most, listing, plural
+from penaltydfo.support.text import array_of, at_most, is_plain_name, listing, plural
 
 _LISTED = 100  # entries of an array; a longer one is summed up
 _HEADLINES = {
@@ -41,6 +41,8 @@ _HEADLINES = {
 def headline(result: OptimizeResult) -> str:
     if result.settings.get("running"):
         return "Not solved yet: the job is still running"
+    if result.settings.get("outdated"):
+        return "Out of date: the study has changed since these runs"
     if result.reason == "near_optimal" and result.settings.get("gap_tol"):
         return "Solved: as close to a local optimum as you asked for"
     if wording.broken_limits(result):
@@ -191,6 +193,13 @@ def _optima(result: OptimizeResult) -> Section:
 
 
 def _other_outputs(result: OptimizeResult) -> Section:
+    """A program's remarks, and what is the same in every run, are left for the full report."""
+
+    def urgency(name: str) -> int:
+        is_news = is_plain_name(name) and name not in constant
+        return (is_news or bool(unit_of(name, result.units))) * (1 + (name in result.outputs))
+
+    constant = figures.constant_outputs(result)
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
     is_split = {array_of(name) for name in shown}  # so that its other entries show
     whole = {
@@ -202,11 +211,12 @@ def _other_outputs(result: OptimizeResult) -> Section:
     texts |= {name: number(value) for name, value in parts.items()}
     texts |= {name: text[:40] for name, text in result.outputs.items() if isinstance(text, str)}
     rows = [
-        Line([name, text, unit_of(name, result.units)], urgency=name in result.outputs)
+        Line([name, text, unit_of(name, result.units)], urgency=urgency(name))
         for name, text in texts.items()
         if name not in shown
     ]
-    section = Section("Other outputs", ("output", "value", "unit"), rows, numeric=(1,), most=12)
+    most = min(sum(row.urgency > 0 for row in rows), 12)
+    section = Section("Other outputs", ("output", "value", "unit"), rows, numeric=(1,), most=most)
     return section.without_blank_columns()
 
 

@@ -91,6 +91,13 @@ def doubtful_neighbour(name: str, value: float) -> str:
     )
 
 
+def clipped_limit(name: str) -> str:
+    return (
+        f"The output {name} is zero wherever its limit holds, so no run shows how near that is. "
+        "Return the margin with its sign instead: that takes far fewer runs."
+    )
+
+
 def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 

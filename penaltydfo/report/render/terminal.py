@@ -100,7 +100,10 @@ def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
     for index, title in enumerate(section.header):
         right = index in section.numeric
         table.add_column(
-            title, justify="right" if right else "left", no_wrap=index > 0, overflow="fold"
+            styled(title, console),
+            justify="right" if right else "left",
+            no_wrap=index > 0,
+            overflow="fold",
         )
     for cells, _, tone, _ in rows:
         table.add_row(*(styled(cell, console) for cell in cells), style=_STYLES[tone])

@@ -11,6 +11,7 @@ from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.support.arrays import Array
 
 _JITTER = 1e-12  # of the kernel's diagonal
+_MUTE = 1e-200
 _AXIS_OF_POINTS = {"r2": 0, "r": 0, "u": 0, "own": 0, "stretched": 1, "centre_noise": 2}
 
 
@@ -34,7 +35,9 @@ class Data:
             slopes = np.abs(quotients) @ (self.r / len(self.r))
             prior.guard_amplitudes(slopes, sample.centre_noise.reshape(slopes.shape))
             # Within a group, the more nonlinear an output is, the more it has to say.
-            say = prior.amplitudes / (prior.amplitudes + slopes)
+            # One that has not changed beyond its noise would only pass that on to the others.
+            has_changed = (np.abs(sample.changes) > sample.noise).any(axis=0).reshape(slopes.shape)
+            say = prior.amplitudes / (prior.amplitudes + slopes) * np.maximum(has_changed, _MUTE)
             say = say / say.sum(axis=1, keepdims=True)
         self.say, self.y = say, quotients / prior.amplitudes[:, :, None]
         per_unit = (say / prior.amplitudes)[:, None]

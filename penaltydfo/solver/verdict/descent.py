@@ -43,6 +43,8 @@ class _Probe:
         self._held = partial(merit.held, weights=self._multipliers[1:])
         error = np.abs(self._multipliers) @ at.errors
         self._doubt = certificate.residual + error
+        level = merit.search.noise.level(merit.search.values)
+        self._noise = SIGNIFICANT * float(np.abs(self._multipliers) @ level)
 
         is_pressed = (
             np.abs(certificate.bound_multipliers) > error + certificate.thresholds.stationarity
@@ -62,7 +64,6 @@ class _Probe:
 
     def way_down(self, distance: float) -> Point | None:
         search, probed = self._search, np.zeros((0, len(self._search.x)))
-        noise = SIGNIFICANT * float(np.abs(self._multipliers) @ search.noise.level(search.values))
         for _ in range(_WARY_PROBES if self.is_wary else _PROBES):
             if (direction := self._unseen_direction(probed)) is None:
                 break
@@ -74,7 +75,7 @@ class _Probe:
             for x, values in search.evaluate(list(map(self._follow, steps)), "probe"):
                 if values is None:
                     continue
-                margin = noise + float(self._doubt @ np.abs(search.step_to(x)))
+                margin = self._noise + float(self._doubt @ np.abs(search.step_to(x)))
                 margin += _NEGLIGIBLE * self._merit.worthwhile_gain()
                 if lower := self._confirm(Point(x, values), margin):
                     return lower
@@ -115,7 +116,8 @@ class _Probe:
         bends, axes = np.linalg.eigh(directions @ hessian @ directions.T)
         seen = _SEEN * max(np.abs(bends).max(), np.abs(self._multipliers) @ models.bends) + TINY
         axes = axes.T @ directions
-        if not len(flat := directions if self.is_wary else axes[bends <= seen]):
+        flat = directions if self.is_wary else np.vstack([axes[bends <= seen], self._assumed()])
+        if not len(flat):
             return None
         shares = geometry.uneven(len(flat) * (len(probed) + 1))[-len(flat) :]
         shares -= 0.5 * (self.is_wary and len(probed) > 1)  # mixed signs
@@ -125,6 +127,21 @@ class _Probe:
             if direction.any() and np.abs(probed @ direction).max(initial=0.0) < _SAME_DIRECTION:
                 return direction
         return None
+
+    def _assumed(self) -> Array:
+        """Rows along the limits that hold, in which no run has shown the Lagrangian to rise. There
+        the models' curvature is only borrowed from other directions.
+        """
+        search, along = self._search, self._manifold.along
+        if not len(self._manifold.normals) or not len(along):
+            return along[:0]
+        steps = search.step_to(np.array([each.x for each in search.history]))
+        rises = np.array([self._rise(each.values) for each in search.history])
+        shares = steps @ along.T / (np.linalg.norm(steps, axis=1, keepdims=True) + TINY)
+        has_risen = rises > self._noise + np.abs(steps) @ self._doubt
+        shown = shares[has_risen & (np.linalg.norm(shares, axis=1) > _SAME_DIRECTION)]
+        amounts, axes = np.linalg.eigh(shown.T @ shown)
+        return axes[:, amounts < 1 - _SAME_DIRECTION**2].T @ along
 
     def _turned_inwards(self, direction: Array) -> Array:
         """This direction or its opposite, less its parts that would leave the bounds."""

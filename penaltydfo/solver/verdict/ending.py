@@ -30,6 +30,10 @@ class Reason(Enum):
         return self in (Reason.KKT, Reason.CRITICAL, Reason.NEAR_OPTIMAL)
 
     @property
+    def is_unfinished(self) -> bool:
+        return self in (Reason.STALLED, Reason.BUDGET, Reason.FAILED, Reason.STOPPED)
+
+    @property
     def is_certified(self) -> bool:
         return self in (Reason.KKT, Reason.CRITICAL, Reason.INFEASIBLE)
 
