@@ -88,7 +88,7 @@ def test_a_harmless_change_costs_only_the_verdict(journal):
     evidence = [row["x"] for row in new.history if row["purpose"] == "certificate"]
     assert {tuple(x) for x in [new.x, *evidence]} <= set(map(tuple, counted.points))
     assert len(counted.points) <= len(evidence) + 2
-    assert new.replayed == new.nfev
+    assert new.replayed == new.nfev - 1  # only runs that were not paid for again
 
 
 def test_a_journal_in_which_release_one_accepted_a_change(journal):

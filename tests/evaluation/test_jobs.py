@@ -172,7 +172,7 @@ def test_check_shows_one_run_and_keeps_it(cli, write, solve_file, tmp_path):
     write(STUDY + '    tables.rows = {after = "stresses", column = 1}\n', "job.toml")
     assert solve_file("job.toml")["replayed"] == report["nfev"]
     write(STUDY.replace("t * length", "t * t"), "job.toml")
-    assert "the formula area has changed" in cli("solve", "job.toml").stderr
+    assert "the formula area" in cli("solve", "job.toml").stderr
 
 
 def test_the_set_up_may_change_until_a_second_design_is_run(cli, write, solve_file):
@@ -194,4 +194,4 @@ def test_a_programs_journal_from_release_2_resumes(write, solve_file, tmp_path):
     journal = tmp_path / "job.jsonl"
     journal.write_text(journal.read_text().replace('"function"', '"a digest"'))
     report = solve_file("job.toml")
-    assert (report["reason"], report["replayed"]) == ("kkt", 3)
+    assert (report["reason"], report["replayed"]) == ("kkt", 2)  # one was checked

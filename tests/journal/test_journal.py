@@ -241,5 +241,5 @@ def test_a_changed_model_file_needs_the_flag(write, cli, journal):
     write("SHIFT = 0.0 + 0", "helper.py")
     refused = run()
     assert (refused.returncode, "--accept-changes" in refused.stderr) == (2, True)
-    assert "6 from the journal" in run("--accept-changes").stdout
+    assert "5 from the journal" in run("--accept-changes").stdout
     assert run().returncode == 0

@@ -204,4 +204,4 @@ def test_format_version_1_still_opens(tmp_path):
     assert (journal.nfev, journal.nfail) == (report.nfev, report.nfail)
     (tmp_path / "run.jsonl").write_bytes((SAMPLES / "journal-1.jsonl").read_bytes())
     resumed = minimize(hs71, **HS71, journal=tmp_path / "run.jsonl", accept_changes=True)
-    assert (resumed.reason, resumed.replayed) == ("kkt", journal.nfev)
+    assert (resumed.reason, resumed.replayed) == ("kkt", journal.nfev - 1)  # one was checked

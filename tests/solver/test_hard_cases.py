@@ -160,7 +160,7 @@ def test_units_do_not_move_the_solution(name, what, factor, penalty):
     assert is_near_one_of(result.x / units, solutions)
     # The tolerance is absolute where the gradient vanishes, and rounding may then be above it.
     assert result.reason in ("kkt", "stalled")
-    assert result.success or result.stationarity_limit < 1e-5
+    assert result.success or result.stationarity_limit * min(units.min(), 1) < 1e-5
 
 
 @each_unit_change

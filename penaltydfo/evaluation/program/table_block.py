@@ -7,7 +7,7 @@ table, or is the reason for a refusal.
 import re
 from collections.abc import Sequence
 
-from penaltydfo.evaluation.program.table_cells import Row, may_be_several, row_in
+from penaltydfo.evaluation.program.table_cells import PrintedRow, may_be_several, row_in
 
 _MOST_HEADINGS = 10  # lines of text between a title and its rows
 _MOST_LABELS = 3  # words; more are a sentence
@@ -28,7 +28,7 @@ class Block:
 
     def __init__(self, lines: Sequence[str], first: int, other_titles: Sequence[str]) -> None:
         self.title, self.first, self._other_titles = lines[0], first, other_titles
-        self.rows: list[Row] = []
+        self.rows: list[PrintedRow] = []
         self.numbers: list[int] = []  # of the rows' lines
         self.stranger = 0  # the first line that looks like a row, but is another table's
         self._counts_up = True  # the first column does
@@ -43,7 +43,7 @@ class Block:
         words = "".join(self.headings[-1:]).split()
         return words[column - 1] if column <= len(words) == self.rows[0].width else ""
 
-    def goes_on_with(self, row: Row) -> bool:
+    def goes_on_with(self, row: PrintedRow) -> bool:
         last = self.rows[-1].key
         are_numbers = isinstance(row.key, float) and isinstance(last, float)
         return are_numbers and self._counts_up and float(row.key) > float(last)
@@ -73,7 +73,7 @@ class Block:
                 return named[0]
         raise Doubt(f"no row of numbers follows the title at line {self.first}")
 
-    def _is_title_of_another(self, above: Sequence[str], row: Row) -> bool:
+    def _is_title_of_another(self, above: Sequence[str], row: PrintedRow) -> bool:
         """Whether a phrase after a blank line stands where the columns' headings cannot."""
         paragraphs = re.split(r"\n\s*\n", "\n".join(above).strip())
         if len(paragraphs) < 2:
@@ -109,7 +109,7 @@ class Block:
                 self.stranger = self.stranger or number
             gap, has_text = [], False
 
-    def _add(self, row: Row, number: int) -> None:
+    def _add(self, row: PrintedRow, number: int) -> None:
         if row.may_have_decimal_commas:
             raise Doubt(f"the commas of line {number} may be decimal marks")
         if self.rows and row.key != self.rows[-1].key and not self.goes_on_with(row):
@@ -117,7 +117,9 @@ class Block:
         self.rows.append(row)
         self.numbers.append(number)
 
-    def _looks_like_a_row(self, row: Row, number: int, is_next: bool, is_apart: bool) -> bool:
+    def _looks_like_a_row(
+        self, row: PrintedRow, number: int, is_next: bool, is_apart: bool
+    ) -> bool:
         """`is_next` if no text has come since the last row, and `is_apart` if any line has."""
         first, touches = self.rows[0], is_next and not is_apart
         if (
@@ -148,7 +150,7 @@ class Block:
             )
         return False
 
-    def _is_named_row(self, row: Row, number: int, is_next: bool, touches: bool) -> bool:
+    def _is_named_row(self, row: PrintedRow, number: int, is_next: bool, touches: bool) -> bool:
         """Such as "Lake 12.5 0.0", which "time 12.5" and "TOTAL 12.5 0.0" are not."""
         first, last = self.rows[0], self.rows[-1]
         has_as_many = row.width - row.labels == first.width - max(first.labels, 1)
@@ -172,7 +174,7 @@ class Block:
             raise Doubt(f"line {number} may be a row. {_UNTIL}")
         return False
 
-    def _is_spoilt(self, row: Row, neighbour: Row, side: int) -> bool:
+    def _is_spoilt(self, row: PrintedRow, neighbour: PrintedRow, side: int) -> bool:
         """Such as "3 failed", which "12 warnings" is not."""
         if row.labels > neighbour.labels or not row.width < neighbour.width <= len(row.cells):
             return False
@@ -182,7 +184,7 @@ class Block:
             isinstance(neighbour.key, float) and row.key == neighbour.key + side
         )
 
-    def _is_ours(self, row: Row, number: int, gap: list[str], was_ours: bool) -> bool:
+    def _is_ours(self, row: PrintedRow, number: int, gap: list[str], was_ours: bool) -> bool:
         """Of a row that comes after text."""
         texts = list(filter(self._is_text, gap))
         is_over = any(self._is_a_title(line) or _THE_END.fullmatch(line) for line in texts)
@@ -202,10 +204,10 @@ class Block:
             f"after {_tidy(texts[-1])[:40]!r}. {_UNTIL}"
         )
 
-    def _is_successor(self, row: Row) -> bool:
+    def _is_successor(self, row: PrintedRow) -> bool:
         return isinstance(last := self.rows[-1].key, float) and row.key == last + 1
 
-    def _starts_anew(self, row: Row) -> bool:
+    def _starts_anew(self, row: PrintedRow) -> bool:
         keys = [each.key for each in self.rows[:: max(len(self.rows) - 1, 1)]]
         if row.width == 1 or (len(keys) > 1 and keys[0] == keys[1]):
             return False
@@ -244,14 +246,14 @@ class Block:
                 raise Doubt(f"line {self.first + index} may be a heading, or the table's first row")
 
 
-def _has_other_words(row: Row, first: Row) -> bool:
+def _has_other_words(row: PrintedRow, first: PrintedRow) -> bool:
     """Whether one stands among its numbers, where the table has none."""
     pairs = zip(row.cells[row.labels : row.width], first.cells[row.labels :], strict=False)
     words = (str(cell) for cell, ours in pairs if isinstance(cell, str) and isinstance(ours, float))
     return any(w.isalpha() and not _NO_VALUE.fullmatch(w) for w in words)
 
 
-def _may_begin_a_table(row: Row, below: Sequence[str]) -> bool:
+def _may_begin_a_table(row: PrintedRow, below: Sequence[str]) -> bool:
     is_a_count = len(row.cells) == 1 and [line.strip() for line in below] == ["("]  # OpenFOAM's
     is_whole = row.numbers == row.width - row.labels and len(row.cells) <= row.width + 2
     return (

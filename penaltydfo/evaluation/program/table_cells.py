@@ -30,7 +30,7 @@ _COMMA_IN_NUMBER, _OTHER_GAP = (
 )
 
 
-class Row(NamedTuple):
+class PrintedRow(NamedTuple):
     """Any line with a number, or a label with a digit. A table says whether it is its own."""
 
     text: str
@@ -65,10 +65,10 @@ class Row(NamedTuple):
         bare = _DATE.sub("date", _QUOTED.sub("text", self.text))
         return bool(_COMMA_IN_NUMBER.search(bare) and _OTHER_GAP.search(bare))
 
-    def is_written_like(self, other: "Row") -> bool:
+    def is_written_like(self, other: "PrintedRow") -> bool:
         return self._last_number()[0] == other._last_number()[0]
 
-    def lines_up_with(self, other: "Row") -> bool:
+    def lines_up_with(self, other: "PrintedRow") -> bool:
         return self._last_number() == other._last_number()
 
     def _last_number(self) -> tuple[int, int]:
@@ -77,12 +77,12 @@ class Row(NamedTuple):
         return next(((len("".join(n[0].partition(".")[1:])), n.end()) for n in found), (0, 0))
 
 
-def row_in(line: str) -> Row | None:
+def row_in(line: str) -> PrintedRow | None:
     """None for a line without numbers, a comment, and a value with a name, such as mass = 3."""
     if _PLAIN.fullmatch(plain := line.replace("\t", " ")) and not re.search("\t *\t", line):
         try:
             numbers: list[Cell] = list(map(float, plain.split()))
-            return Row(line, numbers, 0, len(numbers), len(numbers)) if numbers else None
+            return PrintedRow(line, numbers, 0, len(numbers), len(numbers)) if numbers else None
         except ValueError:
             pass
     if line.lstrip().startswith("#") or (len(line) > _WIDEST_FIELD and not line.strip("* ")):
@@ -90,10 +90,12 @@ def row_in(line: str) -> Row | None:
     cells = [number_in(word) if _NUMBER.fullmatch(word) else word for word in _words(line)]
     places = [place for place, cell in enumerate(cells) if _stands_for_a_number(cell)]
     if not places:  # its label may be all that is left of a row
-        return Row(line, cells, 1, 1, 0) if cells and re.search(r"\d", str(cells[0])) else None
+        return (
+            PrintedRow(line, cells, 1, 1, 0) if cells and re.search(r"\d", str(cells[0])) else None
+        )
     if re.search(r"=|:$|:\s", " ".join(map(str, cells[: places[0]]))):
         return None
-    return Row(line, cells, places[0], places[-1] + 1, len(places))
+    return PrintedRow(line, cells, places[0], places[-1] + 1, len(places))
 
 
 def may_be_several(cell: Cell) -> bool:
