@@ -14,7 +14,8 @@ from penaltydfo.options import Options
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings, given, positive_count
 from penaltydfo.problem.simulation import Design
-from penaltydfo.problem.study_input import make_study, told_run, with_simulation
+from penaltydfo.problem.studies.statement import Statement, make_study, told_run, with_simulation
+from penaltydfo.readers.data import read_data
 from penaltydfo.readers.table import ToldRun, runs_in
 from penaltydfo.result import Result
 
@@ -31,6 +32,9 @@ class Study:
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
             an inequality on one that needs no output.
         minimize, maximize: the name of the quantity to improve. Give one of the two.
+        fit: in their place: for each measured column, a mapping with "model", a name or a formula,
+            and perhaps "error" and "along".
+        data: a CSV file's path, a DataFrame or a mapping. Its columns are arrays in formulas.
         limits: for each quantity with a limit, a mapping with "min", "max" or both, or with
             "equals" and perhaps "tolerance"; and perhaps "unit".
         journal: a file that records every run. They still serve after a change of the objective,
@@ -57,8 +61,10 @@ class Study:
         gap_tol: float | str | None = None,
         formulas: Mapping[str, str] | None = None,
         noise: Errors | None = None,
+        data: Any = None,
+        fit: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        self._problem = make_study(variables, minimize, maximize, limits, units, formulas, noise)
+        self._problem = make_study(Statement.among(locals()), read_data)
         self._stated = Settings(
             tol=tol, feasibility_tol=feasibility_tol, max_evals=max_evals, starts=starts,
             gap_tol=gap_tol, journal=journal,

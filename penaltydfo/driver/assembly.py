@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.driver import tables
+from penaltydfo.driver import fit_results, tables
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.starts import Starts
 from penaltydfo.problem.settings import Settings
@@ -63,8 +63,11 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
         by_term = (evidence.certificate.multipliers[1:], evidence.errors, evidence.holds)
         prices = tables.Prices(*map(formulation.by_term, by_term))
     allowed = end.tolerance(Leniency.AS_PRINTED)
-    tables.add_point(result, evaluator.scoring, end.record, prices, allowed)
-    tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
+    tables.add_runs(
+        result, evaluator.scoring, end.record, evaluator.records, allowed, prices, monitor.statuses
+    )
+    if result.fit:
+        fit_results.add_errors(result, end)
     if evidence:
         _add_evidence(result, evidence, formulation, end.record.x)
         _add_conflict(result, end, evaluator.scoring.layout)

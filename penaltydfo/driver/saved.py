@@ -80,8 +80,7 @@ def best_so_far(
         message=f"This is the best of {len(records)} evaluations so far.",
         settings={"model": problem.file, "date": date.today().isoformat(), "h": problem.h_name},
     )  # fmt: skip
-    tables.add_point(result, scoring, best, None, np.full(len(scoring.layout.owners), allowed))
-    tables.add_history(result, scoring, records, [])
+    tables.add_runs(result, scoring, best, records, np.full(len(scoring.layout.owners), allowed))
     return result
 
 

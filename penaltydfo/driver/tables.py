@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from penaltydfo.driver import fit_results
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.outputs import Outputs, entries
+from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array, Mask
@@ -24,7 +26,18 @@ class Prices(NamedTuple):
     may_hold: Mask
 
 
-def add_point(
+def add_runs(
+    result: Result, scoring: Scoring, best: Record, records: Sequence[Record],
+    allowed: Array, prices: Prices | None = None, statuses: Sequence[tuple[int, Snapshot]] = (),
+) -> None:  # fmt: skip
+    _add_point(result, scoring, best, prices, allowed)
+    _add_history(result, scoring, records, statuses)
+    start = records[result.start_evaluation - 1] if result.start_evaluation else None
+    if isinstance(problem := scoring.problem, StudyProblem) and problem.fit:
+        fit_results.add_curves(result, problem, best, start)
+
+
+def _add_point(
     result: Result, scoring: Scoring, record: Record, prices: Prices | None, allowed: Array
 ) -> None:
     assert record.values is not None
@@ -44,7 +57,7 @@ def add_point(
     )
 
 
-def add_history(
+def _add_history(
     result: Result,
     scoring: Scoring,
     records: Sequence[Record],

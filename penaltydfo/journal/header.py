@@ -12,8 +12,8 @@ from penaltydfo.problem.constraints import TERMS, Limit, group_limit, listed_lim
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
-from penaltydfo.problem.study_input import with_limits
-from penaltydfo.problem.study_problem import StudyProblem
+from penaltydfo.problem.studies.statement import with_limits
+from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list

@@ -11,6 +11,7 @@ from penaltydfo.problem.answer import Answer, Blame, Failure
 from penaltydfo.problem.constraints import TERMS, Limit, check_start, read_constraints
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.formulas.squares import Squares
 from penaltydfo.problem.noise import Level, read_noise
 from penaltydfo.problem.outputs import Outputs, fault_in, find, missing
 from penaltydfo.problem.simulation import (
@@ -96,6 +97,20 @@ class Problem:
         """With those among these names that need no run."""
         cheap = (each for each in self.limits if each.cheap and each.output in names)
         return Quantities(outputs | {each.output: each.value_at(x) for each in cheap})
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether the variables are to be given with their standard errors."""
+        return False
+
+    @property
+    def squares(self) -> Squares | None:
+        """If the objective is a sum of them, or the root of that."""
+        return self.formulas.squares_in(self.objective) if self.sign > 0 else None
+
+    def residuals(self, x: Array, outputs: Outputs) -> Array:
+        """Behind its `squares`."""
+        raise NotImplementedError
 
     def is_hidden(self, name: str, outputs: Outputs) -> bool:
         """Whether this name, which would need no run, means one of these outputs."""

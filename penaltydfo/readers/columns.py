@@ -24,7 +24,7 @@ BOOKKEEPING = (
 class Columns:
     def __init__(self, header: list[str], place: str, problem: Problem) -> None:
         self._titles, self._place, self._units = list(map(_tidy, header)), place, problem.units
-        self._index = _Index(self._titles)
+        self._index = Titles(header)
         self._name_at: dict[int, str] = {}
         self._names = [*problem.variables.names, *problem.needed]
         self._x0, names = problem.variables.x0, problem.variables.names
@@ -124,16 +124,17 @@ class Columns:
 
 
 def missing_variables(header: list[str], names: list[str]) -> list[str]:
-    index = _Index(list(map(_tidy, header)))
+    index = Titles(header)
     return [name for name in names if not index.find(name, "x.")]
 
 
-class _Index:
+class Titles:
     """An exact title wins; then one in other letter case; then one with a unit after it."""
 
     def __init__(self, titles: list[str]) -> None:
+        self._titles = list(map(_tidy, titles))
         self._tiers: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
-        for index, title in enumerate(titles):
+        for index, title in enumerate(self._titles):
             self._tiers[0][title].append(index)
             self._tiers[1][title.casefold()].append(index)
             if len(title) < 200 and (stated := _WITH_UNIT.fullmatch(title)):
@@ -152,6 +153,11 @@ class _Index:
             bare.get(lower),
         )
         return next(filter(None, found), [])
+
+    def find_in_its_case(self, name: str) -> list[int]:
+        """For a name that need not be a column at all: t must not pass for T."""
+        found = self.find(name, "")
+        return [index for index in found if self._titles[index].startswith(_tidy(name))]
 
 
 def _tidy(title: str) -> str:

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,15 @@ from penaltydfo.journal import header
 from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import OF_A_STUDY, Settings
-from penaltydfo.problem.study_input import make_study, with_simulation
+from penaltydfo.problem.studies.statement import STATEMENT, Statement, make_study, with_simulation
 from penaltydfo.readers.beside import located
+from penaltydfo.readers.data import read_data
 from penaltydfo.readers.model_file import run_model
 from penaltydfo.readers.model_source import ModelFunction, ModelSource, StudySimulation
 from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
-_STATEMENT = ("variables", "minimize", "maximize", "limits", "units", "formulas", "noise")
 _SETTINGS = (*OF_A_STUDY, "workers")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
@@ -51,11 +52,12 @@ class StudyFile:
     def read(cls, path: Path) -> "StudyFile":
         data = _parse(path)
         with _blamed_on(path):
-            check_keys(data, (*_STATEMENT, *_SETTINGS, "journal", "simulation"), "the file")
+            check_keys(data, (*STATEMENT, *_SETTINGS, "journal", "simulation"), "the file")
             if "variables" not in data:
                 raise ValueError("it needs a table [variables]")
             _check_order(data)
-            problem = replace(make_study(*map(data.get, _STATEMENT)), file=path.name)
+            study = make_study(Statement.among(data), partial(read_data, beside=path.parent))
+            problem = replace(study, file=path.name)
             journal = data.get("journal", path.with_suffix(".jsonl").name)
             if not isinstance(journal, str):
                 raise TypeError(f"journal must be a path, not {journal!r}")
@@ -152,10 +154,12 @@ def _hint(line: str) -> str:
 
 
 def _check_order(data: dict[str, Any]) -> None:
-    for table in ("variables", "limits", "units", "formulas", "simulation"):
+    for table in ("variables", "limits", "units", "formulas", "fit", "simulation"):
         inner = data.get(table)
         for key in (
-            ("minimize", "maximize", "journal", *_SETTINGS) if isinstance(inner, dict) else ()
+            ("minimize", "maximize", "data", "journal", *_SETTINGS)
+            if isinstance(inner, dict)
+            else ()
         ):
             if key in data[table] and not isinstance(data[table][key], dict):
                 raise ValueError(f"{key} must come before the first [table], not in [{table}]")

@@ -1,185 +1,56 @@
-"""A table of runs, as a person saved it: finding its header, and reading its numbers."""
+"""A table of runs, read into designs and their answers."""
 
-import csv
-import io
 import math
-import os
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.problem import Problem
-from penaltydfo.readers.columns import Columns, missing_variables
+from penaltydfo.readers.cells import Row, decimal_mark, number_of, read_sheet, text_of
+from penaltydfo.readers.columns import Columns
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.text import NUMBER, decode, normalised, number_in
 
-LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
-_MOST_TITLE_LINES = 50
-_NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
 _PLAIN = {mark: re.compile(rf"[-+{mark}0-9eE\n ]*") for mark in ".,"}
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 ToldRun = tuple[Array, Answer]
 
 
-class _Row(NamedTuple):
-    place: str  # for messages
-    cells: list[Any]
-
-
 def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     """All of them, or a ValueError that names the first line which is in doubt."""
-    if isinstance(table, str | os.PathLike):
-        header, rows, delimiter = _read_file(Path(table), problem.variables.names)
-    elif hasattr(table, "columns") and hasattr(table, "itertuples"):
-        if len(table) > MOST_ROWS:
-            raise ValueError(f"the table has more than {MOST_ROWS:,} rows")
-        header, delimiter = _Row("the table", list(map(str, table.columns))), ";"
-        cells = table.astype(object).where(table.notna(), None).itertuples(name=None)
-        rows = [_Row(f"the table, row {index}", list(rest)) for index, *rest in cells]
-    else:
-        raise TypeError(f"the table must be a CSV file's path or a DataFrame, not {table!r:.60}")
+    header, rows, delimiter = sheet = read_sheet(table, problem.variables.names, "the table")
     columns = Columns(header.cells, header.place, problem)
-    rows = [row for row in rows if any(map(_text, row.cells)) and row.cells != header.cells]
-    if rows and columns.are_units(list(map(_text, rows[0].cells)), rows[0].place):
+    if rows and columns.are_units(list(map(text_of, rows[0].cells)), rows[0].place):
         del rows[0]
-    for place, cells in rows:
-        if any(map(_text, cells[len(header.cells) :])):
-            hint = ". Is a comma also its decimal mark?" * (delimiter == ",")
-            raise ValueError(f"{place} has more cells than the header{hint}")
-        if len(cells) <= max(columns.needed):
-            raise ValueError(f"{place} has fewer cells than the header")
-    mark = _decimal_mark(rows, columns.needed, delimiter)
+    for row in rows:
+        sheet.refuse_surplus(row)
+        if len(row.cells) <= max(columns.needed):
+            raise ValueError(f"{row.place} has fewer cells than the header")
+    mark = decimal_mark(rows, columns.needed, delimiter)
     numbers = np.array([_numbers(row, header.cells, columns, mark) for row in rows])
     numbers = numbers.reshape(len(rows), len(header.cells))
     answers = [Answer(outputs) for outputs in columns.outputs(numbers)] if rows else []
-    for row, column in np.argwhere(~np.isfinite(numbers[:, columns.needed]))[::-1]:
+    for place, column in np.argwhere(~np.isfinite(numbers[:, columns.needed]))[::-1]:
         title = header.cells[columns.needed[column]].strip()
-        answers[row] = failed(f"{title} had no value in the table")
+        answers[place] = failed(f"{title} had no value in the table")
     return list(zip(columns.designs(numbers), answers, strict=True))
 
 
-def _read_file(path: Path, names: list[str]) -> tuple[_Row, list[_Row], str]:
-    with path.open("rb") as file:
-        if (
-            os.fstat(file.fileno()).st_size > LARGEST
-            or len(data := file.read(LARGEST + 1)) > LARGEST
-        ):
-            raise ValueError(f"{path} is too large for a table: over {LARGEST // 10**6} MB")
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook: save it as CSV")
-    text = normalised(decode(data))
-    if "\0" in text:
-        raise ValueError(f"{path} is a binary file, not a table")
-    if (
-        text.count("\n") > 2 * MOST_ROWS
-        and len(re.findall(r"\d.*", text)) > MOST_ROWS + _MOST_TITLE_LINES
-    ):
-        raise ValueError(f"{path} has more than {MOST_ROWS:,} rows")
-    if long := re.search(f"^.{{{LONGEST_ROW}}}", text, re.MULTILINE):
-        line = text.count("\n", 0, long.start()) + 1
-        raise ValueError(f"{path}, line {line} is too long: over {LONGEST_ROW:,} characters")
-    first, delimiter = _find_header(
-        text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], names, path
-    )
-    header, *rows = _rows(text.split("\n", first)[-1], delimiter, first, path)
-    return header, rows, delimiter
-
-
-def _find_header(lines: list[str], names: list[str], path: Path) -> tuple[int, str]:
-    """The line and the delimiter that show the most variables, and then the most cells."""
-    if not any(map(str.strip, lines)):
-        raise ValueError(f"{path} is empty")
-    best = (len(names) + 1, 0, 0, ",")
-    for index, line in enumerate(lines):
-        for delimiter in ",;\t|":
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
-            if cells:
-                rank = (len(missing_variables(cells, names)), -min(len(cells), len(names) + 1))
-                best = min(best, (*rank, index, delimiter), key=lambda each: each[:3])
-    return best[2], best[3]
-
-
-def _rows(text: str, delimiter: str, skipped: int, path: Path) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    count = line = 0
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                if (count := count + 1) > MOST_ROWS + 1:
-                    raise ValueError(f"{path} has more than {MOST_ROWS:,} rows")
-                yield _Row(f"{path}, line {skipped + line + 1}", cells)
-            line = reader.line_num
-    except csv.Error as error:
-        raise ValueError(f"{path}, line {skipped + line + 1} cannot be read: {error}") from None
-
-
-def _text(cell: Any) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, np.floating | np.integer | np.bool_ | bool):
-        return repr(float(cell))
-    return str(cell).strip().lstrip("'").replace("\u2212", "-")
-
-
-def _decimal_mark(rows: list[_Row], needed: list[int], delimiter: str) -> str:
-    """One for the whole table, from the cells that could not be read another way."""
-    sure: dict[str, str] = {}
-    doubtful: dict[str, str] = {}
-    for place, cells in rows:
-        texts = [cells[index] for index in needed if isinstance(cells[index], str)]
-        if "." in sure and "," not in "".join(texts) or "," in sure and "." not in "".join(texts):
-            continue
-        for text in map(_text, texts):
-            for mark in {".", ","} & set(text):
-                if "." in text and "," in text:
-                    raise ValueError(f"{place}: {text!r:.40} has a thousands separator; remove it")
-                (doubtful if _GROUPED.fullmatch(text) else sure).setdefault(
-                    mark, f"{place}: {text!r:.40}"
-                )
-    found = doubtful | sure
-    if len(found) == 2:
-        raise ValueError(
-            f"the decimal marks differ, so the numbers are in doubt. {found[',']}, but {found['.']}"
-        )
-    if "," in found and "," not in sure and delimiter != ";":
-        raise ValueError(
-            f"{found[',']} is ambiguous: is the comma a decimal mark, or for thousands?"
-        )
-    return next(iter(found), ".")
-
-
-def _number(cell: Any, mark: str) -> float | None:
-    """NaN where the cell says that there is none, and None where it cannot be read."""
-    text = _text(cell)
-    if isinstance(cell, str) and mark == ",":
-        text = text.translate({ord(","): ".", ord("."): ","})
-    if re.fullmatch(NUMBER, text):
-        return number_in(text)
-    return math.nan if _NO_VALUE.fullmatch(text) and set(text) != {"#"} else None
-
-
-def _numbers(row: _Row, header: list[str], columns: Columns, mark: str) -> list[float]:
+def _numbers(row: Row, header: list[str], columns: Columns, mark: str) -> list[float]:
     cells = row.cells[: len(header)]
     with suppress(TypeError, ValueError):  # most rows are plain numbers throughout
         if len(cells) == len(header) and _PLAIN[mark].fullmatch(line := "\n".join(cells)):
             plain = list(map(float, line.replace(mark, ".").split("\n")))
             if len(plain) == len(header) and math.isfinite(sum(plain)):
                 return plain
-    numbers = [_number(cell, mark) for cell in cells] + [None] * (len(header) - len(cells))
+    numbers = [number_of(cell, mark) for cell in cells] + [None] * (len(header) - len(cells))
     for index in columns.needed:
         if (number := numbers[index]) is None or (
             index in columns.variables and not math.isfinite(number)
         ):
-            cell = _text(row.cells[index])
+            cell = text_of(row.cells[index])
             what = f"{cell!r:.40}, which is not a number" if cell else "blank"
             raise ValueError(f"{row.place}: {header[index].strip()} is {what}")
     return [math.nan if number is None else number for number in numbers]

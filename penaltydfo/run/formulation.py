@@ -13,8 +13,10 @@ from penaltydfo.run.log_variables import LogVariables
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.models.known import Known
 from penaltydfo.solver.subproblems.outer import Outer
-from penaltydfo.solver.task import Point, Sample, Task
+from penaltydfo.solver.task import Point, Sample, Squared, Task
 from penaltydfo.support.arrays import Array, Indices, Mask
+
+_FIT_GAP = 0.01  # of χ² for each degree of freedom: a tenth of a standard error
 
 
 class Formulation:
@@ -46,6 +48,7 @@ class Formulation:
         # For each of the search's terms, the layout's that it comes from.
         self.terms: Indices = np.append(own, np.arange(self._pieces, len(self._layout.owners)))
         self.equality = self._layout.equality[self.terms]
+        self._records: dict[bytes, Record] = {}  # by the search's x
 
     def design(self, x: Array) -> Array:
         full = self._logged_base.copy()
@@ -61,6 +64,7 @@ class Formulation:
             lowest = np.abs(record.values[1:]) if self.h == "l1" else np.array([record.objective])
             asked = np.append(record.x[self.free], lowest[: self.levels])
         x = self.place(record.x, 0.0 if asked is None else asked[self.count :])
+        self._records[x.tobytes()] = record
         return Sample(x, None if record.values is None else self._lifted(record.values, x))
 
     def point(self, record: Record, asked: Array | None = None) -> Point:
@@ -115,12 +119,16 @@ class Formulation:
         levels = first.x[self.count :]
         problem, lifted = self._scoring.problem, partial(self._lifted, x=first.x)
         digits = partial(last_digits.effects, problem, records, lifted)
+        squared, wanted = self._squared(), settings.wanted_gap if settings.gap_tol else None
+        if squared and squared.is_automatic:
+            freedom = max(len(squared.residuals(first)) - self.count, 1)
+            wanted = partial(_gap_of_a_fit, freedom)
         return Task(
             *first, lower, upper, self.own(self.logs.scale(), np.nan), noise, self.equality,
             tolerance=settings.tolerance,
             feasibility_tolerance=settings.feasibility_tol,
             accepts_gap=settings.is_auto or bool(settings.gap_tol),
-            gap_tolerance=settings.wanted_gap if settings.gap_tol else None,
+            gap_tolerance=wanted,
             earlier=self.points(earlier),
             stated_start=self.place(variables.x0, np.abs(levels).max(initial=0.0)),
             known=self._known(lower, upper),
@@ -129,7 +137,25 @@ class Formulation:
             noise_share=share,
             zeros=self._layout.zeros()[np.append(0, 1 + self.terms)],
             owners=self._layout.owners[self.terms],
+            squared=squared,
         )  # fmt: skip
+
+    def _squared(self) -> Squared | None:
+        problem, settings = self._scoring.problem, self._settings
+        if settings.preset == "paper" or not self.count:
+            return None
+        if self._is_composite and problem.h_name == "l2":
+            return Squared(lambda point: point.values[1:], is_root=True, is_h=True)
+        is_cheap = self._layout.knows_objective and not problem.is_fit
+        if self._pieces or is_cheap or not (squares := problem.squares):
+            return None
+
+        def residuals(point: Point) -> Array:
+            record = self._records[point.x.tobytes()]
+            return problem.residuals(record.x, record.answer.outputs)
+
+        is_automatic = problem.is_fit and settings.is_auto and not settings.gap_tol
+        return Squared(residuals, squares.is_root, False, problem.is_fit, is_automatic)
 
     def _lifted(self, values: Array, x: Array) -> Array:
         """`values` begin with f and the terms of h."""
@@ -159,3 +185,7 @@ class Formulation:
         matrix = None if first or layout.known.matrix is None else layout.known.matrix[:, self.free]
         is_kept = np.append(np.zeros(first, bool), layout.known.is_kept)
         return Known(outputs, values, is_kept, lower, upper, matrix)
+
+
+def _gap_of_a_fit(freedom: int, chi2: float) -> float:
+    return _FIT_GAP * chi2 / freedom

@@ -1,6 +1,7 @@
 """The solver's front door: a task goes in, and a solution comes out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import MixedMethod
 from penaltydfo.solver.exact_penalty_method import solve_constrained
+from penaltydfo.solver.gap.least_squares import Slopes
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
@@ -44,7 +46,12 @@ class Solver:
         self._mixed: MixedMethod | None = None
 
     def solve(self) -> Solution:
-        return self._solution(self._ending())
+        ending = self._ending()
+        if ending.reason.is_solved or ending.reason is Reason.STALLED:
+            with suppress(BudgetSpent):
+                if slopes := self._slopes_of_a_fit(ending.point or self._best_of([])):
+                    slopes.completed()
+        return self._solution(ending)
 
     def resume(self, start: Point, settled: frozenset[Key]) -> Solution:
         """With discrete variables: look for a choice that is not settled yet."""
@@ -94,6 +101,7 @@ class Solver:
         if ending.reason.is_unfinished and ending.point:
             ending = self._at_the_best(ending, ending.point, gain if ending.certificate else 0.0)
             point = ending.point or point
+        slopes = self._slopes_of_a_fit(point)
         return Solution(
             ending.reason, ending.cause, point, ending.gap, ending.gap_limit,
             margin=float(np.fmax(gain, ending.gap)),
@@ -105,7 +113,12 @@ class Solver:
             is_rounded=search.resolution() > _FINE, is_idle=search.is_idle.copy(),
             scale=search.scale, first_scale=search.first_scale,
             outlook=ending.outlook, forecasts={},
+            covariance=slopes.covariance() if slopes else None,
         )  # fmt: skip
+
+    def _slopes_of_a_fit(self, point: Point) -> Slopes | None:
+        squared = self._search.task.squared
+        return Slopes.of(self._search, point) if squared and squared.is_fit else None
 
     def _at_the_best(self, ending: Ending, chosen: Point, margin: float) -> Ending:
         """Without a verdict, nothing speaks for another design than the best that was run."""

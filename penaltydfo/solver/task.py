@@ -71,6 +71,16 @@ class Oracle(Protocol):
         """The best that seems to be within reach, for those who watch; NaN if unknown."""
 
 
+class Squared(NamedTuple):
+    """An objective that is the sum of the squares of residuals, or the root of that."""
+
+    residuals: Callable[[Point], Array]
+    is_root: bool
+    is_h: bool = False  # the residuals are the terms, and the objective is added to their norm
+    is_fit: bool = False  # their slopes at the answer are wanted too
+    is_automatic: bool = False  # no gap was asked for, so their noise may widen it
+
+
 @dataclass(frozen=True)
 class Task:
     """A problem in its free variables, in the user's units."""
@@ -96,6 +106,7 @@ class Task:
     noise_share: float = 0.0  # of the objective, in place of its `noise`
     zeros: Array | float = np.nan  # each output's value where its quantity is zero, if known
     owners: Indices | None = None  # terms with the same one are pieces of one limit
+    squared: Squared | None = None
 
     @property
     def limit_of_term(self) -> Indices:

@@ -8,8 +8,10 @@ import numpy as np
 
 from penaltydfo.problem.formulas.functions import CONSTANTS, apply
 from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.formulas.squares import Recogniser, Squares
 from penaltydfo.problem.formulas.syntax import Node, parse
 from penaltydfo.problem.outputs import Outputs, not_a_number
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, near_match
 
 _MOST, _LONGEST_IN_ALL = 1000, 100_000  # formulas, and characters
@@ -39,6 +41,7 @@ class Formulas:
                 each: None for used in own[name] for each in (*self._uses.get(used, ()), used)
             }
         self._own, self._behind = own, dict[tuple[str, ...], list[str]]()
+        self._squares: dict[str, Squares | None] = {}
 
     def __bool__(self) -> bool:
         return bool(self.texts)
@@ -75,12 +78,26 @@ class Formulas:
         self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str]
     ) -> dict[str, Kinked | str]:
         """The formulas behind these names: each one's value, or why it has none."""
+        return self._sheet(design, outputs, names).found
+
+    def squares_in(self, name: str) -> Squares | None:
+        if name not in self._squares:
+            self._squares[name] = Recogniser(self._trees).squares(Node("quoted", (), name))
+        return self._squares[name]
+
+    def value_of(self, part: Node, design: Mapping[str, Any], outputs: Outputs) -> Array:
+        """A part of a formula that is known to have a value."""
+        sheet = self._sheet(design, outputs, [each.detail for each in part.names()])
+        with np.errstate(all="ignore"):
+            return sheet.value(part).value
+
+    def _sheet(self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str]) -> "_Sheet":
         sheet = _Sheet(self, design, outputs)
         with np.errstate(all="ignore"):
             for name in self.behind(names):
                 if name in self.texts:
                     sheet.fill(name, self._trees[name])
-        return sheet.found
+        return sheet
 
     def _whole(self, name: str) -> str:
         return name if name in self.texts or name in self._variables else array_of(name)
@@ -102,18 +119,18 @@ class _Sheet:
 
     def fill(self, name: str, tree: Node) -> None:
         try:
-            self.found[name] = self._value(tree)
+            self.found[name] = self.value(tree)
         except _NoValue as error:
             self.found[name] = str(error)
         except (ValueError, IndexError) as error:
             self.found[name] = f"the formula {name!r} has no value: {error}"
 
-    def _value(self, node: Node) -> Kinked:
+    def value(self, node: Node) -> Kinked:
         if node.kind == "number":
             return Kinked(np.asarray(node.detail))
         if node.kind in ("name", "quoted"):
             return self._named(node.detail, is_quoted=node.kind == "quoted")
-        parts = [self._value(each) for each in node.parts]
+        parts = [self.value(each) for each in node.parts]
         self._work += sum(each.size + 1000 * len(each.below + each.above) for each in parts)
         if self._work > _MOST_WORK:
             raise ValueError(f"it is too slow: it works on over {_MOST_WORK:,} numbers")

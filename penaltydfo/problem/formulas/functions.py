@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from penaltydfo.problem.formulas import series
 from penaltydfo.problem.formulas.kinked import MOST_PIECES, Choices, Kinked, largest
 from penaltydfo.support.arrays import Array
 
@@ -24,11 +25,19 @@ _OTHERS: dict[str, Any] = {
     "atan2": np.arctan2, "hypot": np.hypot, "degrees": np.degrees, "radians": np.radians,
     "cbrt": np.cbrt, "floor": np.floor, "ceil": np.ceil, "sign": np.sign,
 }  # fmt: skip
+# Their arguments need not have one shape. Those with an underscore are for our own formulas.
+_OF_SERIES: dict[str, Callable[..., Array]] = {
+    "interp": series.interp,
+    "_misfit": series.misfit,
+    "_joined": lambda *arrays: np.concatenate([each.ravel() for each in arrays]),
+    "_per_entry": lambda array: array / math.sqrt(array.size),
+}
 # The least and the most arguments.
 ARITY: dict[str, tuple[int, float]] = (
     {name: (each.nin, each.nin) for name, each in (_ANALYTIC | _OTHERS).items() if name.isalnum()}
     | dict.fromkeys(("abs", "sum", "mean", "norm"), (1, 1))
     | dict.fromkeys(("min", "max"), (1, math.inf))
+    | dict.fromkeys(("interp", "_misfit"), (3, 3))
 )
 
 
@@ -36,6 +45,8 @@ def apply(kind: str, parts: Sequence[Kinked], detail: Any) -> Kinked:
     """Raises ValueError or IndexError if the shapes do not fit."""
     if kind == "index":
         return _entries(parts[0].spread(parts[0].value.shape or (1,)), detail)
+    if kind in _OF_SERIES:
+        return Kinked(_OF_SERIES[kind](*(each.value for each in parts)))
     if kind == "min":
         return -apply("max", [-each for each in parts], detail)
     if kind in REDUCTIONS and len(parts) == 1:

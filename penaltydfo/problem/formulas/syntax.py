@@ -87,12 +87,13 @@ class _Reader:
 
     def _call(self, name: str, arguments: tuple[Node, ...], keywords: list[ast.keyword]) -> Node:
         if name not in ARITY:
-            hint = near_match(name.rpartition(".")[2], ARITY)
+            known = [each for each in ARITY if not each.startswith("_")]
+            hint = near_match(name.rpartition(".")[2], known)
             raise ValueError(
                 f"calls {name!r}, which is no function"
                 + (
                     hint
-                    or f". There are {', '.join(ARITY)}; a name with brackets goes in `backticks`"
+                    or f". There are {', '.join(known)}; a name with brackets goes in `backticks`"
                 )
             )
         least, most = ARITY[name]

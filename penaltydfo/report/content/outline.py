@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import figures, limits, wording
+from penaltydfo.report.content import figures, fit_wording, limits, wording
 from penaltydfo.report.content.section import (
     Line,
     Section,
@@ -72,14 +72,15 @@ def alerts(result: OptimizeResult) -> list[Section]:
 
 def answer(result: OptimizeResult) -> list[Section]:
     """What goes with the verdict: the design, and where its limits stand."""
-    found = [_point(result)] + ([limits.table(result)] if result.constraints else [])
+    found = [fit_wording.parameters(result) if result.fit else _point(result)]
+    found += [limits.table(result)] if result.constraints else []
     return found + ([_terms(result)] if result.terms else [])
 
 
 def consequences(result: OptimizeResult) -> list[Section]:
     """What another limit, size or start would bring."""
     found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
-    return [section for section in found if section.rows]
+    return [each for each in (fit_wording.correlations(result), *found) if each.rows]
 
 
 def background(result: OptimizeResult) -> list[Section]:

@@ -18,7 +18,7 @@ from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
 # Shares of the wanted gap.
-_UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
+UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
 _RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
@@ -56,7 +56,7 @@ class Appraiser:
         self._goal.diagnosis.noise.notice(wanted)
         scatter.learn(search, wanted)
         landings = borne_out = idle = 0
-        lowest, worth_landing = np.inf, _UNSEEN * wanted
+        lowest, worth_landing = np.inf, UNSEEN * wanted
         for turn in range(effort * 4 * (n + 3) // self._batch, -1, -1):
             while landings < 4 * effort and self._lands(wanted, _WIDER_MARGIN**landings):
                 landings += 1
@@ -110,7 +110,7 @@ class Appraiser:
         survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
         search = self._search
         noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
-        unseen = max(_UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
+        unseen = max(UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
         gap = survey.frame.slack + survey.gain + unseen
         search.oracle.expect(self._merit.objective(model.design.values) - gap)
         return survey, gap
@@ -126,7 +126,7 @@ class Appraiser:
         search, merit, step = self._search, self._merit, self._goal.stepper.step()
         floor = merit.value(search.values) - max(step.decrease, 0)
         best = min((merit.objective(p.values) for p in self._allowed_nearby()), default=np.inf)
-        if best <= floor + (_UNSEEN + _MARGIN) * wanted + 2 * merit.noise():
+        if best <= floor + (UNSEEN + _MARGIN) * wanted + 2 * merit.noise():
             return False
         price = widening * _MARGIN * wanted
         if self._landed and not merit.acceptable([self._landed]):
@@ -201,12 +201,12 @@ class Appraiser:
     def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
         """At a vertex, a steeper rise than the model's only holds the design more firmly."""
         step, miss = model.step_to(point.x)[None], model.surprise(point)
-        self._above += [(miss, step[0])] * bool(miss > _UNSEEN * wanted)
+        self._above += [(miss, step[0])] * bool(miss > UNSEEN * wanted)
         miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
         deviation, rise = model.deviations(step)[0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))
-        foreseen = 3 * model.noise + min(2 * deviation, _UNSEEN * rise)
-        return bool(miss < _UNSEEN * wanted + foreseen)
+        foreseen = 3 * model.noise + min(2 * deviation, UNSEEN * rise)
+        return bool(miss < UNSEEN * wanted + foreseen)
 
     def _shows_scatter(self, wanted: float) -> bool:
         """Whether a probe that missed has shown so much of it that this gap cannot be had."""

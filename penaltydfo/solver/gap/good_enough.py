@@ -5,6 +5,7 @@ import numpy as np
 from penaltydfo.solver.gap import resolution
 from penaltydfo.solver.gap.appraiser import Appraisal, Appraiser
 from penaltydfo.solver.gap.frame import NEARBY
+from penaltydfo.solver.gap.least_squares import LeastSquares
 from penaltydfo.solver.gap.patience import Patience
 from penaltydfo.solver.gap.resolution import FINE, LITTLE, NEAR_NOISE, UNCERTIFIED
 from penaltydfo.solver.iteration.goal import Goal, Review
@@ -28,6 +29,7 @@ class GoodEnough:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self.patience = Patience(goal.merit)
         self._appraiser = Appraiser(goal, self.patience)
+        self._squares = LeastSquares(goal.merit)
         self._radius, self._has_looked, self._next_try = 0.0, False, 0
 
     def before(self, step: Step) -> Ending | Review:
@@ -52,7 +54,7 @@ class GoodEnough:
             return Review.TAKE_THE_STEP
         if not resolution.is_measurable(merit, wanted):
             return Review.TAKE_THE_STEP
-        found = self._appraiser.appraise(wanted)
+        found = self._appraise(wanted)
         if found.is_borne_out:
             return self._ending(Ending(Reason.STALLED, cause=Cause.SCATTER), found, wanted)
         self._next_try = search.evaluations + 1 + len(search.x) * found.has_failed
@@ -70,7 +72,7 @@ class GoodEnough:
             return stall
         if wanted:
             return self._last_try(stall, max(wanted, resolution.attainable(merit)))
-        found = self._appraiser.appraise(least, 3)
+        found = self._appraise(least, 3)
         if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
             return None
         if found.has_failed and resolution.is_uneven(merit):  # it may be smooth on a smaller scale
@@ -95,10 +97,15 @@ class GoodEnough:
             return spent
         return self._ending(spent, self._appraiser.without_runs(wanted), wanted)
 
+    def _appraise(self, scale: float, effort: int = 1) -> Appraisal:
+        """Residuals tell a gap that the noise in their sum would hide."""
+        found = self._squares.appraise(self._wanted(self._search.values) or scale)
+        return self._appraiser.appraise(scale, effort) if found.has_failed else found
+
     def _last_try(self, stall: Ending, wanted: float) -> Ending | None:
         """If the wanted gap cannot be had, a wider one still says something."""
         for scale in (wanted, _WIDER * wanted):
-            found = self._appraiser.appraise(scale)
+            found = self._appraise(scale)
             self.patience.note()
             if found.is_borne_out:
                 break
@@ -125,7 +132,8 @@ class GoodEnough:
         return stall._replace(reason=Reason.NEAR_OPTIMAL, point=design, gap=gap, gap_limit=limit)
 
     def _wanted(self, values: Array) -> float:
-        return self._search.task.wanted_gap(self._merit.objective(values))
+        wanted = self._search.task.wanted_gap(self._merit.objective(values))
+        return max(wanted, self._squares.floor())
 
     def _least(self) -> float:
         return resolution.automatic(self._merit)

@@ -24,11 +24,12 @@ _PSEUDO_COUNT = 0.1  # damps the amplitudes' updates while there is little evide
 
 class KernelFit:
     def __init__(self, variables: int, outputs: int) -> None:
+        """With no `outputs`, their number may change, and the owner sets their amplitudes."""
         n = variables
         full_quadratic = (n + 1) * (n + 2) // 2
         self.capacity = min(int(1.3 * full_quadratic) + 6, max(7 * n, 40), max(200, 3 * n))
         # A prior for each output finds its sparsity, but costs a factorisation for each.
-        apart = outputs <= _MOST_PRIORS and outputs * (self.capacity + n) ** 2 <= _MOST_ENTRIES
+        apart = 0 < outputs <= _MOST_PRIORS and outputs * (self.capacity + n) ** 2 <= _MOST_ENTRIES
         self._is_large = n >= MANY_VARIABLES
         groups = outputs if apart and not self._is_large else 1
         self.prior = Prior(groups, outputs // groups, n)

@@ -16,12 +16,14 @@ from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.solver.models.logarithms import Warp
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import MakeFitter, SampleSet
+from penaltydfo.solver.models.squares import with_squares
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting, neighbourhood
 from penaltydfo.solver.search.log_choice import LogChoice
 from penaltydfo.solver.search.noise import CLEAR, Noise
+from penaltydfo.solver.search.residuals import Residuals
 from penaltydfo.solver.search.trust_region import TrustRegion
 from penaltydfo.solver.search.view import Position, View
 from penaltydfo.solver.subproblems.data import Region
@@ -66,6 +68,7 @@ class Search(Position):
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
         self.logs = LogChoice(task) if LogChoice.may_pay(task) else None
+        self.residuals = Residuals(task.squared, self.here) if task.squared else None
         self.remodel(relearn=True)
 
     def view(self) -> View:
@@ -253,6 +256,8 @@ class Search(Position):
         """When more than the points has changed. `relearn` also drops the prior."""
         make = partial(self._make_fitter, max(len(self.x), 1), len(self.values))
         fitters = (make(), make()) if relearn else self._fitting.fitters
+        if relearn and self.residuals:
+            self.residuals.forget_curvature()
         self._fitting: Fitting = Fitting(fitters, self.logs)
         self._refit()
 
@@ -314,10 +319,23 @@ class Search(Position):
                 crossed = True
         return self.put_beyond_jump(Point(x, values)) if crossed else sample
 
+    def _with_residuals(self, models: Models, residuals: Residuals) -> Models:
+        """Means of several runs have none."""
+        sample = self.sample
+        is_apart = np.abs(self.step_to(sample.points)).max(axis=1) > 1e-30
+        others = list(map(Point, sample.points[is_apart], sample.values[is_apart]))
+        others *= bool(models.curvature) and self.averaging.runs == 1
+        residuals.refit(self.here, others, self.scale, self.noise.level(self.values)[0])
+        if residuals.models is None:
+            return models
+        return with_squares(models, residuals.models, residuals.squared.is_root)
+
     def _refit(self) -> None:
         models = self._fitting.models(
             self.sample, self.here, self.scale, self.noise, self.averaging
         )
+        if self.residuals and not self.residuals.squared.is_h:
+            models = self._with_residuals(models, self.residuals)
         if self.task.known and len(self.sample) > 1:
             models.make_exact(self.task.known.around(self.x, self.scale))
         self.fitted_pieces = {i: self.fit_pieces(each) for i, each in self.findings.pieces.items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import Forecast
+from penaltydfo.solver.gap.sensitivity import Covariance
 from penaltydfo.solver.search.feasibility import Feasibility
 from penaltydfo.solver.search.findings import Finding
 from penaltydfo.solver.solution.evidence import Evidence
@@ -32,3 +33,4 @@ class Solution:
     first_scale: Array
     outlook: Outlook | None  # if it was beaten
     forecasts: Mapping[Key, Forecast]  # if it has chosen: of its start's neighbours
+    covariance: Covariance | None  # of a fit, if the runs tell

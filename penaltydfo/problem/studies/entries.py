@@ -1,4 +1,4 @@
-"""A study's variables and limits, validated."""
+"""The entries of a study's tables of variables and limits, validated."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,48 +9,35 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from penaltydfo.problem.answer import Answer, failed
-from penaltydfo.problem.constraints import named_limit
-from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.keys import check_keys
-from penaltydfo.problem.noise import plain_noise, read_noise
-from penaltydfo.problem.outputs import entry_names, raw_outputs
-from penaltydfo.problem.problem import Problem, check_size
-from penaltydfo.problem.simulation import NamedSimulation, Shapes
-from penaltydfo.problem.study_problem import StudyProblem
+from penaltydfo.problem.outputs import entry_names
+from penaltydfo.problem.problem import check_size
+from penaltydfo.problem.simulation import Shapes
 from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
-from penaltydfo.problem.variables.variables import NO_BOUND, read_variables, real_array
+from penaltydfo.problem.variables.variables import NO_BOUND, Variables, read_variables, real_array
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.text import near_match, plural
 
 _VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values", "log")
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
 _FINEST_STEP = 1e-12  # of the variable
 
+Table = dict[str, dict[str, Any]]  # for each name, its keys
 
-def make_study(
-    variables: Any,
-    minimize: Any,
-    maximize: Any,
-    limits: Any,
-    units: Any,
-    formulas: Any = None,
-    noise: Any = None,
-) -> Problem:
-    """Its simulation has no function yet."""
-    if isinstance(variables, Mapping):
-        variables = {name: _unless_constant(entry) for name, entry in variables.items()}
-    variables = _table(variables, "variables", _VARIABLE_KEYS)
-    limits = _table({} if limits is None else limits, "limits", _LIMIT_KEYS)
-    if not variables:
+
+def variable_table(given: Any) -> Table:
+    if isinstance(given, Mapping):
+        given = {name: _unless_constant(entry) for name, entry in given.items()}
+    if not (variables := table_of(given, "variables", _VARIABLE_KEYS)):
         raise ValueError("variables is empty: a study needs at least one")
-    if (minimize is None) == (maximize is None):
-        raise ValueError("give the name of one output, either as minimize or as maximize")
-    objective = maximize if minimize is None else minimize
-    if not isinstance(objective, str) or not objective:
-        raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
-    units = _units(units, variables, limits)
+    return variables
 
+
+def limit_table(given: Any) -> Table:
+    return table_of({} if given is None else given, "limits", _LIMIT_KEYS)
+
+
+def read_named_variables(variables: Table) -> tuple[Variables, Shapes]:
+    variables = dict(variables)
     listed = {name: _values(name, keys) for name, keys in variables.items() if "values" in keys}
     for name, values in listed.items():
         ends = {"min": values[0], "max": values[-1]}
@@ -68,35 +55,7 @@ def make_study(
     catalogues = {i: Catalogue.of_values(listed[n]) for i, n in enumerate(owners) if n in listed}
     for i in np.flatnonzero(step > 0).tolist():
         catalogues[i] = Catalogue.of_steps(float(lower[i]), float(step[i]), lower[i], upper[i])
-    found = found.with_catalogues(Catalogues(sorted(catalogues.items())))
-    sign = -1.0 if minimize is None else 1.0
-    simulation = NamedSimulation(
-        shapes=shapes,
-        units=units,
-        formulas=Formulas(formulas, shapes),
-        whole=found.catalogues.whole,
-    )
-    ranges = {name: _range(name, keys) for name, keys in limits.items()}
-    study = with_limits(StudyProblem(simulation, found, [], objective, sign, units=units), ranges)
-    known = list(filter(study.formulas.is_known, study.formulas.texts))
-    for fault in study.quantities(found.x0, {}, known).faults.values():
-        raise ValueError(fault)
-    study = _with_noise(study, noise)
-    return replace(study, stated_noise=plain_noise(study.noise))
-
-
-def _with_noise(study: Problem, noise: Any) -> Problem:
-    """Over what the study has."""
-    names = tuple(study.wanted)
-    return replace(
-        study, noise=study.noise | read_noise(plain_noise(read_noise(noise, names)), names)
-    )
-
-
-def with_limits(study: Problem, ranges: Mapping[str, tuple[Array, Array]]) -> Problem:
-    is_known = study.formulas.is_known
-    limits = [named_limit(name, *sides, is_known(name)) for name, sides in ranges.items()]
-    return replace(study, limits=limits)
+    return found.with_catalogues(Catalogues(sorted(catalogues.items()))), shapes
 
 
 def _unless_constant(entry: Any) -> Any:
@@ -104,46 +63,9 @@ def _unless_constant(entry: Any) -> Any:
     return {"min": entry, "max": entry} if is_number else entry
 
 
-def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
-    if not callable(simulate):
-        raise TypeError(f"simulate must be a function of a design, not {type(simulate).__name__}")
-    args = args if isinstance(args, tuple) else (args,)
-    used = frozenset(
-        [*study.needed, *study.formulas.outputs_for(study.formulas.texts), *study.units]
-    )
-    assert isinstance(study.simulation, NamedSimulation)
-    simulation = replace(study.simulation, function=simulate, args=args, used=used)
-    return replace(_with_noise(study, noise), simulation=simulation)
-
-
-def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
-    if not hasattr(design, "keys"):
-        raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
-    design, shapes, parts = study.fixed | dict(design), study.shapes, []
-    for name, shape in shapes.items():
-        if name not in design:
-            hint = near_match(name, map(str, design.keys() - shapes.keys()))
-            raise ValueError(f"the design lacks the variable {name!r}{hint}")
-        parts.append(real_array(design[name], f"the design's {name}").ravel())
-        if parts[-1].size != math.prod(shape) or not np.isfinite(parts[-1]).all():
-            count = plural(math.prod(shape), "finite number")
-            raise ValueError(f"the design's {name} must be {count}, not {design[name]!r:.60}")
-    if outputs is None:
-        return np.concatenate(parts), failed("the run was told as failed")
-    check_keys(
-        design.keys() - dict(outputs).keys() if hasattr(outputs, "keys") else (),
-        [*shapes, *study.formulas.texts],
-        "the design",
-    )
-    raw = raw_outputs(outputs)
-    answer = study.judged(np.concatenate(parts), Answer(raw))
-    if study.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.needed):
-        raise ValueError(str(answer.failure))
-    return np.concatenate(parts), answer
-
-
-def _table(given: Any, label: str, keys: tuple[str, ...]) -> dict[str, dict[str, Any]]:
-    example = f"such as {{'min': 0, 'max': 1}}, with keys among {', '.join(keys)}"
+def table_of(given: Any, label: str, keys: tuple[str, ...]) -> Table:
+    sample = "{'min': 0, 'max': 1}" if "min" in keys else f"{{{keys[0]!r}: ...}}"
+    example = f"such as {sample}, with keys among {', '.join(keys)}"
     if not isinstance(given, Mapping):
         raise TypeError(f"{label} must map each name to a mapping, {example}")
     for name, entry in given.items():
@@ -234,7 +156,7 @@ def _is_finite(number: Any) -> bool:
     return bool(abs(number) <= np.finfo(float).max.item())
 
 
-def _range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:
+def read_range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:
     if "equals" in keys:
         if keys.keys() & {"min", "max"}:
             raise ValueError(f"the limit on {name} has equals, so it takes no min or max")
@@ -258,7 +180,7 @@ def _range(name: str, keys: Mapping[str, Any]) -> tuple[Array, Array]:
     return lower.ravel(), upper.ravel()
 
 
-def _units(units: Any, *tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+def read_units(units: Any, *tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     if not isinstance(units, Mapping | None):
         raise TypeError(f"units must map names to text, not {units!r}")
     found = {

@@ -1,11 +1,16 @@
 """The kind of problem whose variables, outputs and formulas have the user's own names."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+
+from penaltydfo.problem.answer import Blame
 from penaltydfo.problem.outputs import Outputs, entries, find
 from penaltydfo.problem.problem import Problem, Quantities
 from penaltydfo.problem.simulation import NamedSimulation, design_of
+from penaltydfo.problem.studies.fit import Data, Fit
 from penaltydfo.problem.vocabulary import OF_STUDIES
 from penaltydfo.support.arrays import Array
 
@@ -13,6 +18,8 @@ from penaltydfo.support.arrays import Array
 @dataclass(frozen=True)
 class StudyProblem(Problem):
     simulation: NamedSimulation
+    fit: Fit = Fit()
+    data: Data = field(default_factory=dict)
 
     words = OF_STUDIES
     outlives_changes = solves_known_equalities = True
@@ -20,12 +27,31 @@ class StudyProblem(Problem):
 
     def quantities(self, x: Array, outputs: Outputs, names: Collection[str]) -> Quantities:
         """With the formulas that these names need. An output hides a variable of its name."""
-        design = design_of(x, self.shapes)
+        design = self._given(x)
         worked = self.formulas.work_out(design, outputs, names)
         values = {name: each for name, each in worked.items() if not isinstance(each, str)}
         faults = {name: each for name, each in worked.items() if isinstance(each, str)}
         plain = {name: v.value if v.value.ndim else float(v.value) for name, v in values.items()}
         return Quantities(design | outputs | plain | faults, values, faults)
+
+    @property
+    def is_fit(self) -> bool:
+        return bool(self.fit)
+
+    def residuals(self, x: Array, outputs: Outputs) -> Array:
+        assert self.squares
+        return self.formulas.value_of(self.squares.residuals, self._given(x), outputs)
+
+    def _given(self, x: Array) -> dict[str, Any]:
+        """What the formulas know without a run."""
+        return design_of(x, self.shapes) | dict(self.data)
+
+    def _faults(self, x: Array, outputs: Outputs) -> Iterator[tuple[str, Blame]]:
+        for name in self.data.keys() & outputs.keys():
+            if not _is_same(self.data[name], outputs[name]):
+                cause = f"{name} is a column of the data, and also an output with other values"
+                yield f"{cause}; give the column another name", Blame.FORMULA
+        yield from super()._faults(x, outputs)
 
     def is_hidden(self, name: str, outputs: Outputs) -> bool:
         is_formula = self.formulas.behind([name])[-1] in self.formulas.texts
@@ -46,3 +72,10 @@ class StudyProblem(Problem):
 
     def aim(self) -> dict[str, str]:
         return {"maximize" if self.sign < 0 else "minimize": self.objective}
+
+
+def _is_same(column: Array, output: Any) -> bool:
+    """As far as a program prints it."""
+    if isinstance(output, str) or np.size(output) != len(column):
+        return False
+    return bool(np.allclose(np.ravel(output), column, rtol=1e-4, atol=0))

@@ -1,0 +1,85 @@
+"""A table of measurements, read into the columns that a study uses."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from penaltydfo.problem.studies.fit import Data
+from penaltydfo.problem.variables.variables import real_array
+from penaltydfo.readers.cells import Row, decimal_mark, number_of, read_sheet, text_of
+from penaltydfo.readers.columns import Titles
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import near_match
+from penaltydfo.support.units import is_unit
+
+
+def read_data(
+    source: Any, needed: Sequence[str], optional: Sequence[str], beside: Path = Path()
+) -> Data:
+    """A path counts from the folder `beside`."""
+    if isinstance(source, Mapping):
+        return _of_mapping(source, needed, optional)
+    if isinstance(source, str | Path) and not (source := beside / source).is_file():
+        raise ValueError(f"there is no file {source} for the data")
+    header, rows, delimiter = sheet = read_sheet(source, list(needed or optional), "the data")
+    places = _places(header, needed, optional)
+    for row in rows:
+        sheet.refuse_surplus(row)
+    rows = [Row(place, cells + [""] * (len(header.cells) - len(cells))) for place, cells in rows]
+    if rows and _are_units([text_of(rows[0].cells[index]) for index in places.values()]):
+        del rows[0]
+    if not rows:
+        raise ValueError(f"{header.place} has no rows under its header")
+    mark = decimal_mark(rows, list(places.values()), delimiter)
+    return {
+        name: np.array([_number(row, index, name, mark) for row in rows])
+        for name, index in places.items()
+    }
+
+
+def _places(header: Row, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
+    titles = Titles(header.cells)
+    found = {name: titles.find_in_its_case(name) for name in optional}
+    found |= {name: titles.find(name, "") for name in needed}
+    for name, places in found.items():
+        if name in needed and not places:
+            raise ValueError(_no_column(header.place, name, header.cells))
+        if len(places) > 1:
+            raise ValueError(f"{header.place} has no single column for {name!r}: its names repeat")
+    return {name: places[0] for name, places in found.items() if places}
+
+
+def _no_column(place: str, name: str, titles: Sequence[str]) -> str:
+    listed = f". It has {', '.join(f'{each.strip()!r:.30}' for each in titles[:8])}"
+    return f"{place} has no column {name!r}" + (near_match(name, titles) or listed)
+
+
+def _are_units(cells: list[str]) -> bool:
+    stated = [unit for cell in cells if (unit := cell.strip("[]() -"))]
+    return any(map(is_unit, stated)) and not any(re.match(r"[-+.,]?\d(?!/)", u) for u in stated)
+
+
+def _number(row: Row, index: int, name: str, mark: str) -> float:
+    """NaN if there is no measurement."""
+    if (number := number_of(row.cells[index], mark)) is None or np.isinf(number):
+        cell = text_of(row.cells[index])
+        raise ValueError(f"{row.place}: {name} is {cell!r:.40}, which is not a number")
+    return number
+
+
+def _of_mapping(source: Mapping[Any, Any], needed: Sequence[str], optional: Sequence[str]) -> Data:
+    for name in (name for name in needed if name not in source):
+        raise ValueError(_no_column("the data", name, list(map(str, source))))
+    return {name: _column(name, source[name]) for name in (*needed, *optional) if name in source}
+
+
+def _column(name: str, values: Any) -> Array:
+    if isinstance(values, list | tuple):
+        values = [np.nan if each is None else each for each in values]
+    column = real_array(values, f"the column {name} of the data").ravel()
+    if not column.size or np.isinf(column).any():
+        raise ValueError(f"the column {name} of the data must hold finite numbers, or blanks")
+    return column

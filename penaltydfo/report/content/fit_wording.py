@@ -1,0 +1,103 @@
+"""What a report says of a fit."""
+
+import math
+from itertools import combinations
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content import figures
+from penaltydfo.report.content.section import Line, Section, number, unit_of
+from penaltydfo.support.text import listing, plural
+
+_STRONG = 0.9  # a correlation
+
+
+def points(result: OptimizeResult) -> int:
+    return sum(len(each["measured"]) for each in result.fit)
+
+
+def freedom(result: OptimizeResult) -> int:
+    return points(result) - int((result.lower < result.upper).sum())
+
+
+def undetermined(names: list[str]) -> str:
+    if len(names) == 1:
+        return f"The data do not determine {names[0]}: it hardly changes the model. Fix its value."
+    return (
+        f"The data cannot tell {listing(names)} apart: other values fit as well if they change "
+        "together. Fix one of them, or measure something that depends on it alone."
+    )
+
+
+def parameters(result: OptimizeResult) -> Section:
+    header = ("variable", "value", "error", "", "unit", "start", "lower", "upper", "note")
+    title = "Fit" if result.success else "Best fit found"
+    title += f": chi2 {figures.objective(result)}{figures.against_the_start(result)}"
+    section = Section(title, header, numeric=(1, 2, 3, 5, 6, 7), notes=[_quality(result)])
+    start = figures.at_the_start(result)
+    for i, name in enumerate(result.names):
+        x, lower, upper = result.x[i], result.lower[i], result.upper[i]
+        error, is_free = result.standard_errors.get(name, math.nan), lower < upper
+        value, spread = figures.variable(result, i, x), ""
+        if 0 < error < math.inf:
+            value, spread = _digits(x, error), f"+/- {error:.2g}"
+        side = "lower" if x == lower else "upper" if x == upper else ""
+        note = f"on its {side} bound" if side else "not determined" * (error == math.inf)
+        cells = [
+            name, number(x) if side else value, spread, _share(x, error) * (not side),
+            unit_of(name, result.units), number(start["x"][i]) if start and is_free else "",
+            *(number(b) if math.isfinite(b) and is_free else "" for b in (lower, upper)),
+            note if is_free else "fixed",
+        ]  # fmt: skip
+        section.rows.append(Line(cells, bool(note), "active" * bool(note and is_free)))
+    section.notes += _caveats(result, any(row.cells[-1].startswith("on") for row in section.rows))
+    return section.without_blank_columns()
+
+
+def correlations(result: OptimizeResult) -> Section:
+    pairs = combinations(range(len(result.correlation)), 2)
+    strong = [(i, j) for i, j in pairs if abs(result.correlation[i, j]) >= _STRONG]
+    rows = [
+        Line([result.names[i], result.names[j], _correlation(value)], abs(value))
+        for value, i, j in sorted(
+            ((result.correlation[i, j], i, j) for i, j in strong), key=lambda e: -abs(e[0])
+        )
+    ]
+    notes = ["The data fix a combination of each pair better than either one."]
+    header = ("variable", "with", "correlation")
+    return Section("Strong correlations", header, rows, notes, numeric=(2,), most=8)
+
+
+def _quality(result: OptimizeResult) -> str:
+    count = plural(points(result), "point")
+    if (left := freedom(result)) <= 0:
+        return f"With only {count}, no degree of freedom is left to estimate errors from."
+    return (
+        f"chi2 is {number(result.fun / left, 3)} for each of {plural(left, 'degree')} of freedom "
+        f"({count}). The standard errors are scaled by that."
+    )
+
+
+def _caveats(result: OptimizeResult, is_on_a_bound: bool) -> list[str]:
+    if all(map(math.isnan, result.standard_errors.values())):
+        return ["The runs so far do not give the errors."]
+    is_held = is_on_a_bound or any(row["active"] for row in result.constraints)
+    return ["The errors take no account of the bounds and limits that hold the fit."] * is_held
+
+
+def _digits(value: float, error: float) -> str:
+    """Down to the error's second digit."""
+    last = math.floor(math.log10(error)) - 1
+    if not -7 < last < 5:
+        digits = math.floor(math.log10(max(abs(value), error))) - last
+        return f"{value:.{min(digits, 15)}e}"
+    return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+
+
+def _share(value: float, error: float) -> str:
+    is_telling = 0 < error < 10 * abs(value)
+    return f"{number(float(f'{100 * error / abs(value):.2g}'))}%" if is_telling else ""
+
+
+def _correlation(value: float) -> str:
+    return f"{value:+.4f}" if abs(value) > 0.995 else f"{value:+.2f}"
