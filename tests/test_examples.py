@@ -106,3 +106,11 @@ def test_beam(solve):
     assert (mass, limits.max()) == (pytest.approx(report["fun"]), pytest.approx(-0.01, abs=0.0101))
     assert mass <= 19.5657 * 1.001
     assert report["nfev"] <= 50
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
+def test_diode_finds_the_parameters_that_its_data_were_made_from(solve):
+    report = solve("diode.toml")
+    errors = np.array(list(report["standard_errors"].values()))
+    assert report["success"] and report["nfev"] <= 60
+    assert (np.abs(np.array(report["x"]) - [4e-14, 1.05, 0.6, 3e-10, 2, 0.04]) < 3 * errors).all()

@@ -12,6 +12,7 @@ from penaltydfo.problem.constraints import TERMS, Limit, group_limit, listed_lim
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
+from penaltydfo.problem.studies.fit import Fit
 from penaltydfo.problem.studies.statement import with_limits
 from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogues
@@ -60,6 +61,7 @@ def _of_arrays(problem: Problem) -> Header:
 
 def _of_a_study(problem: Problem) -> Header:
     texts, aim = problem.formulas.texts, problem.aim() | {"limits": _ranges(problem.limits)}
+    aim |= problem.described()
     used = {n: texts[n] for n in problem.formulas.behind(problem.wanted) if n in texts}
     return {
         "aim": aim | ({"formulas": used} if used else {}), "formulas": texts,
@@ -91,17 +93,20 @@ def problem_of(header: Header) -> Problem:
         ]
         return replace(problem, limits=limits)
     aim, shapes = header["aim"], header["shapes"]
+    data = {name: from_json_list(column) for name, column in aim.get("data", {}).items()}
     study = StudyProblem(
         variables=variables,
         limits=[],
         file=problem.file,
         simulation=NamedSimulation(
             shapes={name: tuple(map(int, shape)) for name, shape in shapes.items()},
-            formulas=Formulas(header.get("formulas"), shapes),
+            formulas=Formulas(header.get("formulas"), [*shapes, *data]),
         ),
         objective=str(aim["maximize"] if "maximize" in aim else aim["minimize"]),
         sign=-1.0 if "maximize" in aim else 1.0,
         units={name: str(unit) for name, unit in header.get("units", {}).items()},
+        fit=Fit.of(aim.get("fit")),
+        data=data,
     )
     return with_limits(study, {name: _sides(*sides) for name, sides in aim["limits"].items()})
 

@@ -19,7 +19,8 @@ from penaltydfo.support.arrays import Array
 from penaltydfo.support.files import JOURNAL_FORMAT, is_journal
 from penaltydfo.support.text import decode, sniff
 
-VERSION = 2  # of a study's journal; others are still written in version 1
+VERSION = 3  # a journal is written in the oldest version that can hold its problem
+_AIM_OF_VERSION_2 = {"minimize", "maximize", "limits", "formulas"}
 LARGEST = 2_000_000_000  # bytes
 _MOST_BRACKETS, _SHORTEST_OUTPUT = 100_000, len('"a[0]":0,')
 _OPENING = json.dumps({"format": JOURNAL_FORMAT})[:-1]
@@ -120,7 +121,8 @@ class Contents:
 
 
 def header_line(description: dict[str, Any]) -> str:
-    version = VERSION if "aim" in description else 1
+    aim = description.get("aim")
+    version = 1 if aim is None else 2 if aim.keys() <= _AIM_OF_VERSION_2 else VERSION
     return json.dumps({"format": JOURNAL_FORMAT, "format_version": version, **description}) + "\n"
 
 

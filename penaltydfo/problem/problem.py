@@ -132,6 +132,10 @@ class Problem:
         """The objective by its sense, if the user has named it."""
         return {}
 
+    def described(self) -> dict[str, Any]:
+        """What else is wanted, besides the aim and the limits, as a journal records it."""
+        return {}
+
     @property
     def fixed(self) -> Design:
         """The variables that are constants, which a told run need not repeat."""

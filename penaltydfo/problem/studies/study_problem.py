@@ -12,7 +12,7 @@ from penaltydfo.problem.problem import Problem, Quantities
 from penaltydfo.problem.simulation import NamedSimulation, design_of
 from penaltydfo.problem.studies.fit import Data, Fit
 from penaltydfo.problem.vocabulary import OF_STUDIES
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, finite_or_none
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,10 @@ class StudyProblem(Problem):
             return Quantities(outputs)
         found = self.quantities(x, outputs, self.formulas.texts)
         return found._replace(named=outputs | {name: found.named[name] for name in found.formulas})
+
+    def described(self) -> dict[str, Any]:
+        data = {name: finite_or_none(column) for name, column in self.data.items()}
+        return {key: each for key, each in (("fit", self.fit.described()), ("data", data)) if each}
 
     def aim(self) -> dict[str, str]:
         return {"maximize" if self.sign < 0 else "minimize": self.objective}

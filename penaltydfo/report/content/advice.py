@@ -65,7 +65,7 @@ def next_steps(
             return ["Run without stop_on_slow_progress to go on to a certificate."]
         case "stalled":
             return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
-        case "near_optimal" if not result.settings["gap_tol"]:
+        case "near_optimal" if not (result.settings["gap_tol"] or result.fit):
             return sentences["sooner"] + remedies
     return []
 

@@ -81,6 +81,8 @@ class Checkup(NamedTuple):
             if fault_in(found.named, name):
                 value = f"NO VALUE: {problem.why_unusable(name, found)}"
             notes.append(f"{name} = {value}" + " (known)" * problem.formulas.is_known(name))
+            if text.startswith("_misfit("):
+                text = "(model - measured) / error"
             notes.append(f"    from: {' '.join(text.split())}")
         return Section("Formulas", notes=notes)
 

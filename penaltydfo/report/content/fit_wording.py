@@ -3,13 +3,16 @@
 import math
 from itertools import combinations
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import figures
-from penaltydfo.report.content.section import Line, Section, number, unit_of
+from penaltydfo.report.content.picture import Axis, Gallery, Picture, Trace
+from penaltydfo.report.content.section import Line, Section, number, titled, unit_of
 from penaltydfo.support.text import listing, plural
 
 _STRONG = 0.9  # a correlation
+_MOST_CURVES = 12
 
 
 def points(result: OptimizeResult) -> int:
@@ -66,6 +69,32 @@ def correlations(result: OptimizeResult) -> Section:
     notes = ["The data fix a combination of each pair better than either one."]
     header = ("variable", "with", "correlation")
     return Section("Strong correlations", header, rows, notes, numeric=(2,), most=8)
+
+
+def gallery(result: OptimizeResult) -> Gallery:
+    pictures = []
+    for curve in result.fit[:_MOST_CURVES]:
+        name, order = curve["name"], np.argsort(curve["places"], kind="stable")
+        x, measured, model = (curve[key][order] for key in ("places", "measured", "model"))
+        across = Axis.around([x], titled(result, curve["along"] or "row"))
+        start = curve["start"][order] if len(curve["start"]) else np.nan * x
+        # Several series in one column, or an axis that is only a label, give no curve to join.
+        style = "line" if (np.diff(x) > 0).all() else "dots"
+        traces = [
+            Trace(f"{style} start", x, start, "start" * len(curve["start"][:1])),
+            Trace("dots measured", x, measured, "measured"), Trace(style, x, model, "fit"),
+        ]  # fmt: skip
+        case, misfit = f", {curve['case']}" * bool(curve["case"]), model - measured
+        misfit /= curve["error"][order]
+        pictures += [
+            Picture(titled(result, name) + case, across, Axis.around([measured, model]), traces),
+            Picture(
+                f"Residuals of {name}{case}: (fit - measured) / error", across,
+                Axis.around([misfit, -misfit]), [Trace("dots", x, misfit)], {"0": 0.0},
+            ),
+        ]  # fmt: skip
+    note = "Residuals with a pattern mean that the model lacks something. Its errors are then too "
+    return Gallery("The measurements and the fit", note + "small.", pictures)
 
 
 def _quality(result: OptimizeResult) -> str:

@@ -10,6 +10,7 @@ from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import figures, fit_wording, limits, wording
+from penaltydfo.report.content.picture import Gallery
 from penaltydfo.report.content.section import (
     Line,
     Section,
@@ -43,6 +44,8 @@ def headline(result: OptimizeResult) -> str:
         return "Not solved yet: the job is still running"
     if result.settings.get("outdated"):
         return "Out of date: the study has changed since these runs"
+    if result.reason == "near_optimal" and result.fit:
+        return "Solved: this is the best fit nearby"
     if result.reason == "near_optimal" and result.settings.get("gap_tol"):
         return "Solved: as close to a local optimum as you asked for"
     if wording.broken_limits(result):
@@ -75,6 +78,11 @@ def answer(result: OptimizeResult) -> list[Section]:
     found = [fit_wording.parameters(result) if result.fit else _point(result)]
     found += [limits.table(result)] if result.constraints else []
     return found + ([_terms(result)] if result.terms else [])
+
+
+def galleries(result: OptimizeResult) -> list[Gallery]:
+    """The pictures that explain the design."""
+    return [each for each in (fit_wording.gallery(result),) if each.pictures]
 
 
 def consequences(result: OptimizeResult) -> list[Section]:
@@ -203,6 +211,7 @@ def _other_outputs(result: OptimizeResult) -> Section:
     constant = figures.constant_outputs(result)
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
     is_split = {array_of(name) for name in shown}  # so that its other entries show
+    shown |= {f"{each['name']}.{part}" for each in result.fit for part in ("model", "misfit")}
     whole = {
         name: summary(value) for name, value in result.outputs.items()
         if not isinstance(value, str) and (np.size(value) > _LISTED or name not in is_split)

@@ -87,3 +87,9 @@ def with_unit(text: str, name: str, units: Mapping[str, str]) -> str:
 
 def amount(result: OptimizeResult, name: str, text: str) -> str:
     return with_unit(text, name, result.units)
+
+
+def titled(result: OptimizeResult, name: str, title: str = "") -> str:
+    """For a plot or a column of this quantity."""
+    unit = unit_of(name, result.units)
+    return (title or name) + f" ({unit})" * bool(unit)

@@ -8,7 +8,8 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import figures
 from penaltydfo.report.content.limits import Constraint, margin_of
-from penaltydfo.report.content.section import objective_name, unit_of
+from penaltydfo.report.content.picture import Axis, Picture, Trace, padded
+from penaltydfo.report.content.section import objective_name, titled
 from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import array_of
 
@@ -31,6 +32,17 @@ class Panel(NamedTuple):
     infeasible: Mask  # of the dots
     best: Array  # the value at the best feasible design so far, with NaN where there is none
     guides: dict[str, float]  # levels to mark
+
+    def picture(self, evaluations: int) -> Picture:
+        runs, missed, known = self.evaluations, self.infeasible, np.isfinite(self.best)
+        traces = [
+            Trace("dots infeasible", runs[missed], self.values[missed]),
+            Trace("dots" if self.dots else "steps", runs[~missed], self.values[~missed]),
+            Trace("steps best", runs[known], self.best[known]),
+            Trace("failed", self.failures, np.full(len(self.failures), self.view[1])),
+        ]
+        across = Axis(0, max(evaluations, 1), title="evaluations", is_count=True)
+        return Picture(self.title, across, Axis(*self.view, self.logarithmic), traces, self.guides)
 
 
 class History:
@@ -92,7 +104,7 @@ class History:
             bounds = {"min": result.lower[i], "max": result.upper[i]}
             reach = 1e3 * (np.ptp(points[:, i]) or np.inf)  # further bounds would flatten the rest
             guides = {side: b for side, b in bounds.items() if abs(b - result.x[i]) < reach}
-            view = _padded(np.append(points[:, i], list(guides.values())))
+            view = padded(np.append(points[:, i], list(guides.values())))
             yield self._panel(
                 self._titled(result.names[i], result.names[i]), points[:, i], view, False, guides
             )
@@ -125,7 +137,7 @@ class History:
         return np.array([row[key] for row in self._result.history], float)
 
     def _titled(self, title: str, name: str) -> str:
-        return f"{title} ({unit})" if (unit := unit_of(name, self._result.units)) else title
+        return titled(self._result, name, title)
 
 
 def _log_view(values: Array) -> tuple[float, float]:
@@ -141,15 +153,9 @@ def _linear_view(values: Array, sign: float) -> tuple[float, float]:
     """A few wild trial points must not flatten the rest."""
     low, usual = float(values.min()), float(np.quantile(values, 0.9, method="lower"))
     high = min(float(values.max()), usual + 3 * (usual - low) if usual > low else np.inf)
-    return _padded(sign * np.array([low, high]))
+    return padded(sign * np.array([low, high]))
 
 
 def _view_around_zero(margins: Array) -> tuple[float, float]:
     usual = 3 * float(np.quantile(np.abs(margins), 0.8, method="higher"))
-    return _padded(np.append(np.clip(margins, -usual, usual), 0.0))
-
-
-def _padded(values: Array) -> tuple[float, float]:
-    low, high = float(values.min()), float(values.max())
-    margin = max(0.05 * (high - low), 1e-9 * abs(low), 1e-300) if high > low else abs(low) / 10 or 1
-    return low - margin, high + margin
+    return padded(np.append(np.clip(margins, -usual, usual), 0.0))

@@ -15,7 +15,7 @@ from penaltydfo.support.files import write_atomically
 from penaltydfo.support.text import decode
 
 FORMAT = "penaltydfo-report"
-VERSION = 3
+VERSION = 4
 LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
 _MOST_COORDINATES = (
     2_000_000  # in the history; beyond this its outputs, then its points, are left out
@@ -32,6 +32,8 @@ _ROWS: dict[str, dict[str, Any]] = {
         "x": np.zeros(0), "fun": _NUMBER, "maxcv": _NUMBER, "reason": _TEXT, "count": _COUNT,
     },
     "neighbours": {"name": _TEXT, "value": _NUMBER, "fun": _NUMBER, "breaks": [_TEXT]},
+    "fit": {"name": _TEXT, "case": _TEXT, "along": _TEXT}
+    | dict.fromkeys(("places", "measured", "error", "model", "start"), np.zeros(0)),
     "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
@@ -49,6 +51,8 @@ def dumps(result: Mapping[str, Any]) -> str:
     for key, width in (("outputs", columns), ("x", len(result["x"]))):
         if len(result["history"]) * width > _MOST_COORDINATES:
             fields["history"] = [row | {key: []} for row in fields["history"]]
+    errors = result["standard_errors"].items()
+    fields["standard_errors"] = {name: "inf" if e == math.inf else e for name, e in errors}
     lines = []
     for name, value in _plain(fields).items():
         text = json.dumps(value, allow_nan=False)
@@ -91,6 +95,8 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         data = _from_version_1(data)
     if version < 3:
         data = _from_version_2(data)
+    if version < 4:
+        data = _from_version_3(data)
     fields = {}
     for name, example in blank.items():
         try:
@@ -103,6 +109,10 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
     sized += [fields["multipliers"][side] for side in ("lower", "upper")]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
+    for curve in fields["fit"]:
+        lengths = {len(each) for each in curve.values() if isinstance(each, np.ndarray)}
+        if lengths - {len(curve["measured"]), len(curve["start"]) and len(curve["measured"])}:
+            raise ValueError(f"{path} is damaged: the curves of its fit differ in length")
     return fields
 
 
@@ -136,6 +146,11 @@ def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
     return added | data
 
 
+def _from_version_3(data: dict[str, Any]) -> dict[str, Any]:
+    added: dict[str, Any] = {"fit": [], "standard_errors": {}, "correlation": []}
+    return added | data
+
+
 def _is_too_dense(text: str) -> bool:
     """Tiny items take 20 times their size in memory. Beyond its points, a report has few."""
     lists = text.count("[") + text.count("{")
@@ -154,6 +169,10 @@ def _field(name: str, value: Any, example: Any) -> Any:
         return dict(
             zip(value, from_json_list(list(dict(value).values()), math.inf).tolist(), strict=True)
         )
+    if name == "standard_errors":
+        return {k: math.inf if e == "inf" else _typed(e, _NUMBER) for k, e in dict(value).items()}
+    if name == "correlation":
+        return np.array(_typed(value, []), float).reshape(len(value), len(value))
     if name == "settings":
         return dict(value)
     if name in ("design", "outputs", "units"):

@@ -8,6 +8,7 @@ from importlib.resources import files
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
+from penaltydfo.report.content.picture import Gallery, Picture
 from penaltydfo.report.content.section import Line, Section, words_of
 from penaltydfo.report.content.series import MOST_PANELS, History, Panel
 from penaltydfo.report.render import svg
@@ -35,12 +36,11 @@ def fragment(result: OptimizeResult) -> str:
         f'<p class="origin">{_text(origin)}</p>',
         f'<div class="verdict {outline.tone(result)}"><h1>{_text(outline.headline(result))}</h1>',
         f"<p>{_text(result.message)}</p></div>",
-        *map(
-            _section,
-            [*outline.alerts(result), *outline.answer(result), *outline.consequences(result)],
-        ),
-        _history(result, history),
-        *map(_section, outline.background(result)),
+        *map(_section, [*outline.alerts(result), *outline.answer(result)]),
+        *map(_gallery, outline.galleries(result)),
+        *map(_section, [*outline.consequences(result), *outline.background(result)]),
+        '<details class="evidence"><summary>History</summary>',
+        f"{_history(result, history)}</details>",
         f'<details class="evidence"{" open" * words_of(result).shows_internals}>',
         "<summary>Optimality evidence</summary>",
         *map(_section, evidence.sections(result)),
@@ -94,7 +94,7 @@ def _history(result: OptimizeResult, history: History) -> str:
     key = "A dot is one evaluation, orange if it misses a limit. The green line follows the best "
     key += "feasible design so far. Values beyond a plot's range lie on its edge."
     key += " A red cross marks a failed evaluation." * bool(result.nfail)
-    parts = [f'<h2>History</h2><p class="quiet">{key}</p>', _plots(result, history.objective())]
+    parts = [f'<p class="quiet">{key}</p>', _plots(result, history.objective())]
     for title, panels in (("The limits", history.limits()), ("The variables", history.variables())):
         if found := list(panels):
             title += f" (up to {MOST_PANELS})" * (len(found) == MOST_PANELS)
@@ -103,10 +103,24 @@ def _history(result: OptimizeResult, history: History) -> str:
 
 
 def _plots(result: OptimizeResult, panels: Iterable[Panel]) -> str:
+    return _figures((each.picture(result.nfev) for each in panels), svg.LOW)
+
+
+def _gallery(gallery: Gallery) -> str:
+    heading = f'<h2>{_text(gallery.title)}</h2><p class="quiet">{_text(gallery.note)}</p>'
+    return heading + _figures(gallery.pictures, svg.TALL)
+
+
+def _figures(pictures: Iterable[Picture], floor: int) -> str:
+    def key(picture: Picture) -> str:
+        named = (each for each in picture.traces if each.label and len(each.x))
+        entries = "".join(f"<span>{svg.swatch(e)}{_text(e.label)}</span>" for e in named)
+        return f'<div class="key">{entries}</div>' * bool(entries)
+
     figures = "\n".join(
-        f"<figure><figcaption>{_text(panel.title)}</figcaption>"
-        f"{svg.chart(panel, result.nfev)}</figure>"
-        for panel in panels
+        f"<figure><figcaption>{_text(each.title)}</figcaption>"
+        f"{svg.chart(each, floor)}{key(each)}</figure>"
+        for each in pictures
     )
     return f'<div class="plots">{figures}</div>'
 

@@ -1,78 +1,90 @@
-"""A panel of the history as inline SVG, so that the page needs no library and no script."""
+"""A picture as inline SVG, so that the page needs no library and no script."""
 
 import math
+from collections.abc import Iterator
 from html import escape
 
 import numpy as np
 
-from penaltydfo.report.content.series import Panel
-from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.report.content.picture import Axis, Picture, Trace
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import printable
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 388, 12, 128
-_WIDTH, _HEIGHT = 420, 164
+_LEFT, _RIGHT, _TOP = 62, 388, 12
+_WIDTH, _BELOW = 420, 36
+LOW, TALL = 128, 200  # where the plot's floor lies
 
 
-def chart(panel: Panel, evaluations: int) -> str:
+def chart(picture: Picture, floor: int) -> str:
     def across(values: Array) -> Array:
-        return _LEFT + (_RIGHT - _LEFT) * values / max(evaluations, 1)
+        return _LEFT + (_RIGHT - _LEFT) * _shares(picture.across, values)
 
     def up(values: Array) -> Array:
-        low, high, *rest = (np.log10 if panel.logarithmic else np.array)([*panel.view, *values])
-        return _BOTTOM - (_BOTTOM - _TOP) * (np.array(rest) - low) / (high - low)
+        return floor - (floor - _TOP) * _shares(picture.up, values)
 
     parts = []
-    levels = _decades(*panel.view) if panel.logarithmic else _ticks(*panel.view)
-    for level, y in zip(levels, up(levels), strict=True):
-        label = f"{level:g}" if panel.logarithmic else f"{level:.7g}"
+    for level, y in zip(levels := _ticks(picture.up), up(levels), strict=True):
         parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>')
-        parts.append(f'<text x="{_LEFT - 6}" y="{y + 4:.1f}" text-anchor="end">{label}</text>')
-    for name, y in zip(panel.guides, up(np.array(list(panel.guides.values()))), strict=True):
+        parts.append(_label(f"{level:.7g}", _LEFT - 6, y + 4, "end"))
+    for name, y in zip(picture.guides, up(np.array(list(picture.guides.values()))), strict=True):
         parts.append(f'<path class="guide" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>')
-        parts.append(f'<text x="{_RIGHT + 4}" y="{y + 4:.1f}">{name}</text>')
-    counts = np.unique(np.round(_ticks(0, max(evaluations, 1))))
-    for count, x in zip(counts, across(counts), strict=True):
-        parts.append(
-            f'<text x="{x:.1f}" y="{_BOTTOM + 16}" text-anchor="middle">{count:.0f}</text>'
-        )
-    middle = (_LEFT + _RIGHT) / 2
-    parts.append(f'<text x="{middle}" y="{_HEIGHT - 3}" text-anchor="middle">evaluations</text>')
-
-    def pixels(values: Array, chosen: Mask) -> list[tuple[int, ...]]:
-        """Points that fall on one pixel are drawn once, which bounds the page's size."""
-        places = np.column_stack([across(panel.evaluations[chosen]), up(values[chosen])])
-        return list(dict.fromkeys(map(tuple, np.round(places).astype(int).tolist())))
-
-    for style, points in (
-        ("dots infeasible", pixels(panel.values, panel.infeasible)),
-        ("dots" if panel.dots else "line", pixels(panel.values, ~panel.infeasible)),
-        ("line best", pixels(panel.best, np.isfinite(panel.best))),
-    ):
-        if points and style.startswith("dots"):
-            path = "".join(f"M{x} {y}h0" for x, y in points)
-            parts.append(f'<path class="{style}" d="{path}"/>')
-        elif points:
-            path = "M{} {}".format(*points[0]) + "".join(f"H{x}V{y}" for x, y in points)
-            parts.append(f'<path class="{style}" d="{path}"/>')
-    crosses = "".join(
-        f"M{x - 3:.0f} {_TOP - 3}l6 6m0 -6l-6 6"
-        for x in np.unique(np.round(across(panel.failures)))
-    )
-    if crosses:
-        parts.append(f'<path class="failed" d="{crosses}"/>')
-    label = escape(printable(panel.title))
-    attributes = f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}"'
+        parts.append(_label(name, _RIGHT + 4, y + 4, "start"))
+    for place, x in zip(places := _ticks(picture.across), across(places), strict=True):
+        parts.append(_label(f"{place:.7g}", x, floor + 16))
+    parts.append(_label(picture.across.title, (_LEFT + _RIGHT) / 2, floor + _BELOW - 3))
+    for trace in picture.traces:
+        if path := "".join(_path(trace.style, across(trace.x), up(trace.y))):
+            parts.append(f'<path class="{trace.style}" d="{path}"/>')
+    label = escape(printable(picture.title))
+    attributes = f'viewBox="0 0 {_WIDTH} {floor + _BELOW}" role="img" aria-label="{label}"'
     return f"<svg {attributes}>{''.join(parts)}</svg>"
 
 
-def _ticks(low: float, high: float) -> Array:
-    rough = (high - low) / 5
+def swatch(trace: Trace) -> str:
+    path = "M11 5h0" if trace.style.startswith("dots") else "M1 5h20"
+    return f'<svg class="swatch" viewBox="0 0 22 10"><path class="{trace.style}" d="{path}"/></svg>'
+
+
+def _label(text: str, x: float, y: float, anchor: str = "middle") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(printable(text))}</text>'
+
+
+def _shares(axis: Axis, values: Array) -> Array:
+    """Values beyond the axis lie on its ends."""
+    values = np.append([axis.low, axis.high], np.clip(values, axis.low, axis.high))
+    low, high, *rest = np.log10(values) if axis.is_logarithmic else values
+    return np.asarray((np.array(rest) - low) / (high - low))
+
+
+def _path(style: str, x: Array, y: Array) -> Iterator[str]:
+    """Points that fall on one pixel are drawn once, which bounds the page's size."""
+    kind, seen, is_broken = style.split()[0], set(), True
+    for point in np.round(np.column_stack([x, y]), int(kind == "line")).tolist():
+        if math.isnan(sum(point)):
+            is_broken = True
+            continue
+        if (pixel := tuple(map(round, point))) in seen and not is_broken:
+            continue
+        seen.add(pixel)
+        if kind == "dots":
+            yield "M{} {}h0".format(*pixel)
+        elif kind == "failed":
+            yield f"M{pixel[0] - 3} {pixel[1] - 3}l6 6m0 -6l-6 6"
+        elif is_broken:
+            yield "M{:g} {:g}".format(*point)
+        else:
+            yield ("H{:g}V{:g}" if kind == "steps" else "L{:g} {:g}").format(*point)
+        is_broken = False
+
+
+def _ticks(axis: Axis) -> Array:
+    if axis.is_logarithmic:
+        bottom = math.ceil(math.log10(axis.low) - 1e-9)
+        top = math.floor(math.log10(axis.high) + 1e-9)
+        stride = max(1, math.ceil((top - bottom) / 5))
+        return np.array([10.0**power for power in range(top, bottom - 1, -stride)])
+    rough = (axis.high - axis.low) / 5
     unit = 10.0 ** math.floor(math.log10(rough))
     step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough * (1 - 1e-9))
-    return np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=float) * step
-
-
-def _decades(low: float, high: float) -> Array:
-    bottom, top = round(math.log10(low)), round(math.log10(high))
-    stride = max(1, math.ceil((top - bottom) / 5))
-    return np.array([10.0**power for power in range(top, bottom - 1, -stride)])
+    step = max(step, axis.is_count)
+    return np.arange(math.ceil(axis.low / step), math.floor(axis.high / step) + 1.0) * step + 0.0
