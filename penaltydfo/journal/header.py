@@ -12,7 +12,7 @@ from penaltydfo.problem.constraints import TERMS, Limit, group_limit, listed_lim
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
-from penaltydfo.problem.studies.fit import Fit
+from penaltydfo.problem.studies.fit import Calibration
 from penaltydfo.problem.studies.statement import with_limits
 from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogues
@@ -105,7 +105,7 @@ def problem_of(header: Header) -> Problem:
         objective=str(aim["maximize"] if "maximize" in aim else aim["minimize"]),
         sign=-1.0 if "maximize" in aim else 1.0,
         units={name: str(unit) for name, unit in header.get("units", {}).items()},
-        fit=Fit.of(aim.get("fit")),
+        fit=Calibration.of(aim.get("fit")),
         data=data,
     )
     return with_limits(study, {name: _sides(*sides) for name, sides in aim["limits"].items()})

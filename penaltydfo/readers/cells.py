@@ -20,17 +20,17 @@ _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|e
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     place: str  # for messages
     cells: list[Any]
 
 
 class Sheet(NamedTuple):
-    header: Row
-    rows: list[Row]
+    header: SheetRow
+    rows: list[SheetRow]
     delimiter: str
 
-    def refuse_surplus(self, row: Row) -> None:
+    def refuse_surplus(self, row: SheetRow) -> None:
         if any(map(text_of, row.cells[len(self.header.cells) :])):
             hint = ". Is a comma also its decimal mark?" * (self.delimiter == ",")
             raise ValueError(f"{row.place} has more cells than the header{hint}")
@@ -43,16 +43,16 @@ def read_sheet(table: Any, names: list[str], what: str) -> Sheet:
     elif hasattr(table, "columns") and hasattr(table, "itertuples"):
         if len(table) > MOST_ROWS:
             raise ValueError(f"{what} has more than {MOST_ROWS:,} rows")
-        header, delimiter = Row(what, list(map(str, table.columns))), ";"
+        header, delimiter = SheetRow(what, list(map(str, table.columns))), ";"
         cells = table.astype(object).where(table.notna(), None).itertuples(name=None)
-        rows = [Row(f"{what}, row {index}", list(rest)) for index, *rest in cells]
+        rows = [SheetRow(f"{what}, row {index}", list(rest)) for index, *rest in cells]
     else:
         raise TypeError(f"{what} must be a CSV file's path or a DataFrame, not {table!r:.60}")
     rows = [row for row in rows if any(map(text_of, row.cells)) and row.cells != header.cells]
     return Sheet(header, rows, delimiter)
 
 
-def _read_file(path: Path, names: list[str]) -> tuple[Row, list[Row], str]:
+def _read_file(path: Path, names: list[str]) -> tuple[SheetRow, list[SheetRow], str]:
     with path.open("rb") as file:
         if (
             os.fstat(file.fileno()).st_size > LARGEST
@@ -96,7 +96,7 @@ def _find_header(lines: list[str], names: list[str], path: Path) -> tuple[int, s
     return best[2], best[3]
 
 
-def _rows(text: str, delimiter: str, skipped: int, path: Path) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, skipped: int, path: Path) -> Iterator[SheetRow]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     count = line = 0
     try:
@@ -104,7 +104,7 @@ def _rows(text: str, delimiter: str, skipped: int, path: Path) -> Iterator[Row]:
             if any(map(str.strip, cells)):
                 if (count := count + 1) > MOST_ROWS + 1:
                     raise ValueError(f"{path} has more than {MOST_ROWS:,} rows")
-                yield Row(f"{path}, line {skipped + line + 1}", cells)
+                yield SheetRow(f"{path}, line {skipped + line + 1}", cells)
             line = reader.line_num
     except csv.Error as error:
         raise ValueError(f"{path}, line {skipped + line + 1} cannot be read: {error}") from None
@@ -118,7 +118,7 @@ def text_of(cell: Any) -> str:
     return str(cell).strip().lstrip("'").replace("\u2212", "-")
 
 
-def decimal_mark(rows: list[Row], needed: list[int], delimiter: str) -> str:
+def decimal_mark(rows: list[SheetRow], needed: list[int], delimiter: str) -> str:
     """One for the whole table, from the cells that could not be read another way."""
     sure: dict[str, str] = {}
     doubtful: dict[str, str] = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from penaltydfo.problem.studies.fit import Data
 from penaltydfo.problem.variables.variables import real_array
-from penaltydfo.readers.cells import Row, decimal_mark, number_of, read_sheet, text_of
+from penaltydfo.readers.cells import SheetRow, decimal_mark, number_of, read_sheet, text_of
 from penaltydfo.readers.columns import Titles
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match
@@ -28,7 +28,9 @@ def read_data(
     places = _places(header, needed, optional)
     for row in rows:
         sheet.refuse_surplus(row)
-    rows = [Row(place, cells + [""] * (len(header.cells) - len(cells))) for place, cells in rows]
+    rows = [
+        SheetRow(place, cells + [""] * (len(header.cells) - len(cells))) for place, cells in rows
+    ]
     if rows and _are_units([text_of(rows[0].cells[index]) for index in places.values()]):
         del rows[0]
     if not rows:
@@ -40,7 +42,7 @@ def read_data(
     }
 
 
-def _places(header: Row, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
+def _places(header: SheetRow, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
     titles = Titles(header.cells)
     found = {name: titles.find_in_its_case(name) for name in optional}
     found |= {name: titles.find(name, "") for name in needed}
@@ -62,7 +64,7 @@ def _are_units(cells: list[str]) -> bool:
     return any(map(is_unit, stated)) and not any(re.match(r"[-+.,]?\d(?!/)", u) for u in stated)
 
 
-def _number(row: Row, index: int, name: str, mark: str) -> float:
+def _number(row: SheetRow, index: int, name: str, mark: str) -> float:
     """NaN if there is no measurement."""
     if (number := number_of(row.cells[index], mark)) is None or np.isinf(number):
         cell = text_of(row.cells[index])

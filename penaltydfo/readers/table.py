@@ -9,7 +9,7 @@ import numpy as np
 
 from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.problem import Problem
-from penaltydfo.readers.cells import Row, decimal_mark, number_of, read_sheet, text_of
+from penaltydfo.readers.cells import SheetRow, decimal_mark, number_of, read_sheet, text_of
 from penaltydfo.readers.columns import Columns
 from penaltydfo.support.arrays import Array
 
@@ -38,7 +38,7 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     return list(zip(columns.designs(numbers), answers, strict=True))
 
 
-def _numbers(row: Row, header: list[str], columns: Columns, mark: str) -> list[float]:
+def _numbers(row: SheetRow, header: list[str], columns: Columns, mark: str) -> list[float]:
     cells = row.cells[: len(header)]
     with suppress(TypeError, ValueError):  # most rows are plain numbers throughout
         if len(cells) == len(header) and _PLAIN[mark].fullmatch(line := "\n".join(cells)):

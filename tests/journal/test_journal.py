@@ -152,7 +152,7 @@ def test_a_result_is_not_saved_over_a_journal(journal):
     [
         (lambda line: line[:30] + b"\n", "damaged at line 4"),
         (lambda line: line.replace(b'"sphere": ', b'"sphere": 1'), "damaged at line 4"),
-        (lambda line: b'{"format": "penaltydfo-journal", "format_version": 3}\n', "version 3"),
+        (lambda line: b'{"format": "penaltydfo-journal", "format_version": 9}\n', "version 9"),
     ],
 )
 def test_damage_in_mid_file(journal, damage, cause):

@@ -5,7 +5,7 @@ import pytest
 from helpers import sink, sink_study
 
 from penaltydfo import Study
-from penaltydfo.readers import table
+from penaltydfo.readers import cells
 
 CLEAN = "a,b,cost,load\n1.5,2,10.25,3\n0.25,1e-3,8.5,1200.5\n2,2,,\n-1,0.5,9,0.75\n"
 
@@ -88,7 +88,7 @@ def test_doubt_names_the_line_and_records_nothing(write, text, cause):
 
 def test_a_huge_file_is_not_read(tmp_path):
     with (tmp_path / "runs.csv").open("wb") as file:
-        file.truncate(table.LARGEST + 1)
+        file.truncate(cells.LARGEST + 1)
     with pytest.raises(ValueError, match="too large"):
         study().tell_table(tmp_path / "runs.csv")
 

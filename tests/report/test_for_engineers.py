@@ -45,7 +45,7 @@ def test_a_long_design_is_followed_by_its_verdict():
 
 def test_the_evidence_is_folded_but_whole(good_enough, cli, tmp_path):
     page = html.page(good_enough, "")
-    shown, folded = page.split('<details class="evidence">')
+    shown, _, folded = page.split('<details class="evidence">')
     for text in ("Optimality checks", "Multipliers", "sigma", "Penalty parameter σ", "Criticality"):
         assert (text in shown, text in folded) == (False, True)
     good_enough.save(tmp_path / "r.json")

@@ -106,7 +106,7 @@ def test_the_page_is_self_contained_and_names_stay_text(solved):
     assert {"lowered by 0.01", "0.00552 (0.032%)"} <= set(words)
     assert f"{solved.settings['model']}, {solved.settings['date']}" in words
     classes = {attributes.get("class") for _, attributes in tags}
-    assert {"dots infeasible", "line best", "mark", "bar"} <= classes
+    assert {"dots infeasible", "steps best", "mark", "bar"} <= classes
 
 
 def test_history_in_csv_and_pandas(solved, tmp_path):
@@ -161,7 +161,7 @@ def test_a_report_saved_again_opens_the_same(solved, saved, mark, encoding):
         (lambda text: '{"a": 1}', "not a penaltydfo report"),
         (lambda text: text[:900], "truncated"),
         (lambda text: '{"a":' * 100_000, "damaged"),
-        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "upgrade"),
+        (lambda text: text.replace('"format_version": ', '"format_version": 1'), "upgrade"),
         (lambda text: text.replace('"nfev"', '"evals"'), "'nfev' is missing"),
         (lambda text: text.replace('"x": [', '"x": ["a", ', 1), "'x' is malformed"),
         (lambda text: text.replace('"x": [', '"x": [1, ', 1), "differ in length"),

@@ -55,14 +55,14 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class Calibration:
     series: tuple[Series, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.series)
 
     @classmethod
-    def of(cls, given: Any) -> "Fit":
+    def of(cls, given: Any) -> "Calibration":
         if given is None:
             return cls()
         if not (table := table_of(given, "fit", ("model", "error", "along"))):

@@ -22,7 +22,7 @@ from penaltydfo.problem.studies.entries import (
     read_units,
     variable_table,
 )
-from penaltydfo.problem.studies.fit import CHI2, Fit, ReadData
+from penaltydfo.problem.studies.fit import CHI2, Calibration, ReadData
 from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.problem.variables.variables import real_array
 from penaltydfo.support.arrays import Array
@@ -58,7 +58,7 @@ def make_study(stated: Statement, read_data: ReadData) -> Problem:
     objective, sign = _objective(stated)
     units = read_units(stated.units, variables, limits)
     found, shapes = read_named_variables(variables)
-    fit = Fit.of(stated.fit)
+    fit = Calibration.of(stated.fit)
     formulas = Formulas(fit.with_formulas(stated.formulas), shapes)
     data = fit.columns(stated.data, formulas, read_data)
     simulation = NamedSimulation(

@@ -10,7 +10,7 @@ from penaltydfo.problem.answer import Blame
 from penaltydfo.problem.outputs import Outputs, entries, find
 from penaltydfo.problem.problem import Problem, Quantities
 from penaltydfo.problem.simulation import NamedSimulation, design_of
-from penaltydfo.problem.studies.fit import Data, Fit
+from penaltydfo.problem.studies.fit import Calibration, Data
 from penaltydfo.problem.vocabulary import OF_STUDIES
 from penaltydfo.support.arrays import Array, finite_or_none
 
@@ -18,7 +18,7 @@ from penaltydfo.support.arrays import Array, finite_or_none
 @dataclass(frozen=True)
 class StudyProblem(Problem):
     simulation: NamedSimulation
-    fit: Fit = Fit()
+    fit: Calibration = Calibration()
     data: Data = field(default_factory=dict)
 
     words = OF_STUDIES

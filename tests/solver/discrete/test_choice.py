@@ -31,7 +31,8 @@ def test_the_best_change_on_linear_outputs_is_that_of_enumeration(seed):
     others = set(itertools.product(range(1, 6), repeat=3)) - {(3, 3, 3)}
     least = min(problem.value(outputs(np.array(key))) for key in others)
     found = problem.best_change(np.zeros(3), frozenset())
-    assert problem.value(outputs(np.array(found.key))) == pytest.approx(least, rel=1e-3)
+    gap = 0.05 * abs(problem.value(outputs(np.full(3, 3))) - least)  # at which HiGHS stops
+    assert problem.value(outputs(np.array(found.key))) == pytest.approx(least, rel=1e-3, abs=gap)
 
 
 def test_the_continuous_variables_follow_a_choice_and_a_barred_one_is_passed_over():

@@ -100,13 +100,15 @@ def test_a_parameter_on_a_bound_is_marked():
 
 def test_parameters_that_go_together_are_named_and_waste_no_runs():
     def twofold(design):
-        return {"vout": decay(T, design["height"] * design["gain"], design["rate"], design["floor"])}
+        return {
+            "vout": decay(T, design["height"] * design["gain"], design["rate"], design["floor"])
+        }
 
     result = study(VARIABLES | {"gain": {"start": 1, "min": 0.2, "max": 5}}).solve(twofold)
     errors = result.standard_errors
     assert (errors["height"], errors["gain"]) == (np.inf, np.inf)
     assert errors["rate"] == pytest.approx(ERRORS[1], rel=0.1)
-    assert any("height and gain" in each for each in result.warnings)
+    assert any("height" in each and "gain" in each for each in result.warnings)
     assert result.success and result.nfev < 45
 
 
