@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
@@ -14,7 +14,8 @@ from penaltydfo.options import Options
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings, given, positive_count
 from penaltydfo.problem.simulation import Design
-from penaltydfo.problem.studies.statement import Statement, make_study, told_run, with_simulation
+from penaltydfo.problem.studies.statement import Statement, make_study, with_simulation
+from penaltydfo.problem.studies.told_run import told_run
 from penaltydfo.readers.data import read_data
 from penaltydfo.readers.table import ToldRun, runs_in
 from penaltydfo.result import Result
@@ -28,15 +29,22 @@ class Study:
 
     Args:
         variables: for each name, a mapping with any of "start", "min", "max", "unit", "scale" and
-            "log", and for a discrete one "step" or "values"; or a number, for a constant.
+            "log", and for a discrete one "step" or "values"; or a number, for a constant. With a
+            "tolerance", the limits hold wherever it lies within that. "choices" are names, or a
+            mapping from names to their properties.
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
             an inequality on one that needs no output.
-        minimize, maximize: the name of the quantity to improve. Give one of the two.
+        minimize, maximize: the name of the quantity to improve. Two names in all ask for the
+            curve between them.
         fit: in their place: for each measured column, a mapping with "model", a name or a formula,
             and perhaps "error" and "along".
         data: a CSV file's path, a DataFrame or a mapping. Its columns are arrays in formulas.
         limits: for each quantity with a limit, a mapping with "min", "max" or both, or with
-            "equals" and perhaps "tolerance"; and perhaps "unit".
+            "equals" and perhaps "tolerance"; and perhaps "unit", and the "cases" that it is for.
+        cases: lists of a parameter's values, of which every combination is a case; and mappings,
+            each a named case with its parameters.
+        over_cases, over_tolerances: which objective counts. By default it is that of the worst
+            case, at the nominal values.
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
         units: of other outputs, such as the objective, for the report.
@@ -49,8 +57,8 @@ class Study:
         self,
         variables: Mapping[str, Mapping[str, Any] | float],
         *,
-        minimize: str | None = None,
-        maximize: str | None = None,
+        minimize: str | Sequence[str] | None = None,
+        maximize: str | Sequence[str] | None = None,
         limits: Mapping[str, Mapping[str, Any]] | None = None,
         journal: str | os.PathLike[str] | None = None,
         units: Mapping[str, str] | None = None,
@@ -63,6 +71,9 @@ class Study:
         noise: Errors | None = None,
         data: Any = None,
         fit: Mapping[str, Mapping[str, Any]] | None = None,
+        cases: Mapping[str, Any] | None = None,
+        over_cases: Literal["worst", "mean"] | None = None,
+        over_tolerances: Literal["nominal", "worst"] | None = None,
     ) -> None:
         self._problem = make_study(Statement.among(locals()), read_data)
         self._stated = Settings(
@@ -111,7 +122,7 @@ class Study:
         return self._solved
 
     def ask(self, count: int | None = None) -> list[Design]:
-        """The designs that are owed, or none once there is a verdict.
+        """The designs that are owed, each with its case's parameters, or none at a verdict.
 
         `count` says how many can be run at once. Fewer may be of use.
         """
@@ -119,7 +130,7 @@ class Study:
         if self._solved is not None and self._solved.reason not in ("stopped", "budget"):
             return []
         self._solved = None
-        return [self._problem.design(x) for x in self._exchange.ask(count)]
+        return [self._problem.of_runs.design(x) for x in self._exchange.ask(count)]
 
     def tell(self, design: Mapping[str, Any], outputs: Mapping[str, Any] | None) -> None:
         """Record a run, asked for or not, with the design as it was run. None means it failed."""

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from penaltydfo.cli.console import (
@@ -16,6 +17,8 @@ from penaltydfo.driver.saved import outdated, read_result
 from penaltydfo.journal.file import is_in_use
 from penaltydfo.journal.lines import read_journal
 from penaltydfo.problem.settings import Settings, positive_count
+from penaltydfo.problem.simulation import Design
+from penaltydfo.readers.named_cells import CASE
 from penaltydfo.readers.study_file import StudyFile, names_a_study
 from penaltydfo.readers.table import runs_in
 from penaltydfo.report.content import outline
@@ -41,10 +44,14 @@ def ask(
             )
         exchange = _exchange(file)
         designs = exchange.ask(None if count is None else positive_count(count, "--count"))
-        variables = file.problem.variables
-        whole = variables.catalogues.whole
-        rows = [[int(v) if i in whole else v for i, v in enumerate(x.tolist())] for x in designs]
-        table = csv_file.as_text(variables.names, rows, "\n")
+        study_of_runs = file.problem.of_runs
+        has_cases = bool(study_of_runs.at(study_of_runs.variables.x0).case)
+        header = study_of_runs.variables.names + [CASE] * has_cases
+        rows = [
+            _cells(study_of_runs.design(x)) + [study_of_runs.at(x).case] * has_cases
+            for x in designs
+        ]
+        table = csv_file.as_text(header, rows, "\n")
         sys.stdout.buffer.write(table.encode())
         sys.stdout.flush()
         if not designs and (result := exchange.result()):
@@ -66,6 +73,10 @@ def tell(
         failed = sum(bool(answer.failure) for _, answer in rows)
         notes = f", {failed} with no value and taken as failed" * bool(failed)
         terminal.say(f"Read {plural(len(rows), 'run')}{notes}; {new} new to {file.journal.name}.")
+
+
+def _cells(design: Design) -> list[object]:
+    return [cell for value in design.values() for cell in np.ravel(value).tolist()]
 
 
 def read_study(path: Path) -> StudyFile:

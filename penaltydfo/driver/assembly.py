@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.driver import fit_results, tables
+from penaltydfo.driver import case_results, fit_results, tables
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.starts import Starts
+from penaltydfo.jobs.optimisation import Conclusion
+from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import wording
@@ -32,11 +33,13 @@ from penaltydfo.support.text import array_of
 _CLIPPED_RUNS = 5  # fewer may lie on a linear limit by chance
 
 
-def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
+def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Result:
     """`cause` is what cut the job short, if anything did."""
-    (evaluator, monitor, settings), solution, formulation = runs, end.solution, end.formulation
-    problem, variables, evidence = evaluator.problem, evaluator.problem.variables, solution.evidence
-    outputs = np.array(evaluator.scoring.layout.names())[np.append(0, 1 + formulation.terms)]
+    end, starts, evaluator = found.end, found.starts, runs.evaluator.source
+    (_, monitor, settings), solution, formulation = runs, end.solution, end.formulation
+    scoring, evidence = formulation.scoring, solution.evidence
+    problem, variables = scoring.problem, scoring.problem.variables
+    outputs = np.array(scoring.layout.names())[np.append(0, 1 + formulation.terms)]
     levels = [problem.objective] * formulation.levels
     names = np.append(np.array(variables.names)[formulation.free], levels)
 
@@ -52,7 +55,7 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
         settings={
             "preset": settings.preset, "h": problem.h_name,
             "penalty": None if problem.h_name else settings.penalty,
-            "max_evals": settings.budget(variables), "workers": evaluator.width,
+            "max_evals": settings.budget(stated.effort), "workers": evaluator.width,
             "auto": settings.is_auto, "gap_tol": settings.gap_tol,
             "model": problem.title, "date": date.today().isoformat(),
             "starts": starts.count,
@@ -63,14 +66,16 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
         by_term = (evidence.certificate.multipliers[1:], evidence.errors, evidence.holds)
         prices = tables.Prices(*map(formulation.by_term, by_term))
     allowed = end.tolerance(Leniency.AS_PRINTED)
-    tables.add_runs(
-        result, evaluator.scoring, end.record, evaluator.records, allowed, prices, monitor.statuses
-    )
-    if result.fit:
+    tables.add_point(result, scoring, end.record, allowed, prices)
+    tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
+    if found.inspection:
+        case_results.add(result, found.inspection)
+    if problem.is_fit:
+        fit_results.add_curves(result, problem, end.record, evaluator.find)
         fit_results.add_errors(result, end)
     if evidence:
         _add_evidence(result, evidence, formulation, end.record.x)
-        _add_conflict(result, end, evaluator.scoring.layout)
+        _add_conflict(result, end, scoring.layout)
     result.optima = _optima(result, starts.ends, end.record)
 
     obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem.unsplit)
@@ -88,6 +93,8 @@ def assemble(end: End, cause: str, starts: Starts, runs: Runs) -> Result:
         result.warnings.append(wording.few_searches(starts.count, settings.starts, result))
     if end.neighbours:
         _add_neighbours(result, end, problem.sign)
+    if found.inspection:
+        result.message += " " + case_results.what_was_checked(found.inspection)
     return result
 
 
@@ -107,15 +114,14 @@ def _clipped(records: Sequence[Record], layout: Layout) -> list[str]:
 
 def _add_neighbours(result: Result, end: End, sign: float) -> None:
     """The verdict so far is that of the continuous variables."""
-    result.neighbours = [
-        {"name": result.names[index], "value": value, "fun": sign * objective, "breaks": [*broken]}
-        for index, value, objective, broken, _ in end.neighbours or ()
-    ]
-    result.warnings += [
-        wording.doubtful_neighbour(result.names[each.variable], each.value)
-        for each in end.neighbours or ()
-        if each.is_doubtful
-    ]
+    for index, value, objective, broken, is_doubtful, is_estimate in end.neighbours or ():
+        name = result.names[index]
+        shown = result.choices[name][int(value)] if name in result.choices else value
+        result.neighbours.append({
+            "name": name, "value": shown, "fun": sign * objective, "breaks": [*broken],
+            "estimate": is_estimate,
+        })  # fmt: skip
+        result.warnings += [wording.doubtful_neighbour(name, shown)] * is_doubtful
     result.message = wording.with_neighbours(result, has_others=bool(end.formulation.count))
     result.settings["held"], result.reason = result.reason, end.verdict
 

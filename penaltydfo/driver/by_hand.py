@@ -25,6 +25,7 @@ from penaltydfo.journal.lines import Batch
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.simulation import NamedSimulation
 from penaltydfo.result import Result
 from penaltydfo.run.first_design import with_allowed_start
 from penaltydfo.support.arrays import Array
@@ -74,9 +75,10 @@ class Exchange:
         """Returns how many were new."""
         with self._opened() as journal:
             self._check_shapes(runs, journal)
+            runs = [(x, self._with_properties(x, answer)) for x, answer in runs]
             if is_table:
-                told.refuse_lost_columns(runs, journal, self._problem.needed)
-            entries = told.entries_for(runs, journal, self._problem.variables)
+                told.refuse_lost_columns(runs, journal, self._problem.of_runs.needed)
+            entries = told.entries_for(runs, journal, self._problem.of_runs.variables)
             if entries and not journal.admit(entries):
                 self._paused = None
             if entries and self._paused and (self._paused.has_ended or self._looked_ahead):
@@ -106,6 +108,13 @@ class Exchange:
             result.advice = ["Ask for the next designs, and tell their outputs."]
         return result
 
+    def _with_properties(self, x: Array, answer: Answer) -> Answer:
+        """Nothing says which of its choices' properties a told run has used."""
+        simulation = self._problem.simulation
+        if answer.failure or not isinstance(simulation, NamedSimulation):
+            return answer
+        return answer._replace(outputs=answer.outputs | simulation.properties(x))
+
     def _check_shapes(self, runs: Sequence[tuple[Array, Answer]], journal: Journal) -> None:
         """Against the first run that worked."""
         scoring, recorded = (
@@ -113,7 +122,7 @@ class Exchange:
             (entry[:2] for entry in journal.entries if not entry.failure),
         )
         if scoring is None:
-            scoring, runs = Scoring(self._problem), [*islice(recorded, 1), *runs]
+            scoring, runs = Scoring(self._problem.of_runs), [*islice(recorded, 1), *runs]
         for x, answer in runs:
             if not answer.failure:
                 scoring.values(x, answer.outputs)

@@ -1,34 +1,50 @@
 """What a result says of a fit: the curves, and each variable's standard error."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.outputs import Outputs
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.studies.fit import Series
 from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.report.content import fit_wording
 from penaltydfo.result import Result
 from penaltydfo.run.local_search import End
-from penaltydfo.support.arrays import TINY
+from penaltydfo.support.arrays import TINY, Array
 
 
-def add_curves(result: Result, problem: StudyProblem, best: Record, start: Record | None) -> None:
-    """Only the rows that were measured."""
-    fitted, first = (
-        problem.quantities(each.x, each.answer.outputs, problem.wanted).named if each else {}
-        for each in (best, start)
-    )
-    for series in problem.fit.series:
-        rows = np.flatnonzero(~np.isnan(measured := problem.data[series.part("measured")]))
-        along = problem.data.get(series.part("along"), np.arange(1.0, len(measured) + 1))
-        model = series.part("model")
-        result.fit.append({
-            "name": series.column, "case": "", "along": series.along, "places": along[rows],
-            "measured": measured[rows], "error": problem.data[series.part("error")][rows],
-            "model": np.asarray(fitted[model]).ravel()[rows],
-            "start": np.asarray(first[model]).ravel()[rows] if first else np.zeros(0),
-        })  # fmt: skip
+def add_curves(
+    result: Result, problem: Problem, best: Record, find: Callable[[Array], Record | None]
+) -> None:
+    """`find` gives a run by its x."""
+    assert isinstance(problem, StudyProblem)
+    starts = map(find, problem.runs_for(problem.variables.x0))
+    for (study, x, outputs), start in zip(
+        problem.parts(best.x, best.answer.outputs), starts, strict=True
+    ):
+        fitted, first = study.quantities(x, outputs, study.wanted).named, {}
+        if start and start.values is not None:
+            first = study.quantities(start.x, start.answer.outputs, study.wanted).named
+        result.fit += [_curve(study, series, fitted, first) for series in study.fit.series]
     n = len(result.x)
     result.standard_errors = dict.fromkeys(result.names, np.nan)
     result.correlation = np.full((n, n), np.nan)
+
+
+def _curve(study: StudyProblem, series: Series, fitted: Outputs, first: Outputs) -> dict[str, Any]:
+    """Only the rows that were measured."""
+    rows = np.flatnonzero(~np.isnan(measured := study.data[series.part("measured")]))
+    along = study.data.get(series.part("along"), np.arange(1.0, len(measured) + 1))
+    model = series.part("model")
+    return {
+        "name": series.column, "case": study.case, "along": series.along, "places": along[rows],
+        "measured": measured[rows], "error": study.data[series.part("error")][rows],
+        "model": np.asarray(fitted[model]).ravel()[rows],
+        "start": np.asarray(first[model]).ravel()[rows] if first else np.zeros(0),
+    }  # fmt: skip
 
 
 def add_errors(result: Result, end: End) -> None:

@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.driver import tables
+from penaltydfo.driver import case_results, fit_results, tables
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.jobs.scenarios.so_far import best_in_scenarios
 from penaltydfo.journal.file import is_in_use
 from penaltydfo.journal.header import Header, problem_of
+from penaltydfo.journal.journal import key_of
 from penaltydfo.journal.lines import Contents, Entry, read_journal
 from penaltydfo.options import Options
 from penaltydfo.problem.answer import failed
 from penaltydfo.problem.noise import plain_noise, read_noise
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import OF_A_STUDY, Settings, given
+from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values import ranking
 from penaltydfo.problem.variables.number_format import Grid
 from penaltydfo.report.files import json_file
@@ -52,10 +55,13 @@ def best_so_far(
     discarded: int = 0,
 ) -> Result | None:
     """With no verdict. The first `discarded` entries are history, but no longer hold."""
-    scoring, variables, records = Scoring(problem), problem.variables, []
+    scoring, variables, records = Scoring(problem.of_runs), problem.variables, []
     allowed = settings.feasibility_tol or settings.tolerance
+    has_cases = bool(problem.of_runs.at(problem.of_runs.variables.x0).case)  # others do not count
     for entry in reversed(entries):  # the latest outputs fix the layout
         try:
+            if problem.is_stale(entry.x, entry.answer.outputs):
+                raise ValueError("its choice has been changed or removed since")
             record = scoring.record(entry.x, entry.answer, "journal")
         except ValueError as error:
             record = Record(
@@ -68,19 +74,30 @@ def best_so_far(
     usable = [
         record
         for entry, record in zip(entries[discarded:], records[discarded:], strict=True)
-        if record.values is not None and variables.contains(entry.point)
+        if record.values is not None and scoring.problem.variables.contains(entry.point)
     ]
-    if not usable:
+    if not any(problem.of_runs.at(each.x).case or not has_cases for each in usable):
         return None
-    standings = (ranking.Standing.of(each.objective, each.violation, allowed) for each in usable)
-    best = usable[ranking.best(standings)]
+    inspection, judged = None, scoring
+    if isinstance(problem, WorstCase):
+        judged, best, inspection = best_in_scenarios(problem, records[discarded:], allowed)
+    else:
+        standings = (ranking.Standing.of(e.objective, e.violation, allowed) for e in usable)
+        best = usable[ranking.best(standings)]
     result = blank_result(reason, variables.names, best.x)
     result.update(
         lower=variables.lower.copy(), upper=variables.upper.copy(), feasibility_tol=allowed,
         message=f"This is the best of {len(records)} evaluations so far.",
         settings={"model": problem.file, "date": date.today().isoformat(), "h": problem.h_name},
     )  # fmt: skip
-    tables.add_runs(result, scoring, best, records, np.full(len(scoring.layout.owners), allowed))
+    tables.add_point(result, judged, best, np.full(len(judged.layout.owners), allowed))
+    tables.add_history(result, scoring, records)
+    if inspection:
+        case_results.add(result, inspection)
+        result.message += " " + case_results.what_was_checked(inspection)
+    if problem.is_fit:
+        runs = {key_of(each.x): each for each in records}
+        fit_results.add_curves(result, judged.problem, best, lambda x: runs.get(key_of(x)))
     return result
 
 
@@ -139,7 +156,7 @@ def as_it_was_solved(
     """A study with its program's formats and, while nothing has changed, its last solve's flags."""
     try:
         if formats := header.get("formats"):
-            problem = problem.on(Grid.of_names(formats, problem.variables.names))
+            problem = problem.on(Grid.of_names(formats, problem.all_variables.names))
         solved = header.get("solved", {})
         if solved.get("stated") != _as_stated(problem, stated):
             return problem, stated

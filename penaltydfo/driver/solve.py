@@ -22,11 +22,12 @@ from penaltydfo.evaluation.workers.executors import (
     MappedWorkers,
     Workers,
 )
-from penaltydfo.jobs.choices import choices
-from penaltydfo.jobs.searches import CalledOff, Searches
-from penaltydfo.jobs.starts import Starts
+from penaltydfo.jobs.optimisation import Conclusion
+from penaltydfo.jobs.searches import CalledOff
+from penaltydfo.jobs.whole import whole_job
 from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal
+from penaltydfo.journal.lines import Entry
 from penaltydfo.journal.outage import Outage
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
@@ -35,7 +36,6 @@ from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.render.progress import Progress
 from penaltydfo.result import Result
 from penaltydfo.run.first_design import with_allowed_start
-from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.runs import Reshaped, Runs
 from penaltydfo.solver.verdict.ending import Reason
@@ -65,9 +65,9 @@ def run(
         call = Call(binding.match_names(problem), settings.on_error == "skip", owner)
         workers = resources.enter_context(closing(_open_workers(call, settings, notices)))
         if progress:
-            progress.start(settings.budget(problem.variables))
+            progress.start(settings.budget(problem.effort))
         if journal:
-            audit = Audit(problem, journal, workers, programs, notices)
+            audit = Audit(problem.of_runs, journal, workers, programs, notices)
             try:
                 audit.begin()
             except Outage as outage:
@@ -149,27 +149,24 @@ class Run:
         if self._journal:
             self._journal.rewind()
         evaluator = Evaluator(
-            problem, self._workers, self._journal, settings.budget(problem.variables),
+            problem.of_runs, self._workers, self._journal, settings.budget(problem.effort),
             self._keeper, self._programs,
         )  # fmt: skip
         evaluator.seconds = self._evaluator.seconds if self._evaluator else 0.0
         self._evaluator = evaluator
-        runs = self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
+        self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
         start = evaluator.start()
         if self._journal and self._reshaped:
             evaluator.take_over(self._reshaped)
-        first = Plan(start, problem.variables.free, evaluator.earlier)
-        searches = self._searches = Searches(runs, first)
-        job = choices(searches, searches.run) if problem.variables.discrete.any() else searches.run
-        self._starts = Starts(runs, job)
+        self._job = whole_job(problem, self._runs, start)
         try:
-            result = self._finish(self._starts.run(first))
+            result = self._finish(self._job.run(), Reason.BUDGET)
             return result if self._is_fresh(result) else None
         except CalledOff:
             result = self._cut_short(Reason.STOPPED, "the callback")
             return result if self._is_fresh(result) else None
-        except Reshaped:
-            unsplit = problem.unsplit | evaluator.scoring.layout.reshaped
+        except Reshaped as formulas:
+            unsplit = problem.unsplit.union(formulas.args)
             self._problem, self._reshaped = replace(problem, unsplit=unsplit), evaluator
             return None
         except Outage as outage:
@@ -193,19 +190,29 @@ class Run:
             return True
         if result.reason == "evaluation_failed" and not self._audit.still_fails():
             return False
-        evaluator = self._runs.evaluator
-        final = evaluator.record_at(result.x)
+        evaluator = self._runs.evaluator.source
+        final = evaluator.record_at(self._final)
         number = next(i for i, record in enumerate(evaluator.records, 1) if record is final)
         if result.reason in _UNFINISHED:
             return self._audit.refreshes(final, number, [])
         return self._audit.confirms(final, number, evaluator.evidence)
 
     def _cut_short(self, reason: Reason, cause: str) -> Result:
-        return self._finish(self._searches.cut_short(reason, everywhere=True), cause)
+        return self._finish(self._job.cut_short(reason), reason, cause)
 
-    def _finish(self, end: End, cause: str = "") -> Result:
+    def _finish(self, found: Conclusion | None, reason: Reason, cause: str = "") -> Result:
+        """The reason is why nothing was found, if so."""
+        records = self._runs.evaluator.records
         with np.errstate(all="ignore"):
-            result = assemble(end, cause, self._starts, self._runs)
+            if found:
+                result = assemble(found, cause or found.cause, self._runs, self._problem)
+                end = found.end
+                self._final = end.formulation.scoring.problem.runs_for(end.record.x)[0]
+            else:
+                entries = [Entry(each.x, each.answer) for each in records]
+                first = saved.best_so_far(self._problem, entries, self._settings, reason.value)
+                assert first
+                result, self._final = first, next(e.x for e in records if e.values is not None)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)

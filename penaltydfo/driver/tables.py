@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.driver import fit_results
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.outputs import Outputs, entries
-from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array, Mask
@@ -26,19 +24,8 @@ class Prices(NamedTuple):
     may_hold: Mask
 
 
-def add_runs(
-    result: Result, scoring: Scoring, best: Record, records: Sequence[Record],
-    allowed: Array, prices: Prices | None = None, statuses: Sequence[tuple[int, Snapshot]] = (),
-) -> None:  # fmt: skip
-    _add_point(result, scoring, best, prices, allowed)
-    _add_history(result, scoring, records, statuses)
-    start = records[result.start_evaluation - 1] if result.start_evaluation else None
-    if isinstance(problem := scoring.problem, StudyProblem) and problem.fit:
-        fit_results.add_curves(result, problem, best, start)
-
-
-def _add_point(
-    result: Result, scoring: Scoring, record: Record, prices: Prices | None, allowed: Array
+def add_point(
+    result: Result, scoring: Scoring, record: Record, allowed: Array, prices: Prices | None = None
 ) -> None:
     assert record.values is not None
     problem = scoring.problem
@@ -46,6 +33,7 @@ def _add_point(
         fun=_objective(scoring, record), maxcv=record.violation, folder=record.answer.folder,
         design=problem.design(record.x), outputs=deepcopy(_reported(scoring, record)),
         units=dict(problem.units),
+        choices={result.names[i]: list(names) for i, names in problem.variables.labels.items()},
     )  # fmt: skip
     result.settings |= problem.aim()
     if shown := problem.reported(record.x, record.answer.outputs):
@@ -57,22 +45,23 @@ def _add_point(
     )
 
 
-def _add_history(
+def add_history(
     result: Result,
     scoring: Scoring,
     records: Sequence[Record],
-    statuses: Sequence[tuple[int, Snapshot]],
+    statuses: Sequence[tuple[int, Snapshot]] = (),
 ) -> None:
     """One row per evaluation, with the state of the iteration that asked for it."""
-    state, changes = Snapshot(), dict(statuses)
-    result.output_names, outputs = _output_table(scoring, records)
+    state, changes, count = Snapshot(), dict(statuses), len(result.x)
+    result.output_names, outputs = _output_table(scoring, records, count)
     for index, record in enumerate(records):
         state = changes.get(index, state)
         result.history.append({
             "evaluation": index + 1, "iteration": state.iteration, "purpose": record.purpose,
             "objective": _objective(scoring, record), "violation": record.violation,
             "criticality": state.criticality, "radius": state.radius, "sigma": state.sigma,
-            "failed": bool(record.answer.failure), "x": record.x, "outputs": outputs[index],
+            "failed": bool(record.answer.failure), "x": record.x[:count], "outputs": outputs[index],
+            "case": scoring.problem.at(record.x).case,
         })  # fmt: skip
     x0 = scoring.problem.variables.x0
     starts = (
@@ -82,11 +71,9 @@ def _add_history(
     failures = [(i + 1, record) for i, record in enumerate(records) if record.answer.failure]
     result.update(nfev=len(records), nfail=len(failures))
     for number, record in failures[:1]:
-        result.first_failure = {
-            "evaluation": number,
-            "cause": str(record.answer.failure),
-            "x": record.x,
-        }
+        case = result.history[number - 1]["case"]
+        cause = str(record.answer.failure) + f", in the case {case}" * bool(case)
+        result.first_failure = {"evaluation": number, "cause": cause, "x": record.x[:count]}
 
 
 def _objective(scoring: Scoring, record: Record) -> float:
@@ -108,7 +95,10 @@ def _reported(scoring: Scoring, record: Record) -> Outputs:
     )
 
 
-def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str], Array]:
+def _output_table(
+    scoring: Scoring, records: Sequence[Record], count: int
+) -> tuple[list[str], Array]:
+    """A run's x may go on beyond this count of variables, with its case's parameters."""
     problem = scoring.problem
     if problem.own_names():
         worked_on = {*problem.formulas.behind(problem.formulas.texts)}
@@ -119,6 +109,9 @@ def _output_table(scoring: Scoring, records: Sequence[Record]) -> tuple[list[str
 
         reported = (_reported(scoring, record).items() for record in records)
         named = [entries({n: b for n, b in each if is_listed(n, b)}) for each in reported]
+        parameters = problem.variables.names[count:]
+        for own, record in zip(named, records, strict=True):
+            own |= entries({n: problem.design(record.x)[n] for n in parameters})
         names = list(dict.fromkeys(name for each in named for name in each))
         return names, np.array([[each.get(name, np.nan) for name in names] for each in named])
     layout = scoring.layout
@@ -155,7 +148,7 @@ def _add_rows(
             "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
             "value": value, "multiplier": weight, "multiplier_error": float(errors[index]),
             "active": bool(is_active),
-            "violated": bool(excess > allowed[index]),
+            "violated": bool(excess > allowed[index]), "case": "", "corner": "",
         })  # fmt: skip
     result["constraints" if scoring.problem.h is None else "terms"] = rows
     for kind in ("eq", "le", "ge"):

@@ -25,7 +25,7 @@ from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
 
-_EVIDENCE = ("certificate", "gap", "price", "probe", "neighbour")  # what verdicts rest on
+_EVIDENCE = ("certificate", "gap", "price", "probe", "neighbour", "case")  # what verdicts rest on
 _REPEAT = "repeat"
 _TWIN = 1e-10  # of a variable's size
 
@@ -52,6 +52,14 @@ class Evaluator:
         self._checks: list[Record] = []  # for an outage; they follow their batch in the records
 
     @property
+    def source(self) -> "Evaluator":
+        return self
+
+    @property
+    def left(self) -> int:
+        return self.budget - len(self.records)
+
+    @property
     def width(self) -> int:
         return (self._journal and self._journal.next_width()) or self._workers.width
 
@@ -74,7 +82,8 @@ class Evaluator:
             if record.values is not None:
                 return record
             if not inside:
-                start = self.problem.words.start
+                case = self.problem.at(record.x).case
+                start = self.problem.words.start + f", in the case {case}," * bool(case)
                 raise StartFailed(f"the evaluation at {start} failed: {record.answer.failure}")
         offsets = np.array([record.x for record in inside]) - variables.x0
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
@@ -100,7 +109,7 @@ class Evaluator:
         """Further runs of known designs."""
         if self._workers.is_by_hand and not (self._journal and self._journal.has_repeats(points)):
             return self._twins(points)
-        affordable, done = list(points[: self.budget - len(self.records)]), {}
+        affordable, done = list(points[: self.left]), {}
         self.rounds += -(-len(affordable) // self.width)
         try:
             for index, record in self._obtain(affordable, _REPEAT, self.width, again=True):
@@ -128,13 +137,17 @@ class Evaluator:
     def keep_folder_of(self, record: Record) -> None:
         self._kept_folder = record.answer.folder
 
+    def find(self, x: Array) -> Record | None:
+        """If this point has been run."""
+        return self._known.get(key_of(x))
+
     def record_at(self, x: Array) -> Record:
         return self._known[key_of(x)]
 
     def rule_out_outage(self) -> None:
         """Raises Outage unless the latest failures, if there are any, belong to their points."""
         try:
-            self._check_witnesses(self.budget - len(self.records))
+            self._check_witnesses(self.left)
         finally:
             self._file([])
 
@@ -158,16 +171,16 @@ class Evaluator:
     def _best_under_other_constants(self, entries: list[Entry]) -> list[Array]:
         """Of the runs with the latest ones, such as a coarser mesh; with today's in their place."""
         variables, scoring = self.problem.variables, self.scoring
-        held = [each.x[~variables.free] for each in entries if not each.failure][-1:]
-        if not held or (held[0] == variables.x0[~variables.free]).all():
+        held = [each.x[variables.is_fixed] for each in entries if not each.failure][-1:]
+        if not held or (held[0] == variables.x0[variables.is_fixed]).all():
             return []
         runs = [
             scoring.record(each.x, each.answer, "journal")
             for each in entries
-            if not each.failure and (each.x[~variables.free] == held[0]).all()
+            if not each.failure and (each.x[variables.is_fixed] == held[0]).all()
         ]
         runs.sort(key=lambda run: Standing.of(run.objective, run.violation, DEFAULT_TOLERANCE))
-        designs = (np.where(variables.free, run.x, variables.x0) for run in runs)
+        designs = (np.where(variables.is_fixed, variables.x0, run.x) for run in runs)
         return list(islice(filter(scoring.allows, designs), 1))
 
     def _take_earlier(self, entries: list[Entry]) -> list[Record]:
@@ -180,7 +193,7 @@ class Evaluator:
             self.scoring.record(entry.x, entry.answer, "journal")
             for entry in entries
             if not (entry.failure or self.scoring.allows(entry.x))
-            and (variables.free | (entry.x == variables.x0)).all()
+            and (~variables.is_fixed | (entry.x == variables.x0)).all()
         ]
         return inside
 
@@ -197,8 +210,8 @@ class Evaluator:
     def _gather(self, points: Sequence[Array], purpose: str) -> list[Record]:
         keys = [self._key(x, purpose) for x in points]
         new = {key: x for key, x in zip(keys, points, strict=True) if key not in self._known}
-        affordable = list(new.values())[: self.budget - len(self.records)]
-        spare_budget = self.budget - len(self.records) - len(affordable)
+        affordable = list(new.values())[: self.left]
+        spare_budget = self.left - len(affordable)
         width = self.width
         self.rounds += -(-len(affordable) // width) * (purpose != "journal")
         done: dict[int, Record] = {}
@@ -256,14 +269,15 @@ class Evaluator:
             self._paid.add(key_of(record.x))
             if journal and (self.records or not record.answer.failure):
                 journal.append(self.scoring.entry(record, width)._replace(repeat=again))
-            elif journal and not answer.failure and self._is_misstated(record.answer):
+            elif journal and not answer.failure and self._is_misstated(record):
                 # A failure at x0 must not greet the next run. But a misspelt name loses nothing.
                 journal.append(Entry(record.x, answer))
             self._keeper.add(record.answer, Standing(record.violation, record.objective))
             yield unpaid[place], self._announce(record)
 
-    def _is_misstated(self, answer: Answer) -> bool:
-        return answer.is_blamed_on(Blame.FORMULA) or bool(self.problem.lacks(answer.outputs))
+    def _is_misstated(self, record: Record) -> bool:
+        lacking = self.problem.at(record.x).lacks(record.answer.outputs)
+        return record.answer.is_blamed_on(Blame.FORMULA) or bool(lacking)
 
     def _pay(self, jobs: list[Request]) -> Iterator[tuple[int, Answer]]:
         started, programs = time.perf_counter(), self._programs

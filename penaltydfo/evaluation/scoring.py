@@ -41,6 +41,10 @@ class Scoring:
                 self.outer = composite_outer(self.layout.h, self.layout.terms_of_h)
         return self.layout.values(x, outputs)
 
+    @property
+    def reshaped(self) -> set[str]:
+        return self.layout.reshaped if hasattr(self, "layout") else set()
+
     def record(self, x: Array, answer: Answer, purpose: str) -> Record:
         if (answer := self.problem.judged(x, answer)).failure:
             return Record(x, purpose, answer)

@@ -2,7 +2,7 @@
 
 A job takes a plan and gives an end, just as a single search does. It says which plans come next,
 when a search is beaten, and what the ends add up to. It hands each plan to an inner job, so jobs
-nest: `Starts` around `choices` around `Searches.run`.
+nest: see `Optimisation`.
 """
 
 from collections.abc import Callable
@@ -27,12 +27,13 @@ class Searches:
         self.runs, self._free = runs, first.free
         self._widest = LocalSearch(runs, first)  # the latest one of all the free variables
         self._unused: Plan | None = first
+        self._by_names = {self._names(first): self._widest}  # likewise, for each choice of names
 
     def run(self, plan: Plan) -> End:
         is_new = plan.settled is None and plan is not self._unused
         search, self._unused = LocalSearch(self.runs, plan) if is_new else self._widest, None
         if np.array_equal(plan.free, self._free):
-            self._widest = search
+            self._widest = self._by_names[self._names(plan)] = search
         end = search.run(plan)
         if self.runs.monitor.was_stopped:
             raise CalledOff
@@ -40,4 +41,9 @@ class Searches:
 
     def cut_short(self, reason: Reason, everywhere: bool = False) -> End:
         """At the best run since the latest start, or of all."""
-        return self._widest.cut_short(reason, everywhere)
+        searches = self._by_names.values() if everywhere else [self._widest]
+        ends = [each.cut_short(reason, everywhere) for each in searches]
+        return min(ends, key=lambda end: end.standing)
+
+    def _names(self, plan: Plan) -> bytes:
+        return plan.start.x[list(self.runs.evaluator.problem.variables.labels)].tobytes()

@@ -31,11 +31,11 @@ class Starts:
         self.count = 1  # of the searches that have begun
 
     def run(self, plan: Plan) -> End:
-        most, failures = self._runs.settings.starts if plan.free.any() else 1, 0
+        most, failures = self._runs.settings.starts if plan.free.any() and not plan.scouts else 1, 0
         self._add(end := self._inner(plan))
         scatter = _Scatter(end, self._variables) if most > 1 else None
         while scatter and self.count < most and end.reason not in (Reason.BUDGET, Reason.UNBOUNDED):
-            self._evaluator.keep_folder_of(self.ends[0].record)
+            self._evaluator.source.keep_folder_of(self.ends[0].record)
             while (start := self._next_start(scatter, end.scale)) is None and failures < most:
                 failures += 1
             if start is None:
@@ -50,7 +50,7 @@ class Starts:
         x = scatter.next([each.x for each in evaluator.records], self.ends[0].record.x)
         worked = np.array([each.x for each in evaluator.records if each.values is not None])
         for _ in range(_RETREATS + 1):
-            if evaluator.budget - len(evaluator.records) < 3 * (free.sum() + 2):
+            if evaluator.left < 3 * (free.sum() + 2):
                 break
             if record := self._runs.make_near([x], free, "start")[0]:
                 return record

@@ -10,11 +10,14 @@ from penaltydfo.errors import JournalError
 from penaltydfo.journal.lines import Contents
 from penaltydfo.problem.constraints import TERMS, Limit, group_limit, listed_limit
 from penaltydfo.problem.formulas.book import Formulas
-from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.problem import Aim, Problem
 from penaltydfo.problem.simulation import GROUPS, NamedSimulation, Simulation
-from penaltydfo.problem.studies.fit import Calibration
-from penaltydfo.problem.studies.statement import with_limits
+from penaltydfo.problem.studies.cases import Case
+from penaltydfo.problem.studies.conditions import Conditions
+from penaltydfo.problem.studies.fit import Calibration, data_of
+from penaltydfo.problem.studies.statement import names_of, whole_numbers, with_limits
 from penaltydfo.problem.studies.study_problem import StudyProblem
+from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
@@ -39,7 +42,7 @@ class Change(NamedTuple):
 
 def describe(problem: Problem, ingredients: dict[str, str] | None, last: Header | None) -> Header:
     """Without `ingredients` there is no simulation, since the runs are told."""
-    variables = problem.variables
+    variables = problem.all_variables
     header: Header = {
         "names": variables.names, "x0": variables.x0.tolist(),
         "lower": finite_or_none(variables.lower), "upper": finite_or_none(variables.upper),
@@ -66,8 +69,9 @@ def _of_a_study(problem: Problem) -> Header:
     return {
         "aim": aim | ({"formulas": used} if used else {}), "formulas": texts,
         "units": problem.units,
-        "shapes": {name: list(shape) for name, shape in problem.shapes.items()},
-        "formats": problem.grid.by_name(problem.variables.names), "constants": problem.constants,
+        "shapes": {name: list(shape) for name, shape in problem.of_runs.shapes.items()},
+        "formats": problem.of_runs.grid.by_name(problem.all_variables.names),
+        "constants": problem.constants,
         "log": sorted(problem.variables.names[i] for i in problem.variables.in_logs) or None,
     }  # fmt: skip
 
@@ -92,23 +96,38 @@ def problem_of(header: Header) -> Problem:
             listed_limit(k, *_sides(*sides)) for k, sides in header.get("limits", {}).items()
         ]
         return replace(problem, limits=limits)
-    aim, shapes = header["aim"], header["shapes"]
-    data = {name: from_json_list(column) for name, column in aim.get("data", {}).items()}
+    return _study_of(header, problem)
+
+
+def _study_of(header: Header, plain: Problem) -> Problem:
+    aim, variables = header["aim"], plain.variables
+    shapes = {name: tuple(map(int, shape)) for name, shape in header["shapes"].items()}
+    data, choices = data_of(aim.get("data", {})), aim.get("choices", {})
+    labels = {variables.names.index(name): list(names) for name, names in choices.items()}
+    formulas = Formulas(header.get("formulas"), [*names_of(shapes, choices), *data])
     study = StudyProblem(
-        variables=variables,
-        limits=[],
-        file=problem.file,
-        simulation=NamedSimulation(
-            shapes={name: tuple(map(int, shape)) for name, shape in shapes.items()},
-            formulas=Formulas(header.get("formulas"), [*shapes, *data]),
-        ),
-        objective=str(aim["maximize"] if "maximize" in aim else aim["minimize"]),
-        sign=-1.0 if "maximize" in aim else 1.0,
+        NamedSimulation(shapes=shapes, formulas=formulas, choices=choices),
+        replace(variables, labels=labels), [], *_aim_of(aim), file=plain.file,
         units={name: str(unit) for name, unit in header.get("units", {}).items()},
-        fit=Calibration.of(aim.get("fit")),
-        data=data,
+        second=_aim_of(aim["second"]) if "second" in aim else None,
+        fit=Calibration.of(aim.get("fit")), data=data,
+    )  # fmt: skip
+    conditions = Conditions([Case()], {})
+    if "conditions" in aim:
+        conditions = Conditions.of_description(aim["conditions"])
+    whole = whole_numbers(study.variables, conditions)
+    study = replace(study, simulation=replace(study.simulation, whole=whole))
+    ranges = {name: _sides(*sides) for name, sides in aim["limits"].items()}
+    stated = WorstCase.of(study, conditions) if conditions else study
+    return with_limits(stated, ranges, aim.get("in_cases", {}))
+
+
+def _aim_of(stated: Header) -> Aim:
+    return (
+        Aim(str(stated["maximize"]), -1.0)
+        if "maximize" in stated
+        else Aim(str(stated["minimize"]), 1.0)
     )
-    return with_limits(study, {name: _sides(*sides) for name, sides in aim["limits"].items()})
 
 
 def mismatch(path: Path, difference: str) -> JournalError:
@@ -130,6 +149,8 @@ def compare(
         raise mismatch(path, f"it has {len(then['x0'])} variables, not {len(now['x0'])}")
     if (then.get("h") is None) != (now["h"] is None):
         raise mismatch(path, "one of the two is a composite problem")
+    if is_text := sorted(_choices(then).keys() ^ _choices(now).keys()):
+        raise mismatch(path, f"{is_text[0]} takes names in only one of the two")
     conflict = (_study_conflict if "aim" in now else _conflict)(contents, now, problem)
     if conflict and not accept_changes:
         raise mismatch(path, conflict)
@@ -150,6 +171,10 @@ def compare(
     return Change(
         is_doubtful or (differs and not problem.outlives_changes), tuple(parts), restatement
     )
+
+
+def _choices(header: Header) -> Header:
+    return dict(header.get("aim", {}).get("choices", {}))
 
 
 def changes_since(then: Header, ingredients: dict[str, str], fingerprint: str) -> list[str]:

@@ -220,10 +220,13 @@ class Journal:
         contents, key = self._contents, key_of(entry.point)
         if self._is_told and place < contents.inherited and "solved" not in (contents.header or {}):
             return  # nothing has confirmed it, and nothing could
-        if not entry.failure and self._problem.lacks(entry.answer.outputs):
+        if self._problem.is_stale(entry.x, entry.answer.outputs):
+            return
+        problem = self._problem.of_runs.at(entry.x)
+        if not entry.failure and problem.lacks(entry.answer.outputs):
             self._incomplete.append(entry.answer.outputs)
             return
-        entry = entry._replace(answer=self._problem.judged(entry.x, entry.answer))
+        entry = entry._replace(answer=problem.judged(entry.x, entry.answer))
         self.streak.add(entry.x, entry.failure)
         if entry.repeat:
             self._repeats.setdefault(key, []).append(entry)

@@ -68,6 +68,7 @@ class Contents:
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
     unterminated: bool = False  # the last line is whole but lacks its newline
+    _gone: dict[str, list[str]] = field(default_factory=dict)  # names at the places −1, −2, ...
 
     def take_header(self, header: dict[str, Any]) -> None:
         """One that carries a note marks no change of the problem."""
@@ -106,6 +107,27 @@ class Contents:
         if before["names"] != now["names"] and sorted(before["names"]) == sorted(now["names"]):
             order = [before["names"].index(name) for name in now["names"]]
             self.entries = [e._replace(x=e.x[order], asked=None) for e in self.entries]
+        for name, alternatives in now["aim"].get("choices", {}).items():
+            if earlier := before.get("aim", {}).get("choices", {}).get(name):
+                self._follow_choices(name, now["names"].index(name), earlier, alternatives)
+
+    def _follow_choices(
+        self, variable: str, index: int, before: dict[str, Any], now: dict[str, Any]
+    ) -> None:
+        """A name keeps its runs wherever it moves. Their failures may have been its properties'."""
+        if list(before.items()) == list(now.items()):
+            return
+        gone = self._gone.setdefault(variable, [])
+        gone += [name for name in before if name not in now and name not in gone]
+        names = dict(enumerate(before)) | {-1 - place: name for place, name in enumerate(gone)}
+        places = {name: -1 - place for place, name in enumerate(gone)}
+        places |= {name: place for place, name in enumerate(now)}
+        for place, entry in enumerate(self.entries):
+            name, x = names[int(entry.x[index])], entry.x.copy()
+            x[index] = places[name]
+            self.entries[place] = entry._replace(x=x, asked=None)
+            if entry.failure and before.get(name) != now.get(name):
+                self.withdrawn.add(place)
 
     def add(self, entry: Entry) -> Entry:
         """A told run has the width of the batch that it answers."""

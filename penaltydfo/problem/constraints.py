@@ -34,6 +34,13 @@ class Limit:
     cheap: Callable[[Array], Any] | None = None  # gives it from x, if no formula does
     matrix: Array | None = None  # if that function is linear
     is_unrelaxable: Any = False  # for each entry: whether no point may cross it
+    cases: tuple[str, ...] = ()  # in which it holds, if not in all
+    aim: str = ""  # the key of an objective, if it limits the quantity as that
+
+    @property
+    def key(self) -> str:
+        """Of its quantity among a design's."""
+        return self.aim or self.output
 
     def value_at(self, x: Array) -> Array:
         assert self.cheap

@@ -7,9 +7,9 @@ from penaltydfo.support.text import near_match
 
 _SYNONYMS = {
     "lower": "min", "lb": "min", "low": "min", "minimum": "min", "upper": "max", "ub": "max",
-    "high": "max", "maximum": "max", "x0": "start", "initial": "start", "value": "start",
+    "high": "max", "maximum": "max", "x0": "start", "initial": "start",
     "eq": "equals", "target": "equals", "tol": "tolerance", "constraints": "limits",
-    "objective": "minimize", "integer": "step", "integrality": "step", "choices": "values",
+    "objective": "minimize", "integer": "step", "integrality": "step", "options": "choices",
 }  # fmt: skip
 
 

@@ -124,6 +124,14 @@ def entries(named: Mapping[str, Any]) -> dict[str, float]:
     return flat
 
 
+def entries_or_text(named: Mapping[str, Any]) -> dict[str, Any]:
+    """Likewise, with each text in its place."""
+    flat: dict[str, Any] = {}
+    for name, value in named.items():
+        flat |= {name: value} if isinstance(value, str) else entries({name: value})
+    return flat
+
+
 def mean_of(runs: Sequence[Outputs]) -> Outputs:
     """What is not the same kind of number in every run keeps its first value."""
     means = dict(runs[0])

@@ -1,6 +1,6 @@
 """The validated problem: a simulation, and what is wanted of its named outputs."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -41,6 +41,15 @@ class Quantities(NamedTuple):
     faults: Mapping[str, str] = {}  # why a formula has no value
 
 
+class Aim(NamedTuple):
+    name: str
+    sign: float  # −1 if it is maximised
+
+    @property
+    def sense(self) -> str:
+        return "maximize" if self.sign < 0 else "minimize"
+
+
 @dataclass(frozen=True)
 class Problem:
     """As `minimize` states it. `StudyProblem` is the other kind, and overrides what differs."""
@@ -64,6 +73,8 @@ class Problem:
     file: str = ""  # the name of its model file or study file
     grid: Grid = Grid({})  # the values of x that a program's input can hold
     unsplit: frozenset[str] = frozenset()  # formulas whose pieces change from run to run
+    second: Aim | None = None  # the other objective of a trade-off
+    case: str = ""  # its name, if this is one case of a study
 
     @property
     def h_name(self) -> str | None:
@@ -82,11 +93,45 @@ class Problem:
     def formulas(self) -> Formulas:
         return getattr(self.simulation, "formulas", Formulas())
 
+    @property
+    def aims(self) -> list[Aim]:
+        return [Aim(self.objective, self.sign), *([self.second] if self.second else [])]
+
+    def key_of_aim(self, name: str) -> str:
+        """Among a design's quantities, where a limit on the same name may see another value."""
+        return name
+
+    @property
+    def of_runs(self) -> "Problem":
+        """As single runs answer it. It is another problem if a design takes several."""
+        return self
+
+    def at(self, x: Array) -> "Problem":
+        """As it applies to this run."""
+        return self
+
+    @property
+    def all_variables(self) -> Variables:
+        """With the parameters of any cases."""
+        return self.variables
+
+    def runs_for(self, x: Array) -> list[Array]:
+        """Those that judge a design."""
+        return [x]
+
+    def joined(self, x: Array, runs: Sequence[tuple[Array, Answer]]) -> tuple[Array, Answer]:
+        """The design as it was run, which may be rounded, and its answer."""
+        return runs[0]
+
+    def is_stale(self, x: Array, outputs: Outputs) -> bool:
+        """Whether a recorded run was given something that has changed since."""
+        return False
+
     @cached_property
     def wanted(self) -> list[str]:
-        """The objective, and the quantities with limits."""
+        """The objectives, and the quantities with limits."""
         limited = (each.output for each in self.limits if not each.is_optional)
-        return list(dict.fromkeys([self.objective, *limited]))
+        return list(dict.fromkeys([*(aim.name for aim in self.aims), *limited]))
 
     @cached_property
     def needed(self) -> list[str]:
@@ -139,8 +184,8 @@ class Problem:
     @property
     def fixed(self) -> Design:
         """The variables that are constants, which a told run need not repeat."""
-        is_free = design_of(self.variables.free.astype(float), self.shapes)
-        return {n: v for n, v in self.design(self.variables.x0).items() if not np.any(is_free[n])}
+        is_fixed = design_of(self.variables.is_fixed.astype(float), self.shapes)
+        return {n: v for n, v in self.design(self.variables.x0).items() if np.all(is_fixed[n])}
 
     def design(self, x: Array) -> Design:
         return design_of(x, self.shapes, self.variables.catalogues.whole)
@@ -161,6 +206,13 @@ class Problem:
 
     def lacks(self, outputs: Outputs) -> list[str]:
         return [name for name in self.needed if find(outputs, name) is None]
+
+    @property
+    def effort(self) -> int:
+        """What the runs of a solve grow with: n + 1, times the searches that it is worth."""
+        rivals = sum(len(names) - 1 for names in self.variables.labels.values())
+        searches = (1 + (rivals + 1) // 2) * (1 + 2 * bool(self.second))
+        return (int(self.variables.free.sum()) + 1) * searches
 
     def why_missing(self, name: str, outputs: Outputs) -> str:
         if self.formulas.user_of(name) and name not in self.wanted:

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from penaltydfo.options import Constants, Options, resolve
-from penaltydfo.problem.variables.variables import Variables
 
 DEFAULT_TOLERANCE = 1e-6
-_EVALUATIONS_PER_POINT = 200  # the default budget is this times n + 1
+_EVALUATIONS_PER_POINT = 200  # the default budget is this times a problem's effort
 
 
 def positive_number(value: Any, label: str) -> float:
@@ -96,7 +95,9 @@ class Settings:
         None, _gap, "Stop once no more than this is left to gain, such as 0.5%."
     )
     feasibility_tol: float | None = _setting(None, positive_number, "The violation allowed.")
-    max_evals: int | None = _setting(None, positive_count, "The budget; by default 200 (n + 1).")
+    max_evals: int | None = _setting(
+        None, positive_count, "The budget; by default 200 (n + 1) for a plain job."
+    )
     starts: int = _setting(1, positive_count, "The most local searches to run.")
     penalty: str = _setting("l1", _one_of("l1", "linf"), "The penalty's norm: l1 or linf.")
     preset: str = _setting("default", _one_of("default", "paper"), "default, or paper.")
@@ -133,8 +134,8 @@ class Settings:
             return share_of(self.gap_tol) * abs(objective)
         return self.gap_tol or 0.0
 
-    def budget(self, variables: Variables) -> int:
-        return self.max_evals or _EVALUATIONS_PER_POINT * (int(variables.free.sum()) + 1)
+    def budget(self, effort: int) -> int:
+        return self.max_evals or _EVALUATIONS_PER_POINT * effort
 
 
 MEANINGS: Mapping[str, str] = {each.name: each.metadata["meaning"] for each in fields(Settings)}

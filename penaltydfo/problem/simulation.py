@@ -12,6 +12,7 @@ import numpy as np
 from penaltydfo.errors import EvaluationFailed, OutputError, OutputTypeError
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.outputs import Block, Outputs, Printed, is_housekeeping, raw_outputs
+from penaltydfo.problem.variables.choices import Alternatives, properties_of
 from penaltydfo.support.arrays import Array
 
 GROUPS = ("eq", "le", "ge")
@@ -55,12 +56,18 @@ class Simulation:
 
 
 class GivenDesign(dict[str, Any]):
-    """Its keys are the variables. Known formulas can be looked up too."""
+    """Its keys are the variables. Known formulas and properties can be looked up too."""
 
     known: Mapping[str, Any] = {}
+    properties: frozenset[str] = frozenset()  # among those
+    looked_up: frozenset[str] = frozenset()
 
     def __missing__(self, name: str) -> Any:
-        return self.known[name]
+        value, self.looked_up = self.known[name], self.looked_up | {name}
+        return value
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self or name in self.known else default
 
 
 @dataclass(frozen=True)
@@ -72,23 +79,34 @@ class NamedSimulation(Simulation):
     formulas: Formulas = field(default_factory=Formulas)
     whole: frozenset[int] = frozenset()  # the entries of x that are whole numbers
     used: frozenset[str] = frozenset()  # the outputs that the study names
+    choices: Mapping[str, Alternatives] = field(default_factory=dict)  # by variable
+
+    def design(self, x: Array) -> Design:
+        design = design_of(x, self.shapes, self.whole)
+        return design | {n: list(names)[int(design[n])] for n, names in self.choices.items()}
+
+    def properties(self, x: Array) -> dict[str, Any]:
+        return properties_of(self.choices, self.design(x)) if self.choices else {}
 
     def given(self, x: Array) -> Design:
-        design = design_of(x, self.shapes, self.whole)
+        design, properties = self.design(x), self.properties(x)
         names = list(filter(self.formulas.is_known, self.formulas.texts))
-        if not (names or self.whole):
+        if not (names or self.whole or self.choices):
             return design
-        given, worked = GivenDesign(design), self.formulas.work_out(design, {}, names)
-        given.known = {n: v.value.tolist() for n, v in worked.items() if not isinstance(v, str)}
+        given, worked = GivenDesign(design), self.formulas.work_out(design | properties, {}, names)
+        values = {n: v.value.tolist() for n, v in worked.items() if not isinstance(v, str)}
+        given.known, given.properties = properties | values, frozenset(properties)
         return given
 
     def __call__(self, x: Array) -> Outputs:
-        if (outputs := self.function(self.given(x), *self.args)) is None:
+        """The properties that it has read join the outputs, which hold only while they do."""
+        if (outputs := self.function(given := self.given(x), *self.args)) is None:
             raise EvaluationFailed("the simulation returned None")
         if isinstance(outputs, Printed):
             printed = outputs.in_units(self.units).items()
             outputs = {n: value for n, value in printed if n in self.used or not is_housekeeping(n)}
-        return raw_outputs(outputs)
+        read = self.formulas.behind(sorted(getattr(given, "looked_up", ())))
+        return raw_outputs(outputs) | {n: v for n, v in self.properties(x).items() if n in read}
 
 
 @dataclass(frozen=True)

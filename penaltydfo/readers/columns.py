@@ -28,7 +28,8 @@ class Columns:
         self._name_at: dict[int, str] = {}
         self._names = [*problem.variables.names, *problem.needed]
         self._x0, names = problem.variables.x0, problem.variables.names
-        self._is_given = problem.variables.free | [bool(self._index.find(n, "x.")) for n in names]
+        has_column = [bool(self._index.find(name, "x.")) for name in names]
+        self._is_given = ~problem.variables.is_fixed | has_column
         self.variables = [self._one(name, "x.") for name in compress(names, self._is_given)]
         self._outputs: dict[str, int | list[int]] = {
             name: self._output(name) for name in problem.needed

@@ -26,6 +26,7 @@ from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
 _SETTINGS = (*OF_A_STUDY, "workers")
+_BEFORE_TABLES = ("minimize", "maximize", "data", "over_cases", "over_tolerances", "journal")
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
     "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,
@@ -154,13 +155,9 @@ def _hint(line: str) -> str:
 
 
 def _check_order(data: dict[str, Any]) -> None:
-    for table in ("variables", "limits", "units", "formulas", "fit", "simulation"):
+    for table in ("variables", "limits", "units", "formulas", "fit", "cases", "simulation"):
         inner = data.get(table)
-        for key in (
-            ("minimize", "maximize", "data", "journal", *_SETTINGS)
-            if isinstance(inner, dict)
-            else ()
-        ):
+        for key in (*_BEFORE_TABLES, *_SETTINGS) if isinstance(inner, dict) else ():
             if key in data[table] and not isinstance(data[table][key], dict):
                 raise ValueError(f"{key} must come before the first [table], not in [{table}]")
 

@@ -11,6 +11,7 @@ from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.problem import Problem
 from penaltydfo.readers.cells import SheetRow, decimal_mark, number_of, read_sheet, text_of
 from penaltydfo.readers.columns import Columns
+from penaltydfo.readers.named_cells import with_numbers
 from penaltydfo.support.arrays import Array
 
 _PLAIN = {mark: re.compile(rf"[-+{mark}0-9eE\n ]*") for mark in ".,"}
@@ -20,7 +21,8 @@ ToldRun = tuple[Array, Answer]
 
 def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     """All of them, or a ValueError that names the first line which is in doubt."""
-    header, rows, delimiter = sheet = read_sheet(table, problem.variables.names, "the table")
+    sheet = with_numbers(read_sheet(table, problem.variables.names, "the table"), problem)
+    (header, rows, delimiter), problem = sheet, problem.of_runs
     columns = Columns(header.cells, header.place, problem)
     if rows and columns.are_units(list(map(text_of, rows[0].cells)), rows[0].place):
         del rows[0]
@@ -35,7 +37,15 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
     for place, column in np.argwhere(~np.isfinite(numbers[:, columns.needed]))[::-1]:
         title = header.cells[columns.needed[column]].strip()
         answers[place] = failed(f"{title} had no value in the table")
-    return list(zip(columns.designs(numbers), answers, strict=True))
+    designs = columns.designs(numbers)
+    return [(x, _in_its_case(problem, x, a)) for x, a in zip(designs, answers, strict=True)]
+
+
+def _in_its_case(problem: Problem, x: Array, answer: Answer) -> Answer:
+    """A case may have limits of its own."""
+    study = problem.at(x)
+    lacking = [] if answer.failure or study is problem else study.lacks(answer.outputs)
+    return failed(f"{lacking[0]} had no value in the table") if lacking else answer
 
 
 def _numbers(row: SheetRow, header: list[str], columns: Columns, mark: str) -> list[float]:

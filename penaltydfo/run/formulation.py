@@ -27,7 +27,7 @@ class Formulation:
     """
 
     def __init__(self, scoring: Scoring, settings: Settings, base: Array, free: Mask) -> None:
-        self._scoring, self._settings, self._layout = scoring, settings, scoring.layout
+        self.scoring, self._settings, self._layout = scoring, settings, scoring.layout
         self.base, self.free, self.count = base, free, int(free.sum())
         self._pieces, self.h = self._layout.terms_of_h, self._layout.h
         self.logs = LogVariables(scoring.problem.variables)
@@ -82,7 +82,7 @@ class Formulation:
 
     def choice(self, key: Key) -> Key:
         """The search's values for these of the discrete variables."""
-        design, is_discrete = self.base.copy(), self._scoring.problem.variables.discrete
+        design, is_discrete = self.base.copy(), self.scoring.problem.variables.discrete
         design[is_discrete] = key
         return tuple(self.logs.of_design(design)[is_discrete].tolist())
 
@@ -104,11 +104,11 @@ class Formulation:
 
     def outer(self) -> Outer | str:
         """h, or else the norm of the penalty."""
-        return (self._is_composite and self._scoring.outer) or self._settings.penalty
+        return (self._is_composite and self.scoring.outer) or self._settings.penalty
 
     def task(self, start: Record, earlier: Sequence[Record], records: list[Record]) -> Task:
         """`records` grows as the search goes on."""
-        variables, settings = self._scoring.problem.variables, self._settings
+        variables, settings = self.scoring.problem.variables, self._settings
         first = self.point(start)
         lower, upper = self.place(variables.lower, -np.inf), self.place(variables.upper, np.inf)
         assert start.values is not None
@@ -117,7 +117,7 @@ class Formulation:
         if self.levels:
             noise[: 1 + self._own] *= np.append(self.h == "l1", [self._weight] * self._own)
         levels = first.x[self.count :]
-        problem, lifted = self._scoring.problem, partial(self._lifted, x=first.x)
+        problem, lifted = self.scoring.problem, partial(self._lifted, x=first.x)
         digits = partial(last_digits.effects, problem, records, lifted)
         squared, wanted = self._squared(), settings.wanted_gap if settings.gap_tol else None
         if squared and squared.is_automatic:
@@ -141,7 +141,7 @@ class Formulation:
         )  # fmt: skip
 
     def _squared(self) -> Squared | None:
-        problem, settings = self._scoring.problem, self._settings
+        problem, settings = self.scoring.problem, self._settings
         if settings.preset == "paper" or not self.count:
             return None
         if self._is_composite and problem.h_name == "l2":
@@ -163,7 +163,7 @@ class Formulation:
             return values
         smooth, terms, limits = np.split(values, [1, 1 + self._pieces])
         if not (levels := x[self.count :]).size:
-            return np.append(self._scoring.objective(values), limits)
+            return np.append(self.scoring.objective(values), limits)
         excesses = np.append(terms - levels, -terms - levels)[: self._own]
         return np.concatenate([smooth + levels.sum(), self._weight * excesses, limits])
 

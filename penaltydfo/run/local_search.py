@@ -20,13 +20,14 @@ from penaltydfo.support.arrays import Array, Mask
 
 
 class Neighbour(NamedTuple):
-    """The next value of a discrete variable, with the continuous ones adjusted to it."""
+    """The next value of a discrete variable, or another name, with the rest adjusted to it."""
 
     variable: int
     value: float
     objective: float = np.nan
     broken: tuple[str, ...] = ()  # the limits that it cannot meet
     is_doubtful: bool = False  # its own search ended with neither a verdict nor a gap
+    is_estimate: bool = True  # no run has shown this objective
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class End:
         """For each of the problem's terms."""
         return self.formulation.by_term(self.solution.feasibility.tolerance(leniency))
 
+    def cut(self, reason: Reason) -> "End":
+        """Its verdict was not that of the whole job, which has ended for this reason."""
+        solution = replace(self.solution, reason=reason, cause=None, gap=np.nan, gap_limit=np.nan)
+        return replace(self, solution=solution, neighbours=None)
+
     def beats(self, other: "End") -> bool:
         """Between equals, a verdict beats none."""
         margin = max(self.solution.margin, other.solution.margin)
@@ -78,6 +84,7 @@ class Plan:
     gives_up: Callable[[Record, Standing], bool] | None = None  # at an iteration's design
     # If given, the latest search of all the free variables goes on, and keeps off these choices.
     settled: frozenset[Key] | None = None
+    scouts: bool = False  # it ends near an optimum, and pays for no verdict
 
 
 class LocalSearch:
@@ -92,8 +99,8 @@ class LocalSearch:
                 task = replace(task, usual_slopes=wider.solution.feasibility.first_slopes)
         self._formulation, self._oracle = formulation, SearchOracle(formulation, runs)
         self._solver = Solver(
-            replace(task, cutoff=plan.cutoff), formulation.outer(), self._oracle,
-            runs.settings.constants,
+            replace(task, cutoff=plan.cutoff, scouts=plan.scouts), formulation.outer(),
+            self._oracle, runs.settings.constants,
         )  # fmt: skip
 
     def run(self, plan: Plan) -> End:
@@ -106,7 +113,7 @@ class LocalSearch:
                 settled = frozenset(map(self._formulation.choice, plan.settled))
                 solution = self._solver.resume(self._formulation.point(plan.start), settled)
         if solution.reason in (Reason.INFEASIBLE, Reason.UNBOUNDED, Reason.STALLED, Reason.FAILED):
-            self._runs.evaluator.rule_out_outage()
+            self._runs.evaluator.source.rule_out_outage()
         return self._end(solution)
 
     def cut_short(self, reason: Reason, everywhere: bool) -> End:

@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.evaluation.designs import Designs
 from penaltydfo.evaluation.evaluator import Evaluator
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.studies.one_run import OneRun
 from penaltydfo.report.render.progress import Progress, Snapshot
 from penaltydfo.run.numerics import Numerics
 from penaltydfo.solver.task import Status
@@ -22,11 +24,16 @@ class Monitor:
         self.statuses: list[tuple[int, Snapshot]] = []  # each with the evaluations before it
         self._tolerance: Array | float = settings.feasibility_tol or settings.tolerance
         self.within_reach = np.nan  # the best objective that seems so to the current search
-        self._sign = evaluator.problem.sign
+        self._scoring = evaluator.scoring  # of the designs that it follows
         self.iterations = 0  # of all the searches
         self.was_stopped = False  # by the callback
         self._best: Record | None = None
-        evaluator.on_record = self._on_record
+        evaluator.on_record = self._on_run
+
+    def follow(self, designs: Designs) -> None:
+        """The best design is now the best of these."""
+        self._scoring, self._best, designs.on_record = designs.scoring, None, self._on_design
+        self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
 
     def begin_iteration(self, record: Record, tolerance: Array) -> None:
         """At this design, with the violation up to which each term counts as met."""
@@ -44,8 +51,8 @@ class Monitor:
             self._progress.update(self._snapshot)
         if callback := self._settings.callback:
             state = OptimizeResult(
-                x=record.x.copy(), fun=self._sign * record.objective, maxcv=record.violation,
-                nit=self.iterations, nfev=len(self._evaluator.records),
+                x=record.x.copy(), fun=self._scoring.problem.sign * record.objective,
+                maxcv=record.violation, nit=self.iterations, nfev=len(self._evaluator.records),
                 criticality=status.criticality, sigma=status.sigma, radius=status.radius,
             )  # fmt: skip
             try:
@@ -56,26 +63,35 @@ class Monitor:
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
         return not self.was_stopped
 
-    def _on_record(self, record: Record) -> None:
+    def _on_run(self, record: Record) -> None:
         if self._progress is None:
             return
         evaluator, now = self._evaluator, self._snapshot
-        if record.values is not None:
-            if self._best is None:
-                self._progress.begin(evaluator.scoring.layout, bool(self._settings.gap_tol))
-            standing = partial(evaluator.scoring.standing, tolerance=self._tolerance)
-            self._best = best = min(self._best or record, record, key=standing)
-            now = now._replace(
-                x=best.x, objective=self._sign * best.objective, violation=best.violation,
-                is_feasible=standing(best).is_feasible,
-                to_gain=max(best.objective - self.within_reach, 0.0),
-                wanted_gap=self._settings.wanted_gap(best.objective),
-            )  # fmt: skip
-        elif self._best and not now.failures:
-            self._progress.failed(str(record.answer.failure))
+        if record.values is None and now.x is not None and not now.failures:
+            case = evaluator.problem.at(record.x).case
+            self._progress.failed(str(record.answer.failure) + f" ({case})" * bool(case))
         self._snapshot = now._replace(
             evaluations=now.evaluations + 1, failures=now.failures + (record.values is None),
             replayed=evaluator.replayed, budget=evaluator.budget,
         )  # fmt: skip
-        if self._best:
+        if self._scoring is evaluator.scoring and not isinstance(evaluator.problem, OneRun):
+            self._on_design(record)
+        elif now.x is not None:
+            self._progress.update(self._snapshot)
+
+    def _on_design(self, record: Record) -> None:
+        if self._progress is None:
+            return
+        if record.values is not None:
+            self._progress.begin(self._scoring.layout, bool(self._settings.gap_tol))
+            standing = partial(self._scoring.standing, tolerance=self._tolerance)
+            self._best = best = min(self._best or record, record, key=standing)
+            problem = self._scoring.problem
+            self._snapshot = self._snapshot._replace(
+                x=best.x, name=problem.objective, objective=problem.sign * best.objective,
+                violation=best.violation, is_feasible=standing(best).is_feasible,
+                to_gain=max(best.objective - self.within_reach, 0.0),
+                wanted_gap=self._settings.wanted_gap(best.objective),
+            )  # fmt: skip
+        if self._snapshot.x is not None:
             self._progress.update(self._snapshot)

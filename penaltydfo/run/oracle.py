@@ -23,7 +23,7 @@ class SearchOracle:
 
     @property
     def left(self) -> int:
-        return self._evaluator.budget - len(self._evaluator.records)
+        return self._evaluator.left
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Sample]:
         """A design that a known limit rules out fails without a run."""

@@ -1,11 +1,12 @@
 """The one store of runs that all the searches of a solve share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import NamedTuple
 
-from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.designs import Designs, Ledger
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.run import first_design
 from penaltydfo.run.monitor import Monitor
@@ -13,13 +14,19 @@ from penaltydfo.support.arrays import Array, Mask
 
 
 class Reshaped(Exception):
-    """A formula's pieces have changed in number, so the search must take its value instead."""
+    """These formulas' pieces have changed in number, so the search must take their values."""
 
 
 class Runs(NamedTuple):
-    evaluator: Evaluator
+    evaluator: Ledger
     monitor: Monitor
     settings: Settings
+
+    def seen_as(self, problem: Problem, tried: Iterable[Array] = ()) -> "Runs":
+        """As the designs of this problem, which the monitor follows from now on."""
+        designs = Designs(self.evaluator.source, problem, tried)
+        self.monitor.follow(designs)
+        return self._replace(evaluator=designs)
 
     def so_far(self) -> list[Record]:
         return [*self.evaluator.earlier, *self.evaluator.records]
@@ -31,8 +38,8 @@ class Runs(NamedTuple):
         is_allowed = [evaluator.scoring.allows(x) for x in designs]
         with self.monitor.numerics.for_the_user():
             records = iter(evaluator.evaluate(list(compress(designs, is_allowed)), purpose))
-        if evaluator.scoring.layout.reshaped:
-            raise Reshaped
+        if names := evaluator.scoring.reshaped:
+            raise Reshaped(*names)
         return [*(next(records) if each else None for each in is_allowed), *records]
 
     def make_near(self, designs: Sequence[Array], free: Mask, purpose: str) -> list[Record | None]:

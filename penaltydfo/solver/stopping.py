@@ -7,6 +7,7 @@ import numpy as np
 
 from penaltydfo.solver.discrete.cutoff import Cutoff
 from penaltydfo.solver.gap.good_enough import GoodEnough
+from penaltydfo.solver.gap.scout import Scout
 from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.presets import Preset
@@ -31,7 +32,7 @@ class Stopping:
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._good_enough, self._leads = GoodEnough(goal), 0
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
-        self._cutoff = Cutoff(goal)
+        self._cutoff, self._scout = Cutoff(goal), Scout(goal)
         self._at_a_jump = np.inf  # the objective at the last stall there
         self._slides_in_vain = 0
         self._stall: Ending | None = None  # while its gap is being measured
@@ -65,6 +66,8 @@ class Stopping:
             return beaten
         if self._runaway.is_crawling():
             return self._if_unbounded() or Review.STEP_AGAIN
+        if self._search.task.scouts and (scouted := self._scout.before(step)):
+            return scouted
         if self._search.task.gap_tolerance:
             return self._good_enough.before(step)
         return Review.TAKE_THE_STEP
@@ -74,7 +77,12 @@ class Stopping:
 
     def _review(self, ending: Ending) -> Ending | None:
         """None if the search is to go on."""
-        is_final = ending.reason in (Reason.UNBOUNDED, Reason.STOPPED, Reason.BEATEN)
+        is_final = ending.reason in (
+            Reason.UNBOUNDED,
+            Reason.STOPPED,
+            Reason.BEATEN,
+            Reason.SCOUTED,
+        )
         if is_final or ending.cause is Cause.SLOW:
             return ending
         if not ending.reason.is_certified and (unbounded := self._if_unbounded()):

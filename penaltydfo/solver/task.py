@@ -103,6 +103,7 @@ class Task:
     usual_slopes: Array | float = 0.0  # of each output, scaled, if x0 may be too good to show them
     catalogues: Catalogues = field(default_factory=Catalogues)
     cutoff: float | None = None  # it gives up once it clearly has no feasible point below this
+    scouts: bool = False  # it ends once its steps promise little, with no verdict
     noise_share: float = 0.0  # of the objective, in place of its `noise`
     zeros: Array | float = np.nan  # each output's value where its quantity is zero, if known
     owners: Indices | None = None  # terms with the same one are pieces of one limit

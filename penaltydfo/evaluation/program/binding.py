@@ -20,7 +20,8 @@ class Programs:
     """Those that a problem is or names are known at once. Others show when they first run."""
 
     def __init__(self, problem: Problem, notices: Notices) -> None:
-        self._problem, self._notices = problem, notices
+        self._problem = problem = problem.of_runs
+        self._notices = notices
         self._known = _merged([each.ingredients() for each in programs_in(problem)])
         self._known |= _formulas_taken(problem)
         self.ingredients, self.timeout, self.have_run = self._known, 0.0, False
@@ -52,7 +53,8 @@ def programs_in(problem: Problem) -> list[ExternalProgram]:
 
 def bare_whole_numbers(problem: Problem) -> list[str]:
     """The variables that a template gets without a decimal point."""
-    names, whole = problem.variables.names, problem.variables.catalogues.whole
+    names = problem.variables.names
+    whole: frozenset[int] = getattr(problem.simulation, "whole", frozenset())
     places = places_of(names, len(names))
     placeholders = (p for each in programs_in(problem) for p in each.placeholders(False))
     bare = {i for each in placeholders if not each.format for i in each.entries(places)}
@@ -61,13 +63,13 @@ def bare_whole_numbers(problem: Problem) -> list[str]:
 
 def on_the_grid(problem: Problem) -> Problem:
     """With a start and bounds that the formats of its programs can write."""
-    return problem.on(Grid(formats)) if (formats := _formats(problem)) else problem
+    return problem.on(Grid(formats)) if (formats := _formats(problem.of_runs)) else problem
 
 
 def match_names(problem: Problem) -> Simulation:
     """With each program that is called directly taking x in the problem's order."""
 
-    if problem.placeholder_names() is not None:
+    if problem.of_runs.placeholder_names() is not None:
         return problem.simulation
 
     def matched(function: Any) -> Any:
@@ -99,7 +101,8 @@ def _formats(problem: Problem) -> dict[int, list[NumberFormat]]:
             for each in program.placeholders():
                 for index in each.entries(places) if each.format else ():
                     formats.setdefault(index, []).extend(filter(None, [each.format]))
-    return {index: found for index, found in formats.items() if index < len(names)}
+    numbers = set(range(len(names))).difference(problem.variables.labels)
+    return {index: found for index, found in formats.items() if index in numbers}
 
 
 def _formulas_taken(problem: Problem) -> dict[str, str]:
@@ -148,7 +151,9 @@ def _doubts(problem: Problem, programs: tuple[Witnessed, ...]) -> Iterator[str]:
                 "problem has. It takes what it is given by position: check the order."
             )
     worked_on = problem.formulas.behind([*problem.formulas.texts, *problem.wanted])
-    unused = [[n for n in each.unused if array_of(n) not in worked_on] for each in programs]
+    taken = (p.spellings[0] for each in programs_in(problem) for p in each.placeholders())
+    used = {*worked_on, *(name.rpartition(".")[0] for name in (*worked_on, *taken))}  # metal.E
+    unused = [[n for n in each.unused if array_of(n) not in used] for each in programs]
     if unused and (ignored := [name for name in unused[0] if all(name in u for u in unused)]):
         yield (
             f"The template of {programs[0].title} has no placeholder for {listing(ignored)}, so "

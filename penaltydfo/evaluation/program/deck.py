@@ -39,7 +39,7 @@ class Deck:
 
     def __init__(self, text: str, is_bytes: bool = False) -> None:
         self._parts: list[str | Placeholder] = []
-        end = 0
+        self._is_bytes, end = is_bytes, 0
         for found in _PLACEHOLDER.finditer(text):
             part = found[1] or _placeholder(found[0], found[2], is_bytes)
             self._parts += [text[end : found.start()], part]
@@ -47,12 +47,19 @@ class Deck:
         self._parts.append(text[end:])
         self.placeholders = [part for part in self._parts if isinstance(part, Placeholder)]
 
-    def fill(self, x: Sequence[float], places: Places) -> str:
+    def fill(self, x: Sequence[float | str], places: Places) -> str:
         def written(part: Placeholder) -> str:
-            write = part.format.write if part.format else plainly
-            return " ".join(write(x[index]) for index in part.entries(places)) or part.text
+            values = [x[index] for index in part.entries(places)]
+            return " ".join(self._write(part, each) for each in values) if values else part.text
 
         return "".join(part if isinstance(part, str) else written(part) for part in self._parts)
+
+    def _write(self, part: Placeholder, value: float | str) -> str:
+        if not isinstance(value, str):
+            return part.format.write(value) if part.format else plainly(value)
+        if part.format:
+            raise ValueError(f"{part.text} has a number's format, but it stands for {value!r}")
+        return value.encode().decode("latin-1") if self._is_bytes else value
 
 
 class Template:

@@ -20,7 +20,7 @@ from penaltydfo.evaluation.program.deck import Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.evaluation.program.reader import OutputReader
 from penaltydfo.problem.answer import Failure, Witnessed
-from penaltydfo.problem.outputs import entries
+from penaltydfo.problem.outputs import entries_or_text
 from penaltydfo.problem.simulation import GivenDesign
 from penaltydfo.support.text import array_of, listing, near_match
 
@@ -90,10 +90,11 @@ class ExternalProgram:
     def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Any:
         (named, flat), is_by_name = self._named(x), isinstance(x, Mapping)
         known = self._known_formulas(x)
-        names, values = list(entries(named | known)), flat + list(entries(known).values())
+        names = list(entries_or_text(named | known))
+        values = flat + list(entries_or_text(known).values())
         places = self.places(names, len(values))
         visit, folder = folders.visit.get(folders.Visit()), folders.make(self._folder, self._keep)
-        self._inputs.write(folder, values, {"x": flat, "variables": named}, places)
+        self._inputs.write(folder, values, {"x": flat, "variables": named | known}, places)
         stale = {name: self._inputs.clear_output(folder, name) for name in self._reader.files}
         session, doubts = Session(folder, self._inputs.input, self._timeout), list[str]()
         for command in self._commands:
@@ -182,10 +183,12 @@ class ExternalProgram:
         return dict(getattr(self._reader.read(folder, {}, True, []), "lines", {}))
 
     def _known_formulas(self, x: Any) -> dict[str, Any]:
-        """Those of a study's design that the program takes."""
+        """Those of a study's design that the program takes. Its JSON input has all properties."""
         used = {array_of(name) for each in self.placeholders() for name in each.spellings}
-        known = {n: v for n, v in getattr(x, "known", {}).items() if n in used}
-        for name in (name for name, value in known.items() if not np.isfinite(value).all()):
+        used.update(() if self._inputs.templates else getattr(x, "properties", ()))
+        known = {name: x[name] for name in getattr(x, "known", {}) if name in used}
+        numbers = {name: value for name, value in known.items() if not isinstance(value, str)}
+        for name in (name for name, value in numbers.items() if not np.isfinite(value).all()):
             raise EvaluationFailed(f"the formula {name!r}, which {self.title} takes, is not finite")
         return known
 
@@ -201,7 +204,10 @@ class ExternalProgram:
     def _named(self, x: ArrayLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[float]]:
         if isinstance(x, Mapping):
             is_whole = isinstance(x, GivenDesign)  # elsewhere, 2 may be short for 2.0
-            arrays = {n: np.asarray(value, None if is_whole else float) for n, value in x.items()}
+            arrays = {
+                name: np.asarray(value, None if is_whole or isinstance(value, str) else float)
+                for name, value in x.items()
+            }
             flat = [each for array in arrays.values() for each in array.ravel().tolist()]
             return {name: array.tolist() for name, array in arrays.items()}, flat
         flat = np.asarray(x, dtype=float).ravel().tolist()

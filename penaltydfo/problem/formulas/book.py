@@ -142,6 +142,8 @@ class _Sheet:
                 raise _NoValue(found)
             return found
         if name in self._design:
+            if isinstance(self._design[name], str):
+                raise ValueError(f"{name} is text, not a number")
             return Kinked(np.asarray(self._design[name], float))
         if name in CONSTANTS and not is_quoted:
             if name in self._outputs:

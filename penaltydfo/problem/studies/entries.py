@@ -14,11 +14,15 @@ from penaltydfo.problem.outputs import entry_names
 from penaltydfo.problem.problem import check_size
 from penaltydfo.problem.simulation import Shapes
 from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
+from penaltydfo.problem.variables.choices import place_of, read_choices
 from penaltydfo.problem.variables.variables import NO_BOUND, Variables, read_variables, real_array
 from penaltydfo.support.arrays import Array
 
-_VARIABLE_KEYS = ("start", "min", "max", "unit", "scale", "step", "values", "log")
-_LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit")
+_VARIABLE_KEYS = (
+    "start", "min", "max", "unit", "scale", "step", "values", "log", "value", "tolerance",
+    "choices",
+)  # fmt: skip
+_LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit", "cases")
 _FINEST_STEP = 1e-12  # of the variable
 
 Table = dict[str, dict[str, Any]]  # for each name, its keys
@@ -29,7 +33,23 @@ def variable_table(given: Any) -> Table:
         given = {name: _unless_constant(entry) for name, entry in given.items()}
     if not (variables := table_of(given, "variables", _VARIABLE_KEYS)):
         raise ValueError("variables is empty: a study needs at least one")
-    return variables
+    return {name: _spelt_out(name, keys) for name, keys in variables.items()}
+
+
+def _spelt_out(name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """A constant is a range of one value, and a choice takes the places of its names."""
+    if "choices" in keys:
+        for key in sorted(keys.keys() - {"choices", "start"}):
+            raise ValueError(f"{name} has choices, so it takes no {key}")
+        names = read_choices(name, keys["choices"])
+        start = place_of(name, names, keys.get("start", next(iter(names))))
+        return {"choices": names, "values": range(len(names)), "start": start}
+    if "value" not in keys:
+        return keys
+    for key in sorted(keys.keys() - {"value", "unit", "tolerance"}):
+        raise ValueError(f"{name} has a value, which makes it a constant, so it takes no {key}. "
+                         "Did you mean 'start'?")  # fmt: skip
+    return keys | {"min": keys["value"], "max": keys["value"]}
 
 
 def limit_table(given: Any) -> Table:
@@ -52,6 +72,10 @@ def read_named_variables(variables: Table) -> tuple[Variables, Shapes]:
     found = replace(read_variables(start, Bounds(lower, upper), None, names), scale=scale)
     found = replace(found, in_logs=frozenset(np.flatnonzero(logs).tolist()))
     owners = [name for name, shape in shapes.items() for _ in range(math.prod(shape))]
+    labels = {
+        i: list(variables[n]["choices"]) for i, n in enumerate(owners) if "choices" in variables[n]
+    }
+    found = replace(found, labels=labels)
     catalogues = {i: Catalogue.of_values(listed[n]) for i, n in enumerate(owners) if n in listed}
     for i in np.flatnonzero(step > 0).tolist():
         catalogues[i] = Catalogue.of_steps(float(lower[i]), float(step[i]), lower[i], upper[i])
@@ -140,9 +164,8 @@ def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
     for each in (given := list(given)):
         if not isinstance(each, Real | np.bool_) or not _is_finite(each):
             raise ValueError(
-                f"the values of {name} must be finite numbers, not {each!r:.40}. For choices "
-                "without an order, such as materials, solve a study for each; or list a number "
-                "that orders them, such as their strength, and look the choice up from it"
+                f"the values of {name} must be finite numbers, not {each!r:.40}. For names "
+                "without an order, such as materials, use choices"
             )
     lower = _numbers(name, keys, "min", -np.inf).max()
     upper = _numbers(name, keys, "max", np.inf).min()

@@ -9,13 +9,22 @@ import numpy as np
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.settings import percentage, positive_number, share_of
 from penaltydfo.problem.studies.entries import table_of
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, finite_or_none, from_json_list
 
 CHI2 = "chi2"
 
 Data = Mapping[str, Array]  # by column; NaN where a cell is blank
 # From a table, the columns that it must have, and names that may be columns.
 ReadData = Callable[[Any, Sequence[str], Sequence[str]], Data]
+
+
+def described_data(data: Data) -> dict[str, Any]:
+    """For a journal's header."""
+    return {name: finite_or_none(column) for name, column in data.items()}
+
+
+def data_of(described: Mapping[str, Any]) -> Data:
+    return {name: from_json_list(column) for name, column in described.items()}
 
 
 class Series(NamedTuple):

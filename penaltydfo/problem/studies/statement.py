@@ -1,20 +1,17 @@
-"""From what a user states to a study, and from a told run to its answer."""
+"""From what a user states to a study."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from penaltydfo.problem.answer import Answer, failed
 from penaltydfo.problem.constraints import named_limit
 from penaltydfo.problem.formulas.book import Formulas
-from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.noise import plain_noise, read_noise
-from penaltydfo.problem.outputs import raw_outputs
-from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.simulation import NamedSimulation
+from penaltydfo.problem.problem import Aim, Problem
+from penaltydfo.problem.simulation import NamedSimulation, Shapes
+from penaltydfo.problem.studies.cases import Case, cases_named, parameter_table, read_cases
+from penaltydfo.problem.studies.conditions import Conditions, read_conditions, read_tolerances
 from penaltydfo.problem.studies.entries import (
     limit_table,
     read_named_variables,
@@ -22,11 +19,12 @@ from penaltydfo.problem.studies.entries import (
     read_units,
     variable_table,
 )
-from penaltydfo.problem.studies.fit import CHI2, Calibration, ReadData
+from penaltydfo.problem.studies.fit import CHI2, Calibration, Data, ReadData
 from penaltydfo.problem.studies.study_problem import StudyProblem
-from penaltydfo.problem.variables.variables import real_array
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.problem.variables.choices import Alternatives, properties_of
+from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.text import near_match, plural
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,9 @@ class Statement:
     noise: Any = None
     data: Any = None
     fit: Any = None
+    cases: Any = None
+    over_cases: Any = None
+    over_tolerances: Any = None
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> "Statement":
@@ -53,43 +54,119 @@ STATEMENT = tuple(each.name for each in fields(Statement))
 
 def make_study(stated: Statement, read_data: ReadData) -> Problem:
     """Its simulation has no function yet."""
-    variables = variable_table(stated.variables)
-    limits = limit_table(stated.limits)
-    objective, sign = _objective(stated)
+    variables, limits = variable_table(stated.variables), limit_table(stated.limits)
+    first, *second = _aims(stated)
     units = read_units(stated.units, variables, limits)
-    found, shapes = read_named_variables(variables)
-    fit = Calibration.of(stated.fit)
-    formulas = Formulas(fit.with_formulas(stated.formulas), shapes)
-    data = fit.columns(stated.data, formulas, read_data)
+    cases = read_cases(stated.cases, variables)
+    parameters = parameter_table(cases)
+    variables = {name: keys for name, keys in variables.items() if name not in parameters}
+    if not variables:
+        raise ValueError("the cases set every variable, so there is no design")
+    found, shapes = read_named_variables(variables | parameters)
+    choices = {
+        n: keys["choices"] for n, keys in (variables | parameters).items() if "choices" in keys
+    }
+    names, fit = names_of(shapes, choices), Calibration.of(stated.fit)
+    formulas = Formulas(fit.with_formulas(stated.formulas), names)
+    data, cases = _with_data(
+        stated.data, cases, partial(fit.columns, formulas=formulas, read=read_data)
+    )
+    conditions = read_conditions(
+        cases,
+        read_tolerances(variables, shapes),
+        stated.over_cases,
+        stated.over_tolerances,
+        bool(fit),
+    )
     simulation = NamedSimulation(
-        shapes=shapes,
+        shapes=shapes, units=units, formulas=Formulas(formulas.texts, [*names, *data]),
+        whole=whole_numbers(found, conditions), choices=choices,
+    )  # fmt: skip
+    study = StudyProblem(
+        simulation,
+        found,
+        [],
+        *first,
         units=units,
-        formulas=Formulas(formulas.texts, [*shapes, *data]),
-        whole=found.catalogues.whole,
+        fit=fit,
+        data=data,
+        second=next(iter(second), None),
     )
-    study: Problem = StudyProblem(
-        simulation, found, [], objective, sign, units=units, fit=fit, data=data
-    )
-    study = with_limits(study, {name: read_range(name, keys) for name, keys in limits.items()})
     known = list(filter(study.formulas.is_known, study.formulas.texts))
     for fault in study.quantities(found.x0, {}, known).faults.values():
         raise ValueError(fault)
-    study = _with_noise(study, stated.noise)
-    return replace(study, stated_noise=plain_noise(study.noise))
+    whole = with_limits(
+        WorstCase.of(study, conditions) if conditions else study,
+        {name: read_range(name, keys) for name, keys in limits.items()},
+        {name: cases_named(name, keys.get("cases"), cases) for name, keys in limits.items()},
+    )
+    _refuse_exact_equalities(whole)
+    whole = _with_noise(whole, stated.noise)
+    return replace(whole, stated_noise=plain_noise(whole.noise))
 
 
-def _objective(stated: Statement) -> tuple[str, float]:
-    """Its name, and −1 if it is maximised."""
+def names_of(shapes: Shapes, choices: Mapping[str, Alternatives]) -> list[str]:
+    """Of the variables, and of their properties."""
+    properties = properties_of(choices, {name: next(iter(own)) for name, own in choices.items()})
+    for name in properties.keys() & shapes.keys():
+        raise ValueError(f"{name} is both a variable and a property of a choice")
+    return [*shapes, *properties]
+
+
+def whole_numbers(variables: Variables, conditions: Conditions) -> frozenset[int]:
+    """The entries of x that a simulation gets as integers. A parameter is like a constant."""
+    others = {*conditions.tolerances, *conditions.cases[0].parameters}
+    whole = variables.catalogues.whole.difference(variables.labels)
+    return frozenset(index for index in whole if variables.names[index] not in others)
+
+
+def _aims(stated: Statement) -> list[Aim]:
     if stated.fit is not None:
         if stated.minimize is not None or stated.maximize is not None:
             raise ValueError("a fit minimises chi2, so it takes no minimize or maximize")
-        return CHI2, 1.0
-    if (stated.minimize is None) == (stated.maximize is None):
+        return [Aim(CHI2, 1.0)]
+    aims = []
+    for given, sign in ((stated.minimize, 1.0), (stated.maximize, -1.0)):
+        for name in given if isinstance(given, list | tuple) else [given] * (given is not None):
+            if not isinstance(name, str) or not name:
+                raise TypeError(f"minimize or maximize must be the name of an output, not {name!r}")
+            aims.append(Aim(name, sign))
+    if not aims:
         raise ValueError("give the name of one output, either as minimize or as maximize")
-    objective = stated.maximize if stated.minimize is None else stated.minimize
-    if not isinstance(objective, str) or not objective:
-        raise TypeError(f"minimize or maximize must be the name of an output, not {objective!r}")
-    return objective, -1.0 if stated.minimize is None else 1.0
+    if len({each.name for each in aims}) < len(aims):
+        raise ValueError("an output is named twice in minimize or maximize")
+    if len(aims) > 2:
+        raise ValueError(f"a trade-off is between two objectives: make {aims[2].name} a limit")
+    return aims
+
+
+def _with_data(
+    source: Any, cases: list[Case], columns: Callable[[Any], Data]
+) -> tuple[Data, list[Case]]:
+    """The study's, or else the first case's; and the cases with theirs read."""
+    own = {id(each.data): each for each in cases if each.data is not None}
+    if own and source is None:
+        for case in (each for each in cases if each.data is None):
+            raise ValueError(f"the case {case.name} has no data, and neither has the study")
+    tables = {key: columns(case.data) for key, case in own.items()}
+    usual = next(iter(tables.values())) if own and source is None else columns(source)
+    for key, table in tables.items():
+        for name in sorted(table.keys() ^ usual.keys()):
+            raise ValueError(
+                f"the data of {own[key].name} and of the rest differ in the column {name}"
+            )
+    return usual, [each._replace(data=tables.get(id(each.data))) for each in cases]
+
+
+def _refuse_exact_equalities(study: Problem) -> None:
+    for limit in study.limits:
+        if isinstance(study, WorstCase) and (limit.lower == limit.upper).any():
+            is_one_run = len(study.cases_of(limit.key)) == 1 and not study.toleranced
+            if study.depends_on_scenario(limit.output) and not is_one_run:
+                raise ValueError(
+                    f"{limit.output} cannot equal one number in every case and at every corner. "
+                    "Give its limit a tolerance, or list one case in it"
+                )
 
 
 def _with_noise(study: Problem, noise: Any) -> Problem:
@@ -100,10 +177,13 @@ def _with_noise(study: Problem, noise: Any) -> Problem:
     )
 
 
-def with_limits(study: Problem, ranges: Mapping[str, tuple[Array, Array]]) -> Problem:
+def with_limits(
+    study: Problem, ranges: Mapping[str, tuple[Array, Array]], cases: Mapping[str, Sequence[str]]
+) -> Problem:
+    """`cases` are those of each limit that lists any."""
     is_known = study.formulas.is_known
     limits = [named_limit(name, *sides, is_known(name)) for name, sides in ranges.items()]
-    return replace(study, limits=limits)
+    return replace(study, limits=[replace(e, cases=tuple(cases.get(e.output, ()))) for e in limits])
 
 
 def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -> Problem:
@@ -116,29 +196,3 @@ def with_simulation(study: Problem, simulate: Any, noise: Any, args: Any = ()) -
     assert isinstance(study.simulation, NamedSimulation)
     simulation = replace(study.simulation, function=simulate, args=args, used=used)
     return replace(_with_noise(study, noise), simulation=simulation)
-
-
-def told_run(study: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
-    if not hasattr(design, "keys"):
-        raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
-    design, shapes, parts = study.fixed | dict(design), study.shapes, []
-    for name, shape in shapes.items():
-        if name not in design:
-            hint = near_match(name, map(str, design.keys() - shapes.keys()))
-            raise ValueError(f"the design lacks the variable {name!r}{hint}")
-        parts.append(real_array(design[name], f"the design's {name}").ravel())
-        if parts[-1].size != math.prod(shape) or not np.isfinite(parts[-1]).all():
-            count = plural(math.prod(shape), "finite number")
-            raise ValueError(f"the design's {name} must be {count}, not {design[name]!r:.60}")
-    if outputs is None:
-        return np.concatenate(parts), failed("the run was told as failed")
-    check_keys(
-        design.keys() - dict(outputs).keys() if hasattr(outputs, "keys") else (),
-        [*shapes, *study.formulas.texts],
-        "the design",
-    )
-    raw = raw_outputs(outputs)
-    answer = study.judged(np.concatenate(parts), Answer(raw))
-    if study.lacks(raw) or any(isinstance(raw.get(name), str) for name in study.needed):
-        raise ValueError(str(answer.failure))
-    return np.concatenate(parts), answer

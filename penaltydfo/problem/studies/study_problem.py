@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.problem.answer import Blame
-from penaltydfo.problem.outputs import Outputs, entries, find
+from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.outputs import Outputs, entries_or_text, find
 from penaltydfo.problem.problem import Problem, Quantities
-from penaltydfo.problem.simulation import NamedSimulation, design_of
-from penaltydfo.problem.studies.fit import Calibration, Data
+from penaltydfo.problem.simulation import Design, NamedSimulation, design_of
+from penaltydfo.problem.studies.fit import Calibration, Data, described_data
+from penaltydfo.problem.variables.choices import properties_of
 from penaltydfo.problem.vocabulary import OF_STUDIES
-from penaltydfo.support.arrays import Array, finite_or_none
+from penaltydfo.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class StudyProblem(Problem):
         design = self._given(x)
         worked = self.formulas.work_out(design, outputs, names)
         values = {name: each for name, each in worked.items() if not isinstance(each, str)}
+        values |= {name: Kinked(values[name].value) for name in self.unsplit & values.keys()}
         faults = {name: each for name, each in worked.items() if isinstance(each, str)}
         plain = {name: v.value if v.value.ndim else float(v.value) for name, v in values.items()}
         return Quantities(design | outputs | plain | faults, values, faults)
@@ -44,7 +47,24 @@ class StudyProblem(Problem):
 
     def _given(self, x: Array) -> dict[str, Any]:
         """What the formulas know without a run."""
-        return design_of(x, self.shapes) | dict(self.data)
+        design = design_of(x, self.shapes)
+        if choices := self.simulation.choices:
+            names = self.simulation.design(x)
+            design |= {name: names[name] for name in choices} | properties_of(choices, names)
+        return design | dict(self.data)
+
+    def parts(self, x: Array, outputs: Outputs) -> list[tuple["StudyProblem", Array, Outputs]]:
+        """The runs of a design, each with the study as it applies there."""
+        return [(self, x, outputs)]
+
+    def design(self, x: Array) -> Design:
+        return self.simulation.design(x)
+
+    def is_stale(self, x: Array, outputs: Outputs) -> bool:
+        if any(x[index] < 0 for index in self.all_variables.labels):  # the name is gone
+            return True
+        now = self.simulation.properties(x)
+        return any(np.any(outputs[name] != now[name]) for name in now.keys() & outputs.keys())
 
     def _faults(self, x: Array, outputs: Outputs) -> Iterator[tuple[str, Blame]]:
         for name in self.data.keys() & outputs.keys():
@@ -62,7 +82,7 @@ class StudyProblem(Problem):
 
     def placeholder_names(self) -> list[str]:
         design = self.simulation.given(self.variables.x0)
-        return self.variables.names + list(entries(getattr(design, "known", {})))
+        return self.variables.names + list(entries_or_text(getattr(design, "known", {})))
 
     def reported(self, x: Array, outputs: Outputs) -> Quantities:
         if not self.formulas:
@@ -71,11 +91,16 @@ class StudyProblem(Problem):
         return found._replace(named=outputs | {name: found.named[name] for name in found.formulas})
 
     def described(self) -> dict[str, Any]:
-        data = {name: finite_or_none(column) for name, column in self.data.items()}
-        return {key: each for key, each in (("fit", self.fit.described()), ("data", data)) if each}
+        parts = {
+            "fit": self.fit.described(), "data": described_data(self.data),
+            "choices": self.simulation.choices,
+            "second": self.second and {self.second.sense: self.second.name},
+            "in_cases": {each.output: list(each.cases) for each in self.limits if each.cases},
+        }  # fmt: skip
+        return {key: each for key, each in parts.items() if each}
 
     def aim(self) -> dict[str, str]:
-        return {"maximize" if self.sign < 0 else "minimize": self.objective}
+        return {self.aims[0].sense: self.objective}
 
 
 def _is_same(column: Array, output: Any) -> bool:

@@ -20,7 +20,8 @@ class Objective:
 
     def __init__(self, problem: Problem, first: Quantities) -> None:
         self._problem, self.reshaped, self.h = problem, set[str](), ""
-        if problem.objective in first.formulas.keys() - problem.unsplit:
+        self._key = problem.key_of_aim(problem.objective)
+        if self._key in first.formulas:
             pairs = len(self._differences(first))
             most = _MOST_PAIRS_BESIDE_LIMITS if problem.limits else pairs
             self.h = "l1" if 1 < pairs <= most else "max"
@@ -29,7 +30,7 @@ class Objective:
 
     def values(self, now: Quantities) -> Array:
         name = self._problem.objective
-        block = np.ravel(np.nan if name in now.faults else np.asarray(find(now.named, name)))
+        block = np.ravel(np.nan if name in now.faults else np.asarray(find(now.named, self._key)))
         if block.size != 1:
             raise OutputError(f"the outputs changed between calls: {name} is no longer one number")
         if len(terms := self._terms(now)) != self.terms:
@@ -41,7 +42,7 @@ class Objective:
         return np.append(whole - np.abs(terms).sum(), terms)
 
     def _terms(self, now: Quantities) -> Array:
-        if not self.h or not (formula := now.formulas.get(self._problem.objective)):
+        if not self.h or not (formula := now.formulas.get(self._key)):
             return np.zeros(0)
         if self.h == "l1":
             return self._differences(now)
@@ -50,7 +51,7 @@ class Objective:
 
     def _differences(self, now: Quantities) -> Array:
         """max(a, b) = (a + b) / 2 + |a − b| / 2."""
-        formula = now.formulas[self._problem.objective]
+        formula = now.formulas[self._key]
         choices = formula.below if self._problem.sign > 0 else formula.above
         pairs = np.reshape([each.ravel() for each in choices if each.size == 2], (-1, 2))
         is_all = len(pairs) == len(choices) and np.isfinite(pairs).all()

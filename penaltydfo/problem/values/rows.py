@@ -35,9 +35,9 @@ class Row(NamedTuple):
 
 
 class _Split(NamedTuple):
-    """The rows of one side of a formula's limit, each of which has several terms."""
+    """The rows of one side of a formula's limit, each of which has a term for each piece."""
 
-    name: str
+    limit: Limit
     kind: RowKind
     shape: tuple[int, ...]  # of its shortfalls
     entries: list[int]
@@ -48,7 +48,7 @@ class Rows:
     """The first design fixes them, and every later one is checked against it."""
 
     def __init__(self, problem: Problem, limits: Sequence[Limit], first: Quantities) -> None:
-        self._shapes = {each.output: _shape(find(first.named, each.output)) for each in limits}
+        self._shapes = {each.key: _shape(find(first.named, each.key)) for each in limits}
         counts = [each if isinstance(each, int) else len(each) for each in self._shapes.values()]
         check_size(int(problem.variables.free.sum()), sum(counts))
         starts = dict(zip(self._shapes, np.cumsum([0, *counts]).tolist(), strict=False))
@@ -58,23 +58,24 @@ class Rows:
         self._hint = problem.reshaping_hint
         owners: list[int] = []
         for each in limits:
-            if (block := find(first.named, each.output)) is None:
+            if (block := find(first.named, each.key)) is None:
                 continue
-            formula = None if each.output in problem.unsplit else first.formulas.get(each.output)
+            formula = first.formulas.get(each.key)
             for kind, rows in _rows(each, _names(each, block, first.named)).items():
-                shape = shortfalls(formula, kind).shape if formula and kind != "eq" else (1,)
+                has_pieces = formula and {"le": formula.below, "ge": formula.above}.get(kind)
+                shape = shortfalls(formula, kind).shape if formula and has_pieces else (1,)
                 own = np.repeat(np.arange(len(rows)) + len(self.rows), shape[0]).tolist()
-                if len(own) > len(rows):
+                if has_pieces:
                     terms = slice(len(owners), len(owners) + len(own))
                     entries = [row.entry for row in rows]
-                    self._splits.append(_Split(each.output, kind, shape, entries, terms))
+                    self._splits.append(_Split(each, kind, shape, entries, terms))
                 self.rows += rows
                 owners += own
         self.owners = np.array(owners, int)  # each term's row
         rows = self.rows
         self.signs = np.array([-1.0 if row.kind == "ge" else 1.0 for row in rows])
         self.limits = np.array([row.limit for row in rows])
-        self._entries = np.array([starts[row.stated.output] + row.entry for row in rows], int)
+        self._entries = np.array([starts[row.stated.key] + row.entry for row in rows], int)
         self.equality = np.array([row.kind == "eq" for row in rows], bool)[self.owners]
 
     def terms(self, x: Array, now: Quantities) -> Array:
@@ -94,11 +95,11 @@ class Rows:
             elif block is not None:
                 numbers += block.values() if isinstance(block, dict) else [float(block)]
         terms = (self.signs * (np.array(numbers)[self._entries] - self.limits))[self.owners]
-        for name, kind, shape, entries, where in self._splits:
-            if (found := shortfalls(now.formulas[name], kind)).shape == shape:
+        for limit, kind, shape, entries, where in self._splits:
+            if (found := shortfalls(now.formulas[limit.key], kind)).shape == shape:
                 terms[where] += found.reshape(len(found), -1).T[entries].ravel()
             else:
-                self.reshaped.add(name)
+                self.reshaped.add(limit.output)
         return terms
 
 

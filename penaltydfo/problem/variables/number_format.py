@@ -89,6 +89,9 @@ class Grid:
                     raise ValueError(f"the format {written} cannot write {names[index]} = {value}")
         return Grid({i: each for i, each in self._formats.items() if i not in catalogues})
 
+    def of_first(self, count: int) -> "Grid":
+        return Grid({i: each for i, each in self._formats.items() if i < count})
+
     def snap(self, x: Array) -> Array:
         if not self._formats:
             return x

@@ -1,7 +1,7 @@
 """The start, bounds, scales and names of the variables."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,10 +25,45 @@ class Variables:
     start_broke: tuple[str, ...] = ()  # the known limits that x0 was moved to meet
     catalogues: Catalogues = field(default_factory=Catalogues)
     in_logs: frozenset[int] = frozenset()  # those that move by factors
+    labels: Mapping[int, Sequence[str]] = field(default_factory=dict)  # of those that take a name
 
     @property
     def free(self) -> Mask:
-        return self.lower < self.upper
+        """Those that a search can move."""
+        free = self.lower < self.upper
+        free[list(self.labels)] = False
+        return free
+
+    @property
+    def is_fixed(self) -> Mask:
+        return self.lower == self.upper
+
+    def part(self, first: int, end: int) -> "Variables":
+        def moved(by_place: Mapping[int, Any]) -> dict[int, Any]:
+            return {i - first: each for i, each in by_place.items() if first <= i < end}
+
+        arrays = ("x0", "lower", "upper", "scale", "names")
+        return replace(
+            self, **{key: getattr(self, key)[first:end] for key in arrays},
+            catalogues=Catalogues(moved(self.catalogues)), labels=moved(self.labels),
+            in_logs=frozenset(moved(dict.fromkeys(self.in_logs))),
+        )  # fmt: skip
+
+    def followed_by(self, others: "Variables") -> "Variables":
+        """Those do not move by factors."""
+
+        def joined(own: Mapping[int, Any], theirs: Mapping[int, Any]) -> dict[int, Any]:
+            return {**own, **{i + len(self.x0): each for i, each in theirs.items()}}
+
+        x0, lower, upper, scale = (
+            np.append(getattr(self, key), getattr(others, key))
+            for key in ("x0", "lower", "upper", "scale")
+        )
+        return replace(
+            self, x0=x0, lower=lower, upper=upper, scale=scale, names=self.names + others.names,
+            catalogues=Catalogues(joined(self.catalogues, others.catalogues)),
+            labels=joined(self.labels, others.labels),
+        )  # fmt: skip
 
     @property
     def continuous(self) -> Mask:

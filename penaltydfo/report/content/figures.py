@@ -65,6 +65,12 @@ def at_the_start(result: OptimizeResult) -> dict[str, Any] | None:
     return row if len(row["x"]) == len(result.x) and (row["x"] != result.x).any() else None
 
 
+def first_name(result: OptimizeResult, variable: str) -> str:
+    """That it had at the start, if that was run."""
+    start, names = at_the_start(result), dict(enumerate(result.choices[variable]))
+    return str(names.get(start["x"][result.names.index(variable)], "")) if start else ""
+
+
 def quantities(result: OptimizeResult, row: dict[str, Any] | None) -> dict[str, float]:
     """Of a row of the history, by name."""
     if row is None:

@@ -20,7 +20,8 @@ def points(result: OptimizeResult) -> int:
 
 
 def freedom(result: OptimizeResult) -> int:
-    return points(result) - int((result.lower < result.upper).sum())
+    is_fitted = (result.lower < result.upper) & ~np.isin(result.names, list(result.choices))
+    return points(result) - int(is_fitted.sum())
 
 
 def undetermined(names: list[str]) -> str:
@@ -39,6 +40,10 @@ def parameters(result: OptimizeResult) -> Section:
     section = Section(title, header, numeric=(1, 2, 3, 5, 6, 7), notes=[_quality(result)])
     start = figures.at_the_start(result)
     for i, name in enumerate(result.names):
+        if name in result.choices:
+            cells = [name, result.design[name], "", "", "", figures.first_name(result, name)]
+            section.rows.append(Line(cells + [""] * (len(header) - len(cells))))
+            continue
         x, lower, upper = result.x[i], result.lower[i], result.upper[i]
         error, is_free = result.standard_errors.get(name, math.nan), lower < upper
         value, spread = figures.variable(result, i, x), ""

@@ -57,8 +57,9 @@ def table(result: OptimizeResult) -> Section:
     noun = words_of(result).limit
     section = Section(
         f"{noun.capitalize()}s: {f'{violated} violated, ' if violated else ''}{counts}",
-        (noun, "value", "unit", "start", "must be", "margin", "state", multiplier_title(result)),
-        rows, numeric=(1, 3, 5, 7), gauge="margin left",
+        (noun, "value", "unit", "start", "must be", "margin", "state", "worst in",
+         multiplier_title(result)),
+        rows, numeric=(1, 3, 5, 8), gauge="margin left",
     )  # fmt: skip
     section.most = min(section.most, violated + active + _NEAREST_INACTIVE)
     section.notes = multiplier_notes(result) * any(row.cells[-1] for row in rows)
@@ -107,7 +108,7 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
     cells = [
         name, number(value), unit_of(name, result.units),
         number(first[name], 4) if name in first else "", wanted, left * (tone != "active"), state,
-        number(multiplier) if has_multiplier else "",
+        row["case"], number(multiplier) if has_multiplier else "",
     ]  # fmt: skip
     urgency = {"bad": 3.0, "active": 2.0}.get(tone, 1 / (1 + abs(margin) / size))
     return Line(cells, urgency, tone, margin / size)

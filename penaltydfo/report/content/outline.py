@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import figures, fit_wording, limits, wording
+from penaltydfo.report.content import case_wording, figures, fit_wording, limits, wording
 from penaltydfo.report.content.picture import Gallery
 from penaltydfo.report.content.section import (
     Line,
@@ -88,7 +88,8 @@ def galleries(result: OptimizeResult) -> list[Gallery]:
 def consequences(result: OptimizeResult) -> list[Section]:
     """What another limit, size or start would bring."""
     found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
-    return [each for each in (fit_wording.correlations(result), *found) if each.rows]
+    conditions = case_wording.margins(result), case_wording.tolerances(result)
+    return [each for each in (*conditions, fit_wording.correlations(result), *found) if each.rows]
 
 
 def background(result: OptimizeResult) -> list[Section]:
@@ -105,6 +106,8 @@ def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
             variables.names, variables.x0, variables.lower, variables.upper, strict=True
         )
     ]
+    for index, names in variables.labels.items():
+        rows[index] = Line([variables.names[index], names[int(variables.x0[index])], "", ""])
     title = plural(len(rows), "variable")
     yield Section(title, ("name", "start", "lower", "upper"), rows, numeric=(1, 2, 3), most=12)
     if h:
@@ -138,6 +141,10 @@ def _point(result: OptimizeResult) -> Section:
     )
     section = Section(title, header, numeric=(1, 3, 4, 5, 6, 8), gauge="within its bounds")
     for i, name in enumerate(result.names):
+        if name in result.choices:
+            cells = [name, result.design[name], "", figures.first_name(result, name)]
+            section.rows.append(Line(cells + [""] * (len(header) - len(cells))))
+            continue
         x, lower, upper = result.x[i], result.lower[i], result.upper[i]
         below, above = (limits.bound_multiplier(result, side, i) for side in ("lower", "upper"))
         side = "lower" if x == lower or below else "upper" if x == upper or above else ""
@@ -175,14 +182,18 @@ def _neighbours(result: OptimizeResult) -> Section:
         outcome += f" ({share})" * bool(share)
         if math.isnan(change):
             outcome = f"breaks {listing(row['breaks'])}" if row["breaks"] else "its run fails"
-        rows.append(
-            Line([row["name"], amount(result, row["name"], number(row["value"], 12)), outcome])
-        )
+        value, best, basis = row["value"], "", ""
+        if row["name"] not in result.choices:
+            value = amount(result, row["name"], number(value, 12))
+        elif row["breaks"] or not math.isnan(change):
+            best = "" if row["breaks"] else amount(result, objective, number(row["fun"], 3))
+            basis = "an estimate" if row["estimate"] else "a design that was run"
+        rows.append(Line([row["name"], value, outcome, best, basis]))
+    title = "The other choices" if result.choices else "The next sizes"
     return Section(
-        "The next sizes, with any continuous variables adjusted",
-        ("variable", "if it is", "then"),
-        rows,
-    )
+        f"{title}, with any continuous variables adjusted",
+        ("variable", "if it is", "then", f"best {objective}", "that is"), rows, numeric=(3,),
+    ).without_blank_columns()  # fmt: skip
 
 
 def _optima(result: OptimizeResult) -> Section:

@@ -55,6 +55,7 @@ class History:
         objectives = self._sign * self._column("objective")
         lowest = np.fmin.accumulate(np.where(self._infeasible, np.nan, objectives))
         is_best = (objectives == lowest) & ~self._infeasible
+        is_best &= not (result.cases or result.tolerances or result.front)  # no one run is best
         self._leaders = np.maximum.accumulate(np.where(is_best, np.arange(len(lowest)), -1))
 
     def objective(self) -> Iterator[Panel]:
@@ -66,7 +67,7 @@ class History:
         is_wide = 0 < self._sign * known.min() < 1e-3 * np.median(known)
         view = _log_view(known) if is_wide else _linear_view(self._sign * known, self._sign)
         yield self._panel(title, values, view, is_wide)
-        if 0 < result.gap < np.inf:
+        if 0 < result.gap < np.inf and (self._leaders >= 0).any():
             floor = result.fun - self._sign * result.gap
             left = np.where(self._sign * (values - floor) > 0, np.abs(values - floor), np.nan)
             view = _log_view(np.append(left[np.isfinite(left)], result.gap / 2))
@@ -100,7 +101,8 @@ class History:
         if not result.history or any(len(row["x"]) != len(result.x) for row in result.history):
             return
         points = np.array([row["x"] for row in result.history])
-        for i in np.flatnonzero(result.lower < result.upper)[:MOST_PANELS]:
+        is_plotted = (result.lower < result.upper) & ~np.isin(result.names, list(result.choices))
+        for i in np.flatnonzero(is_plotted)[:MOST_PANELS]:
             bounds = {"min": result.lower[i], "max": result.upper[i]}
             reach = 1e3 * (np.ptp(points[:, i]) or np.inf)  # further bounds would flatten the rest
             guides = {side: b for side, b in bounds.items() if abs(b - result.x[i]) < reach}

@@ -72,23 +72,29 @@ def _verdict(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obs
 
 def with_neighbours(result: OptimizeResult, has_others: bool) -> str:
     """The message of the continuous variables' verdict, and what was checked of the others."""
-    names = listing(list(dict.fromkeys(row["name"] for row in result.neighbours)))
+    varied = list(dict.fromkeys(row["name"] for row in result.neighbours))
+    sizes, names = ([n for n in varied if (n in result.choices) == is_named] for is_named in (0, 1))
+    changes = [f"the next value of {listing(sizes)}"] * bool(sizes)
+    changes += [f"another {listing(names)}"] * bool(names)
     better = "does better" if result.maxcv <= result.feasibility_tol else "comes closer"
     if any(abs(row["fun"] - result.fun) <= 2 * result.gap for row in result.neighbours):
         better += f" by more than {_gap(result)}"
-    checked = f"No single change to the next value of {names} {better}"
-    unchecked = "A choice further away may."
+    checked = f"No single change to {' or '.join(changes)} {better}"
+    unchecked = (
+        " A choice further away may." if sizes else " Two changes at once may." * bool(names[1:])
+    )
     if has_others:
         held = result.message[0].lower() + result.message[1:]
-        return f"{checked}, with the others adjusted. {unchecked} With this choice held, {held}"
+        return f"{checked}, with the others adjusted.{unchecked} With this choice held, {held}"
     if not result.success:
-        return f"This design breaks {listing(result.conflict)}. {checked}. {unchecked}"
-    return "It meets every limit. " * bool(result.constraints) + f"{checked}. {unchecked}"
+        return f"This design breaks {listing(result.conflict)}. {checked}.{unchecked}"
+    return "It meets every limit. " * bool(result.constraints) + f"{checked}.{unchecked}"
 
 
-def doubtful_neighbour(name: str, value: float) -> str:
+def doubtful_neighbour(name: str, value: float | str) -> str:
+    shown = value if isinstance(value, str) else f"{value:.12g}"
     return (
-        f"With {name} = {value:.12g}, the search of the other variables ended without a verdict, "
+        f"With {name} = {shown}, the search of the other variables ended without a verdict, "
         "so that choice may be better than is shown."
     )
 

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
@@ -17,11 +18,20 @@ def write(result: OptimizeResult, path: Path) -> None:
     names = [f"x.{name}" if name in BOOKKEEPING else name for name in result.names]
     taken = {*BOOKKEEPING, *names}
     names += [f"output.{name}" if name in taken else name for name in result.output_names]
-    rows = (
-        [*(row[column] for column in BOOKKEEPING), *row["x"].tolist(), *row["outputs"].tolist()]
-        for row in result.history
-    )
-    text = as_text([*BOOKKEEPING, *names], rows)
+    cases = ["case"] * bool(result.cases)
+
+    def cells(row: dict[str, Any]) -> list[object]:
+        x: list[Any] = row["x"].tolist()
+        for name, names in result.choices.items() if x else ():
+            index = result.names.index(name)
+            x[index] = dict(enumerate(names)).get(x[index], "")
+        rest = [*row["outputs"].tolist(), *(row[column] for column in cases)]
+        return [*(row[column] for column in BOOKKEEPING), *x, *rest]
+
+    _save(as_text([*BOOKKEEPING, *names, *cases], map(cells, result.history)), path)
+
+
+def _save(text: str, path: Path) -> None:
     write_atomically(path, text if text.isascii() else "\ufeff" + text)  # Excel needs the mark
 
 

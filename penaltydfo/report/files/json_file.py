@@ -22,23 +22,41 @@ _MOST_COORDINATES = (
 )
 
 _NUMBER, _TEXT, _FLAG, _COUNT = math.nan, "", False, 0
+_QUANTITY, _ANY_NAME = object(), object()  # a number, an array or text; and a key for all keys
+_NAMED, _NUMBERS = {_ANY_NAME: _QUANTITY}, {_ANY_NAME: _NUMBER}
+_STANDING = {"name": _TEXT, "kind": _TEXT, "limit": _NUMBER, "value": _NUMBER}
+_TABLES = {
+    "design": _NAMED, "outputs": _NAMED, "units": {_ANY_NAME: _TEXT},
+    "choices": {_ANY_NAME: [_TEXT]}, "effects": {_ANY_NAME: _NUMBERS},
+}  # fmt: skip
 _ROWS: dict[str, dict[str, Any]] = {
     "constraints": {
         "name": _TEXT, "kind": _TEXT, "source": _TEXT, "limit": _NUMBER, "value": _NUMBER,
         "multiplier": _NUMBER, "multiplier_error": _NUMBER, "active": _FLAG, "violated": _FLAG,
+        "case": _TEXT, "corner": _TEXT,
     },
     "terms": {"name": _TEXT, "value": _NUMBER, "weight": _NUMBER, "active": _FLAG},
     "optima": {
         "x": np.zeros(0), "fun": _NUMBER, "maxcv": _NUMBER, "reason": _TEXT, "count": _COUNT,
     },
-    "neighbours": {"name": _TEXT, "value": _NUMBER, "fun": _NUMBER, "breaks": [_TEXT]},
+    "neighbours": {
+        "name": _TEXT, "value": _QUANTITY, "fun": _NUMBER, "breaks": [_TEXT], "estimate": _FLAG,
+    },
+    "cases": {
+        "name": _TEXT, "parameters": _NAMED, "outputs": _NAMED, "failure": _TEXT,
+        "nearest": [_STANDING],
+    },
+    "tolerances": _STANDING | {
+        "case": _TEXT, "nominal": _NUMBER, "corner": _NUMBERS, "uses": _NUMBERS, "inside": [_TEXT],
+    },
+    "front": {"design": _NAMED, "outputs": _NAMED, "slope": _NUMBER, "break": _FLAG},
     "fit": {"name": _TEXT, "case": _TEXT, "along": _TEXT}
     | dict.fromkeys(("places", "measured", "error", "model", "start"), np.zeros(0)),
     "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
         "violation": _NUMBER, "criticality": _NUMBER, "radius": _NUMBER, "sigma": _NUMBER,
-        "failed": _FLAG, "x": np.zeros(0), "outputs": np.zeros(0),
+        "failed": _FLAG, "x": np.zeros(0), "outputs": np.zeros(0), "case": _TEXT,
     },
 }  # fmt: skip
 _FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
@@ -148,6 +166,14 @@ def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_3(data: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {"fit": [], "standard_errors": {}, "correlation": []}
+    added |= {"cases": [], "tolerances": [], "choices": {}, "front": [], "effects": {}}
+    columns: dict[str, dict[str, Any]] = {
+        "constraints": {"case": "", "corner": ""}, "history": {"case": ""},
+        "neighbours": {"estimate": True},
+    }  # fmt: skip
+    for table, new in columns.items():
+        with suppress(KeyError, TypeError):
+            data[table] = [row | new for row in data[table]]
     return added | data
 
 
@@ -175,9 +201,8 @@ def _field(name: str, value: Any, example: Any) -> Any:
         return np.array(_typed(value, []), float).reshape(len(value), len(value))
     if name == "settings":
         return dict(value)
-    if name in ("design", "outputs", "units"):
-        read = str if name == "units" else _quantity
-        return {key: read(inner) for key, inner in dict(value).items()}
+    if name in _TABLES:
+        return _typed(value, _TABLES[name])
     if isinstance(example, list):
         return [_typed(text, _TEXT) for text in _typed(value, [])]
     return _typed(value, example)
@@ -190,6 +215,10 @@ def _quantity(value: Any) -> Any:
 
 
 def _typed(value: Any, example: Any) -> Any:
+    if example is _QUANTITY:
+        return _quantity(value)
+    if isinstance(example, dict) and _ANY_NAME in example:
+        return {key: _typed(inner, example[_ANY_NAME]) for key, inner in dict(value).items()}
     if isinstance(example, dict):
         return {key: _typed(value[key], inner) for key, inner in example.items()}
     if isinstance(example, list) and example:

@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from penaltydfo.problem.outputs import entries_or_text
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import outline
@@ -30,7 +31,8 @@ class Snapshot(NamedTuple):
     failures: int = 0
     replayed: int = 0
     iteration: int = 0
-    x: Array | None = None  # the best design so far; the next five fields are its own
+    x: Array | None = None  # the best design so far; the next six fields are its own
+    name: str = ""  # of the objective
     objective: float = math.nan
     violation: float = math.nan
     is_feasible: bool = False
@@ -163,17 +165,18 @@ class Progress:
         def quantity(name: str, value: float, digits: int) -> str:
             return with_unit(f"{name} {number(value, digits)}", name, units)
 
-        best = quantity(self._problem.objective, now.objective, 8)
+        best = quantity(now.name, now.objective, 8)
         if now.is_feasible:
             yield f"Best feasible design so far: {best}", "bold"
         else:
             yield f"No feasible design yet. Least violation {number(now.violation, 2)}: {best}", ""
         if now.x is not None:
-            pairs = zip(self._problem.variables.names, now.x.tolist(), strict=True)
-            yield "  " + listing([quantity(name, value, 5) for name, value in pairs]), ""
+            pairs = entries_or_text(self._problem.design(now.x)).items()
+            texts = [f"{n} {v}" if isinstance(v, str) else quantity(n, v, 5) for n, v in pairs]
+            yield "  " + listing(texts), ""
         if self._has_gap_tol and now.is_feasible and not math.isnan(now.to_gain):
             left_to_gain, wanted = (
-                with_unit(number(value, 2), self._problem.objective, units)
+                with_unit(number(value, 2), now.name, units)
                 for value in (now.to_gain, now.wanted_gap)
             )
             yield f"Thought to be left to gain: {left_to_gain}; good enough is {wanted}", ""

@@ -10,7 +10,7 @@ from penaltydfo.support.arrays import Mask
 
 
 class Reason(Enum):
-    """The values are those of `Result.reason`. The last three never reach a user."""
+    """The values are those of `Result.reason`. The last four never reach a user."""
 
     KKT = "kkt"
     CRITICAL = "critical"
@@ -24,6 +24,11 @@ class Reason(Enum):
     FEASIBLE = "feasible"  # the violation is gone
     BEATEN = "beaten"  # it cannot get below its task's cutoff
     CHOSEN = "chosen"  # no other choice of the discrete variables seems better
+    SCOUTED = "scouted"  # the steps promise little more
+
+    @property
+    def ends_the_job(self) -> bool:
+        return self in (Reason.BUDGET, Reason.STOPPED, Reason.UNBOUNDED)
 
     @property
     def is_solved(self) -> bool:

@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.neighbours import among_neighbours, wins
 from penaltydfo.jobs.searches import Job, Searches
-from penaltydfo.run import first_design
-from penaltydfo.run.local_search import End, Neighbour, Plan
+from penaltydfo.run.local_search import End, Plan
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import Forecast
 from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
 
-_CUT_SHORT = (Reason.BUDGET, Reason.STOPPED, Reason.UNBOUNDED)
 
-
-def choices(searches: Searches, inner: Job) -> Job:
-    return lambda plan: _Choices(searches, inner, plan).run()
+def with_catalogues(searches: Searches) -> Job:
+    if not searches.runs.evaluator.problem.variables.discrete.any():
+        return searches.run
+    return lambda plan: _Choices(searches, searches.run, plan).run()
 
 
 class _Choices:
@@ -37,13 +37,13 @@ class _Choices:
     def run(self) -> End:
         plan, best = self._plan, None
         try:
-            while (mixed := self._inner(plan)).reason not in _CUT_SHORT:
+            while not (mixed := self._inner(plan)).reason.ends_the_job:
                 if (following := self._after(mixed, best)) is None:
                     assert best
                     return best
                 if following.reason is Reason.UNBOUNDED:
                     return following
-                if following.reason in _CUT_SHORT:
+                if following.reason.ends_the_job:
                     return self._searches.cut_short(following.reason)
                 best = following
                 plan = replace(plan, start=best.record, settled=frozenset(self._ends))
@@ -55,7 +55,7 @@ class _Choices:
         """The best end once the next thing has been checked; None if nothing is left."""
         if not best or self._is_new(mixed, best):
             end = self._see_through(self._held(mixed.record, mixed, best))
-            return end if not best or _wins(end, best) else best
+            return end if not best or wins(end, best) else best
         if best.neighbours is None:
             return self._best_of_neighbours(best, mixed)
         if best.reason is Reason.BEATEN:  # no choice has met the limits, so certify that
@@ -81,16 +81,10 @@ class _Choices:
             self._ends[self._key(x)] = None
             if start := evaluate([x])[0] or evaluate([unadjusted])[0]:
                 end = self._see_through(replace(self._held(start, mixed, centre), gives_up=None))
-                if _wins(end, centre):
+                if wins(end, centre):
                     return end
-        self._evaluator.rule_out_outage()
-
-        others = filter(None, (self._ends[self._key(x)] for _, x in around))
-        measured = (e for e in others if e.standing.is_feasible and e.solution.gap >= 0)
-        lowest = min((e.record.objective - e.solution.gap for e in measured), default=np.inf)
-        gap = max(centre.solution.gap, centre.record.objective - lowest)
-        neighbours = [self._outcome(index, x) for index, x in around]
-        return replace(centre, solution=replace(centre.solution, gap=gap), neighbours=neighbours)
+        self._evaluator.source.rule_out_outage()
+        return among_neighbours(centre, [(i, x, self._ends[self._key(x)]) for i, x in around])
 
     def _foresee(self, mixed: End, x: Array) -> Forecast:
         if found := mixed.solution.forecasts.get(mixed.formulation.choice(self._key(x))):
@@ -100,37 +94,14 @@ class _Choices:
     def _held(self, start: Record, mixed: End, rival: End | None) -> Plan:
         cutoff = rival.standing.objective if rival and rival.standing.is_feasible else np.inf
         free, earlier = self._variables.continuous, self._runs.so_far()
-        return Plan(start, free, earlier, mixed, cutoff, self._plan.gives_up)
+        return Plan(
+            start, free, earlier, mixed, cutoff, self._plan.gives_up, scouts=self._plan.scouts
+        )
 
     def _see_through(self, plan: Plan) -> End:
         end = self._ends[self._key(plan.start.x)] = self._inner(plan)
         self._begun.add(plan.start.x.tobytes())
         return end
 
-    def _outcome(self, index: int, x: Array) -> Neighbour:
-        scoring, found = self._evaluator.scoring, Neighbour(index, float(x[index]))
-        if (end := self._ends[self._key(x)]) is None:
-            allowed = first_design.adjusted(scoring.problem, x, self._variables.continuous)
-            broken = scoring.layout.known.broken_at(x) if allowed is None else []
-            return found._replace(broken=tuple(broken))
-        assert end.record.values is not None
-        objective = end.record.objective
-        is_broken = scoring.excesses(end.record.values) > end.tolerance()
-        if outlook := end.solution.outlook:
-            objective, is_broken = outlook.objective, end.formulation.by_term(outlook.broken)
-        names = np.array(scoring.layout.names()[1:])[is_broken].tolist()
-        is_open = end.reason in (Reason.STALLED, Reason.FAILED) and np.isnan(end.solution.gap)
-        return found._replace(
-            objective=np.nan if names else objective,
-            broken=tuple(dict.fromkeys(names)),
-            is_doubtful=bool(is_open),
-        )
-
     def _key(self, x: Array) -> Key:
         return tuple(x[self._variables.discrete].tolist())
-
-
-def _wins(end: End, other: End) -> bool:
-    """Or ends the whole job."""
-    is_out = end.reason is Reason.BEATEN and other.standing.is_feasible
-    return end.reason in _CUT_SHORT or (not is_out and end.standing.beats(other.standing))

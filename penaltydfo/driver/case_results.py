@@ -1,0 +1,138 @@
+"""What a result says of cases and tolerances: where the design stands in each, and what governs."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from penaltydfo.jobs.scenarios.corners import Corners
+from penaltydfo.jobs.scenarios.inspection import Inspection
+from penaltydfo.jobs.scenarios.marks import Marks
+from penaltydfo.problem.outputs import Outputs
+from penaltydfo.problem.studies.conditions import Scenario
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.problem.values.rows import Row
+from penaltydfo.report.content import case_wording
+from penaltydfo.result import Result
+
+_MOST_NUMBERS = 1_000_000  # of one output, over all the cases
+
+
+def add(result: Result, inspection: Inspection) -> None:
+    """The result so far has the worst of the scenarios that the search watched."""
+    problem = inspection.problem
+    tables = [(inspection.marks, inspection.corners), inspection.of_known_quantities()]
+    tables = [(marks, corners) for marks, corners in tables if marks and marks.yardstick.rows]
+    shown = Scenario(problem.scenarios[0].case)
+    for marks, corners in tables:
+        _add_governing(result, problem, marks)
+        shown = _add_objective(result, problem, marks) or shown
+        if problem.toleranced:
+            result.tolerances += _tolerances(inspection, marks, corners)
+    if run := inspection.runs.get(shown):
+        folder = run.answer.folder
+        result.update(outputs=outputs_in(inspection, shown), folder=folder * Path(folder).is_dir())
+    if problem.conditions.over_cases != "worst":  # the first run is only a part of the objective
+        result.start_evaluation = 0
+    for case, (tags, parameters, _) in enumerate(problem.conditions.cases):
+        failures = (str(each) for s, each in inspection.failures.items() if s.case == case)
+        result.cases += [{
+            "name": ", ".join(tags), "parameters": dict(parameters),
+            "outputs": outputs_in(inspection, Scenario(case)), "failure": next(failures, ""),
+            "nearest": [row for marks, _ in tables for row in _nearest(marks, case)],
+        }] * bool(tags)  # fmt: skip
+    result.warnings += [case_wording.arched(row) for row in result.tolerances if row["inside"]]
+
+
+def what_was_checked(inspection: Inspection) -> str:
+    problem = inspection.problem
+    return case_wording.checked(
+        cases=len(problem.conditions.cases) * bool(problem.conditions.cases[0].tags),
+        run=sum(not each.signs for each in inspection.runs),
+        tolerances=len(problem.toleranced),
+        has_corners=inspection.is_whole and not (inspection.failures or inspection.marks.is_broken),
+        failed=list(map(problem.name_of, inspection.failures)),
+    )
+
+
+def outputs_in(inspection: Inspection, scenario: Scenario) -> Outputs:
+    """With the formulas."""
+    if not (run := inspection.runs.get(scenario)):
+        return {}
+    named = inspection.problem.in_case(scenario.case).reported(run.x, run.answer.outputs).named
+    most = _MOST_NUMBERS / len(inspection.problem.conditions.cases)
+    return deepcopy({n: block for n, block in named.items() if np.size(np.asarray(block)) <= most})
+
+
+def _add_governing(result: Result, problem: WorstCase, marks: Marks) -> None:
+    rows, top, worst = marks.yardstick.rows, marks.top, dict[tuple[str, str, str], int]()
+    for mark in np.argsort(top, kind="stable").tolist():
+        worst[rows[mark].stated.key, *rows[mark][:2]] = mark
+    keys = {each.label: each.key for each in problem.limits}
+    for row in result.constraints:
+        if (mark := worst.get((key := keys[row["source"]], row["name"], row["kind"]))) is None:
+            continue
+        watched = problem.watched.get(key, ())
+        scenario = marks.governing(mark, watched)
+        row["case"] = problem.conditions.cases[scenario.case].name
+        row["corner"] = problem.corner_of(scenario)
+        if watched and scenario not in watched and row["kind"] != "eq":
+            is_broken = bool(top[mark] > marks.allowed[mark])
+            row["value"], row["violated"] = _value(rows[mark], top[mark]), is_broken
+            result.maxcv = max(result.maxcv, float(top[mark]))
+
+
+def _add_objective(result: Result, problem: WorstCase, marks: Marks) -> Scenario | None:
+    """Gives the case that governs it."""
+    key = problem.key_of_aim(problem.objective)
+    if not (own := np.flatnonzero(marks.yardstick.keys == key)).size:
+        return None
+    mark, watched = own[marks.top[own].argmax()], problem.watched.get(key, ())
+    if (scenario := marks.governing(mark, watched)) not in watched:
+        result.fun = _value(marks.yardstick.rows[mark], marks.top[mark])
+    if marks.differ_in(mark):
+        result.settings["worst_case"] = problem.name_of(scenario)
+    return Scenario(scenario.case)
+
+
+def _nearest(marks: Marks, case: int) -> Iterator[dict[str, Any]]:
+    """For each limited quantity, its row with the least margin in this case."""
+    table = [each for scenario, each in marks.items() if scenario.case == case]
+    top, yardstick = np.max([*table, marks.allowed - np.inf], axis=0), marks.yardstick
+    for key in dict.fromkeys(yardstick.keys[np.isfinite(top) & ~yardstick.is_aim]):
+        mark = int(np.where(yardstick.keys == key, top / marks.sizes, -np.inf).argmax())
+        row = yardstick.rows[mark]
+        yield {
+            "name": row.name,
+            "kind": row.kind,
+            "limit": row.limit,
+            "value": _value(row, top[mark]),
+        }
+
+
+def _tolerances(inspection: Inspection, marks: Marks, corners: Corners) -> Iterator[dict[str, Any]]:
+    """For each side of each limit, at its worst corner."""
+    problem, yardstick, top = inspection.problem, marks.yardstick, marks.top
+    names, sides = list(problem.conditions.tolerances), yardstick.sides
+    for side in dict.fromkeys(sides[yardstick.has_corners & np.isfinite(top)]):
+        mark = int(np.where(sides == side, (top - marks.bars) / marks.sizes, -np.inf).argmax())
+        row, scenario = yardstick.rows[mark], marks.governing(mark, ())
+        effects = corners.effects(scenario.case)[:, mark]
+        if (nominal := marks.get(Scenario(scenario.case))) is None or not effects.any():
+            continue
+        signs, run = scenario.signs or [0] * len(names), problem.run_at(inspection.x, scenario)
+        is_inside = (np.array(signs) == 0) & (effects != 0) & corners.is_arched(scenario.case, mark)
+        yield {
+            "name": row.name, "kind": row.kind, "limit": np.nan if row.stated.aim else row.limit,
+            "case": problem.conditions.cases[scenario.case].name,
+            "nominal": _value(row, nominal[mark]), "value": _value(row, top[mark]),
+            "corner": dict(zip(names, run[problem.toleranced].tolist(), strict=True)),
+            "uses": dict(zip(names, np.abs(effects).tolist(), strict=True)),
+            "inside": [name for name, each in zip(names, is_inside, strict=True) if each],
+        }  # fmt: skip
+
+
+def _value(row: Row, excess: float) -> float:
+    return float(row.limit + (-excess if row.kind == "ge" else excess))

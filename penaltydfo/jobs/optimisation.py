@@ -1,0 +1,36 @@
+"""The jobs that one objective takes, one within the other, and what any whole job concludes."""
+
+from typing import NamedTuple
+
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.catalogue import with_catalogues
+from penaltydfo.jobs.rivals import with_rivals
+from penaltydfo.jobs.scenarios.inspection import Inspection
+from penaltydfo.jobs.searches import Searches
+from penaltydfo.jobs.starts import Starts
+from penaltydfo.run.local_search import End, Plan
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.verdict.ending import Reason
+
+
+class Conclusion(NamedTuple):
+    end: End
+    starts: Starts
+    cause: str = ""  # of a failure
+    inspection: Inspection | None = None  # of the design, in its cases and at its corners
+
+
+class Optimisation:
+    """Starts around rivals around catalogues around single searches."""
+
+    def __init__(self, runs: Runs, start: Record, scouts: bool = False) -> None:
+        free = runs.evaluator.problem.variables.free
+        self._first = Plan(start, free, runs.evaluator.earlier, scouts=scouts)
+        self._searches = Searches(runs, self._first)
+        self._starts = Starts(runs, with_rivals(self._searches, with_catalogues(self._searches)))
+
+    def run(self) -> Conclusion:
+        return Conclusion(self._starts.run(self._first), self._starts)
+
+    def cut_short(self, reason: Reason) -> Conclusion:
+        return Conclusion(self._searches.cut_short(reason, everywhere=True), self._starts)

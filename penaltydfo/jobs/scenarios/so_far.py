@@ -1,0 +1,75 @@
+"""The best design among recorded runs, when each was run in only some scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.jobs.scenarios.inspection import Inspection
+from penaltydfo.journal.journal import key_of
+from penaltydfo.problem.studies.conditions import Scenario
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.problem.values.ranking import Standing
+from penaltydfo.support.arrays import Array
+
+_NEARBY = 100  # runs to either side of a design's own, among which its corners are looked for
+_LATEST = 5  # designs, whose count of runs is taken for what the search now needs
+
+Known = dict[Scenario, Record]
+
+
+def best_in_scenarios(
+    problem: WorstCase, records: Sequence[Record], allowed: float
+) -> tuple[Scoring, Record, Inspection]:
+    """A design that has been run in fewer scenarios than the latest ones may only seem good."""
+    designs = _designs(problem, records)
+    counts = [len(known) for _, known in designs if len(known) > 1][-_LATEST:]
+    usual = int(np.quantile(counts or [1], 1 / 2, method="lower"))
+
+    def rank(known: Known) -> tuple[bool, bool, Standing]:
+        runs = list(known.values())
+        objective = max(run.objective for each, run in known.items() if not each.signs)
+        standing = Standing.of(objective, np.array([each.violation for each in runs]), allowed)
+        return any(each.values is None for each in runs), len(known) < usual, standing
+
+    x, known = min(designs, key=lambda each: rank(each[1]))
+    good = [each for each, run in known.items() if run.values is not None]
+    keys = {problem.key_of_aim(name): [e for e in good if not e.signs] for name, _ in problem.aims}
+    for limit in problem.limits:
+        keys[limit.key] = [each for each in good if each.case in problem.cases_of(limit.key)]
+    # A limit whose cases have not been run is left out.
+    seen = replace(problem, watched=keys, limits=[e for e in problem.limits if keys[e.key]])
+    runs = {key_of(each.x): each for each in records}
+    inspection = Inspection(seen, x, lambda points: [runs.get(key_of(p)) for p in points], {})
+    inspection.complete()
+    scoring = Scoring(seen)
+    joined = seen.joined(x, [(known[each].x, known[each].answer) for each in seen.scenarios])
+    return scoring, scoring.record(*joined, "journal"), inspection
+
+
+def _designs(problem: WorstCase, records: Sequence[Record]) -> list[tuple[Array, Known]]:
+    """Any run that worked may be a design at its nominal values."""
+    count, places = len(problem.variables.x0), problem.toleranced
+    cases = {
+        key_of(problem.run_at(problem.variables.x0, Scenario(case))[count:]): case
+        for case in range(len(problem.conditions.cases))
+    }
+    listed = [(cases[key], each) for each in records if (key := key_of(each.x[count:])) in cases]
+    designs: dict[bytes, tuple[Array, Known]] = {}
+    for place, (case, record) in enumerate(listed):
+        is_new = key_of(x := record.x[:count]) not in designs
+        known = designs.setdefault(key_of(x), (x, {}))[1]
+        known[Scenario(case)] = record
+        for own, run in (
+            listed[max(place - _NEARBY, 0) : place + _NEARBY] if places and is_new else ()
+        ):
+            corner = Scenario.of(own, np.sign(run.x[places] - x[places]))
+            if corner.signs and np.array_equal(problem.run_at(x, corner), run.x):
+                known[corner] = run
+    worked = [
+        (x, known)
+        for x, known in designs.values()
+        if any(run.values is not None and not each.signs for each, run in known.items())
+    ]
+    return [each for each in worked if problem.variables.contains(each[0])] or worked

@@ -1,0 +1,26 @@
+"""The job that a problem takes."""
+
+from typing import Protocol
+
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.optimisation import Conclusion, Optimisation
+from penaltydfo.jobs.scenarios.governing import Governing
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.verdict.ending import Reason
+
+
+class WholeJob(Protocol):
+    """Either gives None if the budget or the user has ended it before any design was judged."""
+
+    def run(self) -> Conclusion | None: ...
+
+    def cut_short(self, reason: Reason) -> Conclusion | None: ...
+
+
+def whole_job(problem: Problem, runs: Runs, start: Record) -> WholeJob:
+    """`start` is a single run."""
+    if isinstance(problem, WorstCase):
+        return Governing(runs, problem, problem.variables.x0)
+    return Optimisation(runs, start)

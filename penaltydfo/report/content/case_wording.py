@@ -1,0 +1,101 @@
+"""What a report says of cases and tolerances."""
+
+import math
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content import limits
+from penaltydfo.report.content.section import Line, Section, amount, number
+from penaltydfo.support.text import array_of, listing, plural
+
+_MOST_COLUMNS, _MOST_CASES = 8, 30
+_HELD = 1e-3  # of a limit: a smaller margin is marked
+
+
+def checked(cases: int, run: int, tolerances: int, has_corners: bool, failed: list[str]) -> str:
+    """`cases` is zero if the study has none."""
+    found = []
+    if cases:
+        every = f"all {cases} cases" if cases > 1 else "its one case"
+        some = f"It has results in only {run} of {cases} cases, and may break limits in the others."
+        found.append(f"It was run in {every}." if run == cases else some)
+    if failed:
+        found.append(f"Its run fails in: {'; '.join(failed[:3])}{'; and more' * bool(failed[3:])}.")
+    if tolerances and has_corners:
+        found.append(
+            f"Each limit's worst corner of the {plural(tolerances, 'tolerance')} was run, as their "
+            "measured effects point to it. The other corners, and points between them, were not."
+        )
+    elif tolerances:
+        found.append("Not every limit's worst corner of the tolerances has been run.")
+    return " ".join(found)
+
+
+def arched(row: dict[str, Any]) -> str:
+    return (
+        f"{row['name']} bends so much that it is worst inside the tolerance of "
+        f"{listing(row['inside'])}. Only the middle and the ends were run, so it may be "
+        "worse between them."
+    )
+
+
+def margins(result: OptimizeResult) -> Section:
+    """A column for each limited quantity; an array has the margin of its worst entry."""
+    least: dict[str, float] = {}
+    for row in (row for case in result.cases for row in case["nearest"]):
+        least[array_of(row["name"])] = min(least.get(array_of(row["name"]), math.inf), _share(row))
+    names = [name for name in least if name in sorted(least, key=least.__getitem__)[:_MOST_COLUMNS]]
+    broken = {array_of(row["name"]) for row in result.constraints if row["violated"]}
+    governing = {row["case"] for row in result.constraints if row["active"]}
+    section = Section(
+        "The margin of each limit in each case", ("case", *names, "note"),
+        numeric=range(1, len(names) + 1), most=_MOST_CASES,
+    )  # fmt: skip
+    for case in result.cases * bool(names):
+        own = {array_of(row["name"]): row for row in case["nearest"]}
+        note = "FAILS" if case["failure"] else "not run" * (not case["outputs"])
+        cells = [_margin(own[name]) if name in own else "" for name in names]
+        is_bad = case["failure"] or any(_share(own[n]) < 0 for n in own.keys() & broken)
+        tone = "bad" if is_bad else "active" * (case["name"] in governing)
+        urgency = 2 * bool(tone) + 1 / (1 + max(min(map(_share, own.values()), default=0), 0))
+        section.rows.append(Line([case["name"], *cells, note], urgency, tone))
+    if result.tolerances:
+        section.notes.append(
+            "A margin is at the worst corner that was run in its case, if any was."
+        )
+    if worst := result.settings.get("worst_case"):
+        section.notes.append(f"The objective is worst in: {worst}.")
+    if result.start_evaluation and result.cases[1:]:
+        section.notes.append(f"The start's figures are those of {result.cases[0]['name']} alone.")
+    return section.without_blank_columns()
+
+
+def tolerances(result: OptimizeResult) -> Section:
+    header = ("limit", "must be", "nominal", "worst", "at", "what uses up the margin")
+    section = Section("Each limit at its worst corner", header, numeric=(2, 3), most=12)
+    for row in result.tolerances:
+        total = sum(row["uses"].values())
+        largest = sorted(row["uses"].items(), key=lambda pair: -pair[1])
+        shares = [f"{name} {100 * use / total:.0f}%" for name, use in largest if use > total / 200]
+        corner = [f"{name} {number(row['corner'][name], 5)}" for name, use in largest if use]
+        wanted = f"{limits.RELATIONS[row['kind']]} {number(row['limit'])}"
+        cells = [
+            row["name"], "(objective)" if math.isnan(row["limit"]) else wanted,
+            *(amount(result, row["name"], number(row[key], 5)) for key in ("nominal", "value")),
+            listing([row["case"]] * bool(row["case"]) + corner, 5), listing(shares, 4),
+        ]  # fmt: skip
+        share = 0.0 if math.isnan(row["limit"]) else _share(row)
+        section.rows.append(Line(cells, -share, "active" * (share < _HELD)))
+    return section
+
+
+def _share(row: dict[str, Any]) -> float:
+    return limits.margin_of(row) / (abs(row["limit"]) or 1.0)
+
+
+def _margin(row: dict[str, Any]) -> str:
+    share = _share(row)
+    if not row["limit"]:
+        return number(share, 3)
+    return f"{100 * share + 0.0:.1f}%" if abs(share) >= _HELD / 2 else "0%"
