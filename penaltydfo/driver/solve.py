@@ -23,7 +23,7 @@ from penaltydfo.evaluation.workers.executors import (
     Workers,
 )
 from penaltydfo.jobs.optimisation import Conclusion
-from penaltydfo.jobs.searches import CalledOff
+from penaltydfo.jobs.searches import CalledOff, NoStart
 from penaltydfo.jobs.whole import whole_job
 from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal
@@ -169,6 +169,9 @@ class Run:
             unsplit = problem.unsplit.union(formulas.args)
             self._problem, self._reshaped = replace(problem, unsplit=unsplit), evaluator
             return None
+        except NoStart as failure:
+            result = self._cut_short(Reason.FAILED, wording.no_start(str(failure)))
+            return result if self._is_fresh(result) else None
         except Outage as outage:
             return self._cut_short(Reason.FAILED, wording.outage(str(outage)))
         except KeyboardInterrupt:
@@ -205,13 +208,16 @@ class Run:
         records = self._runs.evaluator.records
         with np.errstate(all="ignore"):
             if found:
-                result = assemble(found, cause or found.cause, self._runs, self._problem)
+                result = assemble(found, cause, self._runs, self._problem)
                 end = found.end
                 self._final = end.formulation.scoring.problem.runs_for(end.record.x)[0]
             else:
                 entries = [Entry(each.x, each.answer) for each in records]
                 first = saved.best_so_far(self._problem, entries, self._settings, reason.value)
                 assert first
+                first.message = (
+                    f"{cause} {first.message}" if reason is Reason.FAILED else first.message
+                )
                 result, self._final = first, next(e.x for e in records if e.values is not None)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings

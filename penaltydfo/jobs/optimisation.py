@@ -10,20 +10,20 @@ from penaltydfo.jobs.searches import Searches
 from penaltydfo.jobs.starts import Starts
 from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.runs import Runs
+from penaltydfo.solver.task import Scouting
 from penaltydfo.solver.verdict.ending import Reason
 
 
 class Conclusion(NamedTuple):
     end: End
     starts: Starts
-    cause: str = ""  # of a failure
     inspection: Inspection | None = None  # of the design, in its cases and at its corners
 
 
 class Optimisation:
     """Starts around rivals around catalogues around single searches."""
 
-    def __init__(self, runs: Runs, start: Record, scouts: bool = False) -> None:
+    def __init__(self, runs: Runs, start: Record, scouts: Scouting | None = None) -> None:
         free = runs.evaluator.problem.variables.free
         self._first = Plan(start, free, runs.evaluator.earlier, scouts=scouts)
         self._searches = Searches(runs, self._first)

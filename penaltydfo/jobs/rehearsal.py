@@ -19,7 +19,8 @@ from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.runs import Reshaped, Runs
 from penaltydfo.run.surrogate import Surrogate
-from penaltydfo.solver.task import BudgetSpent
+from penaltydfo.solver.task import BudgetSpent, Scouting
+from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
 
@@ -31,8 +32,8 @@ _SHARPER = 0.3  # its gap, over that of the real searches
 class Rehearsal:
     """Around one design. `runs` are imagined."""
 
-    def __init__(self, real: Runs, centre: Array, scale: Array) -> None:
-        source, variables = real.evaluator.source, real.evaluator.problem.variables
+    def __init__(self, real: Runs, stated: Problem, centre: Array, scale: Array) -> None:
+        source, variables = real.evaluator.source, stated.variables
         problem, self._centre = source.problem, centre
         self._scale = np.where(scale > 0, scale, np.abs(centre) + (centre == 0))
         records = [*source.earlier, *source.records]
@@ -60,7 +61,10 @@ class Rehearsal:
         self.runs = Runs(evaluator, Monitor(evaluator, settings, None), settings)
 
     def optimum(self, problem: Problem, x: Array) -> End | None:
-        """From x, and with its names. None if the runs do not tell."""
+        """From x, and with its names. None if the runs do not tell.
+
+        One that ends on the edge of the surrogate's reach counts as stopped.
+        """
         variables, source = problem.variables, self.runs.evaluator.source
         if not (variables.free.any() and all(map(self.surrogate.knows, problem.runs_for(x)))):
             return None
@@ -79,9 +83,14 @@ class Rehearsal:
         try:
             if not (start := runs.make_near([x], free, "start")[0]):
                 return None
-            searches = Searches(runs, plan := Plan(start, free, scouts=True))
-            return with_catalogues(searches)(plan)
+            searches = Searches(runs, plan := Plan(start, free, scouts=Scouting.ARRIVED))
+            end = with_catalogues(searches)(plan)
         except (BudgetSpent, Reshaped):
             return None
         finally:
             source.budget = 10**9
+        x = end.record.x
+        is_hemmed_in = ((x <= lower) & (lower > variables.lower)) | (
+            (x >= upper) & (upper < variables.upper)
+        )
+        return end.cut(Reason.STOPPED) if is_hemmed_in.any() else end

@@ -20,6 +20,10 @@ class CalledOff(Exception):
     """By the user's callback."""
 
 
+class NoStart(Exception):
+    """No design was found that works in every scenario. It names one that fails, and the cause."""
+
+
 class Searches:
     """The innermost job. It alone holds live solvers; the others see only their ends."""
 

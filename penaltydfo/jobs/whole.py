@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from penaltydfo.evaluation.scoring import Record
+from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.jobs.optimisation import Conclusion, Optimisation
 from penaltydfo.jobs.scenarios.governing import Governing
 from penaltydfo.problem.problem import Problem
@@ -22,5 +22,6 @@ class WholeJob(Protocol):
 def whole_job(problem: Problem, runs: Runs, start: Record) -> WholeJob:
     """`start` is a single run."""
     if isinstance(problem, WorstCase):
-        return Governing(runs, problem, problem.variables.x0)
+        x = start.x[: len(problem.variables.x0)]
+        return Governing(runs, problem, x if Scoring(problem).allows(x) else problem.variables.x0)
     return Optimisation(runs, start)

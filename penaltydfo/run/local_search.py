@@ -15,6 +15,7 @@ from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.solver import Solver
+from penaltydfo.solver.task import Scouting
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array, Mask
 
@@ -84,7 +85,7 @@ class Plan:
     gives_up: Callable[[Record, Standing], bool] | None = None  # at an iteration's design
     # If given, the latest search of all the free variables goes on, and keeps off these choices.
     settled: frozenset[Key] | None = None
-    scouts: bool = False  # it ends near an optimum, and pays for no verdict
+    scouts: Scouting | None = None
 
 
 class LocalSearch:

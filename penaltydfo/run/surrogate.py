@@ -5,6 +5,7 @@ It is as wrong as any model far from its points, so no verdict rests on it alone
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 
 _CROWDED, _TOO_CLOSE = 0.1, 3e-3  # of a point's distance from the centre, and scaled
 _NOISE = 1e-3  # of an output's changes
+_STEEPEST = 8.0  # of an exponent, and of the change of a logarithm
+_FAINT = 0.02  # of a step: less than this along a direction does not explore it
 _FITS = 3  # each learns the prior for the next
 
 
@@ -75,23 +78,20 @@ class Surrogate:
         for lender in fullest[: fullest.index(group)]:
             if (lent := self._law(lender, name)) and lent.fits(values):
                 return _Law(steps, values, lent)
-        is_spanned = np.linalg.matrix_rank(steps - steps[0], _TOO_CLOSE / 3) == steps.shape[1]
-        return _Law(steps, values, None) if is_spanned else None
+        return _Law(steps, values, None) if _spans(steps - steps[0]) else None
 
     def _sample(self, group: bytes, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The nearest first, less those that crowd each other."""
-        steps, values = np.zeros((0, int(self._moved.sum()))), list[Array]()
-        most = KernelFit(steps.shape[1], 1).capacity
-        for record in self._groups[group]:
-            step, block = self._step(record.x), find(record.answer.outputs, name)
-            apart = np.linalg.norm(steps - step, axis=1).min(initial=np.inf)
-            is_alike = isinstance(block, float | np.ndarray) and np.shape(block) == shape
-            is_apart = apart > max(_CROWDED * np.linalg.norm(step), _TOO_CLOSE)
-            if is_alike and is_apart and np.isfinite(value := np.asarray(block, float)).all():
-                steps, values = np.vstack([steps, step]), [*values, value]
-            if len(steps) == most:
-                break
-        return steps, np.array(values)
+        blocks = [(each.x, find(each.answer.outputs, name)) for each in self._groups[group]]
+        alike = [
+            (self._step(x), block)
+            for x, block in blocks
+            if isinstance(block, float | np.ndarray)
+            and np.shape(block) == shape
+            and np.isfinite(block).all()
+        ]
+        steps = np.reshape([step for step, _ in alike], (len(alike), len(self._centre)))
+        chosen = spread_out(steps, KernelFit(len(self._centre), 1).capacity)
+        return steps[chosen], np.array([alike[index][1] for index in chosen])
 
 
 class _Law:
@@ -100,17 +100,11 @@ class _Law:
     def __init__(self, steps: Array, values: Array, lent: "_Law | None") -> None:
         self._origin, self._lent, self._shape = steps[0], lent, values.shape[1:]
         flat = values.reshape(len(values), -1)
-        signs: Array = np.sign(flat[0]) * (flat * flat[0] > 0).all(axis=0)
-        self._signs: Array = lent._signs if lent else signs  # zero where no logarithm is taken
+        self._signs: Array = lent._signs if lent else _signs_of_power_laws(steps, flat)
         levels = np.where(self._signs, np.log(np.abs(flat) + TINY), flat)
         rest = levels - lent._levels(steps) if lent else levels
-        self._models = Models.flat(rest[0], steps.shape[1])
-        changes = rest[1:] - rest[0]
         noise = _NOISE * np.abs(levels - levels[0]).max(axis=0) + TINY
-        sample = Neighbourhood(rest[0], steps[1:] - steps[0], changes, noise + 0 * changes, noise)
-        fitter = KernelFit(steps.shape[1], flat.shape[1])
-        for _ in range(_FITS if len(changes) else 0):
-            self._models = fitter.fit(sample)
+        self._models = _models(steps[1:] - steps[0], rest[0], rest[1:] - rest[0], noise)
 
     def fits(self, values: Array) -> bool:
         """Whether another group with these values can borrow it."""
@@ -127,5 +121,42 @@ class _Law:
         return flat.reshape(self._shape) if self._shape else float(flat[0])
 
     def _levels(self, steps: Array) -> Array:
-        own = self._models.values + self._models.change(steps - self._origin)
+        changes = self._models.change(steps - self._origin)
+        own = self._models.values + np.where(
+            self._signs, changes.clip(-_STEEPEST, _STEEPEST), changes
+        )
         return own + self._lent._levels(steps) if self._lent else own
+
+
+def _models(steps: Array, values: Array, changes: Array, noise: Array) -> Models:
+    """With too few steps for every slope, the least slopes that explain them."""
+    if not _spans(steps):
+        slopes = np.linalg.pinv(steps, _FAINT) @ changes
+        return replace(Models.flat(values, steps.shape[1]), gradients=slopes.T)
+    fitter = KernelFit(steps.shape[1], len(values))
+    sample = Neighbourhood(values, steps, changes, noise + 0 * changes, noise)
+    return [fitter.fit(sample) for _ in range(_FITS)][-1]
+
+
+def _spans(steps: Array) -> bool:
+    directions = steps / (np.linalg.norm(steps, axis=1, keepdims=True) + TINY)
+    return len(steps) > 0 and np.linalg.matrix_rank(directions, _FAINT) == steps.shape[1]
+
+
+def _signs_of_power_laws(steps: Array, values: Array) -> Array:
+    """Zero for an entry that changes its sign, or that varies too wildly, as one near zero does."""
+    reach = np.abs(steps - steps[0]).sum(axis=1, keepdims=True)
+    factors = np.abs(np.log((np.abs(values) + TINY) / (np.abs(values[0]) + TINY)))
+    return np.sign(values[0]) * ((values * values[0] > 0) & (factors <= _STEEPEST * reach)).all(
+        axis=0
+    )
+
+
+def spread_out(steps: Array, most: int) -> list[int]:
+    """The nearest of these steps from a centre, less those that crowd each other."""
+    distances, chosen = np.linalg.norm(steps, axis=1), list[int]()
+    for index in np.argsort(distances, kind="stable").tolist():
+        apart = np.linalg.norm(steps[chosen] - steps[index], axis=1).min(initial=np.inf)
+        if apart > max(_CROWDED * distances[index], _TOO_CLOSE) and len(chosen) < most:
+            chosen.append(index)
+    return chosen

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -71,6 +72,13 @@ class Oracle(Protocol):
         """The best that seems to be within reach, for those who watch; NaN if unknown."""
 
 
+class Scouting(Enum):
+    """Where a search ends that owes no verdict."""
+
+    IN_SIGHT = auto()  # once its models have an optimum nearby
+    ARRIVED = auto()  # at a feasible design, from which its steps promise little
+
+
 class Squared(NamedTuple):
     """An objective that is the sum of the squares of residuals, or the root of that."""
 
@@ -103,7 +111,7 @@ class Task:
     usual_slopes: Array | float = 0.0  # of each output, scaled, if x0 may be too good to show them
     catalogues: Catalogues = field(default_factory=Catalogues)
     cutoff: float | None = None  # it gives up once it clearly has no feasible point below this
-    scouts: bool = False  # it ends once its steps promise little, with no verdict
+    scouts: Scouting | None = None
     noise_share: float = 0.0  # of the objective, in place of its `noise`
     zeros: Array | float = np.nan  # each output's value where its quantity is zero, if known
     owners: Indices | None = None  # terms with the same one are pieces of one limit

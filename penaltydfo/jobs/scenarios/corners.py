@@ -15,6 +15,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 # Multiples of a mark's swing, which is the sum of the effects on it.
 _MAY_BREAK = 1.5  # a margin below this gets its corner run
 _OWN_PROBES = 0.25  # a margin below this, at a borrowed corner, gets that case its own probes
+_CLIMBS = 3  # the worst runs for a mark, from which signs are turned: a search makes them tie
 _MOST_BROKEN = 4  # corners for each limit, once the design is known to break one
 
 
@@ -121,13 +122,16 @@ class Corners:
             return
         signs, table, misfits = self._misfits(case)
         effects, doubts = self.effects(case), np.abs(misfits).max(axis=0)
-        room = self._marks.bars + self._marks.allowed - table.max(axis=0)
-        for mark in np.flatnonzero(counts & (2 * doubts > room)).tolist():
-            worst, gains = signs[table[:, mark].argmax()], doubts[mark] - np.abs(effects[:, mark])
-            is_arched = self.is_arched(case, mark)
-            for index in np.flatnonzero((2 * gains > room[mark]) & (effects[:, mark] != 0)):
+        rooms = self._marks.bars + self._marks.allowed - table
+        for run, mark in np.argwhere(counts & (2 * doubts > rooms)).tolist():
+            if (rooms[:, mark] < rooms[run, mark]).sum() >= _CLIMBS:
+                continue
+            gains, is_arched = doubts[mark] - np.abs(effects[:, mark]), self.is_arched(case, mark)
+            for index in np.flatnonzero((2 * gains > rooms[run, mark]) & (effects[:, mark] != 0)):
                 for sign in (-1, 1, 0)[: 2 + is_arched[index]]:
-                    yield Scenario.of(case, np.where(np.arange(self._count) == index, sign, worst))
+                    yield Scenario.of(
+                        case, np.where(np.arange(self._count) == index, sign, signs[run])
+                    )
 
     def is_arched(self, case: int, mark: int) -> Mask:
         """The tolerances in which this mark may bend enough to be worst between their ends."""

@@ -11,24 +11,43 @@ from penaltydfo.jobs.scenarios.yardstick import Yardstick
 from penaltydfo.problem.answer import Failure
 from penaltydfo.problem.studies.conditions import Scenario, half_width
 from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.run.runs import Runs
 from penaltydfo.support.arrays import TINY, Array
 
 Make = Callable[[Sequence[Array]], Sequence[Record | None]]  # None for a run that is not to be had
 Allowed = Mapping[tuple[str, str], float]
 
 
-class Inspection:
-    """It begins with the cases, and with any corners that the problem watches."""
+def maker(runs: Runs) -> Make:
+    def make(points: Sequence[Array]) -> list[Record]:
+        with runs.monitor.numerics.for_the_user():
+            return runs.evaluator.source.evaluate(points, "case")
 
-    def __init__(self, problem: WorstCase, x: Array, make: Make, allowed: Allowed) -> None:
+    return make
+
+
+class Inspection:
+    def __init__(
+        self, problem: WorstCase, x: Array, make: Make, allowed: Allowed,
+        only: Sequence[Scenario] = (),
+    ) -> None:  # fmt: skip
+        """It begins with all the cases and what the problem watches, or with `only` these."""
         self.problem, self.x, self._make, self._allowed = problem, x, make, allowed
         self.runs: dict[Scenario, Record] = {}
         self.failures: dict[Scenario, Failure] = {}
         self.is_whole = True  # whether every run that it wanted was to be had
-        self._run([*map(Scenario, range(len(problem.conditions.cases))), *problem.scenarios])
+        self._run(
+            only or [*map(Scenario, range(len(problem.conditions.cases))), *problem.scenarios]
+        )
         self.marks = self._marks(is_known=False)
         self._mark()
         self.corners = self._corners(self.marks)
+
+    @property
+    def failure(self) -> str:
+        """The first, in words."""
+        causes = (f"{self.problem.name_of(each)}: {why}" for each, why in self.failures.items())
+        return next(causes, "")
 
     def probe(self) -> None:
         """Only as far as it takes to know each tolerance's effects."""

@@ -9,31 +9,36 @@ from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import Watched, WorstCase
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
+
+_NEAR = 0.02  # of a limit
+_FAILING = ""  # the key of no quantity
 
 
-def fewest(problem: WorstCase, source: Evaluator) -> Watched:
-    """One case for each quantity that needs a run, and all of them for a mean."""
-    runs = (each for each in (*source.earlier, *source.records) if each.values is not None)
-    outputs, study = next(runs).answer.outputs, problem.in_case(0)
-    names = {problem.key_of_aim(name): name for name, _ in problem.aims}
-    aims = set(names)
-    names |= {each.key: each.output for each in problem.limits}
-    watched: dict[str, list[Scenario]] = {}
-    for key, name in sorted(names.items(), key=lambda pair: len(problem.cases_of(pair[0]))):
-        if problem.formulas.is_known(name) and not study.is_hidden(name, outputs):
-            continue
-        cases = list(map(Scenario, problem.cases_of(key)))
-        taken = (each for own in watched.values() for each in own if each in cases)
-        is_mean = key in aims and problem.conditions.over_cases != "worst"
-        watched[key] = cases if is_mean else [next(taken, cases[0])]
-    return watched
+def fewest(inspection: Inspection) -> Watched:
+    """The case that comes nearest to a limit, and others only for the quantities that it lacks."""
+    marks = inspection.marks
+    shares = np.where(marks.yardstick.is_aim, -np.inf, marks.top / marks.sizes)
+    chosen = np.zeros(len(shares), bool)
+    chosen[np.argsort(-shares, kind="stable")[:1]] = True
+    return _watch(inspection, chosen, {})
+
+
+def near(inspection: Inspection, keeping: Watched) -> Watched:
+    """With those that govern the objectives, and the limits that are broken or nearly so."""
+    return with_governing(inspection, inspection.marks.near(_NEAR), keeping)
+
+
+def with_governing(inspection: Inspection, chosen: Mask, keeping: Watched) -> Watched:
+    """Of these marks. One that has failed is run at each design too, to keep to where it works."""
+    failing = [*keeping.get(_FAILING, ()), *list(inspection.failures)[:1]]
+    return {**_watch(inspection, chosen, keeping), _FAILING: failing}
 
 
 def is_everything(problem: WorstCase, watched: Watched) -> bool:
-    """Whether a search has no run to spare, by leaving out a case or a corner."""
+    """Whether a search has no run to spare by leaving out a case or a corner."""
     run = {each for own in watched.values() for each in own}
-    return not watched or (not problem.toleranced and len(run) == len(problem.conditions.cases))
+    return not run or (not problem.toleranced and len(run) == len(problem.conditions.cases))
 
 
 def checked_before(problem: WorstCase, source: Evaluator) -> Array | None:
@@ -44,27 +49,15 @@ def checked_before(problem: WorstCase, source: Evaluator) -> Array | None:
     return next(filter(allows, designs), None)
 
 
-def near(inspection: Inspection, share: float, keeping: Watched) -> Watched:
-    """Those that govern the limits which come within this share, and the objectives."""
-    problem, marks = inspection.problem, inspection.marks
-    every = list(map(Scenario, range(len(problem.conditions.cases))))
-    means = {
-        problem.key_of_aim(name): every
-        for name, _ in problem.aims
-        if problem.conditions.over_cases != "worst" and not problem.formulas.is_known(name)
-    }
-    return with_failures(marks.watch(marks.near(share), {**means, **keeping}), inspection)
-
-
-def with_failures(watched: Watched, inspection: Inspection) -> Watched:
-    """A scenario that fails is run at each design, so the search keeps to where it works."""
-    found = {key: list(own) for key, own in watched.items()}
+def _watch(inspection: Inspection, chosen: Mask, keeping: Watched) -> Watched:
+    """A mean takes every case. So does a limit whose cases have all failed, until one works."""
     problem = inspection.problem
-    for scenario in list(inspection.failures)[:1]:
-        found.setdefault(FAILING, []).append(scenario)
-    for limit in (each for each in problem.limits if not (each.is_known or each.key in found)):
-        found[limit.key] = [Scenario(problem.cases_of(limit.key)[0])]  # all its cases have failed
-    return found
-
-
-FAILING = ""  # the key of no quantity
+    means = [] if problem.conditions.over_cases == "worst" else problem.aims
+    keys = [problem.key_of_aim(name) for name, _ in means if not problem.formulas.is_known(name)]
+    keys += [
+        each.key
+        for each in problem.limits
+        if not (each.is_known or each.aim or each.key in inspection.marks.yardstick.keys)
+    ]
+    every = {key: list(map(Scenario, problem.cases_of(key))) for key in keys}
+    return inspection.marks.watch(chosen, {**every, **keeping})

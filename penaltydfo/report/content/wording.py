@@ -106,6 +106,10 @@ def clipped_limit(name: str) -> str:
     )
 
 
+def no_start(failure: str) -> str:
+    return f"No design was found at which every run works. It fails in {failure}."
+
+
 def outage(cause: str) -> str:
     return f"The simulation has stopped working: points that worked before now fail too. {cause}"
 

@@ -4,12 +4,13 @@ from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.task import Point
+from penaltydfo.solver.task import Point, Scouting
 from penaltydfo.solver.verdict.ending import Ending, Reason
 
 _USUAL = 0.01  # of the objective's size, where no gap is wanted
 _LITTLE, _MARGIN = 0.4, 0.15  # of the gap: what may be left, and what a landing's margins may cost
 _REACH = 0.2  # scaled: how far the models are asked to look
+_IN_SIGHT = 0.5  # scaled
 _LANDINGS = 4
 
 
@@ -21,6 +22,9 @@ class Scout:
     def before(self, step: Step) -> Ending | Review | None:
         """None while there is more to gain."""
         search, merit = self._search, self._merit
+        if search.task.scouts is Scouting.IN_SIGHT:
+            is_in_sight = self._goal.stepper.leap(_IN_SIGHT).length < 0.99 * _IN_SIGHT
+            return Ending(Reason.SCOUTED, point=search.here) if is_in_sight else None
         objective = merit.objective(search.values)
         wanted = search.task.wanted_gap(objective) or _USUAL * merit.telling_size()
         little = _LITTLE * wanted + 2 * merit.noise()
