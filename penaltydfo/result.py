@@ -35,6 +35,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
         """Write the history, one row for each evaluation."""
         csv_file.write(self, Path(path))
 
+    def front_to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a trade-off, one row for each design on its curve."""
+        csv_file.write_front(self, Path(path))
+
     def plot(self) -> Any:
         """Draw the history, and return the matplotlib figure. Needs the `plot` extra."""
         return plot.draw(self)

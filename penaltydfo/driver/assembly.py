@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.driver import case_results, fit_results, tables
+from penaltydfo.driver import case_results, fit_results, front_results, tables
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.problem.problem import Problem
@@ -35,7 +35,8 @@ _CLIPPED_RUNS = 5  # fewer may lie on a linear limit by chance
 
 def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Result:
     """`cause` is what cut the job short, if anything did."""
-    end, starts, evaluator = found.end, found.starts, runs.evaluator.source
+    end, evaluator = found.end, runs.evaluator.source
+    searches, ends = (found.starts.count, found.starts.ends) if found.starts else (1, [])
     (_, monitor, settings), solution, formulation = runs, end.solution, end.formulation
     scoring, evidence = formulation.scoring, solution.evidence
     problem, variables = scoring.problem, scoring.problem.variables
@@ -58,7 +59,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
             "max_evals": settings.budget(stated.effort), "workers": evaluator.width,
             "auto": settings.is_auto, "gap_tol": settings.gap_tol,
             "model": problem.title, "date": date.today().isoformat(),
-            "starts": starts.count,
+            "starts": searches,
         },
     )  # fmt: skip
     prices = None
@@ -76,7 +77,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     if evidence:
         _add_evidence(result, evidence, formulation, end.record.x)
         _add_conflict(result, end, scoring.layout)
-    result.optima = _optima(result, starts.ends, end.record)
+    result.optima = _optima(result, ends, end.record)
 
     obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem.unsplit)
     why = solution.cause or cause
@@ -89,10 +90,12 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
         wording.clipped_limit, _clipped(evaluator.records, evaluator.scoring.layout)
     )
     has_ended = end.reason.is_solved or end.reason in (Reason.INFEASIBLE, Reason.STALLED)
-    if has_ended and starts.count < settings.starts:
-        result.warnings.append(wording.few_searches(starts.count, settings.starts, result))
+    if has_ended and found.starts and searches < settings.starts:
+        result.warnings.append(wording.few_searches(searches, settings.starts, result))
     if end.neighbours:
         _add_neighbours(result, end, problem.sign)
+    if found.front:
+        front_results.add(result, stated, found.front)
     if found.inspection:
         result.message += " " + case_results.what_was_checked(found.inspection)
     return result

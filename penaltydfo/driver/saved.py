@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.driver import case_results, fit_results, tables
+from penaltydfo.driver import case_results, fit_results, front_results, tables
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.jobs.scenarios.so_far import best_in_scenarios
 from penaltydfo.journal.file import is_in_use
@@ -95,6 +95,8 @@ def best_so_far(
     if inspection:
         case_results.add(result, inspection)
         result.message += " " + case_results.what_was_checked(inspection)
+    elif problem.second:
+        front_results.add_from_runs(result, problem, [e for e in usable if e.violation <= allowed])
     if problem.is_fit:
         runs = {key_of(each.x): each for each in records}
         fit_results.add_curves(result, judged.problem, best, lambda x: runs.get(key_of(x)))

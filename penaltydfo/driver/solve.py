@@ -129,6 +129,7 @@ class Run:
         audit: Audit | None = None,
         progress: Progress | None = None,
     ) -> None:
+        settings = settings.for_a_trade_off() if problem.second else settings
         self._problem, self._settings, self._workers = problem, settings, workers
         self._journal, self._progress, self._notices = journal, progress, notices
         self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""

@@ -36,6 +36,8 @@ def add_point(
         choices={result.names[i]: list(names) for i, names in problem.variables.labels.items()},
     )  # fmt: skip
     result.settings |= problem.aim()
+    if problem.second:
+        result.settings |= {"against": problem.second.name, "second": problem.second.sense}
     if shown := problem.reported(record.x, record.answer.outputs):
         faults = dict.fromkeys(shown.faults.values())
         result.warnings += [f"In the report, {fault}" for fault in faults]

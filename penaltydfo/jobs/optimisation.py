@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.catalogue import with_catalogues
+from penaltydfo.jobs.fronts.curve import Curve
 from penaltydfo.jobs.rivals import with_rivals
 from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.jobs.searches import Searches
@@ -16,8 +17,15 @@ from penaltydfo.solver.verdict.ending import Reason
 
 class Conclusion(NamedTuple):
     end: End
-    starts: Starts
+    starts: Starts | None
     inspection: Inspection | None = None  # of the design, in its cases and at its corners
+    front: "Traced | None" = None
+
+
+class Traced(NamedTuple):
+    rows: list[Conclusion]  # for the curve's knots
+    curve: Curve
+    error: float  # as a share; NaN if it is not known
 
 
 class Optimisation:

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.jobs.fronts.tracing import Tracing
 from penaltydfo.jobs.optimisation import Conclusion, Optimisation
 from penaltydfo.jobs.scenarios.governing import Governing
 from penaltydfo.problem.problem import Problem
@@ -21,7 +22,13 @@ class WholeJob(Protocol):
 
 def whole_job(problem: Problem, runs: Runs, start: Record) -> WholeJob:
     """`start` is a single run."""
-    if isinstance(problem, WorstCase):
-        x = start.x[: len(problem.variables.x0)]
-        return Governing(runs, problem, x if Scoring(problem).allows(x) else problem.variables.x0)
-    return Optimisation(runs, start)
+    x = start.x[: len(problem.variables.x0)]
+    if isinstance(problem, WorstCase) and not Scoring(problem).allows(x):
+        x = problem.variables.x0
+    if problem.second:
+        return Tracing(runs, problem, x)
+    return (
+        Governing(runs, problem, [x])
+        if isinstance(problem, WorstCase)
+        else Optimisation(runs, start)
+    )

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from penaltydfo.options import Constants, Options, resolve
 
 DEFAULT_TOLERANCE = 1e-6
+_GAP_OF_A_FRONT = "1%"
 _EVALUATIONS_PER_POINT = 200  # the default budget is this times a problem's effort
 
 
@@ -133,6 +134,14 @@ class Settings:
         if isinstance(self.gap_tol, str):
             return share_of(self.gap_tol) * abs(objective)
         return self.gap_tol or 0.0
+
+    def for_a_trade_off(self) -> "Settings":
+        if isinstance(self.gap_tol, float):
+            raise ValueError(
+                "with two objectives gap_tol is a share of each one's range, so give it as a "
+                'percentage, such as "1%"'
+            )
+        return replace(self, gap_tol=self.gap_tol or _GAP_OF_A_FRONT)
 
     def budget(self, effort: int) -> int:
         return self.max_evals or _EVALUATIONS_PER_POINT * effort

@@ -30,11 +30,12 @@ class Governing:
     """
 
     def __init__(
-        self, runs: Runs, problem: WorstCase, x: Array, scouts: Scouting | None = None,
-        before: "Governing | None" = None,
+        self, runs: Runs, problem: WorstCase, starts: Sequence[Array],
+        scouts: Scouting | None = None, before: "Governing | None" = None,
     ) -> None:  # fmt: skip
-        """It starts at x, and goes on with what `before` has watched."""
-        self._problem, self._x, self._scouts = problem, x, scouts
+        """The last of the starts is the safest. It goes on with what `before` has watched."""
+        self._problem, self._scouts = problem, scouts
+        *self._starts, self._x = starts
         self._watched: Watched = before._watched if before else {}
         self._tried: list[Array] = before._designs() if before else []
         self._runs = self._seen = runs  # as single runs, and as the latest search's designs
@@ -44,7 +45,7 @@ class Governing:
 
     def run(self) -> Conclusion | None:
         try:
-            starts = [] if self._watched else self._get_bearings()
+            starts = self._starts if self._watched else self._get_bearings()
             while (found := self._search(starts, self._scouts)).end.reason not in _CUT_SHORT:
                 inspection = _inspect(end := found.end, self._make)
                 missed = inspection.marks.missed(self._watched)
@@ -66,8 +67,7 @@ class Governing:
             found = self._optimisation.cut_short(reason)
         else:
             return None
-        find = self._runs.evaluator.source.find
-        return found._replace(inspection=_inspect(found.end, lambda xs: list(map(find, xs))))
+        return found._replace(inspection=inspect_without_runs(found.end, self._runs))
 
     def _get_bearings(self) -> list[Array]:
         """Check the start, scout in its worst case, and let the surrogate say what will govern.
@@ -130,6 +130,10 @@ class Governing:
     def _designs(self) -> list[Array]:
         records = [] if self._seen is self._runs else self._seen.evaluator.records
         return self._tried + [each.x for each in records]
+
+
+def inspect_without_runs(end: End, runs: Runs) -> Inspection:
+    return _inspect(end, lambda points: list(map(runs.evaluator.source.find, points)))
 
 
 def _inspect(end: End, make: Make) -> Inspection:

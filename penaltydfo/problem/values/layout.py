@@ -20,11 +20,12 @@ class Layout:
 
     def __init__(self, problem: Problem, x: Array, outputs: Outputs) -> None:
         self._problem, first = problem, problem.quantities(x, outputs, problem.wanted)
-        if (count := np.size(find(first.named, problem.objective))) != 1:  # type: ignore[arg-type]
-            raise OutputError(
-                f"{problem.objective!r} has {count} entries, but only one number can be "
-                "minimised or maximised"
-            )
+        for name, _ in problem.aims:
+            if (count := np.size(find(first.named, name))) != 1:  # type: ignore[arg-type]
+                raise OutputError(
+                    f"{name!r} has {count} entries, but only one number can be minimised or "
+                    "maximised"
+                )
         self.objective = Objective(problem, first)
         self.knows_objective = problem.formulas.is_known(
             problem.objective

@@ -9,7 +9,14 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import case_wording, figures, fit_wording, limits, wording
+from penaltydfo.report.content import (
+    case_wording,
+    figures,
+    fit_wording,
+    front_wording,
+    limits,
+    wording,
+)
 from penaltydfo.report.content.picture import Gallery
 from penaltydfo.report.content.section import (
     Line,
@@ -44,6 +51,10 @@ def headline(result: OptimizeResult) -> str:
         return "Not solved yet: the job is still running"
     if result.settings.get("outdated"):
         return "Out of date: the study has changed since these runs"
+    if result.success and result.front:
+        return front_wording.headline(result)
+    if result.reason == "stalled" and result.front:
+        return "Not confirmed: this is the best curve that was found"
     if result.reason == "near_optimal" and result.fit:
         return "Solved: this is the best fit nearby"
     if result.reason == "near_optimal" and result.settings.get("gap_tol"):
@@ -75,6 +86,12 @@ def alerts(result: OptimizeResult) -> list[Section]:
 
 def answer(result: OptimizeResult) -> list[Section]:
     """What goes with the verdict: the design, and where its limits stand."""
+    if result.front[1:]:
+        return [front_wording.table(result)]
+    return _design(result)
+
+
+def _design(result: OptimizeResult) -> list[Section]:
     found = [fit_wording.parameters(result) if result.fit else _point(result)]
     found += [limits.table(result)] if result.constraints else []
     return found + ([_terms(result)] if result.terms else [])
@@ -82,7 +99,11 @@ def answer(result: OptimizeResult) -> list[Section]:
 
 def galleries(result: OptimizeResult) -> list[Gallery]:
     """The pictures that explain the design."""
-    return [each for each in (fit_wording.gallery(result),) if each.pictures]
+    return [
+        each
+        for each in (front_wording.gallery(result), fit_wording.gallery(result))
+        if each.pictures
+    ]
 
 
 def consequences(result: OptimizeResult) -> list[Section]:
@@ -94,7 +115,8 @@ def consequences(result: OptimizeResult) -> list[Section]:
 
 def background(result: OptimizeResult) -> list[Section]:
     others = _other_outputs(result)
-    return [others] * bool(others.rows) + [Section("Cost", notes=list(_cost(result)))]
+    first_row = _design(result) if result.front[1:] else []
+    return first_row + [others] * bool(others.rows) + [Section("Cost", notes=list(_cost(result)))]
 
 
 def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
@@ -126,6 +148,7 @@ def _point(result: OptimizeResult) -> Section:
     name, start = objective_name(result), figures.at_the_start(result)
     noun = words_of(result).design
     title = noun.capitalize() if result.status in (0, 3) else f"Best {noun} found"
+    title = "The first design on the curve" if result.front[1:] else title
     title += f": {name} {amount(result, name, figures.objective(result))}"
     title += " (maximised)" * ("maximize" in result.settings) + figures.against_the_start(result)
     header = (

@@ -1,4 +1,4 @@
-"""The history as CSV."""
+"""The history and the front as CSV."""
 
 import csv
 import io
@@ -9,6 +9,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.problem.outputs import entries_or_text
 from penaltydfo.readers.columns import BOOKKEEPING
 from penaltydfo.support.files import write_atomically
 from penaltydfo.support.text import printable
@@ -29,6 +30,23 @@ def write(result: OptimizeResult, path: Path) -> None:
         return [*(row[column] for column in BOOKKEEPING), *x, *rest]
 
     _save(as_text([*BOOKKEEPING, *names, *cases], map(cells, result.history)), path)
+
+
+def write_front(result: OptimizeResult, path: Path) -> None:
+    if not result.front:
+        raise ValueError("there is no front: that takes two objectives, and a feasible design")
+    designs, outputs = (
+        [entries_or_text(r[key]) for r in result.front] for key in ("design", "outputs")
+    )
+    names = list(dict.fromkeys(name for each in outputs for name in each))
+    taken = {*designs[0], "slope", "break"}
+    header = [f"x.{name}" if name in ("slope", "break") else name for name in designs[0]]
+    header += [f"output.{name}" if name in taken else name for name in names]
+    rows = (
+        [*design.values(), *(own.get(name, "") for name in names), row["slope"], row["break"]]
+        for design, own, row in zip(designs, outputs, result.front, strict=True)
+    )
+    _save(as_text([*header, "slope", "break"], rows), path)
 
 
 def _save(text: str, path: Path) -> None:

@@ -30,7 +30,8 @@ class GoodEnough:
         self.patience = Patience(goal.merit)
         self._appraiser = Appraiser(goal, self.patience)
         self._squares = LeastSquares(goal.merit)
-        self._radius, self._has_looked, self._next_try = 0.0, False, 0
+        self._radius, self._next_try = 0.0, 0
+        self._has_looked = bool(self._search.task.scouts)  # for noise; a scout waits until it shows
 
     def before(self, step: Step) -> Ending | Review:
         """Under `gap_tol`: the gap is measured as soon as the steps promise little beside it."""

@@ -41,7 +41,8 @@ class Scout:
             and (left := merit.objective((best := merit.best_of(allowed)).values) - lowest)
             <= little
         ):
-            return Ending(Reason.SCOUTED, point=best, gap=max(left, 0.0) + little)
+            gap, estimate = max(left, 0.0) + little, self._goal.criterion.estimate(best)
+            return Ending(Reason.SCOUTED, point=best, gap=gap, estimate=estimate)
         if self._landings == _LANDINGS:
             return None
         self._landings += 1

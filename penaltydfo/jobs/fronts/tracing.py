@@ -1,0 +1,149 @@
+"""Find both ends of a front, and then put points where its curve is least known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from penaltydfo.jobs.fronts import points
+from penaltydfo.jobs.fronts.curve import Curve, Knot, Probe
+from penaltydfo.jobs.optimisation import Conclusion, Optimisation, Traced
+from penaltydfo.jobs.scenarios.governing import Governing, inspect_without_runs
+from penaltydfo.jobs.searches import NoStart
+from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.settings import share_of
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.run.local_search import LocalSearch, Plan
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver.task import BudgetSpent, Scouting
+from penaltydfo.solver.verdict.ending import Reason
+from penaltydfo.support.arrays import Array
+
+_FOR_POINTS = 0.6  # of the tolerance: the gap that a point's search is given
+_MOST_PROBES = 200
+
+
+class _NoFront(Exception):
+    """The first search has found no feasible design, or one has found no end."""
+
+
+class Tracing:
+    """Each point is scouted. Only the ends get a verdict of their own, once the units are known."""
+
+    def __init__(self, runs: Runs, problem: Problem, x: Array) -> None:
+        self._runs, self._problem, self._x = runs, problem, x
+        self._tolerance = share_of(str(runs.settings.gap_tol))
+        self._found: list[Conclusion] = []  # each feasible
+        self._knots: list[Knot] = []
+        self._probed: list[tuple[Probe, float]] = []
+        self._tried: set[Probe] = set()
+        self._job: Governing | Optimisation | None = None  # the latest
+        self._latest: Conclusion | None = None
+
+    def run(self) -> Conclusion | None:
+        try:
+            for aim in (0, 1):
+                x = self._found[0].end.record.x if self._found else self._x
+                self._solve(Probe(aim, np.inf), [x], self._runs.settings.gap_tol, Scouting.ARRIVED)
+            for aim in (0, 1):
+                self._refine()
+                curve = self._curve()
+                end = self._found[curve.kept[-aim]].end
+                self._solve(Probe(aim, np.inf), [end.record.x], self._gap(curve, aim), None)
+            self._refine()
+        except BudgetSpent:
+            return self.cut_short(Reason.BUDGET)
+        except _NoFront:
+            return self._latest
+        is_within = max(self._curve().errors) <= self._tolerance
+        return self._conclusion(Reason.NEAR_OPTIMAL if is_within else Reason.STALLED)
+
+    def cut_short(self, reason: Reason) -> Conclusion | None:
+        if self._found:
+            return self._conclusion(reason)
+        return self._job.cut_short(reason) if self._job else None
+
+    def _curve(self) -> Curve:
+        return Curve(self._knots, self._probed, self._tolerance)
+
+    def _gap(self, curve: Curve, aim: int) -> float:
+        return float(_FOR_POINTS * self._tolerance * curve.units[aim])
+
+    def _refine(self) -> None:
+        """Where the points' own gaps use up the tolerance, more points do not help."""
+        while len(self._tried) < _MOST_PROBES:
+            curve = self._curve()
+            wanting = [
+                (span.error, place)
+                for place, (span, error) in enumerate(zip(curve.spans, curve.errors, strict=False))
+                if error > self._tolerance < 4 * span.error and span.probe not in self._tried
+            ]
+            if not wanting:
+                return
+            place = max(wanting)[1]
+            self._tried.add(probe := curve.spans[place].probe)
+            starts = self._starts(curve, place, probe)
+            self._solve(probe, starts, self._gap(curve, probe.aim), Scouting.ARRIVED)
+
+    def _starts(self, curve: Curve, place: int, probe: Probe) -> list[Array]:
+        """Between the designs to either side; failing that, the one that keeps to the level."""
+        limited, variables = 1 - probe.aim, self._problem.variables
+        pair = sorted(curve.kept[place : place + 2], key=lambda i: self._knots[i].values[limited])
+        within, beyond = (self._found[index].end.record.x for index in pair)
+        low, high = (self._knots[index].values[limited] for index in pair)
+        share = (probe.level - low) / (high - low)
+        is_positive = variables.lower > 0
+        factors = np.where(is_positive, beyond, 1.0) / np.where(is_positive, within, 1.0)
+        between = np.where(is_positive, within * factors**share, within + share * (beyond - within))
+        return [variables.clip(np.where(variables.free, between, within)), within]
+
+    def _solve(
+        self, probe: Probe, starts: list[Array], gap: float | str | None, scouts: Scouting | None
+    ) -> None:
+        problem = points.problem_for(self._problem, probe)
+        runs = self._runs._replace(settings=replace(self._runs.settings, gap_tol=gap))
+        self._job = self._job_for(runs, problem, starts, scouts)
+        self._latest = found = self._job.run()
+        if not found or found.end.reason is Reason.BUDGET:
+            raise BudgetSpent
+        end = found.end
+        if end.reason is Reason.UNBOUNDED or not (self._found or end.standing.is_feasible):
+            raise _NoFront
+        knot = points.knot_of(self._problem, end, probe.aim)
+        if end.standing.is_feasible:
+            self._found.insert(0, found)  # between equals, the latest has had the closest look
+            self._knots.insert(0, knot)
+        if end.standing.is_feasible and np.isfinite(knot.gaps).all():
+            self._probed.append((probe, float(knot.values[probe.aim])))
+
+    def _job_for(
+        self, runs: Runs, problem: Problem, starts: list[Array], scouts: Scouting | None
+    ) -> Governing | Optimisation:
+        if isinstance(problem, WorstCase):
+            before = self._job if isinstance(self._job, Governing) else None
+            return Governing(runs, problem, starts, scouts, before)
+        seen, free = runs.seen_as(problem), problem.variables.free
+        records = (seen.make_near([x], free, "start")[0] for x in starts)
+        if not (start := next(filter(None, records), None)):
+            raise NoStart("a design that has worked before")
+        return Optimisation(seen, start, scouts)
+
+    def _conclusion(self, reason: Reason) -> Conclusion:
+        """Its end is the first point, seen as a design for the first objective alone."""
+        curve, stated = self._curve(), self._problem
+        rows = [self._found[index] for index in curve.kept]
+        first, seen = rows[0].end, rows[0].end.formulation.scoring.problem
+        own = {key: getattr(stated, key) for key in ("objective", "sign", "second", "limits")}
+        runs = self._runs.seen_as(replace(seen, **own), [first.record.x])
+        plan = Plan(runs.evaluator.record_at(first.record.x), stated.variables.free)
+        end = LocalSearch(runs, plan).cut_short(reason, everywhere=False)
+        is_traced = (
+            reason in (Reason.NEAR_OPTIMAL, Reason.STALLED) and np.isfinite(curve.errors).all()
+        )
+        error = max(curve.errors) if is_traced else np.nan
+        solution = replace(
+            end.solution, gap=error * curve.units[0], gap_limit=self._tolerance * curve.units[0],
+            scale=end.formulation.own(first.formulation.spread(first.solution.scale, 1.0), 1.0),
+        )  # fmt: skip
+        end = replace(end, solution=solution)
+        inspection = inspect_without_runs(end, runs) if rows[0].inspection else None
+        return Conclusion(end, None, inspection, Traced(rows, curve, error))

@@ -1,0 +1,131 @@
+"""What a report says of a trade-off."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.problem.outputs import entries_or_text
+from penaltydfo.report.content import figures
+from penaltydfo.report.content.picture import Axis, Gallery, Picture, Trace
+from penaltydfo.report.content.section import Line, Section, number, objective_name, titled, unit_of
+from penaltydfo.support.arrays import Array
+from penaltydfo.support.text import at_most, plural
+
+_MOST_COLUMNS, _MOST_PICTURES = 6, 12  # of variables
+
+
+def names(result: OptimizeResult) -> tuple[str, str]:
+    return objective_name(result), str(result.settings.get("against"))
+
+
+def headline(result: OptimizeResult) -> str:
+    first, second = names(result)
+    if len(result.front) == 1:
+        return f"Solved: one design is best in both {first} and {second}"
+    return f"Solved: this is the trade-off between {first} and {second}"
+
+
+def verdict(result: OptimizeResult, error: float) -> tuple[str, list[str]]:
+    """The message and the advice. The error is a share of each objective's range."""
+    first, second = names(result)
+    count, breaks = len(result.front), sum(row["break"] for row in result.front)
+    pick = f"To pick a design, keep {first} as the objective, put a limit on {second}, and solve "
+    pick += "again with the same journal."
+    meets = "Each meets every limit. " * bool(result.constraints)
+    if math.isnan(error):
+        cause = "How near they are to the best curve could not be measured."
+        cause = cause if result.reason == "stalled" else result.message
+        return f"The curve so far has {plural(count, 'design')}. {meets}{cause}", result.advice
+    within = f"{at_most(100 * error)}%"
+    if count == 1:
+        message = f"There is nothing to trade: no design near this one is better by over {within} "
+        return message + f"of a fifth of {first} or of {second}.", result.advice * (
+            not result.success
+        )
+    message = (
+        f"The curve has {count} designs. {meets}The line through them is within {within} of the "
+        "best that designs near them can do, as a share of each objective's range."
+    )
+    message += f" It has {plural(breaks, 'break')}, with no design between." * bool(breaks)
+    if result.success:
+        return message, [pick]
+    return f"{message} It could not be narrowed to gap_tol.", ["If that will do, raise gap_tol."]
+
+
+def table(result: OptimizeResult) -> Section:
+    first, second = names(result)
+    designs = [entries_or_text(row["design"]) for row in result.front]
+    moving = _moving(designs)
+    units = (unit_of(second, result.units) or second, unit_of(first, result.units) or first)
+    header = (
+        *(titled(result, name) for name in (first, second)), "{} per {}".format(*units),
+        *(titled(result, name) for name in moving[:_MOST_COLUMNS]), "then",
+    )  # fmt: skip
+    section = Section(f"The trade-off: {plural(len(designs), 'design')}", header)
+    section.numeric = range(len(header) - 1)
+    for row, design in zip(result.front, designs, strict=True):
+        cells = [*(number(row["outputs"][name], 5) for name in (first, second)), _slope(row)]
+        cells += [_shown(design[name]) for name in moving[:_MOST_COLUMNS]]
+        section.rows.append(Line([*cells, "a break" * row["break"]]))
+    if any(map(_slope, result.front)):
+        section.notes.append(
+            f"The third column is the rate at which {second} changes with {first}."
+        )
+    if moving[_MOST_COLUMNS:]:
+        section.notes.append("`inspect --front` writes every variable and output.")
+    return section.without_blank_columns()
+
+
+def gallery(result: OptimizeResult) -> Gallery:
+    note = "Each grey or orange dot is one run. A gap in a line is a break, with no design between."
+    if len(result.front) < 2:
+        return Gallery("", "", [])
+    first, second = names(result)
+    along, up = (np.array([row["outputs"][n] for row in result.front]) for n in (first, second))
+    across = Axis.around([_wider(along)], titled(result, first), may_be_log=False)
+    height = Axis.around([_wider(up)], may_be_log=False)
+    traces = [*_runs(result, across, height), *_line(result, along, up, "the front")]
+    pictures = [Picture(titled(result, second), across, height, traces)]
+    designs = [entries_or_text(row["design"]) for row in result.front]
+    for name in [each for each in _moving(designs) if each not in result.choices][:_MOST_PICTURES]:
+        values = np.array([each[name] for each in designs])
+        traces = _line(result, along, values, "")
+        pictures.append(Picture(titled(result, name), across, Axis.around([values]), traces))
+    return Gallery("The curve, and the variables along it", note, pictures)
+
+
+def _line(result: OptimizeResult, x: Array, y: Array, label: str) -> list[Trace]:
+    breaks = [place + 1 for place, row in enumerate(result.front) if row["break"]]
+    line = Trace("line", np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan), label)
+    return [line, Trace("dots large", x, y)]
+
+
+def _runs(result: OptimizeResult, across: Axis, up: Axis) -> list[Trace]:
+    """Those that lie within the plot."""
+    rows = [(figures.quantities(result, row), row["violation"]) for row in result.history]
+    table = [[*(each.get(n, np.nan) for n in names(result)), missed] for each, missed in rows]
+    x, y, violation = np.reshape(table, (-1, 3)).T
+    is_shown = (across.low <= x) & (x <= across.high) & (up.low <= y) & (y <= up.high)
+    is_met = violation <= result.feasibility_tol
+    kinds = ("other", is_met, "other runs"), ("infeasible", ~is_met, "runs that miss a limit")
+    return [Trace(f"dots {s}", x[own & is_shown], y[own & is_shown], key) for s, own, key in kinds]
+
+
+def _wider(values: Array) -> Array:
+    return np.array([values.min(), values.max()]) + np.ptp(values) * np.array([-0.05, 0.1])
+
+
+def _moving(designs: list[dict[str, Any]]) -> list[str]:
+    """Names first: they say the most."""
+    found = [name for name in designs[0] if len({_shown(each[name]) for each in designs}) > 1]
+    return sorted(found, key=lambda name: not isinstance(designs[0][name], str))
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else number(value, 4)
+
+
+def _slope(row: dict[str, Any]) -> str:
+    return "" if math.isnan(row["slope"]) else number(row["slope"], 3)
