@@ -1,4 +1,4 @@
-"""The command that tries a study's set-up with one run."""
+"""The command that tries a study's set-up."""
 
 import sys
 from typing import Annotated
@@ -20,7 +20,7 @@ def check(
     ] = False,
     everything: Annotated[bool, typer.Option("--all", help="Show unused outputs too.")] = False,
 ) -> None:
-    """Run the start once, and show its input, its outputs, the formulas and the limits.
+    """Run the start in each case, and show its input, its outputs, the formulas and the limits.
 
     Exit codes: 0 ready to solve, 2 something must be mended.
     """

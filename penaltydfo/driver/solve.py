@@ -63,7 +63,7 @@ def run(
             journal.refuse_misspelt_outputs()
         owner = str(settings.journal.absolute()) if settings.journal else ""
         call = Call(binding.match_names(problem), settings.on_error == "skip", owner)
-        workers = resources.enter_context(closing(_open_workers(call, settings, notices)))
+        workers = resources.enter_context(closing(open_workers(call, settings, notices)))
         if progress:
             progress.start(settings.budget(problem.effort))
         if journal:
@@ -90,7 +90,7 @@ def run_showing(
         return run(problem, settings, display, None, memory, stated)
 
 
-def _open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
+def open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
     workers, width = settings.workers, settings.batch_size
     if cluster.is_dask(workers):
         return cluster.DaskWorkers(call, workers, width, notices.say)

@@ -1,13 +1,13 @@
-"""One run at the start, to see that a study is set up as its user meant."""
+"""A run at the start, in each case, to see that a study is set up as its user meant."""
 
 from contextlib import closing
 from pathlib import Path
 
 from penaltydfo.driver.saved import best_so_far
+from penaltydfo.driver.solve import open_workers
 from penaltydfo.evaluation.call import Call, Request
 from penaltydfo.evaluation.program import binding, folders
 from penaltydfo.evaluation.scoring import Scoring
-from penaltydfo.evaluation.workers.executors import Workers
 from penaltydfo.journal.file import JournalFile
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
@@ -16,40 +16,67 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.content.checkup import Checkup
 from penaltydfo.run.first_design import with_allowed_start
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
 
 
 def check(problem: Problem, path: Path, settings: Settings, notices: Notices) -> Checkup:
-    """The journal's run serves, if the simulation is the same and its folder is still there."""
+    """It shows the first case that fails, or else the first."""
     problem = with_allowed_start(binding.on_the_grid(problem))
-    x, programs = problem.variables.x0, binding.Programs(problem, notices)
-    program = next(iter(binding.programs_in(problem)), None)
+    runs, points = problem.of_runs, problem.runs_in_each_case(problem.variables.x0)
+    programs, program = (
+        binding.Programs(problem, notices),
+        next(iter(binding.programs_in(problem)), None),
+    )
     with closing(JournalFile(path, notices, is_brief=False)) as file:
         ingredients = programs.expected(file.contents.header)
         journal = Journal(file, problem, ingredients, settings.accept_changes)
-        runs = [e for _, e in file.contents.serving() if key_of(e.x) == key_of(x) and not e.failure]
-        answer = runs[-1].answer if runs else Answer()
-        is_old = not runs or journal.change.is_doubtful or journal.is_inherited(x)
-        is_new = is_old or bool(program and not (answer.folder and Path(answer.folder).is_dir()))
+        answers = _recorded(problem, file, journal, points)
+        if program and not (
+            (first := answers.get(0)) and first.folder and Path(first.folder).is_dir()
+        ):
+            answers.pop(0, None)  # its inputs are to be shown
         journal.begin()
-        if is_new:
-            with closing(Workers(Call(problem.simulation, True, str(path)))) as workers:
-                ((_, answer),) = workers.run([Request(x, 1, wants_programs=True)])
-            if programs.meet(answer):
-                journal.note(ingredients=programs.ingredients)
-            if not answer.failure:
-                journal.append(Entry(x, answer, width=1))
-    answer = problem.judged(x, answer)
-    folder = Path(answer.folder or (answer.failure.folder if answer.failure else ""))
-    is_there = bool(program and folder.name)
-    if answer.failure:
-        folders.keep_for_good(folder)
-    else:
-        Scoring(problem).values(x, answer.outputs)  # raises if their shapes do not fit
+        new = [case for case in range(len(points)) if case not in answers]
+        call = Call(problem.simulation, True, str(path))
+        with closing(open_workers(call, settings if new[1:] else Settings(), notices)) as workers:
+            for place, answer in workers.run([Request(points[i], i + 1, True) for i in new]):
+                answers[new[place]] = answer
+                if programs.meet(answer):
+                    journal.note(ingredients=programs.ingredients)
+                if not answer.failure:
+                    journal.append(Entry(points[new[place]], answer, width=1))
+    entries = [Entry(x, runs.judged(x, answers[case])) for case, x in enumerate(points)]
+    scoring = Scoring(runs)
+    for entry in entries:
+        if not entry.failure:
+            scoring.values(entry.x, entry.answer.outputs)  # raises if their shapes do not fit
+        elif folder := entry.answer.folder or entry.failure.folder:
+            folders.keep_for_good(folder)
+    x, answer = next((each for each in entries if each.failure), entries[0])[:2]
+    shown = Path(answer.folder or (answer.failure.folder if answer.failure else ""))
+    is_there = bool(program and shown.name)
     return Checkup(
-        problem, answer, is_new,
-        result=None if answer.failure else best_so_far(problem, [Entry(x, answer)], settings),
-        inputs=program.filled_inputs(folder) if program and is_there else {},
-        lines=program.lines_read(folder) if program and is_there else {},
-        bare=binding.bare_whole_numbers(problem),
+        runs.at(x), x, answer, len(new),
+        result=None if answer.failure else best_so_far(problem, entries, settings),
+        failed=[runs.at(each.x).case for each in entries if each.failure],
+        inputs=program.filled_inputs(shown) if program and is_there else {},
+        lines=program.lines_read(shown) if program and is_there else {},
+        bare=binding.bare_whole_numbers(runs),
     )  # fmt: skip
+
+
+def _recorded(
+    problem: Problem, file: JournalFile, journal: Journal, points: list[Array]
+) -> dict[int, Answer]:
+    """By case: the journal's runs serve if the simulation is the same."""
+    latest = {
+        key_of(entry.x): entry.answer
+        for _, entry in file.contents.serving()
+        if not (entry.failure or problem.is_stale(entry.x, entry.answer.outputs))
+    }
+    return {
+        case: latest[key_of(x)]
+        for case, x in enumerate(points)
+        if key_of(x) in latest and not (journal.change.is_doubtful or journal.is_inherited(x))
+    }

@@ -38,7 +38,8 @@ class Journal:
     ) -> None:
         self.path, self._file, entries = file.path, file, file.contents.entries
         # While a study is being set up, its one design is run again after every change.
-        is_young = all(not e.is_told and key_of(e.x) == key_of(entries[0].x) for e in entries)
+        designs = {key_of(each.x[: len(problem.variables.x0)]) for each in entries}
+        is_young = len(designs) <= 1 and not any(each.is_told for each in entries)
         self.accepts_changes = accept_changes or (
             problem.outlives_changes and is_young and bool(ingredients)
         )

@@ -119,6 +119,9 @@ class Problem:
         """Those that judge a design."""
         return [x]
 
+    def runs_in_each_case(self, x: Array) -> list[Array]:
+        return [x]
+
     def joined(self, x: Array, runs: Sequence[tuple[Array, Answer]]) -> tuple[Array, Answer]:
         """The design as it was run, which may be rounded, and its answer."""
         return runs[0]

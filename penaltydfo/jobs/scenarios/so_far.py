@@ -51,10 +51,8 @@ def best_in_scenarios(
 def _designs(problem: WorstCase, records: Sequence[Record]) -> list[tuple[Array, Known]]:
     """Any run that worked may be a design at its nominal values."""
     count, places = len(problem.variables.x0), problem.toleranced
-    cases = {
-        key_of(problem.run_at(problem.variables.x0, Scenario(case))[count:]): case
-        for case in range(len(problem.conditions.cases))
-    }
+    starts = problem.runs_in_each_case(problem.variables.x0)
+    cases = {key_of(start[count:]): case for case, start in enumerate(starts)}
     listed = [(cases[key], each) for each in records if (key := key_of(each.x[count:])) in cases]
     designs: dict[bytes, tuple[Array, Known]] = {}
     for place, (case, record) in enumerate(listed):

@@ -114,6 +114,9 @@ class WorstCase(StudyProblem):
     def runs_for(self, x: Array) -> list[Array]:
         return [self.run_at(x, each) for each in self.scenarios]
 
+    def runs_in_each_case(self, x: Array) -> list[Array]:
+        return [self.run_at(x, Scenario(case)) for case in range(len(self.conditions.cases))]
+
     def joined(self, x: Array, runs: Sequence[tuple[Array, Answer]]) -> tuple[Array, Answer]:
         for scenario, (_, answer) in zip(self.scenarios, runs, strict=True):
             if failure := answer.failure:

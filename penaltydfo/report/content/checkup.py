@@ -8,18 +8,21 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
-from penaltydfo.report.content import limits, wording
+from penaltydfo.report.content import case_wording, limits, wording
 from penaltydfo.report.content.section import Line, Section, summary, unit_of, with_unit
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, is_plain_name, listing, plural
 
 _LONGEST_LINE = 100
 
 
 class Checkup(NamedTuple):
-    problem: Problem
+    problem: Problem  # in the case that is shown
+    x: Array
     answer: Answer
-    is_new: bool  # or from the journal
+    new: int  # runs that were not in the journal
     result: OptimizeResult | None  # if all that is wanted has a value
+    failed: list[str]  # the names of cases
     inputs: dict[str, list[str]]
     lines: dict[str, str]  # that each output was read from
     bare: list[str]  # variables that a template gets without a decimal point
@@ -32,10 +35,13 @@ class Checkup(NamedTuple):
         problem, outputs = self.problem, self.answer.outputs
         if notes := wording.moved_start(problem.variables):
             yield Section("Warnings", notes=notes)
-        design = problem.design(problem.variables.x0)
+        design = problem.design(self.x)
         rows = [Line([n, summary(v), unit_of(n, problem.units)]) for n, v in design.items()]
         yield Section(
-            "The start", ("variable", "value", "unit"), rows, numeric=(1,)
+            "The start" + f", in the case {problem.case}" * bool(problem.case),
+            ("variable", "value", "unit"),
+            rows,
+            numeric=(1,),
         ).without_blank_columns()
         for name, lines in self.inputs.items():
             yield Section(f"Filled in, in {name}", notes=[line[:_LONGEST_LINE] for line in lines])
@@ -47,6 +53,8 @@ class Checkup(NamedTuple):
             yield self._formulas()
         if self.result and self.result.constraints:
             yield limits.table(self.result)
+        if self.result and (margins := case_wording.margins(self.result)).rows:
+            yield margins
         yield self._conclusion()
 
     def _outputs(self, shows_unused: bool) -> Section:
@@ -75,7 +83,7 @@ class Checkup(NamedTuple):
 
     def _formulas(self) -> Section:
         problem, texts, notes = self.problem, self.problem.formulas.texts, []
-        found = problem.quantities(problem.variables.x0, self.answer.outputs, texts)
+        found = problem.quantities(self.x, self.answer.outputs, texts)
         for name, text in texts.items():
             value = with_unit(summary(found.named[name]), name, problem.units)
             if fault_in(found.named, name):
@@ -89,7 +97,8 @@ class Checkup(NamedTuple):
     def _conclusion(self) -> Section:
         folder = [f"Its folder is {self.answer.folder}"] * bool(self.answer.folder)
         if not self.result:
-            return Section("The run cannot be used", notes=[str(self.answer.failure)])
+            cases = [f"It fails in: {'; '.join(self.failed)}."] * any(self.failed)
+            return Section("The run cannot be used", notes=[str(self.answer.failure), *cases])
         if not self.is_sound:
             return Section("A formula has no value", notes=self.result.warnings + folder)
         name, units = self.problem.objective, self.problem.units
@@ -97,9 +106,12 @@ class Checkup(NamedTuple):
         notes = [f"It will {next(iter(self.problem.aim()))} {objective}."]
         if any(row["violated"] for row in self.result.constraints):
             notes.append("The start need not meet the limits.")
+        if second := self.problem.second:
+            notes.append(f"It will trade that against {second.name}.")
+        made = f"The {self.new} runs are" if self.new > 1 else "The run is"
         notes.append(
-            "The run is now in the journal."
-            if self.is_new
+            f"{made} now in the journal."
+            if self.new
             else "Nothing was run: the journal had this design."
         )
         return Section("Ready to solve", notes=notes + folder)
