@@ -114,3 +114,29 @@ def test_diode_finds_the_parameters_that_its_data_were_made_from(solve):
     errors = np.array(list(report["standard_errors"].values()))
     assert report["success"] and report["nfev"] <= 60
     assert (np.abs(np.array(report["x"]) - [4e-14, 1.05, 0.6, 3e-10, 2, 0.04]) < 3 * errors).all()
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
+def test_the_amplifier_of_corners_meets_its_limits_as_it_is_built(solve):
+    report, chance = solve("corners.toml"), np.random.default_rng(0)
+    assert report["success"] and len(report["cases"]) == 9
+    simulate = ExternalProgram(["ngspice", "-b", "corners.cir"], template=EXAMPLES / "corners.cir")
+    for trial in range(60):  # every other one has each part at an end of its tolerance
+        offsets = chance.uniform(-1, 1, 4) if trial % 2 else chance.choice((-1, 1), 4)
+        parts = dict(zip(report["names"], report["x"] * (1 + 0.05 * offsets), strict=True))
+        outputs = simulate(parts | report["cases"][trial % 9]["parameters"])
+        assert 14 <= outputs["gain"] <= 17 and outputs["droop"] <= 3
+        assert min(outputs["up"], outputs["down"]) >= 2
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX's ccx on the PATH")
+def test_the_beam_turns_from_aluminium_to_steel_along_its_curve(solve):
+    report = solve("beam_metals.toml", "--gap-tol", "5%")
+    light, *_, stiff = report["front"]
+    assert report["success"]
+    assert (light["design"]["metal"], stiff["design"]["metal"]) == ("aluminium", "steel")
+    for row in report["front"]:  # by beam theory, which leaves out shear
+        b, *heights, _ = row["design"].values()
+        bend = sum(w / (b * h**3 / 12) for w, h in zip((37, 19, 7, 1), heights, strict=True))
+        sag = 3000 * 300**3 * bend / (3 * row["outputs"]["metal.E"])
+        assert row["outputs"]["sag"] == pytest.approx(sag, rel=0.05)

@@ -34,8 +34,8 @@ def add(result: Result, inspection: Inspection) -> None:
     if run := inspection.runs.get(shown):
         folder = run.answer.folder
         result.update(outputs=outputs_in(inspection, shown), folder=folder * Path(folder).is_dir())
-    if problem.conditions.over_cases != "worst":  # the first run is only a part of the objective
-        result.start_evaluation = 0
+    if problem.conditions.over_cases != "worst":
+        result.settings["over_cases"] = problem.conditions.over_cases
     for case, (tags, parameters, _) in enumerate(problem.conditions.cases):
         failures = (str(each) for s, each in inspection.failures.items() if s.case == case)
         result.cases += [{

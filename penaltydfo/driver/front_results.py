@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def add(result: Result, stated: Problem, front: Traced) -> None:
                 stated, knot.values
             )
         result.front.append(row | {"slope": signs * knot.slope, "break": is_broken})
-    _fill_in_slopes(result.front, *(aim.name for aim in stated.aims))
+    _settle_slopes(result.front, *(aim.name for aim in stated.aims))
     result.message, result.advice = front_wording.verdict(result, front.error)
 
 
@@ -48,11 +49,17 @@ def _aims(stated: Problem, values: Array) -> dict[str, float]:
     return {name: float(sign * v) for (name, sign), v in zip(stated.aims, values, strict=True)}
 
 
-def _fill_in_slopes(rows: list[dict[str, Any]], first: str, second: str) -> None:
-    """No multiplier gives one at an end or on a stair, so the line to the next row does."""
+def _settle_slopes(rows: list[dict[str, Any]], first: str, second: str) -> None:
+    """A multiplier is rough, so the lines to either side bound it. An end takes that of its line."""
+    chords = [
+        (b["outputs"][second] - a["outputs"][second]) / (b["outputs"][first] - a["outputs"][first])
+        for a, b in pairwise(rows)
+    ]
     for place, row in enumerate(rows):
-        joined = [rows[place + 1]] if place + 1 < len(rows) and not row["break"] else []
-        joined += [rows[place - 1]] if place and not rows[place - 1]["break"] else []
-        if np.isnan(row["slope"]) and joined:
-            here, there = row["outputs"], joined[0]["outputs"]
-            row["slope"] = (there[second] - here[second]) / (there[first] - here[first])
+        own = [
+            chords[i] for i in (place - 1, place) if 0 <= i < len(chords) and not rows[i]["break"]
+        ]
+        if own and not (own[1:] and np.isfinite(row["slope"])):
+            row["slope"] = float(np.mean(own))
+        elif own:
+            row["slope"] = float(np.clip(row["slope"], *sorted(own)))

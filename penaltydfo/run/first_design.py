@@ -1,8 +1,9 @@
 """Before any run: a start that keeps to the known limits, or the limits that rule out every one."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -19,11 +20,29 @@ from penaltydfo.support.text import listing
 
 _SEEDS, _POLISHES = 60, 40
 _ROUNDED_SEEDS, _MOST_NODES = 12, 200  # of the search for values from the catalogues
+_MOST_NAMES = 200  # combinations
 _EQUAL = 1e-7  # of an equality's size
 
 
 def with_allowed_start(problem: Problem) -> Problem:
-    """Raises ValueError if the known limits conflict."""
+    """With other names if need be. Raises ValueError if the known limits conflict."""
+    try:
+        return _with_its_names(problem)
+    except ValueError:
+        variables, places = problem.variables, list(problem.variables.labels)
+        every = product(*(range(len(names)) for names in variables.labels.values()))
+        for names in islice(every, _MOST_NAMES if places else 0):
+            x0 = variables.x0.copy()
+            x0[places] = names
+            with suppress(ValueError):
+                found = _with_its_names(replace(problem, variables=replace(variables, x0=x0)))
+                limits = KnownLimits.of(problem, found.variables.x0, {})
+                broken = tuple(limits.broken_at(variables.x0))
+                return replace(found, variables=replace(found.variables, start_broke=broken))
+        raise
+
+
+def _with_its_names(problem: Problem) -> Problem:
     variables = problem.variables
     if not (limits := _unrelaxable_limits(problem)):
         return problem

@@ -35,6 +35,11 @@ class Monitor:
         self._scoring, self._best, designs.on_record = designs.scoring, None, self._on_design
         self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
 
+    def announce(self, task: str) -> None:
+        """What a job turns to next."""
+        if self._progress and self._snapshot.evaluations > self._snapshot.replayed:
+            self._progress.say(task)
+
     def begin_iteration(self, record: Record, tolerance: Array) -> None:
         """At this design, with the violation up to which each term counts as met."""
         self.iterations, self._tolerance = self.iterations + 1, tolerance

@@ -54,7 +54,8 @@ class Curve:
         self.kept = _unbeaten(values, np.zeros(2))
         self.kept = _unbeaten(values, _TIE * tolerance * _units(values[self.kept]))
         self.units = _units(values[self.kept])
-        short = ((values - values.min(axis=0)) / self.units).max(axis=1)
+        self.least = values.min(axis=0)
+        short = ((values - self.least) / self.units).max(axis=1)
         if short.min() <= tolerance / 2:  # one design is as good as the best in both
             self.kept = [int(short.argmin())]
         self.knots = [knots[index] for index in self.kept]
@@ -62,6 +63,11 @@ class Curve:
         doubts = [self._doubt(each) for each in self.knots]
         own = [s.error + max(pair) for s, pair in zip(self.spans, pairwise(doubts), strict=True)]
         self.errors: list[float] = own or [doubts[0] + float(short.min())]
+
+    def polish(self, aim: int) -> Probe | None:
+        """Where nothing holds the other objective at this one's end, it may be needlessly high."""
+        level = self.least[aim] + _TIE * self._tolerance * self.units[aim] / 2
+        return Probe(1 - aim, float(level)) if np.isnan(self.knots[-aim].slope) else None
 
     def _doubt(self, knot: Knot) -> float:
         """Where the front is steep, a gap in the second objective hardly moves it."""

@@ -36,6 +36,8 @@ class Tracing:
         self._knots: list[Knot] = []
         self._probed: list[tuple[Probe, float]] = []
         self._tried: set[Probe] = set()
+        self._polished: set[tuple[int, float]] = set()  # ends, by their objective and its value
+        self._end_gaps = np.full(2, np.inf)  # by their verdicts
         self._job: Governing | Optimisation | None = None  # the latest
         self._latest: Conclusion | None = None
 
@@ -48,19 +50,27 @@ class Tracing:
                 self._refine()
                 curve = self._curve()
                 end = self._found[curve.kept[-aim]].end
-                self._solve(Probe(aim, np.inf), [end.record.x], self._gap(curve, aim), None)
+                knot = self._solve(Probe(aim, np.inf), [end.record.x], self._gap(curve, aim), None)
+                self._end_gaps[aim] = knot.gaps[aim]
             self._refine()
         except BudgetSpent:
             return self.cut_short(Reason.BUDGET)
         except _NoFront:
             return self._latest
-        is_within = max(self._curve().errors) <= self._tolerance
+        is_within = self._error() <= self._tolerance
         return self._conclusion(Reason.NEAR_OPTIMAL if is_within else Reason.STALLED)
 
     def cut_short(self, reason: Reason) -> Conclusion | None:
-        if self._found:
-            return self._conclusion(reason)
-        return self._job.cut_short(reason) if self._job else None
+        if not self._found:
+            found = self._job.cut_short(reason) if self._job else None
+            if not found or found.inspection or not found.end.standing.is_feasible:
+                return found
+            self._found, self._knots = [found], [points.knot_of(self._problem, found.end, 0)]
+        return self._conclusion(reason)
+
+    def _error(self) -> float:
+        curve = self._curve()
+        return float(max(*curve.errors, *(self._end_gaps / curve.units)))
 
     def _curve(self) -> Curve:
         return Curve(self._knots, self._probed, self._tolerance)
@@ -71,7 +81,8 @@ class Tracing:
     def _refine(self) -> None:
         """Where the points' own gaps use up the tolerance, more points do not help."""
         while len(self._tried) < _MOST_PROBES:
-            curve = self._curve()
+            if self._polishes(curve := self._curve()):
+                continue
             wanting = [
                 (span.error, place)
                 for place, (span, error) in enumerate(zip(curve.spans, curve.errors, strict=False))
@@ -83,6 +94,16 @@ class Tracing:
             self._tried.add(probe := curve.spans[place].probe)
             starts = self._starts(curve, place, probe)
             self._solve(probe, starts, self._gap(curve, probe.aim), Scouting.ARRIVED)
+
+    def _polishes(self, curve: Curve) -> bool:
+        for aim in (0, 1):
+            if (probe := curve.polish(aim)) and (aim, curve.least[aim]) not in self._polished:
+                self._polished.add((aim, curve.least[aim]))
+                self._tried.add(probe)
+                start = self._found[curve.kept[-aim]].end.record.x
+                self._solve(probe, [start], self._gap(curve, probe.aim), Scouting.ARRIVED)
+                return True
+        return False
 
     def _starts(self, curve: Curve, place: int, probe: Probe) -> list[Array]:
         """Between the designs to either side; failing that, the one that keeps to the level."""
@@ -98,8 +119,9 @@ class Tracing:
 
     def _solve(
         self, probe: Probe, starts: list[Array], gap: float | str | None, scouts: Scouting | None
-    ) -> None:
+    ) -> Knot:
         problem = points.problem_for(self._problem, probe)
+        self._runs.monitor.announce(_task_of(problem, probe, is_final=not scouts))
         runs = self._runs._replace(settings=replace(self._runs.settings, gap_tol=gap))
         self._job = self._job_for(runs, problem, starts, scouts)
         self._latest = found = self._job.run()
@@ -114,6 +136,7 @@ class Tracing:
             self._knots.insert(0, knot)
         if end.standing.is_feasible and np.isfinite(knot.gaps).all():
             self._probed.append((probe, float(knot.values[probe.aim])))
+        return knot
 
     def _job_for(
         self, runs: Runs, problem: Problem, starts: list[Array], scouts: Scouting | None
@@ -136,10 +159,8 @@ class Tracing:
         runs = self._runs.seen_as(replace(seen, **own), [first.record.x])
         plan = Plan(runs.evaluator.record_at(first.record.x), stated.variables.free)
         end = LocalSearch(runs, plan).cut_short(reason, everywhere=False)
-        is_traced = (
-            reason in (Reason.NEAR_OPTIMAL, Reason.STALLED) and np.isfinite(curve.errors).all()
-        )
-        error = max(curve.errors) if is_traced else np.nan
+        is_traced = reason in (Reason.NEAR_OPTIMAL, Reason.STALLED) and self._error() < np.inf
+        error = self._error() if is_traced else np.nan
         solution = replace(
             end.solution, gap=error * curve.units[0], gap_limit=self._tolerance * curve.units[0],
             scale=end.formulation.own(first.formulation.spread(first.solution.scale, 1.0), 1.0),
@@ -147,3 +168,10 @@ class Tracing:
         end = replace(end, solution=solution)
         inspection = inspect_without_runs(end, runs) if rows[0].inspection else None
         return Conclusion(end, None, inspection, Traced(rows, curve, error))
+
+
+def _task_of(problem: Problem, probe: Probe, is_final: bool) -> str:
+    (name, sign), (other, other_sign) = problem.aims
+    task = f"{'Confirming' if is_final else 'Seeking'} the {'least' if sign > 0 else 'most'} {name}"
+    level = f" with {other} {'<=' if other_sign > 0 else '>='} {other_sign * probe.level:.4g}"
+    return task + level * bool(np.isfinite(probe.level))

@@ -47,6 +47,7 @@ class Governing:
         try:
             starts = self._starts if self._watched else self._get_bearings()
             while (found := self._search(starts, self._scouts)).end.reason not in _CUT_SHORT:
+                self._runs.monitor.announce("Checking this design in every case and worst corner")
                 inspection = _inspect(end := found.end, self._make)
                 missed = inspection.marks.missed(self._watched)
                 if end.reason is Reason.INFEASIBLE or not (missed.any() or inspection.failures):

@@ -12,6 +12,7 @@ from penaltydfo.problem.studies.worst_case import Watched, WorstCase
 from penaltydfo.support.arrays import Array, Mask
 
 _NEAR = 0.02  # of a limit
+_DESIGNS = 20  # of a search. With more cases than that, one more check costs more than a watch
 _FAILING = ""  # the key of no quantity
 
 
@@ -26,7 +27,8 @@ def fewest(inspection: Inspection) -> Watched:
 
 def near(inspection: Inspection, keeping: Watched) -> Watched:
     """With those that govern the objectives, and the limits that are broken or nearly so."""
-    return with_governing(inspection, inspection.marks.near(_NEAR), keeping)
+    dearness = max(len(inspection.problem.conditions.cases) / _DESIGNS, 1.0)
+    return with_governing(inspection, inspection.marks.near(_NEAR * dearness), keeping)
 
 
 def with_governing(inspection: Inspection, chosen: Mask, keeping: Watched) -> Watched:

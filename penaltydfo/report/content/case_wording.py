@@ -6,10 +6,10 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import limits
-from penaltydfo.report.content.section import Line, Section, amount, number
+from penaltydfo.report.content.section import Line, Section, number
 from penaltydfo.support.text import array_of, listing, plural
 
-_MOST_COLUMNS, _MOST_CASES = 8, 30
+_MOST_COLUMNS, _MOST_CASES, _MOST_SHARES = 8, 30, 4
 _HELD = 1e-3  # of a limit: a smaller margin is marked
 
 
@@ -66,28 +66,30 @@ def margins(result: OptimizeResult) -> Section:
         )
     if worst := result.settings.get("worst_case"):
         section.notes.append(f"The objective is worst in: {worst}.")
-    if result.start_evaluation and result.cases[1:]:
-        section.notes.append(f"The start's figures are those of {result.cases[0]['name']} alone.")
     return section.without_blank_columns()
 
 
 def tolerances(result: OptimizeResult) -> Section:
-    header = ("limit", "must be", "nominal", "worst", "at", "what uses up the margin")
-    section = Section("Each limit at its worst corner", header, numeric=(2, 3), most=12)
+    header = ("limit", "nominal", "worst", "its corner, and each tolerance's share")
+    section = Section("What the tolerances use of each margin", header, numeric=(1, 2), most=12)
     for row in result.tolerances:
-        total = sum(row["uses"].values())
-        largest = sorted(row["uses"].items(), key=lambda pair: -pair[1])
-        shares = [f"{name} {100 * use / total:.0f}%" for name, use in largest if use > total / 200]
-        corner = [f"{name} {number(row['corner'][name], 5)}" for name, use in largest if use]
-        wanted = f"{limits.RELATIONS[row['kind']]} {number(row['limit'])}"
-        cells = [
-            row["name"], "(objective)" if math.isnan(row["limit"]) else wanted,
-            *(amount(result, row["name"], number(row[key], 5)) for key in ("nominal", "value")),
-            listing([row["case"]] * bool(row["case"]) + corner, 5), listing(shares, 4),
-        ]  # fmt: skip
-        share = 0.0 if math.isnan(row["limit"]) else _share(row)
+        is_limit, total = not math.isnan(row["limit"]), sum(row["uses"].values())
+        shares = [
+            f"{name} {_side(result, name, row['corner'][name])} {100 * use / total:.0f}%"
+            for name, use in sorted(row["uses"].items(), key=lambda pair: -pair[1])
+            if use > total / 200
+        ]
+        wanted = f" {limits.RELATIONS[row['kind']]} {number(row['limit'])}" * is_limit
+        values = (number(row[key], 5) for key in ("nominal", "value"))
+        share = _share(row) if is_limit else 0.0
+        cells = [row["name"] + wanted, *values, listing(shares, _MOST_SHARES)]
         section.rows.append(Line(cells, -share, "active" * (share < _HELD)))
     return section
+
+
+def _side(result: OptimizeResult, variable: str, value: float) -> str:
+    nominal = dict(zip(result.names, result.x, strict=True)).get(variable, value)
+    return "high" if value > nominal else "low" if value < nominal else "middle"
 
 
 def _share(row: dict[str, Any]) -> float:

@@ -63,6 +63,9 @@ class Checkup(NamedTuple):
         used = set(
             map(array_of, problem.formulas.behind([*problem.wanted, *problem.formulas.texts]))
         )
+        used.update(
+            name for name in outputs if name.rpartition(".")[0] in problem.shapes
+        )  # metal.E
         is_used = {name: array_of(name) in used for name in outputs}
         # A table was asked for, so its rows are always accounted for.
         shown = [n for n in outputs if is_used[n] or shows_unused or "\n" in self.lines.get(n, "")]

@@ -57,12 +57,23 @@ def significant(result: OptimizeResult, multiplier: float, size: float) -> float
     return 0.0 if abs(multiplier) * size <= _NEGLIGIBLE * usual else multiplier
 
 
-def at_the_start(result: OptimizeResult) -> dict[str, Any] | None:
-    """Its row of the history, if it was run and is not itself the result."""
+def at_the_start(result: OptimizeResult, case: str = "") -> dict[str, Any] | None:
+    """Its row of the history, if it was run and is not itself the result. With cases it is this
+    one's or the first's, and its objective is that over all of them.
+    """
     if not 0 < result.start_evaluation <= len(result.history):
         return None
     row: dict[str, Any] = result.history[result.start_evaluation - 1]
-    return row if len(row["x"]) == len(result.x) and (row["x"] != result.x).any() else None
+    if len(row["x"]) != len(result.x) or (row["x"] == result.x).all():
+        return None
+    if not result.cases:
+        return row
+    rows = {each["case"]: each for each in result.history if (each["x"] == row["x"]).all()}
+    objectives = [rows.get(each["name"], {}).get("objective", np.nan) for each in result.cases]
+    worst = np.min if "maximize" in result.settings else np.max
+    over: Any = {"mean": np.mean, "sum": np.sum}.get(result.settings.get("over_cases"), worst)
+    own = rows.get(case) if case else row
+    return own and own | {"objective": float(over(objectives))}
 
 
 def first_name(result: OptimizeResult, variable: str) -> str:

@@ -13,7 +13,8 @@ from penaltydfo.report.content.section import Line, Section, number, objective_n
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import at_most, plural
 
-_MOST_COLUMNS, _MOST_PICTURES = 6, 12  # of variables
+_WIDTH = 80  # characters
+_MOST_PICTURES = 12  # of variables
 
 
 def names(result: OptimizeResult) -> tuple[str, str]:
@@ -55,27 +56,34 @@ def verdict(result: OptimizeResult, error: float) -> tuple[str, list[str]]:
 
 
 def table(result: OptimizeResult) -> Section:
+    """With as many of the variables that move as fit a terminal."""
     first, second = names(result)
-    designs = [entries_or_text(row["design"]) for row in result.front]
-    moving = _moving(designs)
     units = (unit_of(second, result.units) or second, unit_of(first, result.units) or first)
-    header = (
-        *(titled(result, name) for name in (first, second)), "{} per {}".format(*units),
-        *(titled(result, name) for name in moving[:_MOST_COLUMNS]), "then",
-    )  # fmt: skip
-    section = Section(f"The trade-off: {plural(len(designs), 'design')}", header)
-    section.numeric = range(len(header) - 1)
-    for row, design in zip(result.front, designs, strict=True):
-        cells = [*(number(row["outputs"][name], 5) for name in (first, second)), _slope(row)]
-        cells += [_shown(design[name]) for name in moving[:_MOST_COLUMNS]]
-        section.rows.append(Line([*cells, "a break" * row["break"]]))
-    if any(map(_slope, result.front)):
-        section.notes.append(
-            f"The third column is the rate at which {second} changes with {first}."
-        )
-    if moving[_MOST_COLUMNS:]:
-        section.notes.append("`inspect --front` writes every variable and output.")
-    return section.without_blank_columns()
+    columns = [
+        *(
+            [titled(result, n), *(number(r["outputs"][n], 4) for r in result.front)]
+            for n in names(result)
+        ),
+        ["{} per {}".format(*units), *map(_slope, result.front)],
+        ["then", *("a break" * row["break"] for row in result.front)],
+    ]
+    columns = [each for each in columns if any(each[1:])]
+    designs, last = (
+        [entries_or_text(row["design"]) for row in result.front],
+        columns[-1][0] == "then",
+    )
+    notes = [f"The third column is how fast {second} changes with {first}."] * (
+        len(columns) > 2 + last
+    )
+    for name in _moving(designs):
+        column = [name, *(_shown(each[name]) for each in designs)]
+        if sum(2 + max(map(len, each)) for each in (*columns, column)) > _WIDTH:
+            notes.append("`inspect --front` writes every variable and output.")
+            break
+        columns.insert(len(columns) - last, column)
+    header, *rows = map(list, zip(*columns, strict=True))
+    title = f"The trade-off: {plural(len(rows), 'design')}"
+    return Section(title, header, list(map(Line, rows)), notes, range(len(header) - last))
 
 
 def gallery(result: OptimizeResult) -> Gallery:

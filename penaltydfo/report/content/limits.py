@@ -45,8 +45,9 @@ def table(result: OptimizeResult) -> Section:
     sides: dict[tuple[str, str], list[Constraint]] = {}
     for row in result.constraints:
         sides.setdefault((row["source"], row["name"]), []).append(row)
-    first = figures.quantities(result, figures.at_the_start(result))
-    rows = [_row(result, each, first) for each in sides.values()]
+    cases = {row["case"] for row in result.constraints}
+    first = {case: figures.quantities(result, figures.at_the_start(result, case)) for case in cases}
+    rows = [_row(result, each, first[min(each, key=margin_of)["case"]]) for each in sides.values()]
     rows.sort(key=lambda row: -row.urgency)
     # The nearest entry of each quantity comes before the others of a long array.
     nearest = {array_of(row.cells[0]): index for index, row in reversed(list(enumerate(rows)))}

@@ -18,6 +18,7 @@ from penaltydfo.support.streams import forgiving
 from penaltydfo.support.text import printable
 
 _SCREEN = 24  # lines, the prompt among them
+_PROSE = 30  # columns: a last cell that is wider may wrap
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
 
@@ -88,7 +89,8 @@ def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
     """A table; where the numbers would have to be broken, a paragraph for each row."""
     columns = zip(section.header, *(row.cells for row in rows), strict=True)
     first, *others = (max(map(cell_len, column)) + 2 for column in columns)
-    if min(first, 14) + sum(others) > console.width:
+    has_prose = bool(others) and len(others) not in section.numeric and others[-1] > _PROSE
+    if min(first, 14) + sum(others) - (others[-1] - _PROSE if has_prose else 0) > console.width:
         for (name, *cells), _, tone, _ in rows:
             pairs = zip(section.header[1:], cells, strict=True)
             line = f"{name}: " + ", ".join(
@@ -102,7 +104,7 @@ def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
         table.add_column(
             styled(title, console),
             justify="right" if right else "left",
-            no_wrap=index > 0,
+            no_wrap=0 < index < len(section.header) - has_prose,
             overflow="fold",
         )
     for cells, _, tone, _ in rows:

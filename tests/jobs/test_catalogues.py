@@ -245,7 +245,7 @@ def test_a_model_file_and_the_ask_command(write, cli, solve_file):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"values": ["steel", "oak"]}, "solve a study for each"),
+        ({"values": ["steel", "oak"]}, "use choices"),
         ({"values": []}, "no values"),
         ({"values": [1, math.nan]}, "finite"),
         ({"values": 3}, "list"),
