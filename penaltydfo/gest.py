@@ -166,6 +166,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 def _variable(variable: Any) -> dict[str, Any]:
     start = {"start": variable.default_value}
     if isinstance(variable, kinds.DiscreteVariable):
+        if any(isinstance(each, str) for each in variable.values):
+            raise ValueError("the generator takes numbers only; for names, use a Study's choices")
         return start | {"values": list(variable.values)}
     lower, upper = variable.domain
     if np.dtype(variable.dtype).kind == "f":

@@ -106,7 +106,7 @@ def test_numeric_discrete_variables():
         assert all(point["n"] in (1, 2, 4, 8) and type(point["n"]) is int for point in points)
         generator.ingest([p | {"f": (p["n"] - 3.5) ** 2 + (p["t"] - p["n"]) ** 2} for p in points])
     assert (generator.result.reason, generator.result.design["n"]) == ("best_nearby", 4)
-    with pytest.raises(ValueError, match="solve a study for each"):
+    with pytest.raises(ValueError, match="use a Study's choices"):
         Generator(VOCS(variables={"m": {"oak", "steel"}}, objectives={"f": "MINIMIZE"}))
 
 

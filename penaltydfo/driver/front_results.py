@@ -50,7 +50,7 @@ def _aims(stated: Problem, values: Array) -> dict[str, float]:
 
 
 def _settle_slopes(rows: list[dict[str, Any]], first: str, second: str) -> None:
-    """A multiplier is rough, so the lines to either side bound it. An end takes that of its line."""
+    """A multiplier is rough, so the lines to either side bound it. An end has only one."""
     chords = [
         (b["outputs"][second] - a["outputs"][second]) / (b["outputs"][first] - a["outputs"][first])
         for a, b in pairwise(rows)

@@ -7,7 +7,7 @@ import pytest
 
 from penaltydfo import Study, minimize
 from penaltydfo.report.content import figures
-from penaltydfo.report.content.series import History
+from penaltydfo.report.content.pictures.series import History
 from penaltydfo.report.render import html
 
 VARIABLES = {name: {"start": 6, "min": 0.5, "max": 10, "unit": "mm"} for name in "xy"}

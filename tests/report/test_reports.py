@@ -14,6 +14,7 @@ from helpers import HS71, Counted, hs71
 from numpy.testing import assert_equal
 
 from penaltydfo import EvaluationFailed, load_report, minimize, minimize_composite
+from penaltydfo.report.files import json_file
 from penaltydfo.report.render import html, terminal
 
 AWKWARD = ["[red]", "<b>", "=A1", "é\x1b[2J:smile:"]
@@ -179,26 +180,30 @@ def test_an_absurdly_large_file_is_not_read(saved):
         load_report(saved)
 
 
-def test_format_version_3_still_opens_and_older_ones_have_no_scale(tmp_path):
-    load_report(SAMPLES / "report-3.json").save(tmp_path / "again.json")
-    again, sample = (
-        json.loads(p.read_text()) for p in (tmp_path / "again.json", SAMPLES / "report-3.json")
-    )
-    assert all(again[field] == sample[field] for field in set(sample) - {"format_version"})
+def holds(written, sample):
+    """Whether it has all that the sample has, and perhaps more fields."""
+    if isinstance(sample, dict):
+        return all(holds(written[key], sample[key]) for key in sample.keys() - {"format_version"})
+    if isinstance(sample, list):
+        return len(written) == len(sample) and all(map(holds, written, sample))
+    return written == sample
+
+
+@pytest.mark.parametrize("version", range(1, json_file.VERSION + 1))
+def test_a_report_of_each_version_opens_whole(tmp_path, version):
+    sample = SAMPLES / f"report-{version}.json"
+    load_report(sample).save(tmp_path / "again.json")
+    assert holds(*(json.loads(path.read_text()) for path in (tmp_path / "again.json", sample)))
+    assert "Solved" in repr(load_report(sample)) and html.page(load_report(sample), "")
+
+
+def test_older_reports_have_no_scale():
     older = load_report(SAMPLES / "report-2.json")
     assert np.isnan(older.scale).tolist() == [True] * len(older.x)
 
 
 def test_format_version_1_still_opens(tmp_path):
     report = load_report(SAMPLES / "report-1.json")
-    report.save(tmp_path / "again.json")
-    written, sample = (
-        json.loads(path.read_text())
-        for path in (tmp_path / "again.json", SAMPLES / "report-1.json")
-    )
-    sample["history"] = [row | {"outputs": []} for row in sample["history"]]
-    sample["constraints"] = [row | {"multiplier_error": None} for row in sample["constraints"]]
-    assert all(written[field] == sample[field] for field in set(sample) - {"format_version"})
     assert (report.feasibility_tol, list(report.design.values())) == (report.tol, list(report.x))
     journal = load_report(SAMPLES / "journal-1.jsonl")
     assert (journal.nfev, journal.nfail) == (report.nfev, report.nfail)

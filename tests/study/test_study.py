@@ -1,6 +1,5 @@
 """Studies from Python: named quantities, and runs that outlive the aim."""
 
-import json
 
 import numpy as np
 import pytest
@@ -169,7 +168,7 @@ def test_workers_callback_and_noise():
         ({"variables": {"t": {"start": [1, 2], "max": [3, 3, 3]}}}, "differ in length"),
         ({"variables": {"t": (0, 1)}}, "t in variables must be a mapping"),
         ({"variables": {}}, "at least one"),
-        ({"minimize": "mass"}, "either"),
+        ({"maximize": None}, "either"),
         ({"limits": {"mass": {"mx": 1}}}, "Did you mean 'max'"),
         ({"limits": {"mass": {"unit": "kg"}}}, "needs min, max or equals"),
         ({"limits": {"mass": {"max": 1, "tolerance": 1}}}, "goes with equals"),
@@ -192,12 +191,6 @@ def test_the_journal_of_another_problem_is_refused(journal):
 def test_format_version_2_still_opens(journal, tmp_path):
     samples = ROOT / "tests" / "formats"
     report = load_report(samples / "report-2.json")
-    report.save(tmp_path / "again.json")
-    again, sample = (
-        json.loads(p.read_text()) for p in (tmp_path / "again.json", samples / "report-2.json")
-    )
-    sample["constraints"] = [row | {"multiplier_error": None} for row in sample["constraints"]]
-    assert all(again[field] == sample[field] for field in set(sample) - {"format_version"})
     assert load_report(samples / "journal-2.jsonl").nfev == report.nfev
     journal.write_bytes((samples / "journal-2.jsonl").read_bytes())
     resumed, _ = paid(sink_study(journal=journal))

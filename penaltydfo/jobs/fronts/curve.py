@@ -60,7 +60,7 @@ class Curve:
             self.kept = [int(short.argmin())]
         self.knots = [knots[index] for index in self.kept]
         self.spans = [self._span(*pair) for pair in pairwise(self.knots)]
-        doubts = [self._doubt(each) for each in self.knots]
+        doubts = self.doubts = [self._doubt(each) for each in self.knots]
         own = [s.error + max(pair) for s, pair in zip(self.spans, pairwise(doubts), strict=True)]
         self.errors: list[float] = own or [doubts[0] + float(short.min())]
 
@@ -82,7 +82,7 @@ class Curve:
         # A probe that found nothing better than a knot has shown a part of the box to be empty.
         floor = lowest.copy()
         for (aim, level), least in self._probed:
-            if least >= highest[aim] - _TIE * near[aim] and level < highest[1 - aim]:
+            if least >= highest[aim] - 3 * _TIE * near[aim] and level < highest[1 - aim]:
                 floor[1 - aim] = max(floor[1 - aim], level)
         open_sides = (highest - floor) / self.units
         if (floor > lowest + near).any():

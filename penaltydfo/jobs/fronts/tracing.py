@@ -19,6 +19,7 @@ from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
 
 _FOR_POINTS = 0.6  # of the tolerance: the gap that a point's search is given
+_VAGUE = 0.75  # of the tolerance: a point's own doubt
 _MOST_PROBES = 200
 
 
@@ -37,6 +38,7 @@ class Tracing:
         self._probed: list[tuple[Probe, float]] = []
         self._tried: set[Probe] = set()
         self._polished: set[tuple[int, float]] = set()  # ends, by their objective and its value
+        self._sharpened: set[bytes] = set()  # designs
         self._end_gaps = np.full(2, np.inf)  # by their verdicts
         self._job: Governing | Optimisation | None = None  # the latest
         self._latest: Conclusion | None = None
@@ -81,7 +83,7 @@ class Tracing:
     def _refine(self) -> None:
         """Where the points' own gaps use up the tolerance, more points do not help."""
         while len(self._tried) < _MOST_PROBES:
-            if self._polishes(curve := self._curve()):
+            if self._polishes(curve := self._curve()) or self._sharpens(curve):
                 continue
             wanting = [
                 (span.error, place)
@@ -102,6 +104,20 @@ class Tracing:
                 self._tried.add(probe)
                 start = self._found[curve.kept[-aim]].end.record.x
                 self._solve(probe, [start], self._gap(curve, probe.aim), Scouting.ARRIVED)
+                return True
+        return False
+
+    def _sharpens(self, curve: Curve) -> bool:
+        """A point that was found before the units were known may have too wide a gap for them."""
+        for index, doubt in zip(curve.kept, curve.doubts, strict=True):
+            knot, x = self._knots[index], self._found[index].end.record.x
+            aim = int(knot.gaps.argmax())
+            probe = Probe(aim, float(knot.values[1 - aim]))
+            if doubt > _VAGUE * self._tolerance and x.tobytes() not in self._sharpened:
+                found = self._solve(probe, [x], self._gap(curve, aim), Scouting.ARRIVED)
+                self._sharpened |= {x.tobytes(), self._found[0].end.record.x.tobytes()}
+                if self._knots[0] is found:
+                    del self._knots[index + 1], self._found[index + 1]
                 return True
         return False
 

@@ -26,7 +26,7 @@ from penaltydfo.support.text import array_of
 Watched = Mapping[str, Sequence[Scenario]]  # by the key of a limit or an objective
 
 
-class _NoValue(Exception):
+class _Unworkable(Exception):
     pass
 
 
@@ -154,7 +154,7 @@ class WorstCase(StudyProblem):
                 for key, sign in signs[name].items():
                     found[key] = self._overall(x, runs, name, key, sign)
                     found.setdefault(name, found[key])
-            except _NoValue as fault:
+            except _Unworkable as fault:
                 faults |= dict.fromkeys([name, *signs[name]], str(fault))
         plain = {key: v.value if v.value.ndim else float(v.value) for key, v in found.items()}
         return Quantities({**plain, **faults}, found, faults)
@@ -290,5 +290,5 @@ def _fields_of(study: StudyProblem, **changes: Any) -> dict[str, Any]:
 
 def _kinked(found: Quantities, name: str) -> Kinked:
     if isinstance(block := find(found.named, name), str) or block is None:
-        raise _NoValue(found.faults.get(name) or fault_in(found.named, name))
+        raise _Unworkable(found.faults.get(name) or fault_in(found.named, name))
     return found.formulas.get(name) or Kinked(np.asarray(block, float))

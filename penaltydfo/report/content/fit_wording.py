@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import figures
-from penaltydfo.report.content.picture import Axis, Gallery, Picture, Trace
+from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
 from penaltydfo.report.content.section import Line, Section, number, titled, unit_of
 from penaltydfo.support.text import listing, plural
 

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.outputs import entries_or_text
 from penaltydfo.report.content import figures
-from penaltydfo.report.content.picture import Axis, Gallery, Picture, Trace
+from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
 from penaltydfo.report.content.section import Line, Section, number, objective_name, titled, unit_of
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import at_most, plural

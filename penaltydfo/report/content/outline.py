@@ -17,7 +17,7 @@ from penaltydfo.report.content import (
     limits,
     wording,
 )
-from penaltydfo.report.content.picture import Gallery
+from penaltydfo.report.content.pictures.picture import Gallery
 from penaltydfo.report.content.section import (
     Line,
     Section,

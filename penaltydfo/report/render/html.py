@@ -8,9 +8,9 @@ from importlib.resources import files
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
-from penaltydfo.report.content.picture import Gallery, Picture
+from penaltydfo.report.content.pictures.picture import Gallery, Picture
+from penaltydfo.report.content.pictures.series import MOST_PANELS, History, Panel
 from penaltydfo.report.content.section import Line, Section, words_of
-from penaltydfo.report.content.series import MOST_PANELS, History, Panel
 from penaltydfo.report.render import svg
 from penaltydfo.support.text import printable
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.report.content.pictures.series import History
 from penaltydfo.report.content.section import words_of
-from penaltydfo.report.content.series import History
 from penaltydfo.support.text import printable
 
 

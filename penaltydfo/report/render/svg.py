@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from penaltydfo.report.content.picture import Axis, Picture, Trace
+from penaltydfo.report.content.pictures.picture import Axis, Picture, Trace
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import printable
 

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import figures
 from penaltydfo.report.content.limits import Constraint, margin_of
-from penaltydfo.report.content.picture import Axis, Picture, Trace, padded
+from penaltydfo.report.content.pictures.picture import Axis, Picture, Trace, padded
 from penaltydfo.report.content.section import objective_name, titled
 from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import array_of
