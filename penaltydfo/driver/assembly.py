@@ -9,6 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.driver import case_results, fit_results, front_results, tables
+from penaltydfo.driver.effects import effects_at
+from penaltydfo.driver.responses import responses_of
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.problem.problem import Problem
@@ -74,6 +76,8 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     if problem.is_fit:
         fit_results.add_curves(result, problem, end.record, evaluator.find)
         fit_results.add_errors(result, end)
+    result.effects = effects_at(end, found.runs.so_far())
+    result.responses = responses_of(result, found)
     if evidence:
         _add_evidence(result, evidence, formulation, end.record.x)
         _add_conflict(result, end, scoring.layout)

@@ -17,6 +17,7 @@ from penaltydfo.solver.verdict.ending import Reason
 
 class Conclusion(NamedTuple):
     end: End
+    runs: Runs  # as its search saw them
     starts: Starts | None
     inspection: Inspection | None = None  # of the design, in its cases and at its corners
     front: "Traced | None" = None
@@ -33,12 +34,15 @@ class Optimisation:
 
     def __init__(self, runs: Runs, start: Record, scouts: Scouting | None = None) -> None:
         free = runs.evaluator.problem.variables.free
+        self._runs = runs
         self._first = Plan(start, free, runs.evaluator.earlier, scouts=scouts)
         self._searches = Searches(runs, self._first)
         self._starts = Starts(runs, with_rivals(self._searches, with_catalogues(self._searches)))
 
     def run(self) -> Conclusion:
-        return Conclusion(self._starts.run(self._first), self._starts)
+        return Conclusion(self._starts.run(self._first), self._runs, self._starts)
 
     def cut_short(self, reason: Reason) -> Conclusion:
-        return Conclusion(self._searches.cut_short(reason, everywhere=True), self._starts)
+        return Conclusion(
+            self._searches.cut_short(reason, everywhere=True), self._runs, self._starts
+        )

@@ -1,6 +1,5 @@
 """Studies from Python: named quantities, and runs that outlive the aim."""
 
-
 import numpy as np
 import pytest
 from conftest import ROOT

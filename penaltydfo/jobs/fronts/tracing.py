@@ -183,7 +183,7 @@ class Tracing:
         )  # fmt: skip
         end = replace(end, solution=solution)
         inspection = inspect_without_runs(end, runs) if rows[0].inspection else None
-        return Conclusion(end, None, inspection, Traced(rows, curve, error))
+        return Conclusion(end, runs, None, inspection, Traced(rows, curve, error))
 
 
 def _task_of(problem: Problem, probe: Probe, is_final: bool) -> str:

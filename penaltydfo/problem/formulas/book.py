@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.problem.formulas.functions import CONSTANTS, apply
+from penaltydfo.problem.formulas.functions import CONSTANTS, REDUCTIONS, apply
 from penaltydfo.problem.formulas.kinked import Kinked
 from penaltydfo.problem.formulas.squares import Recogniser, Squares
 from penaltydfo.problem.formulas.syntax import Node, parse
@@ -84,6 +84,20 @@ class Formulas:
         if name not in self._squares:
             self._squares[name] = Recogniser(self._trees).squares(Node("quoted", (), name))
         return self._squares[name]
+
+    def reduction_in(self, name: str) -> tuple[Node, bool] | None:
+        """The first function that sums up a whole array, and whether it is all of the formula."""
+        for own in reversed(self.behind([name])):
+            pending = [self._trees[own]] if own in self._trees else []
+            for node in pending:
+                if node.kind in REDUCTIONS and len(node.parts) == 1 and node.detail is None:
+                    return node, node is self._unfolded(name)
+                pending += node.parts
+        return None
+
+    def _unfolded(self, name: str) -> Node | None:
+        tree = self._trees.get(name)
+        return self._unfolded(tree.detail) if tree and tree.kind in ("name", "quoted") else tree
 
     def value_of(self, part: Node, design: Mapping[str, Any], outputs: Outputs) -> Array:
         """A part of a formula that is known to have a value."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from penaltydfo.problem.answer import Blame
 from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.formulas.syntax import Node
 from penaltydfo.problem.outputs import Outputs, entries_or_text, find
 from penaltydfo.problem.problem import Problem, Quantities
 from penaltydfo.problem.simulation import Design, NamedSimulation, design_of
@@ -43,7 +44,11 @@ class StudyProblem(Problem):
 
     def residuals(self, x: Array, outputs: Outputs) -> Array:
         assert self.squares
-        return self.formulas.value_of(self.squares.residuals, self._given(x), outputs)
+        return self.value_of(self.squares.residuals, x, outputs)
+
+    def value_of(self, part: Node, x: Array, outputs: Outputs) -> Array:
+        """A part of a formula."""
+        return self.formulas.value_of(part, self._given(x), outputs)
 
     def _given(self, x: Array) -> dict[str, Any]:
         """What the formulas know without a run."""

@@ -22,6 +22,7 @@ from penaltydfo.support.text import array_of
 RELATIONS = {"eq": "=", "le": "<=", "ge": ">="}
 _NEAREST_INACTIVE = 10  # rows that follow the active ones
 _STEP = 0.01
+_BROKEN = "* "
 _REACHED = 1e-8  # of a quantity's size: an active limit of zero is shown as met
 
 Constraint = dict[str, Any]
@@ -64,6 +65,8 @@ def table(result: OptimizeResult) -> Section:
     )  # fmt: skip
     section.most = min(section.most, violated + active + _NEAREST_INACTIVE)
     section.notes = multiplier_notes(result) * any(row.cells[-1] for row in rows)
+    if any(row.cells[3].startswith(_BROKEN) for row in rows):
+        section.notes.append(f"{_BROKEN}The start broke this {noun}.")
     return section.without_blank_columns()
 
 
@@ -106,10 +109,12 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
     is_shown = words_of(result).shows_internals and not math.isnan(multiplier)
     has_multiplier = is_shown and (is_active or multiplier)
     value = 0.0 if is_active and not limit and abs(value) < _REACHED * size else value
+    before = [margin_of(side | {"value": first[name]}) for side in sides if name in first]
+    start = _BROKEN * (min(before) < -_REACHED * size) + number(first[name], 4) if before else ""
+    shown = number(multiplier) if has_multiplier else ""
     cells = [
-        name, number(value), unit_of(name, result.units),
-        number(first[name], 4) if name in first else "", wanted, left * (tone != "active"), state,
-        row["case"], number(multiplier) if has_multiplier else "",
+        name, number(value), unit_of(name, result.units), start, wanted,
+        left * (tone != "active"), state, row["case"], shown,
     ]  # fmt: skip
     urgency = {"bad": 3.0, "active": 2.0}.get(tone, 1 / (1 + abs(margin) / size))
     return Line(cells, urgency, tone, margin / size)

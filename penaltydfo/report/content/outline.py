@@ -11,12 +11,14 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import (
     case_wording,
+    effect_wording,
     figures,
     fit_wording,
     front_wording,
     limits,
     wording,
 )
+from penaltydfo.report.content.pictures import responses
 from penaltydfo.report.content.pictures.picture import Gallery
 from penaltydfo.report.content.section import (
     Line,
@@ -99,18 +101,19 @@ def _design(result: OptimizeResult) -> list[Section]:
 
 def galleries(result: OptimizeResult) -> list[Gallery]:
     """The pictures that explain the design."""
-    return [
-        each
-        for each in (front_wording.gallery(result), fit_wording.gallery(result))
-        if each.pictures
-    ]
+    found = (part.gallery(result) for part in (front_wording, fit_wording, responses))
+    return [each for each in found if each.pictures]
 
 
 def consequences(result: OptimizeResult) -> list[Section]:
     """What another limit, size or start would bring."""
     found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
-    conditions = case_wording.margins(result), case_wording.tolerances(result)
-    return [each for each in (*conditions, fit_wording.correlations(result), *found) if each.rows]
+    reasons = (
+        case_wording.margins(result),
+        case_wording.tolerances(result),
+        effect_wording.table(result),
+    )
+    return [each for each in (*reasons, fit_wording.correlations(result), *found) if each.rows]
 
 
 def background(result: OptimizeResult) -> list[Section]:

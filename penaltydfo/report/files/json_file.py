@@ -49,6 +49,8 @@ _ROWS: dict[str, dict[str, Any]] = {
     "tolerances": _STANDING | {
         "case": _TEXT, "nominal": _NUMBER, "corner": _NUMBERS, "uses": _NUMBERS, "inside": [_TEXT],
     },
+    "responses": dict.fromkeys(("name", "title", "case", "along"), _TEXT)
+    | dict.fromkeys(("places", "values", "lower", "upper", "start"), np.zeros(0)),
     "front": {"design": _NAMED, "outputs": _NAMED, "slope": _NUMBER, "break": _FLAG},
     "fit": {"name": _TEXT, "case": _TEXT, "along": _TEXT}
     | dict.fromkeys(("places", "measured", "error", "model", "start"), np.zeros(0)),
@@ -127,10 +129,10 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
     sized += [fields["multipliers"][side] for side in ("lower", "upper")]
     if len(set(map(len, sized))) > 1:
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
-    for curve in fields["fit"]:
-        lengths = {len(each) for each in curve.values() if isinstance(each, np.ndarray)}
-        if lengths - {len(curve["measured"]), len(curve["start"]) and len(curve["measured"])}:
-            raise ValueError(f"{path} is damaged: the curves of its fit differ in length")
+    for curve in fields["fit"] + fields["responses"]:
+        arrays = {key: each for key, each in curve.items() if isinstance(each, np.ndarray)}
+        if len({len(each) for key, each in arrays.items() if len(each) or key != "start"}) > 1:
+            raise ValueError(f"{path} is damaged: the curves of {curve['name']} differ in length")
     return fields
 
 
@@ -167,6 +169,7 @@ def _from_version_2(data: dict[str, Any]) -> dict[str, Any]:
 def _from_version_3(data: dict[str, Any]) -> dict[str, Any]:
     added: dict[str, Any] = {"fit": [], "standard_errors": {}, "correlation": []}
     added |= {"cases": [], "tolerances": [], "choices": {}, "front": [], "effects": {}}
+    added["responses"] = []
     columns: dict[str, dict[str, Any]] = {
         "constraints": {"case": "", "corner": ""}, "history": {"case": ""},
         "neighbours": {"estimate": True},

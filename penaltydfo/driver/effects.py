@@ -1,0 +1,88 @@
+"""What 1% more of each variable does to the objective and to each limited quantity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.run.local_search import End
+from penaltydfo.run.slopes import slopes_and_errors
+from penaltydfo.solver.models.logarithms import Warp
+from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.text import array_of
+
+_RISE, _NEAR_ZERO = 0.01, 0.05  # of a variable; and of its scale
+_SURE = 0.05  # of an effect: the most that its standard error may be
+_SMALL, _NOTHING = 0.2, 1e-3  # an effect below this share of the largest, or of 1%, counts as that
+_MOST_ROWS, _MOST_RUNS = 200, 700
+
+
+def effects_at(end: End, records: Sequence[Record]) -> dict[str, dict[str, float]]:
+    """The records are those of its own problem."""
+    scoring, centre = end.formulation.scoring, end.record
+    variables, layout = scoring.problem.variables, scoring.layout
+    assert centre.values is not None
+    free, size = variables.free, np.abs(centre.x)
+    scale = np.where(end.scale > 0, end.scale, size + (size == 0))[free]
+    steps, changes = _around(centre, records, free, scale)
+    is_positive = variables.lower[free] > 0
+    rates = np.where(is_positive, scale, 0.0) / np.where(is_positive, size[free], 1.0)
+    warp = Warp(rates, np.nan_to_num(centre.values - layout.zeros()))
+    slopes, errors = slopes_and_errors(steps, changes, warp)
+    rises = _RISE * np.where(size[free] < _NEAR_ZERO * scale, 1.0, size[free] / scale)[:, None]
+    names = [scoring.problem.objective, *(row.name for row in layout.rows)]
+    now = _quantities(scoring, centre.values)
+
+    def moved(by: Array) -> Array:
+        return np.reshape(
+            [_quantities(scoring, centre.values + each) - now for each in by], (-1, len(now))
+        )
+
+    found, is_known = moved(rises * slopes), np.isfinite(errors).all(axis=1, keepdims=True)
+    doubts = np.abs(moved(rises * (slopes + np.where(is_known, errors, 0.0))) - found)
+    floor = np.maximum(
+        _SMALL * np.abs(found).max(axis=0, initial=0.0), _NOTHING * _RISE * np.abs(now)
+    )
+    found[~(is_known & (doubts <= _SURE * np.maximum(np.abs(found), floor)))] = np.nan
+    places = {names[0]: 0}
+    for row in _nearest_rows(scoring, centre.values):
+        for name in (array_of(names[1 + row]), names[1 + row]):
+            places.setdefault(name, 1 + row)
+    return {
+        variables.names[index]: {name: float(own[place]) + 0.0 for name, place in places.items()}
+        for index, own in zip(np.flatnonzero(free), found, strict=True)
+    }
+
+
+def _around(
+    centre: Record, records: Sequence[Record], free: Mask, scale: Array
+) -> tuple[Array, Array]:
+    """The steps to the nearest other designs, and the changes of the values there."""
+    assert centre.values is not None
+    others = {
+        each.x.tobytes(): ((each.x - centre.x)[free] / scale, each.values - centre.values)
+        for each in records
+        if each.values is not None
+        and (free | (each.x == centre.x)).all()
+        and (each.x != centre.x).any()
+    }
+    most = min(5 * len(scale) + 10, max(_MOST_RUNS, len(scale) + 10))
+    nearest = sorted(others.values(), key=lambda each: np.linalg.norm(each[0]))[:most]
+    steps = np.reshape([step for step, _ in nearest], (len(nearest), len(scale)))
+    return steps, np.reshape([change for _, change in nearest], (len(nearest), len(centre.values)))
+
+
+def _quantities(scoring: Scoring, values: Array) -> Array:
+    """The objective and each row's, which follow the largest of their pieces."""
+    return np.append(
+        scoring.problem.sign * scoring.objective(values), scoring.layout.entries(values)
+    )
+
+
+def _nearest_rows(scoring: Scoring, values: Array) -> list[int]:
+    """Each quantity's nearest to its limit comes first."""
+    layout = scoring.layout
+    limits = np.abs([row.limit or 1.0 for row in layout.rows]) + TINY
+    order = np.argsort(-layout.by_row(scoring.excesses(values)) / limits, kind="stable").tolist()
+    first = {layout.rows[row].stated.label: row for row in reversed(order)}
+    return list(dict.fromkeys([*first.values(), *order[:_MOST_ROWS]]))

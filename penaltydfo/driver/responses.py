@@ -1,0 +1,126 @@
+"""The arrays behind a study's objective and limits, at the start and at the result."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.optimisation import Conclusion
+from penaltydfo.problem.constraints import Limit
+from penaltydfo.problem.outputs import find
+from penaltydfo.problem.studies.study_problem import StudyProblem
+from penaltydfo.problem.studies.worst_case import WorstCase
+from penaltydfo.report.content.limits import margin_of
+from penaltydfo.result import Result
+from penaltydfo.support.arrays import Array
+
+_FEWEST, _MOST_ENTRIES, _MOST_ARRAYS = 4, 1000, 12
+
+
+def responses_of(result: Result, found: Conclusion) -> list[dict[str, Any]]:
+    problem, source = found.end.formulation.scoring.problem, found.runs.evaluator.source
+    if not isinstance(problem, StudyProblem):
+        return []
+    limits = {each.output: each for each in problem.limits}
+    responses = []
+    for name in problem.wanted[problem.is_fit :]:
+        case, run = _governing_run(result, found, limits.get(name))
+        study, start = problem.of_runs.at(run.x), source.find(_start_like(problem, run))
+        assert isinstance(study, StudyProblem)
+        if (array := _array(study, name, run)) is None or array.size < _FEWEST:
+            continue
+        first = _array(study, name, start) if start and start is not run else None
+        along, places = next(
+            _axes(run, start, array.size), ("", np.arange(array.size, dtype=float))
+        )
+        lower, upper = _sides(study, name, limits.get(name), array.size)
+        kept = _extremes(array)
+        responses.append({
+            "name": name, "title": _title(study, name), "case": case, "along": along,
+            "places": places[kept], "values": array[kept],
+            "lower": lower[kept], "upper": upper[kept],
+            "start": np.zeros(0) if first is None else _resampled(first, array.size)[kept],
+        })  # fmt: skip
+    return responses[:_MOST_ARRAYS]
+
+
+def _governing_run(result: Result, found: Conclusion, limit: Limit | None) -> tuple[str, Record]:
+    """With the name of its case and corner."""
+    problem, record = found.end.formulation.scoring.problem, found.end.record
+    if not (found.inspection and isinstance(problem, WorstCase)):
+        return "", record
+    runs = {problem.name_of(each): run for each, run in found.inspection.runs.items()}
+    rows = sorted(
+        (r for r in result.constraints if limit and r["source"] == limit.label), key=margin_of
+    )
+    names = [", ".join(filter(None, (row["case"], row["corner"]))) for row in rows[:1]]
+    name = next(n for n in (*names, result.settings.get("worst_case"), *runs) if n in runs)
+    return name, runs[name]
+
+
+def _start_like(problem: StudyProblem, run: Record) -> Array:
+    """In the same case."""
+    return np.append(problem.variables.x0, run.x[len(problem.variables.x0) :])
+
+
+def _array(study: StudyProblem, name: str, run: Record) -> Array | None:
+    """The quantity, or else the array that its formula sums up."""
+    if run.answer.failure:
+        return None
+    outputs = run.answer.outputs
+    if not isinstance(
+        block := find(study.quantities(run.x, outputs, [name]).named, name), float | np.ndarray
+    ):
+        return None
+    if np.size(block) == 1 and (reduction := study.formulas.reduction_in(name)):
+        return study.value_of(reduction[0].parts[0], run.x, outputs).ravel()
+    return np.ravel(block)
+
+
+def _title(study: StudyProblem, name: str) -> str:
+    reduction = study.formulas.reduction_in(name)
+    return (
+        f"{name} = {' '.join(study.formulas.texts[name].split())}"
+        if reduction and name in study.formulas.texts
+        else name
+    )
+
+
+def _sides(study: StudyProblem, name: str, limit: Limit | None, count: int) -> tuple[Array, Array]:
+    """For each entry; NaN where there is none. Only a plain max or min passes its limit on."""
+    lower, upper = (limit.lower, limit.upper) if limit else np.full((2, 1), np.nan)
+    if len(lower) == 1 and (reduction := study.formulas.reduction_in(name)):
+        kind = reduction[0].kind if reduction[1] else ""
+        lower, upper = (
+            lower * (1 if kind == "min" else np.nan),
+            upper * (1 if kind == "max" else np.nan),
+        )
+    lower, upper = (
+        np.broadcast_to(np.where(np.isinf(e), np.nan, e), count) for e in (lower, upper)
+    )
+    return lower, upper
+
+
+def _axes(run: Record, start: Record | None, count: int) -> Iterator[tuple[str, Array]]:
+    """An output that rises, and is the same for another design, is a frequency or a position."""
+    for name, block in run.answer.outputs.items() if start and start is not run else ():
+        if isinstance(block, np.ndarray) and block.shape == (count,) and (np.diff(block) > 0).all():
+            assert start
+            if np.array_equal(block, np.asarray(start.answer.outputs.get(name))):
+                yield name, block
+
+
+def _resampled(array: Array, count: int) -> Array:
+    """From another mesh."""
+    return np.asarray(np.interp(np.linspace(0, 1, count), np.linspace(0, 1, len(array)), array))
+
+
+def _extremes(array: Array) -> list[int]:
+    """Of a long array, the lowest and the highest entry of each stretch."""
+    stretches = np.array_split(np.arange(len(array)), min(len(array), _MOST_ENTRIES // 2))
+    if len(array) <= _MOST_ENTRIES:
+        return list(range(len(array)))
+    return sorted(
+        {int(own[pick(array[own])]) for own in stretches for pick in (np.argmin, np.argmax)}
+    )

@@ -1,0 +1,42 @@
+"""Plots of the arrays that lie under a limit or in the objective."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
+from penaltydfo.report.content.section import titled
+
+_FEW = 30  # entries, each of which gets a dot
+
+
+def gallery(result: OptimizeResult) -> Gallery:
+    title = "Responses" + " of the first design" * bool(result.front[1:])
+    note = (
+        "Each array under a limit or in the objective. For a formula it is the one that it sums up."
+    )
+    return Gallery(title, note, [_picture(result, each) for each in result.responses])
+
+
+def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
+    x, values, lower, upper = (response[key] for key in ("places", "values", "lower", "upper"))
+    start = response["start"] if len(response["start"]) else np.nan * x
+    is_broken = (start < lower) | (start > upper)
+    sides = [each for each in (upper, lower) if np.isfinite(each).any()]
+    traces = [
+        Trace("line start", x, start, "start" * bool(len(response["start"]))),
+        Trace("dots infeasible", x[is_broken], start[is_broken], "the start breaks the limit"),
+        *(Trace("line limit", x, side, "limit" * (side is sides[0])) for side in sides),
+        Trace("line", x, values, "result"),
+        *[Trace("dots", x, values)] * (len(x) <= _FEW),
+    ]
+    across = Axis.around([x], titled(result, response["along"] or "entry"))
+    # A start that is far off must not flatten the result.
+    near = np.concatenate([values, *sides])
+    low, high = np.nanmin(near), np.nanmax(near)
+    shown = np.clip(start, low - 3 * (high - low), high + 3 * (high - low))
+    title = titled(result, response["name"], response["title"][:60])
+    title += f", in {response['case']}" * bool(response["case"])
+    across = across._replace(is_count=not response["along"])
+    return Picture(title, across, Axis.around([near, shown]), traces)
