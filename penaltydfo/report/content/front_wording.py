@@ -1,6 +1,7 @@
 """What a report says of a trade-off."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -87,25 +88,28 @@ def table(result: OptimizeResult) -> Section:
 
 
 def gallery(result: OptimizeResult) -> Gallery:
-    note = "Each grey or orange dot is one run. A gap in a line is a break, with no design between."
+    note = "Each grey or orange dot is one run. A gap in a line is a break or a change of name."
     if len(result.front) < 2:
         return Gallery("", "", [])
     first, second = names(result)
     along, up = (np.array([row["outputs"][n] for row in result.front]) for n in (first, second))
     across = Axis.around([_wider(along)], titled(result, first), may_be_log=False)
     height = Axis.around([_wider(up)], may_be_log=False)
-    traces = [*_runs(result, across, height), *_line(result, along, up, "the front")]
+    breaks = [row["break"] for row in result.front[:-1]]
+    chosen = [[row["design"][name] for name in result.choices] for row in result.front]
+    renamed = [one != other for one, other in pairwise(chosen)]
+    traces = [*_runs(result, across, height), *_line(along, up, breaks, "the front")]
     pictures = [Picture(titled(result, second), across, height, traces)]
     designs = [entries_or_text(row["design"]) for row in result.front]
     for name in [each for each in _moving(designs) if each not in result.choices][:_MOST_PICTURES]:
         values = np.array([each[name] for each in designs])
-        traces = _line(result, along, values, "")
+        traces = _line(along, values, [a or b for a, b in zip(breaks, renamed, strict=True)])
         pictures.append(Picture(titled(result, name), across, Axis.around([values]), traces))
     return Gallery("The curve, and the variables along it", note, pictures)
 
 
-def _line(result: OptimizeResult, x: Array, y: Array, label: str) -> list[Trace]:
-    breaks = [place + 1 for place, row in enumerate(result.front) if row["break"]]
+def _line(x: Array, y: Array, is_broken: list[bool], label: str = "") -> list[Trace]:
+    breaks = np.flatnonzero(is_broken) + 1
     line = Trace("line", np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan), label)
     return [line, Trace("dots large", x, y)]
 

@@ -110,7 +110,9 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
     has_multiplier = is_shown and (is_active or multiplier)
     value = 0.0 if is_active and not limit and abs(value) < _REACHED * size else value
     before = [margin_of(side | {"value": first[name]}) for side in sides if name in first]
-    start = _BROKEN * (min(before) < -_REACHED * size) + number(first[name], 4) if before else ""
+    start = (
+        _BROKEN * bool(min(before) < -_REACHED * size) + number(first[name], 4) if before else ""
+    )
     shown = number(multiplier) if has_multiplier else ""
     cells = [
         name, number(value), unit_of(name, result.units), start, wanted,

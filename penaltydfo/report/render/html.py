@@ -14,6 +14,8 @@ from penaltydfo.report.content.section import Line, Section, words_of
 from penaltydfo.report.render import svg
 from penaltydfo.support.text import printable
 
+_SHORT = 24  # characters of a cell that stay on one line
+
 
 def page(result: OptimizeResult, title: str) -> str:
     title = str(result.settings.get("model") or title)
@@ -65,7 +67,7 @@ def _section(section: Section) -> str:
 def _table(section: Section, rows: list[Line]) -> str:
     def line(tag: str, row: Line) -> str:
         cells = "".join(
-            f'<{tag} class="{"number" * (index in section.numeric)}">{_text(cell)}</{tag}>'
+            f'<{tag} class="{_kind(cell, index in section.numeric)}">{_text(cell)}</{tag}>'
             for index, cell in enumerate(row.cells)
         )
         if has_gauges:
@@ -75,6 +77,10 @@ def _table(section: Section, rows: list[Line]) -> str:
     has_gauges = any(not math.isnan(row.gauge) for row in rows)
     body = line("th", Line(list(section.header))) + "".join(line("td", row) for row in rows)
     return f'<div class="scroll"><table>{body}</table></div>'
+
+
+def _kind(cell: str, is_number: bool) -> str:
+    return "number" if is_number else "prose" * (len(cell) > _SHORT)
 
 
 def _gauge(section: Section, row: Line) -> str:

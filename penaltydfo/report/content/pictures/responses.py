@@ -9,6 +9,10 @@ from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, T
 from penaltydfo.report.content.section import titled
 
 _FEW = 30  # entries, each of which gets a dot
+_JAGGED, _STRETCHES = (
+    20,
+    48,
+)  # its ups and downs over its range, as at a mesh's points; its envelope's
 
 
 def gallery(result: OptimizeResult) -> Gallery:
@@ -22,6 +26,12 @@ def gallery(result: OptimizeResult) -> Gallery:
 def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
     x, values, lower, upper = (response[key] for key in ("places", "values", "lower", "upper"))
     start = response["start"] if len(response["start"]) else np.nan * x
+    is_jagged = len(x) > _STRETCHES and np.abs(np.diff(values)).sum() > _JAGGED * np.ptp(values)
+    if is_jagged and not (np.isfinite(lower).any() and np.isfinite(upper).any()):
+        edge = np.fmin if np.isfinite(lower).any() else np.fmax
+        firsts = np.linspace(0, len(x), _STRETCHES, endpoint=False).astype(int)
+        x, lower, upper = x[firsts], lower[firsts], upper[firsts]
+        values, start = edge.reduceat(values, firsts), edge.reduceat(start, firsts)
     is_broken = (start < lower) | (start > upper)
     sides = [each for each in (upper, lower) if np.isfinite(each).any()]
     traces = [
@@ -37,6 +47,7 @@ def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
     low, high = np.nanmin(near), np.nanmax(near)
     shown = np.clip(start, low - 3 * (high - low), high + 3 * (high - low))
     title = titled(result, response["name"], response["title"][:60])
+    title += ", its envelope" * (len(x) < len(response["places"]))
     title += f", in {response['case']}" * bool(response["case"])
     across = across._replace(is_count=not response["along"])
     return Picture(title, across, Axis.around([near, shown]), traces)
