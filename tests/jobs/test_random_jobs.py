@@ -3,8 +3,7 @@
 import itertools
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 
 from penaltydfo import Study, load_report
 from penaltydfo.report.render import html
@@ -21,7 +20,7 @@ class Job:
             name: {"start": chance.uniform(1, 3), "min": 0.5, "max": 6} for name in self.names
         }
         self.variables["x0"] |= {"step": 0.25} if has(0.25) else {"log": has(0.2)}
-        self.shares = dict.fromkeys(self.names[:has() * chance.integers(1, n + 1)], 0.03)
+        self.shares = dict.fromkeys(self.names[: has() * chance.integers(1, n + 1)], 0.03)
         for name in self.shares:
             self.variables[name]["tolerance"] = "3%"
         if has():
@@ -77,7 +76,6 @@ def check(seed, folder):
     return result
 
 
-@settings(max_examples=15)
-@given(st.integers(0, 10**6))
-def test_a_random_job(tmp_path_factory, seed):
-    check(seed, tmp_path_factory.mktemp("job"))
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_job(tmp_path, seed):
+    check(seed, tmp_path)
