@@ -43,7 +43,7 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method=` to `scipy.optimize.minimize`. docs/scipy.md maps the options.
+    """Pass this as `method=` to `scipy.optimize.minimize`. docs/frameworks.md maps the options.
 
     The result has `multipliers` as SLSQP lays them out, and the full `Result` as `report`.
     """

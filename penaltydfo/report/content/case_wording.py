@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import limits
 from penaltydfo.report.content.section import Line, Section, number
-from penaltydfo.support.text import array_of, listing, plural
+from penaltydfo.support.text import array_of, listing
 
 _MOST_COLUMNS, _MOST_CASES, _MOST_SHARES = 8, 30, 4
 _HELD = 1e-3  # of a limit: a smaller margin is marked
@@ -17,15 +17,15 @@ def checked(cases: int, run: int, tolerances: int, has_corners: bool, failed: li
     """`cases` is zero if the study has none."""
     found = []
     if cases:
-        every = f"all {cases} cases" if cases > 1 else "its one case"
+        every = {1: "its one case", 2: "both cases"}.get(cases, f"all {cases} cases")
         some = f"It has results in only {run} of {cases} cases, and may break limits in the others."
         found.append(f"It was run in {every}." if run == cases else some)
     if failed:
         found.append(f"Its run fails in: {'; '.join(failed[:3])}{'; and more' * bool(failed[3:])}.")
     if tolerances and has_corners:
         found.append(
-            f"Each limit's worst corner of the {plural(tolerances, 'tolerance')} was run, as their "
-            "measured effects point to it. The other corners, and points between them, were not."
+            "Each limit's worst corner was run, as the tolerances' measured effects point to it. "
+            "The other corners, and points between them, were not."
         )
     elif tolerances:
         found.append("Not every limit's worst corner of the tolerances has been run.")

@@ -20,7 +20,8 @@ def table(result: OptimizeResult) -> Section:
         "What 1% more of each variable does", ("variable", *sizes),
         numeric=range(1, len(sizes) + 1), most=12,
     )  # fmt: skip
-    effects = {v: [own.get(name, math.nan) for name in sizes] for v, own in result.effects.items()}
+    variables = (each for each in result.names if each in result.effects)
+    effects = {v: [result.effects[v].get(name, math.nan) for name in sizes] for v in variables}
     largest = [
         max((abs(e) for e in column if e == e), default=0.0)
         for column in zip(*effects.values(), strict=True)
