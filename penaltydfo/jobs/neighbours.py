@@ -34,7 +34,7 @@ def _neighbour(scoring: Scoring, index: int, x: Array, end: End | None) -> Neigh
     if end is None:
         allowed = first_design.adjusted(scoring.problem, x, scoring.problem.variables.continuous)
         broken = scoring.layout.known.broken_at(x) if allowed is None else []
-        return found._replace(broken=tuple(broken))
+        return found._replace(broken=tuple(broken), is_estimate=False)
     assert end.record.values is not None
     objective, scoring = end.record.objective, end.formulation.scoring
     is_broken = scoring.excesses(end.record.values) > end.tolerance()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,7 @@ from penaltydfo.support.arrays import TINY, Array
 
 _LOOKS = 2  # runs at a rival's foreseen optimum, before it gets a search of its own
 _LITTLE = 0.3  # of a rival's handicap: what its latest run may have changed that by
-_CLEAR = (
-    0.05  # of the objective, or of a limit: the least handicap that the surrogate is trusted on
-)
+_CLEAR = 0.2  # of the objective or a limit: the least handicap that the surrogate is trusted on
 
 Names = tuple[float, ...]
 
@@ -46,7 +45,7 @@ class _Contest:
 
     def run(self) -> End:
         try:
-            leader = self._search(replace(self._plan, scouts=self._plan.scouts or Scouting.ARRIVED))
+            leader = self._search(self._first_plan())
             while not leader.reason.ends_the_job and (following := self._after(leader)):
                 leader = following
         except BudgetSpent:
@@ -59,12 +58,21 @@ class _Contest:
         around = [(i, x, self._ends[self._names(x)]) for i, x in self._rivals(leader)]
         return among_neighbours(leader, around)
 
+    def _first_plan(self) -> Plan:
+        """With the names of the best earlier run. It gives up once it seems infeasible."""
+        plan, scoring = self._plan, self._runs.evaluator.scoring
+        allowed = (e for e in plan.earlier if e.values is not None and scoring.allows(e.x))
+        standing = partial(scoring.standing, tolerance=self._runs.settings.tolerance)
+        best = min([plan.start, *allowed], key=standing)
+        start = plan.start if self._names(best.x) == self._names(plan.start.x) else best
+        return replace(plan, start=start, cutoff=np.inf, scouts=plan.scouts or Scouting.ARRIVED)
+
     def _after(self, leader: End) -> End | None:
         """The leader once the next thing has been checked; None if nothing is left."""
         rivals = [x for _, x in self._rivals(leader)]
         if new := [x for x in rivals if self._names(x) not in self._ends]:
             return self._challenged(leader, new)
-        if self._plan.scouts:
+        if self._plan.scouts and leader.reason is not Reason.BEATEN:
             return None
         if self._names(leader.record.x) not in self._judged:
             return self._judge(leader, None)
@@ -75,8 +83,14 @@ class _Contest:
         return None
 
     def _challenged(self, leader: End, designs: list[Array]) -> End:
-        """The likeliest rival goes first, and the first that wins takes over."""
-        starts = self._runs.make_near(designs, self._variables.free, "neighbour")
+        """The likeliest rival goes first, and the first that wins takes over. One that fails at
+        the leader's design gets a second try at the start.
+        """
+        make, free = self._runs.make_near, self._variables.free
+        starts = [
+            start or make([np.where(free, self._plan.start.x, x)], free, "neighbour")[0]
+            for x, start in zip(designs, make(designs, free, "neighbour"), strict=True)
+        ]
         self._ends |= {self._names(x): None for x, s in zip(designs, starts, strict=True) if not s}
         foreseen = [(start, self._foresee(start, leader)) for start in starts if start]
         foreseen.sort(key=lambda each: each[1].standing if each[1] else Standing(0.0, -np.inf))
@@ -112,11 +126,10 @@ class _Contest:
         return rehearsal.optimum(self._problem, start.x)
 
     def _plan_from(self, start: Record, leader: End | None) -> Plan:
-        cutoff = leader and leader.standing.is_feasible and not self._variables.discrete.any()
-        return Plan(
-            start, self._plan.free, self._runs.so_far(),
-            cutoff=leader.standing.objective if leader and cutoff else None,
-        )  # fmt: skip
+        cutoff = None
+        if leader:
+            cutoff = leader.standing.objective if leader.standing.is_feasible else np.inf
+        return Plan(start, self._plan.free, self._runs.so_far(), cutoff=cutoff)
 
     def _search(self, plan: Plan) -> End:
         end = self._ends[self._names(plan.start.x)] = self._inner(plan)

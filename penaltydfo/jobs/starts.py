@@ -47,8 +47,8 @@ class Starts:
     def _next_start(self, scatter: "_Scatter", scale: Array) -> Record | None:
         """None if it fails, or the budget would hardly pay for a first sample and a certificate."""
         evaluator, free = self._evaluator, self._variables.free
-        x = scatter.next([each.x for each in evaluator.records], self.ends[0].record.x)
-        worked = np.array([each.x for each in evaluator.records if each.values is not None])
+        x = scatter.next([each.x for each in self._runs.so_far()], self.ends[0].record.x)
+        worked = np.array([each.x for each in self._runs.so_far() if each.values is not None])
         for _ in range(_RETREATS + 1):
             if evaluator.left < 3 * (free.sum() + 2):
                 break

@@ -102,7 +102,7 @@ def problem_of(header: Header) -> Problem:
 def _study_of(header: Header, plain: Problem) -> Problem:
     aim, variables = header["aim"], plain.variables
     shapes = {name: tuple(map(int, shape)) for name, shape in header["shapes"].items()}
-    data, choices = data_of(aim.get("data", {})), aim.get("choices", {})
+    data, choices = data_of(aim.get("data", {})), _choices(header)
     labels = {variables.names.index(name): list(names) for name, names in choices.items()}
     formulas = Formulas(header.get("formulas"), [*names_of(shapes, choices), *data])
     study = StudyProblem(
@@ -174,7 +174,7 @@ def compare(
 
 
 def _choices(header: Header) -> Header:
-    return dict(header.get("aim", {}).get("choices", {}))
+    return {name: dict(pairs) for name, pairs in header.get("aim", {}).get("choices", {}).items()}
 
 
 def changes_since(then: Header, ingredients: dict[str, str], fingerprint: str) -> list[str]:

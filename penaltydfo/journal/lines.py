@@ -107,9 +107,9 @@ class Contents:
         if before["names"] != now["names"] and sorted(before["names"]) == sorted(now["names"]):
             order = [before["names"].index(name) for name in now["names"]]
             self.entries = [e._replace(x=e.x[order], asked=None) for e in self.entries]
-        for name, alternatives in now["aim"].get("choices", {}).items():
+        for name, pairs in now["aim"].get("choices", {}).items():
             if earlier := before.get("aim", {}).get("choices", {}).get(name):
-                self._follow_choices(name, now["names"].index(name), earlier, alternatives)
+                self._follow_choices(name, now["names"].index(name), dict(earlier), dict(pairs))
 
     def _follow_choices(
         self, variable: str, index: int, before: dict[str, Any], now: dict[str, Any]

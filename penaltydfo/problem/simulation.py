@@ -82,8 +82,11 @@ class NamedSimulation(Simulation):
     choices: Mapping[str, Alternatives] = field(default_factory=dict)  # by variable
 
     def design(self, x: Array) -> Design:
+        """A recorded run may have a name that is gone, which is then blank."""
         design = design_of(x, self.shapes, self.whole)
-        return design | {n: list(names)[int(design[n])] for n, names in self.choices.items()}
+        return design | {
+            n: dict(enumerate(own)).get(design[n], "") for n, own in self.choices.items()
+        }
 
     def properties(self, x: Array) -> dict[str, Any]:
         return properties_of(self.choices, self.design(x)) if self.choices else {}

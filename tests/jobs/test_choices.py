@@ -116,7 +116,7 @@ def test_a_budget_gives_the_best_design_of_any_name(budget):
 def test_adding_moving_or_removing_a_name_keeps_the_runs(tmp_path):
     first = study(journal=tmp_path / "j").solve(plate)
     others = {"brass": {"E": 100, "density": 8.5}, "aluminium": METALS["aluminium"]}
-    for metals in (others, METALS):
+    for metals in (dict(reversed(METALS.items())), others, METALS):
         names = []
         again = study(metals, journal=tmp_path / "j").solve(counted(plate, names))
         assert (again.design["metal"], again.fun) == (
@@ -135,6 +135,23 @@ def test_a_changed_property_voids_the_runs_that_have_read_it_and_no_others(tmp_p
     result = study(softer, journal=tmp_path / "j").solve(plate)
     assert result.fun == pytest.approx(mass_of(softer["aluminium"]), rel=5e-3)
     assert {row["x"][2] for row in result.history if row["purpose"] == "journal"} == {0, 2}
+
+
+def test_names_that_only_change_places_keep_their_own_runs(tmp_path):
+    for names in (["a", "b"], ["b", "a"]):
+        asked = Study({"kind": {"choices": names}}, minimize="f", journal=tmp_path / "j")
+        result = asked.solve(lambda design: {"f": {"a": 1, "b": 2}[design["kind"]]})
+        assert (result.design, result.warnings) == ({"kind": "a"}, [])
+
+
+def test_a_fit_may_choose_its_model():
+    t = np.linspace(0.1, 2, 12)
+    shapes = {"line": lambda rate: 1 - rate * t, "decay": lambda rate: np.exp(-rate * t)}
+    variables = {"rate": {"start": 1}, "law": {"choices": list(shapes)}}
+    asked = Study(variables, data={"y": np.exp(-0.6 * t) + 1e-3 * np.cos(9 * t)}, fit={"y": {}})
+    result = asked.solve(lambda design: {"y": shapes[design["law"]](design["rate"])})
+    assert (result.design["law"], result.success) == ("decay", True)
+    assert 0 < result.standard_errors["rate"] < 2e-3 and "decay" in repr(result)
 
 
 def test_a_variable_cannot_turn_from_numbers_to_names(tmp_path):

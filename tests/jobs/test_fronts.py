@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from penaltydfo import Study, load_report
+from penaltydfo.problem.simulation import Simulation
 from penaltydfo.report.render import html
 
 VARIABLES = {"x": {"start": 0.4, "min": 0, "max": 1}, "y": {"start": 0.9, "min": -1, "max": 1}}
@@ -176,3 +177,16 @@ def test_what_is_no_trade_off_is_refused_before_any_run():
         study(minimize="a", maximize="a")
     with pytest.raises(ValueError, match="as a percentage"):
         study(gap_tol=0.01).solve(lambda design: pytest.fail("it was run"))
+
+
+def test_after_a_change_of_the_simulation_every_row_is_run_again(tmp_path, monkeypatch):
+    simulate = simulation(SHAPES["concave"])
+    study(journal=tmp_path / "j").solve(simulate)
+
+    monkeypatch.setattr(Simulation, "fingerprint", lambda self: "an edited file")
+
+    def changed(design):
+        return simulate(design) | {"b": simulate(design)["b"] + 0.02 * (0.01 < design["x"] < 0.1)}
+
+    result = study(journal=tmp_path / "j").solve(changed, accept_changes=True)
+    assert all(row["outputs"] == changed(row["design"]) for row in result.front)

@@ -89,7 +89,7 @@ def test_long_tables_keep_the_active_rows():
     assert "le[199]" in str(result)
     assert "189 more" in str(result)
     assert str(result).index("le[199]") < str(result).index("le[0]")
-    assert result._repr_html_().count("le[") == 201  # every row, and what the active one means
+    assert result._repr_html_().count("le[") == 202  # and the active one's price and effects
 
 
 def test_the_page_is_self_contained_and_names_stay_text(solved):

@@ -150,6 +150,7 @@ class Tracing:
         if end.standing.is_feasible:
             self._found.insert(0, found)  # between equals, the latest has had the closest look
             self._knots.insert(0, knot)
+            runs.evaluator.source.keep_folder_of(self._found[self._curve().kept[0]].end.record)
         if end.standing.is_feasible and np.isfinite(knot.gaps).all():
             self._probed.append((probe, float(knot.values[probe.aim])))
         return knot
@@ -170,6 +171,11 @@ class Tracing:
         """Its end is the first point, seen as a design for the first objective alone."""
         curve, stated = self._curve(), self._problem
         rows = [self._found[index] for index in curve.kept]
+        source = self._runs.evaluator.source
+        for end in (each.end for each in rows):  # so that a changed simulation runs them again
+            source.evidence += map(
+                source.record_at, end.formulation.scoring.problem.runs_for(end.record.x)
+            )
         first, seen = rows[0].end, rows[0].end.formulation.scoring.problem
         own = {key: getattr(stated, key) for key in ("objective", "sign", "second", "limits")}
         runs = self._runs.seen_as(replace(seen, **own), [first.record.x])

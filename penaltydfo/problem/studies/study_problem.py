@@ -98,7 +98,10 @@ class StudyProblem(Problem):
     def described(self) -> dict[str, Any]:
         parts = {
             "fit": self.fit.described(), "data": described_data(self.data),
-            "choices": self.simulation.choices,
+            "choices": {  # as pairs, since their order counts
+                variable: [list(each) for each in own.items()]
+                for variable, own in self.simulation.choices.items()
+            },
             "second": self.second and {self.second.sense: self.second.name},
             "in_cases": {each.output: list(each.cases) for each in self.limits if each.cases},
         }  # fmt: skip

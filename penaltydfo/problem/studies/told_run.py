@@ -18,7 +18,7 @@ from penaltydfo.support.text import near_match, plural
 def told_run(problem: Problem, design: Any, outputs: Any) -> tuple[Array, Answer]:
     if not hasattr(design, "keys"):
         raise TypeError(f"the design must map the variables' names to values, not {design!r:.60}")
-    design = problem.fixed | problem.of_runs.fixed | dict(design)
+    design = problem.of_runs.fixed | dict(design)
     x = _point(problem.of_runs, design)
     if outputs is None:
         return x, failed("the run was told as failed")

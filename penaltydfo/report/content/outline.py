@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
+from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import (
     case_wording,
@@ -135,6 +136,12 @@ def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
         rows[index] = Line([variables.names[index], names[int(variables.x0[index])], "", ""])
     title = plural(len(rows), "variable")
     yield Section(title, ("name", "start", "lower", "upper"), rows, numeric=(1, 2, 3), most=12)
+    if isinstance(problem, WorstCase):
+        cases = [each.name for each in problem.conditions.cases if each.tags]
+        amounts = [f"{name} +/- {each}" for name, each in problem.conditions.tolerances.items()]
+        for noun, names in (("case", cases), ("tolerance", amounts)):
+            shown = "; ".join(names[:4]) + "; and more" * bool(names[4:])
+            yield from [Section(plural(len(names), noun), notes=[shown])] * bool(names)
     if h:
         names = [row.name for row in layout.rows]
         yield Section(f"h = {h}, of {plural(len(names), 'term')}", notes=[listing(names)])
@@ -213,7 +220,7 @@ def _neighbours(result: OptimizeResult) -> Section:
             value = amount(result, row["name"], number(value, 12))
         elif row["breaks"] or not math.isnan(change):
             best = "" if row["breaks"] else amount(result, objective, number(row["fun"], 3))
-            basis = "an estimate" if row["estimate"] else "a design that was run"
+            basis = "an estimate" if row["estimate"] else "a design that was run" * bool(best)
         rows.append(Line([row["name"], value, outcome, best, basis]))
     title = "The other choices" if result.choices else "The next sizes"
     return Section(
