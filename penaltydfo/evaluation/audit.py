@@ -6,6 +6,7 @@ After a change, recorded values may still guide the search, but they never certi
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from penaltydfo.journal.header import ACCEPT, mismatch
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.outage import Outage
 from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
@@ -137,7 +139,8 @@ class Audit:
 
     def _is_identical(self, x: Array, one: Answer, other: Answer) -> bool:
         """In the outputs that are used: others, such as timings, may differ each time."""
-        first, second = (Scoring(self._problem).record(x, each, "").values for each in (one, other))
+        problem = _with_both_aims(self._problem.at(x))
+        first, second = (Scoring(problem).record(x, each, "").values for each in (one, other))
         return bool(np.array_equal(np.asarray(first), np.asarray(second)))
 
     def _compare(self, x: Array, answer: Answer) -> tuple[Answer, bool]:
@@ -157,7 +160,7 @@ class Audit:
 
     def _agree(self, x: Array, then: Answer, now: Sequence[Answer]) -> bool:
         scoring, first = (
-            Scoring(self._problem),
+            Scoring(_with_both_aims(self._problem)),
             next(e for e in self._journal.entries if not e.failure),
         )
         try:
@@ -177,3 +180,10 @@ class Audit:
         ((_, answer),) = self._workers.run([Request(x, number, not self._programs.have_run)])
         self._programs.meet(answer)
         return self._problem.judged(x, answer)
+
+
+def _with_both_aims(problem: Problem) -> Problem:
+    """A second objective is among the values only as a limit."""
+    below_zero = np.array([-np.inf]), np.zeros(1)
+    second = [Limit(name, *below_zero, "second") for name, _ in problem.aims[1:]]
+    return replace(problem, limits=[*problem.limits, *second]) if second else problem

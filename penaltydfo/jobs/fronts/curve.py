@@ -15,6 +15,7 @@ from penaltydfo.support.arrays import TINY, Array
 
 _OF_SIZE = 0.2  # a unit is at least this share of an objective's size
 _TIE = 0.05  # of the tolerance: a gain that is no reason to give anything up
+_CAUTION = 1.5  # times the sag that the neighbouring spans suggest
 _LONGEST = 0.75  # of a span that the slopes at its ends may speak for
 _INFLECTED = (
     0.2  # a span's error over its length, for each radian by which its ends turn opposite ways
@@ -59,7 +60,10 @@ class Curve:
         if short.min() <= tolerance / 2:  # one design is as good as the best in both
             self.kept = [int(short.argmin())]
         self.knots = [knots[index] for index in self.kept]
-        self.spans = [self._span(*pair) for pair in pairwise(self.knots)]
+        sags = _sags(np.diff(values[self.kept] / self.units, axis=0))
+        self.spans = [
+            self._span(*pair, sag) for pair, sag in zip(pairwise(self.knots), sags, strict=True)
+        ]
         doubts = self.doubts = [self._doubt(each) for each in self.knots]
         own = [s.error + max(pair) for s, pair in zip(self.spans, pairwise(doubts), strict=True)]
         self.errors: list[float] = own or [doubts[0] + float(short.min())]
@@ -75,7 +79,7 @@ class Curve:
         shares = np.array([slope, 1.0]) / (1 + slope) if slope >= 0 else np.ones(2)
         return float((shares * knot.gaps / self.units).max())
 
-    def _span(self, left: Knot, right: Knot) -> Span:
+    def _span(self, left: Knot, right: Knot, sag: float) -> Span:
         highest = np.array([right.values[0], left.values[1]])
         lowest = np.array([left.values[0], right.values[1]])
         sides, near = (highest - lowest) / self.units, self._tolerance * self.units
@@ -90,12 +94,12 @@ class Curve:
             is_alone = np.isnan((right, left)[limited].slope)  # as a stair is
             step = near[limited] / 2 if is_alone else (highest - floor)[limited] / 2
             return Span(float(open_sides.min()), True, Probe(1 - limited, highest[limited] - step))
-        error, limited = self._bulge(left, right, sides), int(open_sides.argmax())
+        error, limited = self._bulge(left, right, sides, sag), int(open_sides.argmax())
         pieces = max(math.ceil(math.sqrt(error / (0.7 * self._tolerance))), 2)
         level = floor[limited] + (highest - floor)[limited] * (pieces // 2) / pieces
         return Span(error, False, Probe(1 - limited, float(level)))
 
-    def _bulge(self, left: Knot, right: Knot, sides: Array) -> float:
+    def _bulge(self, left: Knot, right: Knot, sides: Array, sag: float) -> float:
         """A front that bends one way lies in the triangle of the line and the two tangents."""
         length, chord = float(np.hypot(*sides)), math.atan2(sides[1], sides[0])
         box = float(sides.prod() / sides.sum())
@@ -106,7 +110,18 @@ class Curve:
         height = abs(turns.prod() / (turns.sum() + TINY))
         if turns.prod() < 0:
             height = _INFLECTED * float(np.abs(turns).sum())
-        return min(box, length * height / (math.cos(chord) + math.sin(chord)))
+        return min(box, max(length * height, sag) / (math.cos(chord) + math.sin(chord)))
+
+
+def _sags(chords: Array) -> list[float]:
+    """Of an arc over each, with the curvature that its neighbours show. It needs no multiplier,
+    which may be wrong.
+    """
+    lengths, angles = np.hypot(*chords.T), np.arctan2(*chords.T)
+    bends = 2 * np.abs(np.diff(angles)) / (lengths[1:] + lengths[:-1])
+    around = (bends[max(place - 1, 0) : place + 1] for place in range(len(chords)))
+    pairs = zip(around, lengths.tolist(), strict=True)
+    return [_CAUTION * own.mean() * length**2 / 8 if len(own) else 0.0 for own, length in pairs]
 
 
 def _units(values: Array) -> Array:
