@@ -188,5 +188,6 @@ def test_after_a_change_of_the_simulation_every_row_is_run_again(tmp_path, monke
     def changed(design):
         return simulate(design) | {"b": simulate(design)["b"] + 0.02 * (0.01 < design["x"] < 0.1)}
 
-    result = study(journal=tmp_path / "j").solve(changed, accept_changes=True)
+    with pytest.warns(UserWarning, match="no longer gives"):
+        result = study(journal=tmp_path / "j").solve(changed, accept_changes=True)
     assert all(row["outputs"] == changed(row["design"]) for row in result.front)
