@@ -22,6 +22,7 @@ from design_problems import FAMILIES, SPOILS, Design
 from penaltydfo import Study
 
 LARGE, WITHIN, RISE = 0.2, 0.2, 0.01
+UNUSED = 100, 105
 
 
 def solved(design):
@@ -66,10 +67,8 @@ def judged(job):
     return job[2], counts
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(0, 5), metavar=("FIRST", "END"))
-    jobs = product(FAMILIES, range(*parser.parse_args().seeds), SPOILS)
+def main(seeds=UNUSED):
+    jobs = product(FAMILIES, range(*seeds), SPOILS)
     totals = {name: Counter() for name in (*SPOILS, "all")}
     with ProcessPoolExecutor() as pool:
         for spoil, counts in pool.map(judged, jobs):
@@ -80,4 +79,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", nargs=2, type=int, default=(0, 3), metavar=("FIRST", "END"))
+    main(parser.parse_args().seeds)

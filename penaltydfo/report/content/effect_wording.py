@@ -10,7 +10,11 @@ from penaltydfo.support.text import array_of, listing
 
 _NEARLY_MET = 0.1  # of a limit
 _MOST_LIMITS = 5
-_HARDLY = 0.02  # of the largest effect on a quantity
+_HARDLY = 0.01  # of the largest effect on a quantity
+_MARKS = {
+    "-": "A dash is under a hundredth of the largest in its column.",
+    "?": "A question mark means that the runs do not tell.",
+}
 
 
 def table(result: OptimizeResult) -> Section:
@@ -39,8 +43,8 @@ def table(result: OptimizeResult) -> Section:
         section.notes.append(
             f"{listing(idle)} hardly matter{'s' * (not idle[1:])} to any of these."
         )
-    if any("?" in row.cells[1:] for row in section.rows):
-        section.notes.append("A question mark means that the runs do not tell.")
+    marks = {cell for row in section.rows for cell in row.cells[1:]}
+    section.notes += [meaning for mark, meaning in _MARKS.items() if mark in marks]
     return section
 
 
