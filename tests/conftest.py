@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import warm
 from hypothesis import settings
 
 from penaltydfo import options
@@ -45,11 +46,15 @@ def pytest_xdist_auto_num_workers():
 
 @pytest.fixture
 def cli(tmp_path):
-    """Runs the real command in a scratch folder."""
+    """Runs the real command in a scratch folder; in a fresh process if that could matter."""
 
     def run(*arguments, cwd=tmp_path, **environment):
+        words = list(map(str, arguments))
+        needs_its_own = environment or {"--workers", "--scheduler", "/dev/stdout"} & set(words)
+        if warm.IS_AVAILABLE and not needs_its_own:
+            return warm.run(words, cwd, timeout=120)
         return subprocess.run(
-            [*COMMAND, *map(str, arguments)], cwd=cwd, env=os.environ | environment, timeout=120,
+            [*COMMAND, *words], cwd=cwd, env=os.environ | environment, timeout=120,
             capture_output=True, encoding="utf-8",
         )  # fmt: skip
 

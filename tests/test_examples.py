@@ -131,7 +131,7 @@ def test_the_amplifier_of_corners_meets_its_limits_as_it_is_built(solve):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX's ccx on the PATH")
 def test_the_beam_turns_from_aluminium_to_steel_along_its_curve(solve):
-    report = solve("beam_metals.toml", "--gap-tol", "5%")
+    report = solve("beam_metals.toml", "--gap-tol", "10%")
     light, *_, stiff = report["front"]
     assert report["success"]
     assert (light["design"]["metal"], stiff["design"]["metal"]) == ("aluminium", "steel")

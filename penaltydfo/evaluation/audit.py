@@ -43,7 +43,10 @@ class Audit:
         """Pay for one recorded point before the others may mislead the search."""
         journal, allows = self._journal, Scoring(self._problem).allows
         simulated = (each for each in journal.entries if not (each.failure or each.is_told))
-        usable = [each.point for each in simulated if allows(each.x)]
+        allowed = [each for each in simulated if allows(each.x)]
+        # A check leaves no folder, so it must not take the place of the best design's run.
+        usable = [e.point for e in allowed if not os.path.isdir(e.answer.folder)]
+        usable = usable or [each.point for each in allowed]
         # A lone run, as `check` leaves it, would cost as much to check as it saves.
         is_lone = self._problem.outlives_changes and len(journal.entries) == 1
         if not usable or (is_lone and not journal.change.is_doubtful):

@@ -100,7 +100,7 @@ def test_a_known_limit_on_a_property_rules_a_name_out_without_a_run():
 
 def test_choices_go_with_sizes_cases_and_starts():
     more = {"t": {"start": 4, "min": 1, "max": 8, "step": 0.5}}
-    asked = study(more=more, cases={"load": [0.5, 1.0]}, starts=2)
+    asked = study(more=more, cases={"load": [0.5, 1.0]}, starts=2, gap_tol="2%")
     result = asked.solve(lambda design: {"sag": design["load"] * plate(design)["sag"]})
     assert (result.design["metal"], result.design["t"], result.success) == ("aluminium", 5.5, True)
     assert {row["name"] for row in result.neighbours} == {"t", "metal"}

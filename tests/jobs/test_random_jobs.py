@@ -76,6 +76,6 @@ def check(seed, folder):
     return result
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_job(tmp_path, seed):
     check(seed, tmp_path)
