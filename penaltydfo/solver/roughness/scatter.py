@@ -14,6 +14,7 @@ from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.view import View
+from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.support.arrays import TINY, Array
 
 _REACH, _APART = 0.6, 1e-3  # scaled: how far a run may lie, and how near another
@@ -39,7 +40,8 @@ def learn(search: Search, wanted: float) -> None:
     """
     slopes, found = search.models.slopes + TINY, unexplained(search.view())
     prices = np.where(search.multipliers, np.abs(search.multipliers), slopes[0] / slopes)
-    caps = _UNCONFIRMED * wanted / prices
+    # With many variables the runs are too few to tell curvature from scatter.
+    caps = _UNCONFIRMED * wanted / prices * (len(search.x) < MANY_VARIABLES)
     caps /= np.sqrt(np.count_nonzero(found * search.multipliers) or 1)
     caps[search.findings.outputs(Kind.NOISY)] = caps[search.noise.has_jumped] = np.inf
     found[list(search.findings.pieces)] = 0.0
