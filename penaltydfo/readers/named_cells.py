@@ -1,7 +1,6 @@
 """The names in a table of runs, those of choices and of cases, turned into numbers."""
 
 from penaltydfo.problem.problem import Problem
-from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.variables.choices import place_of
 from penaltydfo.readers.cells import Sheet, SheetRow, text_of
@@ -17,18 +16,25 @@ def with_numbers(sheet: Sheet, problem: Problem) -> Sheet:
     header, rows = list(sheet.header.cells), [SheetRow(r.place, list(r.cells)) for r in sheet.rows]
     for index, names in variables.labels.items():
         for column in titles.find(variables.names[index], "x.")[:1]:
-            for row in (each for each in rows if column < len(each.cells)):
+            for row in _with_a_cell(rows, column):
                 row.cells[column] = _place(row, column, variables.names[index], list(names))
     if isinstance(problem, WorstCase) and (found := titles.find(CASE, "")):
         first, cases = len(problem.variables.x0), [each.name for each in problem.conditions.cases]
         missing = [
             i for i, n in enumerate(variables.names) if i >= first and not titles.find(n, "x.")
         ]
-        for row in (each for each in rows if missing and found[0] < len(each.cells)):
-            case = Scenario(_place(row, found[0], CASE, cases))
-            row.cells[:0] = problem.run_at(problem.variables.x0, case)[missing].tolist()
+        starts = problem.runs_in_each_case(problem.variables.x0)
+        named = _with_a_cell(rows, found[0]) if missing else []
+        given = {id(row): starts[_place(row, found[0], CASE, cases)][missing] for row in named}
+        for row in rows:
+            row.cells[:0] = list(given.get(id(row), [""] * len(missing)))
         header[:0] = [variables.names[index] for index in missing]
     return sheet._replace(header=sheet.header._replace(cells=header), rows=rows)
+
+
+def _with_a_cell(rows: list[SheetRow], column: int) -> list[SheetRow]:
+    """A blank one may be in a row of units. Otherwise it is refused along with the numbers."""
+    return [row for row in rows if column < len(row.cells) and text_of(row.cells[column])]
 
 
 def _place(row: SheetRow, column: int, title: str, names: list[str]) -> int:

@@ -207,3 +207,11 @@ def test_ask_and_tell_hand_out_names(cli, write):
 def test_wrong_choices_are_refused(entry, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         study(more={"metal": entry})
+
+
+def test_a_table_with_names_may_have_a_row_of_units_but_no_blank_name(write):
+    asked, top = study(cases={"gust": {"load": 1}, "calm": {"load": 0}}), "t,w,metal,case,sag\n"
+    asked.tell_table(write(top + "mm,mm,,,mm\n4,1,lead,calm,2\n", "runs.csv"))
+    assert (asked.result.design["metal"], asked.result.history[0]["case"]) == ("lead", "calm")
+    with pytest.raises(ValueError, match="line 2: metal is blank"):
+        asked.tell_table(write(top + "4,1,,calm,2\n", "runs.csv"))
