@@ -44,8 +44,7 @@ def ask(
             )
         exchange = _exchange(file)
         designs = exchange.ask(None if count is None else positive_count(count, "--count"))
-        study_of_runs = file.problem.of_runs
-        has_cases = bool(study_of_runs.at(study_of_runs.variables.x0).case)
+        study_of_runs, has_cases = file.problem.of_runs, file.problem.has_cases
         header = study_of_runs.variables.names + [CASE] * has_cases
         rows = [
             _cells(study_of_runs.design(x)) + [study_of_runs.at(x).case] * has_cases

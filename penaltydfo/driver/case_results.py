@@ -16,6 +16,7 @@ from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.rows import Row
 from penaltydfo.report.content import case_wording
 from penaltydfo.result import Result
+from penaltydfo.support.arrays import Array
 
 _MOST_NUMBERS = 1_000_000  # of one output, over all the cases
 
@@ -36,20 +37,21 @@ def add(result: Result, inspection: Inspection) -> None:
         result.update(outputs=outputs_in(inspection, shown), folder=folder * Path(folder).is_dir())
     if problem.conditions.over_cases != "worst":
         result.settings["over_cases"] = problem.conditions.over_cases
-    for case, (tags, parameters, _) in enumerate(problem.conditions.cases):
+    sized = [(marks, marks.sizes) for marks, _ in tables]
+    for case, stated in enumerate(problem.conditions.cases if problem.has_cases else ()):
         failures = (str(each) for s, each in inspection.failures.items() if s.case == case)
-        result.cases += [{
-            "name": ", ".join(tags), "parameters": dict(parameters),
+        result.cases.append({
+            "name": stated.name, "parameters": dict(stated.parameters),
             "outputs": outputs_in(inspection, Scenario(case)), "failure": next(failures, ""),
-            "nearest": [row for marks, _ in tables for row in _nearest(marks, case)],
-        }] * bool(tags)  # fmt: skip
+            "nearest": [row for marks, sizes in sized for row in _nearest(marks, sizes, case)],
+        })  # fmt: skip
     result.warnings += [case_wording.arched(row) for row in result.tolerances if row["inside"]]
 
 
 def what_was_checked(inspection: Inspection) -> str:
     problem = inspection.problem
     return case_wording.checked(
-        cases=len(problem.conditions.cases) * bool(problem.conditions.cases[0].tags),
+        cases=len(problem.conditions.cases) * problem.has_cases,
         run=sum(not each.signs for each in inspection.runs),
         tolerances=len(problem.toleranced),
         has_corners=inspection.is_whole and not (inspection.failures or inspection.marks.is_broken),
@@ -97,12 +99,12 @@ def _add_objective(result: Result, problem: WorstCase, marks: Marks) -> Scenario
     return Scenario(scenario.case)
 
 
-def _nearest(marks: Marks, case: int) -> Iterator[dict[str, Any]]:
+def _nearest(marks: Marks, sizes: Array, case: int) -> Iterator[dict[str, Any]]:
     """For each limited quantity, its row with the least margin in this case."""
     table = [each for scenario, each in marks.items() if scenario.case == case]
     top, yardstick = np.max([*table, marks.allowed - np.inf], axis=0), marks.yardstick
     for key in dict.fromkeys(yardstick.keys[np.isfinite(top) & ~yardstick.is_aim]):
-        mark = int(np.where(yardstick.keys == key, top / marks.sizes, -np.inf).argmax())
+        mark = int(np.where(yardstick.keys == key, top / sizes, -np.inf).argmax())
         row = yardstick.rows[mark]
         yield {
             "name": row.name,

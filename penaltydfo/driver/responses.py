@@ -118,9 +118,9 @@ def _resampled(array: Array, count: int) -> Array:
 
 def _extremes(array: Array) -> list[int]:
     """Of a long array, the lowest and the highest entry of each stretch."""
-    stretches = np.array_split(np.arange(len(array)), min(len(array), _MOST_ENTRIES // 2))
     if len(array) <= _MOST_ENTRIES:
         return list(range(len(array)))
+    stretches = np.array_split(np.arange(len(array)), _MOST_ENTRIES // 2)
     return sorted(
         {int(own[pick(array[own])]) for own in stretches for pick in (np.argmin, np.argmax)}
     )

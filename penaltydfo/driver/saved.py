@@ -57,7 +57,6 @@ def best_so_far(
     """With no verdict. The first `discarded` entries are history, but no longer hold."""
     scoring, variables, records = Scoring(problem.of_runs), problem.variables, []
     allowed = settings.feasibility_tol or settings.tolerance
-    has_cases = bool(problem.of_runs.at(problem.of_runs.variables.x0).case)  # others do not count
     for entry in reversed(entries):  # the latest outputs fix the layout
         try:
             if problem.is_stale(entry.x, entry.answer.outputs):
@@ -76,7 +75,8 @@ def best_so_far(
         for entry, record in zip(entries[discarded:], records[discarded:], strict=True)
         if record.values is not None and scoring.problem.variables.contains(entry.point)
     ]
-    if not any(problem.of_runs.at(each.x).case or not has_cases for each in usable):
+    # A run in a case that the study no longer lists does not count.
+    if not any(problem.of_runs.at(each.x).case or not problem.has_cases for each in usable):
         return None
     inspection, judged = None, scoring
     if isinstance(problem, WorstCase):

@@ -19,7 +19,7 @@ from penaltydfo.support.arrays import Array
 def with_catalogues(searches: Searches) -> Job:
     if not searches.runs.evaluator.problem.variables.discrete.any():
         return searches.run
-    return lambda plan: _Choices(searches, searches.run, plan).run()
+    return lambda plan: _Choices(searches, plan).run()
 
 
 class _Choices:
@@ -27,8 +27,8 @@ class _Choices:
     of the best one, gets a search of the continuous variables, which gives up once it cannot win.
     """
 
-    def __init__(self, searches: Searches, inner: Job, plan: Plan) -> None:
-        self._searches, self._inner, self._plan = searches, inner, plan
+    def __init__(self, searches: Searches, plan: Plan) -> None:
+        self._searches, self._plan = searches, plan
         self._runs, self._evaluator = searches.runs, searches.runs.evaluator
         self._variables = self._evaluator.problem.variables
         self._ends: dict[Key, End | None] = {}  # None where the simulation fails
@@ -37,7 +37,7 @@ class _Choices:
     def run(self) -> End:
         plan, best = self._plan, None
         try:
-            while not (mixed := self._inner(plan)).reason.ends_the_job:
+            while not (mixed := self._searches.run(plan)).reason.ends_the_job:
                 if (following := self._after(mixed, best)) is None:
                     assert best
                     return best
@@ -99,7 +99,7 @@ class _Choices:
         )
 
     def _see_through(self, plan: Plan) -> End:
-        end = self._ends[self._key(plan.start.x)] = self._inner(plan)
+        end = self._ends[self._key(plan.start.x)] = self._searches.run(plan)
         self._begun.add(plan.start.x.tobytes())
         return end
 

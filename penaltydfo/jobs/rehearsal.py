@@ -81,7 +81,7 @@ class Rehearsal:
         runs, free = self.runs.seen_as(near), near.variables.free
         source.budget = len(source.records) + _DESIGNS * (free.sum() + 1) * len(near.runs_for(x))
         try:
-            if not (start := runs.make_near([x], free, "start")[0]):
+            if not (start := runs.first_start([x])):
                 return None
             searches = Searches(runs, plan := Plan(start, free, scouts=Scouting.ARRIVED))
             end = with_catalogues(searches)(plan)

@@ -39,7 +39,7 @@ class _Contest:
     def __init__(self, searches: Searches, inner: Job, plan: Plan) -> None:
         self._searches, self._inner, self._plan = searches, inner, plan
         self._runs, self._problem = searches.runs, searches.runs.evaluator.problem
-        self._variables = self._problem.variables
+        self._variables, self._names = self._problem.variables, self._problem.variables.chosen
         self._ends: dict[Names, End | None] = {}  # None where the simulation fails
         self._judged: set[Names] = set()  # whose latest search was for a verdict
 
@@ -143,9 +143,6 @@ class _Contest:
         for index, names in self._variables.labels.items():
             for place in (each for each in range(len(names)) if each != x[index]):
                 yield index, np.where(np.arange(len(x)) == index, place, x)
-
-    def _names(self, x: Array) -> Names:
-        return tuple(x[list(self._variables.labels)].tolist())
 
 
 def _handicap(end: End, leader: End) -> float:

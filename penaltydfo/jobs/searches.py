@@ -31,13 +31,14 @@ class Searches:
         self.runs, self._free = runs, first.free
         self._widest = LocalSearch(runs, first)  # the latest one of all the free variables
         self._unused: Plan | None = first
-        self._by_names = {self._names(first): self._widest}  # likewise, for each choice of names
+        self._chosen = runs.evaluator.problem.variables.chosen
+        self._by_names = {self._chosen(first.start.x): self._widest}  # likewise, for each choice
 
     def run(self, plan: Plan) -> End:
         is_new = plan.settled is None and plan is not self._unused
         search, self._unused = LocalSearch(self.runs, plan) if is_new else self._widest, None
         if np.array_equal(plan.free, self._free):
-            self._widest = self._by_names[self._names(plan)] = search
+            self._widest = self._by_names[self._chosen(plan.start.x)] = search
         end = search.run(plan)
         if self.runs.monitor.was_stopped:
             raise CalledOff
@@ -48,6 +49,3 @@ class Searches:
         searches = self._by_names.values() if everywhere else [self._widest]
         ends = [each.cut_short(reason, everywhere) for each in searches]
         return min(ends, key=lambda end: end.standing)
-
-    def _names(self, plan: Plan) -> bytes:
-        return plan.start.x[list(self.runs.evaluator.problem.variables.labels)].tobytes()

@@ -111,6 +111,10 @@ class Problem:
         return self
 
     @property
+    def has_cases(self) -> bool:
+        return False
+
+    @property
     def all_variables(self) -> Variables:
         """With the parameters of any cases."""
         return self.variables

@@ -48,3 +48,8 @@ class Runs(NamedTuple):
         records = iter(self.make([x for x in allowed if x is not None], purpose))
         found = (None if x is None else next(records) for x in allowed)
         return [each if each and each.values is not None else None for each in found]
+
+    def first_start(self, designs: Iterable[Array]) -> Record | None:
+        """The first of these that works. The later ones are not run."""
+        free = self.evaluator.problem.variables.free
+        return next(filter(None, (self.make_near([x], free, "start")[0] for x in designs)), None)

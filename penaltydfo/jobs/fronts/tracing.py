@@ -161,9 +161,8 @@ class Tracing:
         if isinstance(problem, WorstCase):
             before = self._job if isinstance(self._job, Governing) else None
             return Governing(runs, problem, starts, scouts, before)
-        seen, free = runs.seen_as(problem), problem.variables.free
-        records = (seen.make_near([x], free, "start")[0] for x in starts)
-        if not (start := next(filter(None, records), None)):
+        seen = runs.seen_as(problem)
+        if not (start := seen.first_start(starts)):
             raise NoStart("a design that has worked before")
         return Optimisation(seen, start, scouts)
 
@@ -181,8 +180,8 @@ class Tracing:
         runs = self._runs.seen_as(replace(seen, **own), [first.record.x])
         plan = Plan(runs.evaluator.record_at(first.record.x), stated.variables.free)
         end = LocalSearch(runs, plan).cut_short(reason, everywhere=False)
-        is_traced = reason in (Reason.NEAR_OPTIMAL, Reason.STALLED) and self._error() < np.inf
-        error = self._error() if is_traced else np.nan
+        error = self._error() if reason in (Reason.NEAR_OPTIMAL, Reason.STALLED) else np.nan
+        error = error if error < np.inf else np.nan
         solution = replace(
             end.solution, gap=error * curve.units[0], gap_limit=self._tolerance * curve.units[0],
             scale=end.formulation.own(first.formulation.spread(first.solution.scale, 1.0), 1.0),

@@ -81,7 +81,7 @@ class Governing:
             raise NoStart(first.failure)
         if checked is not None and not first.failures:
             first.complete()
-            self._watched = watching.near(first, {})
+            self._watched = watching.near(first)
             return [checked]
         self._watched = watching.fewest(first)
         if watching.is_everything(problem, self._watched):
@@ -93,7 +93,7 @@ class Governing:
         if problem.toleranced and end.reason is not Reason.UNBOUNDED:
             Inspection(problem, end.record.x, self._make, {}, self._scenarios()).probe()
         if foreseen := foresight.foresee(self._runs, problem, end.record.x, end.scale):
-            self._watched = watching.near(foreseen, {})
+            self._watched = watching.near(foreseen)
             return [foreseen.x, *self._retreats(end)]
         self._watched = watching.with_governing(first, first.marks.near(np.inf), {})
         return self._retreats(end)
@@ -102,9 +102,7 @@ class Governing:
         """From the first of these starts that works, or else from the job's own."""
         problem, self._tried = replace(self._problem, watched=self._watched), self._designs()
         self._seen = runs = self._runs.seen_as(problem, self._tried)
-        free = problem.variables.free
-        records = (runs.make_near([x], free, "start")[0] for x in (*starts, self._x))
-        if not (start := next(filter(None, records), None)):
+        if not (start := runs.first_start([*starts, self._x])):
             runs.evaluator.source.rule_out_outage()
             raise NoStart(Inspection(problem, self._x, self._make, {}, problem.scenarios).failure)
         self._optimisation, self._unchecked = Optimisation(runs, start, scouts), None

@@ -25,10 +25,10 @@ def fewest(inspection: Inspection) -> Watched:
     return _watch(inspection, chosen, {})
 
 
-def near(inspection: Inspection, keeping: Watched) -> Watched:
+def near(inspection: Inspection) -> Watched:
     """With those that govern the objectives, and the limits that are broken or nearly so."""
     dearness = max(len(inspection.problem.conditions.cases) / _DESIGNS, 1.0)
-    return with_governing(inspection, inspection.marks.near(_NEAR * dearness), keeping)
+    return with_governing(inspection, inspection.marks.near(_NEAR * dearness), {})
 
 
 def with_governing(inspection: Inspection, chosen: Mask, keeping: Watched) -> Watched:

@@ -55,6 +55,10 @@ class WorstCase(StudyProblem):
         return {n: s for n, s in self.simulation.shapes.items() if n not in self.parameters.names}
 
     @property
+    def has_cases(self) -> bool:
+        return bool(self.conditions.cases[0].tags)
+
+    @property
     def all_variables(self) -> Variables:
         return self.variables.followed_by(self.parameters)
 

@@ -38,6 +38,10 @@ class Variables:
     def is_fixed(self) -> Mask:
         return self.lower == self.upper
 
+    def chosen(self, x: Array) -> tuple[float, ...]:
+        """The places of a design's names."""
+        return tuple(x[list(self.labels)].tolist())
+
     def part(self, first: int, end: int) -> "Variables":
         def moved(by_place: Mapping[int, Any]) -> dict[int, Any]:
             return {i - first: each for i, each in by_place.items() if first <= i < end}
