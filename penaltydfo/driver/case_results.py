@@ -125,7 +125,7 @@ def _tolerances(inspection: Inspection, marks: Marks, corners: Corners) -> Itera
         if (nominal := marks.get(Scenario(scenario.case))) is None or not effects.any():
             continue
         signs, run = scenario.signs or [0] * len(names), problem.run_at(inspection.x, scenario)
-        is_inside = (np.array(signs) == 0) & (effects != 0) & corners.is_arched(scenario.case, mark)
+        is_inside = (np.array(signs) == 0) & (effects != 0) & corners.arched(scenario.case)[:, mark]
         yield {
             "name": row.name, "kind": row.kind, "limit": np.nan if row.stated.aim else row.limit,
             "case": problem.conditions.cases[scenario.case].name,

@@ -18,7 +18,6 @@ from penaltydfo.journal.header import ACCEPT, mismatch
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.outage import Outage
 from penaltydfo.problem.answer import Answer
-from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
@@ -187,6 +186,5 @@ class Audit:
 
 def _with_both_aims(problem: Problem) -> Problem:
     """A second objective is among the values only as a limit."""
-    below_zero = np.array([-np.inf]), np.zeros(1)
-    second = [Limit(name, *below_zero, "second") for name, _ in problem.aims[1:]]
+    second = [problem.limit_on(aim, 0.0) for aim in problem.aims[1:]]
     return replace(problem, limits=[*problem.limits, *second]) if second else problem

@@ -101,6 +101,12 @@ class Problem:
         """Among a design's quantities, where a limit on the same name may see another value."""
         return name
 
+    def limit_on(self, aim: Aim, level: float) -> Limit:
+        """That this objective, as it is minimised, is at most the level. Runs may cross it."""
+        lower, upper = np.sort(aim.sign * np.array([level, -np.inf]))[:, None]
+        is_known, key = self.formulas.is_known(aim.name), self.key_of_aim(aim.name)
+        return Limit(aim.name, lower, upper, aim.sense, is_known=is_known, aim=key)
+
     @property
     def of_runs(self) -> "Problem":
         """As single runs answer it. It is another problem if a design takes several."""

@@ -16,9 +16,9 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.support.arrays import TINY, Array, Mask
+from penaltydfo.support.arrays import TINY, Array, Mask, spread_out
 
-_CROWDED, _TOO_CLOSE = 0.1, 3e-3  # of a point's distance from the centre, and scaled
+CROWDING = 0.1, 3e-3  # of a point's distance from the centre, and scaled
 _NOISE = 1e-3  # of an output's changes
 _STEEPEST = 8.0  # of an exponent, and of the change of a logarithm
 _FAINT = 0.02  # of a step: less than this along a direction does not explore it
@@ -90,7 +90,7 @@ class Surrogate:
             and np.isfinite(block).all()
         ]
         steps = np.reshape([step for step, _ in alike], (len(alike), len(self._centre)))
-        chosen = spread_out(steps, KernelFit(len(self._centre), 1).capacity)
+        chosen = spread_out(steps, KernelFit(len(self._centre), 1).capacity, *CROWDING)
         return steps[chosen], np.array([alike[index][1] for index in chosen])
 
 
@@ -150,13 +150,3 @@ def _signs_of_power_laws(steps: Array, values: Array) -> Array:
     return np.sign(values[0]) * ((values * values[0] > 0) & (factors <= _STEEPEST * reach)).all(
         axis=0
     )
-
-
-def spread_out(steps: Array, most: int) -> list[int]:
-    """The nearest of these steps from a centre, less those that crowd each other."""
-    distances, chosen = np.linalg.norm(steps, axis=1), list[int]()
-    for index in np.argsort(distances, kind="stable").tolist():
-        apart = np.linalg.norm(steps[chosen] - steps[index], axis=1).min(initial=np.inf)
-        if apart > max(_CROWDED * distances[index], _TOO_CLOSE) and len(chosen) < most:
-            chosen.append(index)
-    return chosen

@@ -20,6 +20,20 @@ def has_many_digits(x: Array) -> Mask:
     return np.abs(short - x) > 1e-12 * np.abs(x)
 
 
+def spread_out(steps: Array, most: int, share: float, least: float) -> list[int]:
+    """The nearest of these steps from a centre, less those that crowd a nearer one: within this
+    share of their own length, or within the least distance.
+    """
+    lengths, chosen = np.linalg.norm(steps, axis=1), list[int]()
+    for index in np.argsort(lengths, kind="stable").tolist():
+        if len(chosen) == most:
+            break
+        apart = np.linalg.norm(steps[chosen] - steps[index], axis=1).min(initial=np.inf)
+        if apart > max(share * lengths[index], least):
+            chosen.append(index)
+    return chosen
+
+
 def finite_or_none(limits: Array) -> list[float | None]:
     """For JSON, which has no infinity."""
     return [float(limit) if np.isfinite(limit) else None for limit in limits]

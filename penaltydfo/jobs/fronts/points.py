@@ -6,7 +6,6 @@ import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.fronts.curve import Knot, Probe
-from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.outputs import find
 from penaltydfo.problem.problem import Problem
 from penaltydfo.run.local_search import End
@@ -16,11 +15,8 @@ from penaltydfo.support.arrays import Array
 def problem_for(stated: Problem, probe: Probe) -> Problem:
     """Unlike a limit of the user's, the level may be crossed on the way."""
     aim, other = stated.aims[probe.aim], stated.aims[1 - probe.aim]
-    limits = list(stated.limits)
-    if np.isfinite(probe.level):
-        sides = np.sort(other.sign * np.array([probe.level, -np.inf]))[:, None]
-        is_known, key = stated.formulas.is_known(other.name), stated.key_of_aim(other.name)
-        limits.append(Limit(other.name, sides[0], sides[1], "level", is_known=is_known, aim=key))
+    levels = [stated.limit_on(other, probe.level)] if np.isfinite(probe.level) else []
+    limits = [*stated.limits, *levels]
     return replace(stated, objective=aim.name, sign=aim.sign, second=other, limits=limits)
 
 

@@ -1,6 +1,7 @@
 """Find both ends of a front, and then put points where its curve is least known."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +28,24 @@ class _NoFront(Exception):
     """The first search has found no feasible design, or one has found no end."""
 
 
+class _Found(NamedTuple):
+    """A feasible end of a search, and its place on the curve."""
+
+    conclusion: Conclusion
+    knot: Knot
+
+    @property
+    def x(self) -> Array:
+        return self.conclusion.end.record.x
+
+
 class Tracing:
     """Each point is scouted. Only the ends get a verdict of their own, once the units are known."""
 
     def __init__(self, runs: Runs, problem: Problem, x: Array) -> None:
         self._runs, self._problem, self._x = runs, problem, x
         self._tolerance = share_of(str(runs.settings.gap_tol))
-        self._found: list[Conclusion] = []  # each feasible
-        self._knots: list[Knot] = []
+        self._found: list[_Found] = []  # the latest first: between equals, it had the closest look
         self._probed: list[tuple[Probe, float]] = []
         self._tried: set[Probe] = set()
         self._polished: set[tuple[int, float]] = set()  # ends, by their objective and its value
@@ -46,13 +57,13 @@ class Tracing:
     def run(self) -> Conclusion | None:
         try:
             for aim in (0, 1):
-                x = self._found[0].end.record.x if self._found else self._x
+                x = self._found[0].x if self._found else self._x
                 self._solve(Probe(aim, np.inf), [x], self._runs.settings.gap_tol, Scouting.ARRIVED)
             for aim in (0, 1):
                 self._refine()
                 curve = self._curve()
-                end = self._found[curve.kept[-aim]].end
-                knot = self._solve(Probe(aim, np.inf), [end.record.x], self._gap(curve, aim), None)
+                x = self._found[curve.kept[-aim]].x
+                knot = self._solve(Probe(aim, np.inf), [x], self._gap(curve, aim), None)
                 self._end_gaps[aim] = knot.gaps[aim]
             self._refine()
         except BudgetSpent:
@@ -67,7 +78,7 @@ class Tracing:
             found = self._job.cut_short(reason) if self._job else None
             if not found or found.inspection or not found.end.standing.is_feasible:
                 return found
-            self._found, self._knots = [found], [points.knot_of(self._problem, found.end, 0)]
+            self._found = [_Found(found, points.knot_of(self._problem, found.end, 0))]
         return self._conclusion(reason)
 
     def _error(self) -> float:
@@ -75,7 +86,7 @@ class Tracing:
         return float(max(*curve.errors, *(self._end_gaps / curve.units)))
 
     def _curve(self) -> Curve:
-        return Curve(self._knots, self._probed, self._tolerance)
+        return Curve([each.knot for each in self._found], self._probed, self._tolerance)
 
     def _gap(self, curve: Curve, aim: int) -> float:
         return float(_FOR_POINTS * self._tolerance * curve.units[aim])
@@ -102,7 +113,7 @@ class Tracing:
             if (probe := curve.polish(aim)) and (aim, curve.least[aim]) not in self._polished:
                 self._polished.add((aim, curve.least[aim]))
                 self._tried.add(probe)
-                start = self._found[curve.kept[-aim]].end.record.x
+                start = self._found[curve.kept[-aim]].x
                 self._solve(probe, [start], self._gap(curve, probe.aim), Scouting.ARRIVED)
                 return True
         return False
@@ -110,23 +121,23 @@ class Tracing:
     def _sharpens(self, curve: Curve) -> bool:
         """A point that was found before the units were known may have too wide a gap for them."""
         for index, doubt in zip(curve.kept, curve.doubts, strict=True):
-            knot, x = self._knots[index], self._found[index].end.record.x
+            knot, x = self._found[index].knot, self._found[index].x
             aim = int(knot.gaps.argmax())
             probe = Probe(aim, float(knot.values[1 - aim]))
             if doubt > _VAGUE * self._tolerance and x.tobytes() not in self._sharpened:
                 found = self._solve(probe, [x], self._gap(curve, aim), Scouting.ARRIVED)
-                self._sharpened |= {x.tobytes(), self._found[0].end.record.x.tobytes()}
-                if self._knots[0] is found:
-                    del self._knots[index + 1], self._found[index + 1]
+                self._sharpened |= {x.tobytes(), self._found[0].x.tobytes()}
+                if self._found[0].knot is found:
+                    del self._found[index + 1]
                 return True
         return False
 
     def _starts(self, curve: Curve, place: int, probe: Probe) -> list[Array]:
         """Between the designs to either side; failing that, the one that keeps to the level."""
         limited, variables = 1 - probe.aim, self._problem.variables
-        pair = sorted(curve.kept[place : place + 2], key=lambda i: self._knots[i].values[limited])
-        within, beyond = (self._found[index].end.record.x for index in pair)
-        low, high = (self._knots[index].values[limited] for index in pair)
+        pair = [self._found[index] for index in curve.kept[place : place + 2]]
+        pair.sort(key=lambda each: each.knot.values[limited])
+        (within, low), (beyond, high) = ((each.x, each.knot.values[limited]) for each in pair)
         share = (probe.level - low) / (high - low)
         is_positive = variables.lower > 0
         factors = np.where(is_positive, beyond, 1.0) / np.where(is_positive, within, 1.0)
@@ -148,9 +159,9 @@ class Tracing:
             raise _NoFront
         knot = points.knot_of(self._problem, end, probe.aim)
         if end.standing.is_feasible:
-            self._found.insert(0, found)  # between equals, the latest has had the closest look
-            self._knots.insert(0, knot)
-            runs.evaluator.source.keep_folder_of(self._found[self._curve().kept[0]].end.record)
+            self._found.insert(0, _Found(found, knot))
+            first = self._found[self._curve().kept[0]].conclusion
+            runs.evaluator.source.keep_folder_of(first.end.record)
         if end.standing.is_feasible and np.isfinite(knot.gaps).all():
             self._probed.append((probe, float(knot.values[probe.aim])))
         return knot
@@ -169,7 +180,7 @@ class Tracing:
     def _conclusion(self, reason: Reason) -> Conclusion:
         """Its end is the first point, seen as a design for the first objective alone."""
         curve, stated = self._curve(), self._problem
-        rows = [self._found[index] for index in curve.kept]
+        rows = [self._found[index].conclusion for index in curve.kept]
         source = self._runs.evaluator.source
         for end in (each.end for each in rows):  # so that a changed simulation runs them again
             source.evidence += map(

@@ -122,22 +122,20 @@ class Corners:
             return
         signs, table, misfits = self._misfits(case)
         effects, doubts = self.effects(case), np.abs(misfits).max(axis=0)
-        rooms = self._marks.bars + self._marks.allowed - table
+        rooms, is_arched = self._marks.bars + self._marks.allowed - table, self.arched(case)
         for run, mark in np.argwhere(counts & (2 * doubts > rooms)).tolist():
             if (rooms[:, mark] < rooms[run, mark]).sum() >= _CLIMBS:
                 continue
-            gains, is_arched = doubts[mark] - np.abs(effects[:, mark]), self.is_arched(case, mark)
+            gains = doubts[mark] - np.abs(effects[:, mark])
             for index in np.flatnonzero((2 * gains > rooms[run, mark]) & (effects[:, mark] != 0)):
-                for sign in (-1, 1, 0)[: 2 + is_arched[index]]:
+                for sign in (-1, 1, 0)[: 2 + is_arched[index, mark]]:
                     yield Scenario.of(
                         case, np.where(np.arange(self._count) == index, sign, signs[run])
                     )
 
-    def is_arched(self, case: int, mark: int) -> Mask:
-        """The tolerances in which this mark may bend enough to be worst between their ends."""
-        return np.asarray(
-            -self._misfits(case)[2][:, mark].min() > np.abs(self.effects(case)[:, mark])
-        )
+    def arched(self, case: int) -> Mask:
+        """By tolerance and mark: whether it may bend enough to be worst between the ends."""
+        return np.asarray(-self._misfits(case)[2].min(axis=0) > np.abs(self.effects(case)))
 
     def _misfits(self, case: int) -> tuple[Array, Array, Array]:
         """The signs and marks of the case's runs, and by how much those miss a sum of the effects,

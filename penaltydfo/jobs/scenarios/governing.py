@@ -13,11 +13,11 @@ from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import Watched, WorstCase
 from penaltydfo.run.local_search import End
 from penaltydfo.run.runs import Runs
-from penaltydfo.run.surrogate import spread_out
+from penaltydfo.run.surrogate import CROWDING
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.task import BudgetSpent, Scouting
 from penaltydfo.solver.verdict.ending import Reason
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, spread_out
 
 _CATCH_UP = 2  # designs for each variable, at which a scenario that was missed is run
 _RETREATS = (0.0, 0.2, 0.6)  # shares of the way from an end back to the start
@@ -120,7 +120,7 @@ class Governing:
         usable = (each for each in self._seen.so_far() if each.values is not None)
         designs = [each.x for each in usable if end.formulation.shows(each)]
         steps = (np.array(designs) - end.record.x)[:, free] / end.scale[free]
-        chosen = spread_out(steps, _CATCH_UP * int(free.sum()))
+        chosen = spread_out(steps, _CATCH_UP * int(free.sum()), *CROWDING)
         self._make([run for index in chosen for run in problem.runs_for(designs[index])])
 
     def _scenarios(self) -> list[Scenario]:

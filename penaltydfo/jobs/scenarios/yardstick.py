@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from penaltydfo.problem.constraints import Limit, named_limit
+from penaltydfo.problem.constraints import Limit
 from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Quantities
 from penaltydfo.problem.studies.conditions import Scenario
@@ -64,8 +64,5 @@ class Yardstick:
 def _limits_and_aims(problem: WorstCase) -> list[Limit]:
     """A mean has no worst case. Both objectives keep their order, whichever is being improved."""
     limits = [each for each in problem.limits if not each.aim]
-    for name, sign in sorted(problem.aims) if problem.conditions.over_cases == "worst" else ():
-        sides = np.sort([0.0, -sign * np.inf])[:, None]
-        limit = named_limit(name, sides[0], sides[1], problem.formulas.is_known(name))
-        limits.append(replace(limit, aim=problem.key_of_aim(name)))
-    return limits
+    aims = sorted(problem.aims) if problem.conditions.over_cases == "worst" else []
+    return limits + [problem.limit_on(aim, 0.0) for aim in aims]

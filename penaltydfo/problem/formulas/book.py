@@ -91,13 +91,9 @@ class Formulas:
             pending = [self._trees[own]] if own in self._trees else []
             for node in pending:
                 if node.kind in REDUCTIONS and len(node.parts) == 1 and node.detail is None:
-                    return node, node is self._unfolded(name)
+                    return node, node is self._trees[name].unfolded(self._trees)
                 pending += node.parts
         return None
-
-    def _unfolded(self, name: str) -> Node | None:
-        tree = self._trees.get(name)
-        return self._unfolded(tree.detail) if tree and tree.kind in ("name", "quoted") else tree
 
     def value_of(self, part: Node, design: Mapping[str, Any], outputs: Outputs) -> Array:
         """A part of a formula that is known to have a value."""

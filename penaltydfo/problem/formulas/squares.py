@@ -67,10 +67,8 @@ class Recogniser:
         return []
 
     def _unfolded(self, node: Node) -> Node:
-        while node.kind in ("name", "quoted") and node.detail in self._trees:
-            node = self._trees[node.detail]
         self._left -= 1
-        return node if self._left > 0 else Node("")
+        return node.unfolded(self._trees) if self._left > 0 else Node("")
 
 
 def _times(arrays: list[Node], factor: float) -> list[Node]:

@@ -3,7 +3,7 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from penaltydfo.problem.formulas.functions import ARITY, REDUCTIONS
@@ -30,6 +30,13 @@ class Node(NamedTuple):
             yield self
         for part in self.parts:
             yield from part.names()
+
+    def unfolded(self, trees: Mapping[str, "Node"]) -> "Node":
+        """What it stands for, if it only names one of these formulas."""
+        node = self
+        while node.kind in ("name", "quoted") and node.detail in trees:
+            node = trees[node.detail]
+        return node
 
 
 def parse(text: str) -> Node:

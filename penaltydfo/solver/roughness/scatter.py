@@ -15,7 +15,7 @@ from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.sizes import MANY_VARIABLES
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import TINY, Array, spread_out
 
 _REACH, _APART = 0.6, 1e-3  # scaled: how far a run may lie, and how near another
 _SPARE = 6  # runs, beyond those that the linear part takes
@@ -53,7 +53,7 @@ def learn(search: Search, wanted: float) -> None:
 
 def unexplained(view: View) -> Array:
     """Two deviations for each output; zero unless the runs clearly ask for more than its noise."""
-    steps, changes = _spread_out(view)
+    steps, changes = _on_other_meshes(view)
     if (free := null_space(np.column_stack([np.ones(len(steps)), steps]).T)).shape[1] < _SPARE:
         return 0 * view.values
     kernel = cdist(steps, steps) ** 3 + _QUADRATIC * (steps @ steps.T) ** 2
@@ -68,14 +68,10 @@ def unexplained(view: View) -> Array:
     return np.where(gains > _EVIDENCE, bounds[likelihoods.argmax(axis=0), range(len(gains))], 0.0)
 
 
-def _spread_out(view: View) -> tuple[Array, Array]:
+def _on_other_meshes(view: View) -> tuple[Array, Array]:
     """Runs that all but coincide share a mesh, and so their error."""
     points, values = map(np.array, zip(*view.points, strict=True))
-    steps, chosen = view.step_to(points), list[int]()
-    lengths = np.abs(steps).max(axis=1)
-    for index in np.argsort(lengths)[: np.count_nonzero(lengths <= _REACH)]:
-        if np.abs(steps[chosen] - steps[index]).max(axis=1).min(initial=np.inf) > _APART:
-            chosen.append(index)
-        if len(chosen) == wide_fit.room(len(view.x)):
-            break
+    steps = view.step_to(points)
+    near = np.flatnonzero(np.abs(steps).max(axis=1) <= _REACH)
+    chosen = near[spread_out(steps[near], wide_fit.room(len(view.x)), 0.0, _APART)]
     return steps[chosen], values[chosen] - view.values

@@ -32,7 +32,7 @@ from penaltydfo.solver.task import Oracle, Point, Sample, Status, Task
 from penaltydfo.solver.walls.failures import FailedPoints, fence
 from penaltydfo.solver.walls.open_bounds import OpenBounds
 from penaltydfo.solver.walls.unrelaxable import Unrelaxable
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, spread_out
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
 _UNCHANGED = 1e-14  # of a value: the rounding of a constant that is worked out in passing
@@ -216,16 +216,10 @@ class Search(Position):
 
     def nearest(self, samples: Sequence[Sample | Point], x: Array) -> list[Sample | Point]:
         """As many as the sample holds, less those that crowd each other as differences do."""
-        steps = np.reshape([each.x - x for each in samples], (-1, len(x))) / self.scale
-        distances = np.linalg.norm(steps, axis=1)
-        chosen: list[int] = []
-        for index in np.argsort(distances, kind="stable"):
-            apart = np.linalg.norm(steps[chosen] - steps[index], axis=1)
-            if apart.min(initial=distances[index]) > max(_CROWDED * distances[index], _TOO_CLOSE):
-                chosen.append(index)
-            if len(chosen) == self._fitting.fitter.capacity:
-                break
-        return [samples[index] for index in reversed(chosen)]
+        steps = np.array([x, *(each.x for each in samples)]) - x
+        most = 1 + self._fitting.fitter.capacity
+        _, *chosen = spread_out(steps / self.scale, most, _CROWDED, _TOO_CLOSE)
+        return [samples[index - 1] for index in reversed(chosen)]
 
     def remember_start(self) -> None:
         self.first_scale = self.scale
