@@ -37,7 +37,7 @@ def minimise(search: Search, goal: Goal, preset: Preset) -> Outcome | Ending:
         step, point, ratio = trial
         explanation, misfits = Explanation(), point.values - step.outputs
         if diagnosis:
-            explanation = diagnosis.after_trial(point, misfits, step.decrease, ratio)
+            explanation = diagnosis.after_trial(point, misfits, ratio)
         if explanation.discovery is Discovery.NEW_START:
             continue
         successful = ratio >= constants.success_ratio

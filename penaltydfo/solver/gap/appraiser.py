@@ -11,7 +11,6 @@ from penaltydfo.solver.gap.patience import Patience
 from penaltydfo.solver.gap.resolution import LITTLE, attainable
 from penaltydfo.solver.gap.survey import FALLING, Survey
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.task import Point
@@ -20,11 +19,12 @@ from penaltydfo.support.arrays import Array, Mask
 # Shares of the wanted gap.
 UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
-_RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
 _SAME_PROBE = 0.03  # of its length
 _CHECKS = 3  # probes in a row that must bear the model out
-_WIDER_MARGIN = 1.6  # after each landing that missed
+_TURNS = 4  # probes, for each variable and each check
+_NARROWER = 0.85  # of the least gap so far: progress
+_LANDINGS, _WIDER_MARGIN = 4, 1.6  # the latter after each one that missed
 
 
 class Appraisal(NamedTuple):
@@ -45,52 +45,38 @@ class Appraiser:
         self._batch = max(1, len(self._search.x) // 12)  # with many variables, a fit is costly
         self._probes: list[Point] = []
         self._misses: list[float] = []  # of the probes, in what the model allowed for
-        self._above: list[tuple[float, Array]] = []
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
-    def appraise(self, wanted: float, effort: int = 1, rise: float = _RISE) -> Appraisal:
-        """A probe goes no further than the model changes by `rise` times the wanted gap."""
+    def appraise(self, wanted: float, effort: int = 1) -> Appraisal:
         search, n = self._search, len(self._search.x)
-        self._landed, self._looks_beyond, self._above = None, 0, []
+        self._landed, self._looks_beyond = None, 0
         self._goal.diagnosis.noise.notice(wanted)
         scatter.learn(search, wanted)
         landings = borne_out = idle = 0
-        lowest, worth_landing = np.inf, UNSEEN * wanted
-        for turn in range(effort * 4 * (n + 3) // self._batch, -1, -1):
-            while landings < 4 * effort and self._lands(wanted, _WIDER_MARGIN**landings):
+        lowest, most_idle = np.inf, effort * (_CHECKS + n // 2 // self._batch)
+        for turn in range(effort * _TURNS * (n + _CHECKS) // self._batch, -1, -1):
+            while landings < effort * _LANDINGS and self._lands(wanted, _WIDER_MARGIN**landings):
                 landings += 1
             if not (model := self._model_at_the_best(wanted)):
                 break
-            survey, gap = self._survey(model, wanted, rise)
+            survey, gap = self._survey(model, wanted)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
             if is_within and borne_out >= min(_CHECKS, 1 + n) and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
-            lowest, idle = (gap, 0) if gap < 0.85 * lowest else (lowest, idle + 1)
-            most_idle = (effort + (gap < 1.5 * wanted)) * (_CHECKS + n // 2 // self._batch)
-            if not turn or self._patience.ends_the_verdict or (idle > most_idle and not is_within):
+            lowest, idle = (gap, 0) if gap < _NARROWER * lowest else (lowest, idle + 1)
+            # Probes narrow only what the Lagrangian may fall, and not the margins or the noise.
+            is_in_vain = not is_within and (idle > most_idle or gap - survey.gain > wanted)
+            if is_in_vain or not turn or self._patience.ends_the_verdict:
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
-
-            known = survey.frame.slack + survey.expected
-            is_worth_it = known > worth_landing and survey.gain < 2 * known + wanted / 2
-            if is_closed and is_worth_it and not (is_within or self._landed):
-                self._land(model.design, survey.descent, _MARGIN * wanted)
-                if self._landed and not self._merit.acceptable([self._landed]):
-                    self._land(self._landed, 0 * survey.descent, _MARGIN * wanted / 2)
-                worth_landing = min(1.5 * known, wanted)
-                continue
             for probe, point in self._probe(model, survey, is_within * borne_out, turn):
                 is_foreseen = self._bears_out(model, survey, point, wanted)
                 borne_out = (borne_out + is_within) * is_foreseen
                 if self._leads_on(survey, probe, point, wanted) or self._shows_scatter(wanted):
                     return Appraisal(is_lead=True)
         return Appraisal()
-
-    def highest_misses(self) -> list[Array]:
-        """The steps of the two latest probes that lay furthest above the model, as at a kink."""
-        return [step for miss, step in sorted(self._above, key=lambda each: -each[0])[:2]]
 
     def without_runs(self, wanted: float) -> Appraisal:
         """What the runs so far say, without a new one."""
@@ -99,15 +85,13 @@ class Appraiser:
         survey, gap = self._survey(model, wanted)
         return Appraisal(model.design, gap if survey.open_end is None else np.nan)
 
-    def _survey(
-        self, model: Lagrangian, wanted: float, rise: float = _RISE
-    ) -> tuple[Survey, float]:
+    def _survey(self, model: Lagrangian, wanted: float) -> tuple[Survey, float]:
         """With the gap. A model that was wrong of late is trusted less, and may hide more."""
         caution, distrust = (
             max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-latest:] or [0])))))
             for latest in (_CHECKS, 3 * _CHECKS)
         )
-        survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
+        survey = Survey(self._merit, model, wanted, caution, self._looks_beyond < 2)
         search = self._search
         noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
         unseen = max(UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()
@@ -130,38 +114,19 @@ class Appraiser:
             return False
         price = widening * _MARGIN * wanted
         if self._landed and not merit.acceptable([self._landed]):
-            self._land(self._landed, 0 * step.move, price)
+            self._landed = land(merit, self._landed, 0 * step.move, price, "gap")
         else:
-            self._land(search.here, step.move, price)
+            self._landed = land(merit, search.here, step.move, price, "gap")
         return True
 
-    def _land(self, start: Point, move: Array, price: float) -> None:
-        search, merit = self._search, self._merit
-        step = search.region().clip(search.step_to(start.x) + move)
-        if isinstance(merit, PenaltyFunction) and len(merit.weights):
-            step = land(search.view(), start, step, price)
-        ((x, values),) = search.evaluate([step], "gap")
-        self._landed = None if values is None else Point(x, values)
-        if self._landed:
-            is_lower = merit.value(self._landed.values) < merit.value(search.values)
-            (search.move_to if is_lower else search.learn)(self._landed)
-
     def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
-        """Under noise the best is judged by fitted values, and not by a lucky draw."""
         merit, allowed = self._merit, self._allowed_nearby()
         if not (allowed or self._search.task.gap_tolerance):
             allowed = self._allowed_nearby(forgives_noise=True)
         if not allowed or len(self._search.history) <= len(self._search.x):
             return None
         best = min(allowed, key=lambda each: merit.objective(each.values))
-        view = self._search.view()
-        model = Lagrangian(view, merit, best, wanted, self._probes)
-        if merit.noise() > wanted / 10:
-            rivals = [p for p in allowed if not merit.is_clearly_better(best.values, p.values)]
-            fitted = [merit.objective(each.values) - model.surprise(each) for each in rivals]
-            if min(fitted) < merit.objective(best.values) - wanted / 20:
-                return Lagrangian(view, merit, rivals[int(np.argmin(fitted))], wanted, self._probes)
-        return model
+        return Lagrangian(self._search.view(), merit, best, wanted, self._probes)
 
     def _probe(
         self, model: Lagrangian, survey: Survey, borne_out: int, turn: int
@@ -201,7 +166,6 @@ class Appraiser:
     def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
         """At a vertex, a steeper rise than the model's only holds the design more firmly."""
         step, miss = model.step_to(point.x)[None], model.surprise(point)
-        self._above += [(miss, step[0])] * bool(miss > UNSEEN * wanted)
         miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
         deviation, rise = model.deviations(step)[0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))
@@ -219,13 +183,9 @@ class Appraiser:
         """The search learns the point. True if that shows it a way down."""
         search, merit = self._search, self._merit
         search.learn(point)
-        fall, length = merit.value(search.values) - merit.value(point.values), abs(probe).max()
-        if fall > (LITTLE if survey.open_end is None else FALLING) * wanted + 2 * merit.noise():
+        fall = merit.value(search.values) - merit.value(point.values)
+        enough = (LITTLE if survey.open_end is None else FALLING) * wanted + 2 * merit.noise()
+        if fall > enough:
             search.move_to(point)
-            search.trust_region.reopen_to(length)
-            return True
-        # The fall may be real, and hidden by the curvature of a constraint.
-        if self._misses[-1] < 1 and survey.expected > max(wanted, survey.gain / 2):
-            search.trust_region.reopen_to(min(length, NEARBY / 3))
-            return self._goal.stepper.step().decrease > wanted / 2
-        return False
+            search.trust_region.reopen_to(float(np.abs(probe).max()))
+        return fall > enough

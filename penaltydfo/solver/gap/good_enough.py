@@ -19,8 +19,10 @@ from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 from penaltydfo.support.arrays import Array
 
 _IN_SIGHT = 5.0  # gaps that a step promises, from which on the noise is worth knowing
+_REOPENED = NEARBY / 4  # the radius after a try has failed: shorter steps would not matter to it
 _STATIONARY = 0.02  # of the violation, or of its slope: what may be left to gain on it
 _UNSEEN_ERROR = 1e-3  # of a scale: what a mesh may shift a limit by, without showing as noise
+_WITH_MARGINS = 1.7  # times the attainable gap, since a design must also keep clear of its limits
 _WIDER = 3.0  # than the wanted gap: a second choice
 
 
@@ -30,7 +32,7 @@ class GoodEnough:
         self.patience = Patience(goal.merit)
         self._appraiser = Appraiser(goal, self.patience)
         self._squares = LeastSquares(goal.merit)
-        self._radius, self._next_try = 0.0, 0
+        self._radius, self._next_try, self._failures = 0.0, 0, 0
         self._has_looked = bool(self._search.task.scouts)  # for noise; a scout waits until it shows
 
     def before(self, step: Step) -> Ending | Review:
@@ -55,10 +57,14 @@ class GoodEnough:
             return Review.TAKE_THE_STEP
         if not resolution.is_measurable(merit, wanted):
             return Review.TAKE_THE_STEP
-        found = self._appraise(wanted)
+        found = self._appraise(scale := self._within_reach())
         if found.is_borne_out:
-            return self._ending(Ending(Reason.STALLED, cause=Cause.SCATTER), found, wanted)
-        self._next_try = search.evaluations + 1 + len(search.x) * found.has_failed
+            return self._ending(Ending(Reason.STALLED, cause=Cause.SCATTER), found, scale)
+        self._next_try = search.evaluations + 1
+        if found.has_failed:  # later tries seldom succeed, so each waits twice as long
+            self._next_try += len(search.x) * 2**self._failures
+            self._failures += 1
+            search.trust_region.reopen_to(_REOPENED)
         return Review.STEP_AGAIN
 
     def after(self, stall: Ending) -> Ending | None:
@@ -72,12 +78,8 @@ class GoodEnough:
         if not resolution.is_measurable(merit, wanted or least):
             return stall
         if wanted:
-            return self._last_try(stall, max(wanted, resolution.attainable(merit)))
+            return self._last_try(stall, self._within_reach())
         found = self._appraise(least, 3)
-        if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
-            return None
-        if found.has_failed and resolution.is_uneven(merit):  # it may be smooth on a smaller scale
-            found = self._appraiser.appraise(least, 2, rise=0.3)
         return None if found.is_lead else self._ending(stall, found, least)
 
     def wants_less_noise(self) -> bool:
@@ -112,7 +114,7 @@ class GoodEnough:
                 break
             if not self.patience.ends_the_search:
                 if found.has_failed:
-                    self._search.trust_region.reopen_to(NEARBY / 3)
+                    self._search.trust_region.reopen_to(_REOPENED)
                 return None
         return self._ending(stall, found, wanted)
 
@@ -135,6 +137,11 @@ class GoodEnough:
     def _wanted(self, values: Array) -> float:
         wanted = self._search.task.wanted_gap(self._merit.objective(values))
         return max(wanted, self._squares.floor())
+
+    def _within_reach(self) -> float:
+        """The wanted gap, unless the outputs' errors rule that out."""
+        wanted, attainable = self._wanted(self._search.values), resolution.attainable(self._merit)
+        return wanted if attainable <= wanted else _WITH_MARGINS * attainable
 
     def _least(self) -> float:
         return resolution.automatic(self._merit)

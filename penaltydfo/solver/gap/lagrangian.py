@@ -15,7 +15,6 @@ from penaltydfo.solver.search.view import View
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
-_WILD = 1e5  # gaps: a run that differs by more would only inflate the model's errors
 _PUSH = 0.15  # of a probe's length
 
 
@@ -47,8 +46,6 @@ class Lagrangian:
             view, design, telling, probes[-wide_fit.room(n) // 2 :]
         )
         changes = self._smooth_change(values) - self._by_laws(self.step_to(points))
-        if (is_tame := np.abs(changes) < _WILD * gap).sum() > 2 * n + 2:
-            points, changes, coarseness = points[is_tame], changes[is_tame], coarseness[is_tame]
         noises = np.maximum(noise / 2 * coarseness, self.noise)
         self.spare_points = len(points) - n  # beyond those that the slope takes
         self._models, self._posterior = wide_fit.fit(Neighbourhood(

@@ -3,6 +3,8 @@
 import numpy as np
 
 from penaltydfo.solver.gap.frame import NEARBY
+from penaltydfo.solver.merit.composite_function import CompositeFunction
+from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
@@ -12,8 +14,24 @@ from penaltydfo.support.arrays import TINY, Array, Indices
 _DEEPEST = 0.01  # scaled: the margin of a limit that costs nothing
 
 
-def land(view: View, start: Point, step: Array, price: float) -> Array:
-    """The step from the search's point. Its margins cost this price, or more if noise asks it."""
+def land(
+    merit: CompositeFunction, start: Point, move: Array, price: float, purpose: str
+) -> Point | None:
+    """Run this move from the start. Its margins cost this price, or more if noise asks it."""
+    search = merit.search
+    step = search.region().clip(search.step_to(start.x) + move)
+    if isinstance(merit, PenaltyFunction) and len(merit.weights):
+        step = on_the_safe_side(search.view(), start, step, price)
+    ((x, values),) = search.evaluate([step], purpose)
+    if values is None:
+        return None
+    is_lower = merit.value(values) < merit.value(search.values)
+    (search.move_to if is_lower else search.learn)(landed := Point(x, values))
+    return landed
+
+
+def on_the_safe_side(view: View, start: Point, step: Array, price: float) -> Array:
+    """Both steps are from the search's point. The limits' models go through the start."""
     equality, slopes = view.task.equality, view.models.slopes[1:]
     depth = min(price / float(np.abs(view.multipliers[1:]) @ (slopes * ~equality) + TINY), _DEEPEST)
     is_strict = view.task.feasibility_tolerance is not None
@@ -26,7 +44,7 @@ def land(view: View, start: Point, step: Array, price: float) -> Array:
     reach = min(10 * float(distances.max(initial=TINY)), NEARBY)
     region = view.region().seen_from(step).within(reach)
     # A thin feasible set has no room for a margin, and under noise it may even seem empty.
-    for share in (1.0, 0.3, 0.1, 0.01, 0.0, -0.1, -0.5, -2.0):
+    for share in (1.0, 0.1, 0.0, -1.0):
         upper = -terms - share * margins
         lower = np.where(equality, upper, -np.inf)
         if found := minimise_quadratic(0 * step, np.eye(len(step)), jacobian, lower, upper, region):

@@ -4,7 +4,7 @@ from penaltydfo.solver.gap.resolution import LITTLE
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.support.arrays import Array
 
-_SEARCHING, _IN_ALL, _SPARE = 7, 11, 10  # points since the last gain: times n + 1, and a few more
+_SEARCHING, _IN_ALL, _SPARE = 5, 8, 10  # points since the last gain: times n + 1, and a few more
 _LESS_VIOLATION = 0.1
 
 

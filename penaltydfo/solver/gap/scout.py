@@ -3,8 +3,7 @@
 from penaltydfo.solver.gap.landing import land
 from penaltydfo.solver.iteration.goal import Goal, Review
 from penaltydfo.solver.iteration.step import Step
-from penaltydfo.solver.merit.penalty_function import PenaltyFunction
-from penaltydfo.solver.task import Point, Scouting
+from penaltydfo.solver.task import Scouting
 from penaltydfo.solver.verdict.ending import Ending, Reason
 
 _USUAL = 0.01  # of the objective's size, where no gap is wanted
@@ -36,24 +35,12 @@ class Scout:
         if foreseen - lowest > little:
             return None
         allowed = merit.acceptable(search.candidates)
-        if (
-            allowed
-            and (left := merit.objective((best := merit.best_of(allowed)).values) - lowest)
-            <= little
-        ):
+        best = merit.best_of(allowed) if allowed else None
+        if best and (left := merit.objective(best.values) - lowest) <= little:
             gap, estimate = max(left, 0.0) + little, self._goal.criterion.estimate(best)
             return Ending(Reason.SCOUTED, point=best, gap=gap, estimate=estimate)
         if self._landings == _LANDINGS:
             return None
         self._landings += 1
-        self._land(step, self._landings * _MARGIN * wanted / 2)
+        land(merit, search.here, step.move, self._landings * _MARGIN * wanted / 2, "step")
         return Review.STEP_AGAIN
-
-    def _land(self, step: Step, price: float) -> None:
-        search, merit, move = self._search, self._merit, step.move
-        if isinstance(merit, PenaltyFunction) and len(merit.weights):
-            move = land(search.view(), search.here, move, price)
-        ((x, values),) = search.evaluate([move], "step")
-        if values is not None:
-            is_lower = merit.value(values) < merit.value(search.values)
-            (search.move_to if is_lower else search.learn)(Point(x, values))

@@ -17,6 +17,7 @@ _SPACING = 2.2  # between distances along a ray
 _EDGE = -3  # the column at the edge of the neighbourhood; two more lie beyond it
 _DEVIATIONS = 2.5  # of the model's error, that the bound allows for
 _TRUSTED = 0.7  # of a rise by curvature or a constraint: a valley may run between the directions
+_RISE = 4.0  # gaps, along a probe: so that rounding hardly spoils it
 FALLING = 0.02  # of the gap: a change that shows a slope
 
 
@@ -31,13 +32,12 @@ class _Profiles(NamedTuple):
 
 
 class Survey:
-    """`gain` is the bound, and `expected` is what the model itself promises, at `descent`.
-
-    `open_end` is a step beyond the neighbourhood, if a shallow slope may run on there.
+    """`gain` is the bound. `open_end` is a step beyond the neighbourhood, if a shallow slope may
+    run on there.
     """
 
     def __init__(
-        self, merit: CompositeFunction, model: Lagrangian, gap: float, rise: float, caution: float,
+        self, merit: CompositeFunction, model: Lagrangian, gap: float, caution: float,
         looks_beyond: bool,
     ) -> None:  # fmt: skip
         self._model, self._gap, hessian = model, gap, model.hessian()
@@ -51,24 +51,18 @@ class Survey:
         steps, mean, likely, lowest, deviation = profiles
         rays, n = np.arange(len(steps)), len(steps) // 2
         is_closed = np.maximum.accumulate(lowest > 0, axis=1)  # behind a certain rise
-        rise = max(rise, 40 * model.noise)
+        rise = max(_RISE * gap, 40 * model.noise)
         too_far = np.maximum.accumulate(np.maximum(np.abs(mean), deviation / 4) > rise, axis=1)
         goes_on, is_open = self._beyond_the_edge(profiles)
         is_open &= ~(too_far | is_closed)[:, _EDGE] & looks_beyond
         counts = ~is_closed
         counts[:, _EDGE + 1 :] &= goes_on & looks_beyond
         too_far[:, 0], too_far[:, _EDGE + 1 :] = False, True
-        most, usual, expected = (
-            np.maximum(-np.where(counts, each, 0).min(axis=1), 0) for each in (lowest, likely, mean)
-        )
+        most, usual = (-np.where(counts, e, 0).min(axis=1, initial=0) for e in (lowest, likely))
 
         # One deviation may strike in every direction at once. The rest is independent.
         worse = np.arange(n) + n * (most[n:] > most[:n])
         self.gain = float(usual[worse].sum() + np.linalg.norm((most - usual)[worse]))
-        better = np.arange(n) + n * (expected[n:] > expected[:n])
-        self.expected = float(expected[better].sum())
-        bottoms = steps[rays, np.where(counts & ~too_far, mean, 0).argmin(axis=1)]
-        self.descent = frame.region.clip((expected[better] > 0) @ bottoms[better])
         self.open_end = frame.bent(3 * frame.rays[is_open])[0] if is_open.any() else None
 
         places = self._most_telling(deviation, np.where(counts, lowest, 0).argmin(axis=1), too_far)

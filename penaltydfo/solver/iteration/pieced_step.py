@@ -17,16 +17,11 @@ def pieced_step(merit: CompositeFunction, region: Region) -> Step:
     speaks of the outputs alone, and each output's pieces keep their own multipliers.
     """
     search = merit.search
-    models, kinked = PiecedModels(search.models), list(search.findings.pieces.values())
+    models = PiecedModels(search.models, region.radius if search.task.gap_tolerance else 0.0)
+    kinked = list(search.findings.pieces.values())
     outer = Pieced(merit.outer, merit.objective_weight, models.groups)
-
-    def solve(weights: Array) -> Step:
-        multipliers = np.append(merit.objective_weight, weights)
-        return StepProblem(models, outer, search.lp, multipliers).solve(region, warm=False)
-
-    first = solve(np.concatenate([search.multipliers[1:], *(each.weights for each in kinked)]))
-    # A new piece has no weight yet, so its curvature was missing from H.
-    step = max(first, solve(first.weights), key=lambda each: each.decrease)
+    multipliers = np.concatenate([search.multipliers, *(each.weights for each in kinked)])
+    step = StepProblem(models, outer, search.lp, multipliers).solve(region, warm=False)
     for group, pieces in zip(models.groups, kinked, strict=True):
         search.findings.pieces[group.output] = replace(pieces, weights=step.weights[group.terms])
     outputs = outer.outputs(step.terms)

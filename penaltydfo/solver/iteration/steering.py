@@ -43,8 +43,6 @@ class SteeringStepper(Stepper):
         """Keep σ a little above the multipliers: a larger one rejects good steps."""
         penalty, sigma = self._penalty, self._penalty.sigma
         needed = penalty.exact_sigma(step.weights)
-        if gain > _SOLVER_ERROR * step.length:  # σ must also pay for the objective's rise
-            needed = max(needed, sigma - step.decrease / gain)
         wanted = min(max(_MARGIN * needed, penalty.smallest_sigma()), penalty.largest_sigma())
         falls = wanted < _FALLS_BELOW * sigma and penalty.may_relax
         rises = wanted > _RISES_ABOVE * sigma

@@ -106,6 +106,8 @@ class PieceShapes(Protocol):
 
     def derivatives(self, step: Array) -> tuple[Array, Array]: ...
 
+    def cautions(self, radius: float) -> Array: ...
+
 
 class PieceModels(NamedTuple):
     """The pieces of one output, as changes from its value at the centre."""

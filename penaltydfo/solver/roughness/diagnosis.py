@@ -50,24 +50,20 @@ class Diagnosis:
         self.noise, self._misfits, self._kinks = NoiseChecks(search), Misfits(search), Kinks(search)
         self._steps_off_kink: Counter[int] = Counter()
 
-    def after_trial(
-        self, trial: Point, misfits: Array, decrease: float, ratio: float
-    ) -> Explanation:
+    def after_trial(self, trial: Point, misfits: Array, ratio: float) -> Explanation:
         """Before the search moves to the trial point or learns it."""
         search, step = self._search, self._search.step_to(trial.x)
         self._forget_what_is_left_behind()
-        wanted = search.task.wanted_gap(float(search.multipliers @ search.values))
-        in_merit = np.abs(search.multipliers) @ np.abs(misfits)
-        if SIGNIFICANT * in_merit < wanted:
-            return Explanation()  # whatever it is, it is far below the gap
         suspect = self._misfits.note(step, trial.values, misfits, ratio <= _POOR)
         if suspect is not None:
-            found = self._investigate(suspect, trial, misfits[suspect], decrease)
+            found = self._investigate(suspect, trial, misfits[suspect])
             if found is not Discovery.NOTHING:
                 return Explanation(found)
         if ratio < _MIDDLING and (kinked := self._kinks.to_blame(trial, misfits)) is not None:
             is_new, around = self._kinks.study(trial, kinked, misfits[kinked])
             return Explanation(Discovery.NEW_SHAPE if is_new else Discovery.KNOWN_PIECE, around)
+        wanted = search.task.wanted_gap(float(search.multipliers @ search.values))
+        in_merit = np.abs(search.multipliers) @ np.abs(misfits)
         if 0 < wanted < VISIBLE * in_merit and ratio <= _POOR and np.abs(step).max() < _SHORT:
             scatter.learn(search, wanted)
         return Explanation()
@@ -75,28 +71,12 @@ class Diagnosis:
     def after_wild_trial(self, trial: Point, misfits: Array) -> None:
         """One so bad that the models must not learn it."""
         if (output := self._misfits.note_wild(self._search.step_to(trial.x), misfits)) is not None:
-            self._investigate(output, trial, misfits[output], 0.0)
+            self._investigate(output, trial, misfits[output])
 
-    def finds_kink(self, steps: Sequence[Array]) -> bool:
-        """Across the search's point, along these steps, which ended above what a model foresaw."""
-        search = self._search
-        noise = np.abs(search.multipliers) @ search.noise.level(search.values)
-        for step in (share * step for share in (1 / _REOPENED, _REOPENED) for step in steps):
-            if not (ends := transect.straddle(search, step)):
-                continue
-            bends = transect.bends(search, ends)
-            weighted = search.multipliers * bends
-            weighted[list(self._findings.pieces)] = 0.0
-            if weighted[output := int(weighted.argmax())] > VISIBLE * noise:
-                line = transect.Transect(search, ends[1], output, ends[0])
-                if self._begins_pieces(output, line, line.profile(2 * bends[output]), step):
-                    return True
-        return False
-
-    def _investigate(self, output: int, trial: Point, misfit: float, decrease: float) -> Discovery:
+    def _investigate(self, output: int, trial: Point, misfit: float) -> Discovery:
         search, centre, step = self._search, self._search.x, self._search.step_to(trial.x)
         self._misfits.clear_suspicion(output)
-        self.noise.notice(np.inf, decrease)
+        self.noise.notice(np.inf, after_poor_step=True)
         if search.x is not centre:
             return Discovery.NEW_START
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]
@@ -106,11 +86,13 @@ class Diagnosis:
         if abs(misfit) < roundoff:
             return Discovery.NOTHING
         line, profile = transect.look_along(search, trial, output, misfit)
-        if self._begins_pieces(output, line, profile, step):
+        # A kink that bends the other way is a ridge of Φ, which steps run down from.
+        if profile.kind is Kind.KINKED and profile.size * search.multipliers[output] > 0:
+            self._kinks.begin(output, profile.size, line.points)
+            search.trust_region.reopen_to(_REOPENED * float(np.abs(step).max()))
             return Discovery.NEW_SHAPE
         if profile.kind is Kind.JUMPING:
             return self._after_jump(output, abs(profile.size), line, step)
-        self._misfits.false_alarms += 1
         return Discovery.NOTHING
 
     def _after_jump(
@@ -125,17 +107,6 @@ class Diagnosis:
             search.put_beyond_jump(point)
         scaling.resample(search, search.here, float(np.abs(step).max()))
         return Discovery.NEW_START
-
-    def _begins_pieces(
-        self, output: int, line: transect.Transect, profile: transect.Profile, step: Array
-    ) -> bool:
-        """A kink that bends the other way is a ridge of Φ, which steps run down from."""
-        search = self._search
-        is_valley = profile.kind is Kind.KINKED and profile.size * search.multipliers[output] > 0
-        if is_valley:
-            self._kinks.begin(output, profile.size, line.points)
-            search.trust_region.reopen_to(_REOPENED * float(np.abs(step).max()))
-        return bool(is_valley)
 
     def _forget_what_is_left_behind(self) -> None:
         """Pieces are costly to find again, so they are kept unless a certificate is wanted."""

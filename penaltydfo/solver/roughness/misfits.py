@@ -12,14 +12,13 @@ from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.support.arrays import TINY, Array
 
-_SHORT, _MODERATE = 0.1, 0.25  # over longer steps a smooth output may do anything
+_SHORT = 0.1  # over longer steps a smooth output may do anything
 _LONGER = 3.0  # than this step: the earlier ones that it is compared with
 _COMPARED = 4  # of them, the latest
 _PERSISTS = 0.3  # of their misfit per unit of step
 _LEAST_SLOPE = 0.03  # of the first, for an output whose gradient is vanishing
 _GROSS = 0.2  # of the slope: a misfit per unit of step
 _LEAST_EVIDENCE, _ENOUGH_EVIDENCE = 0.3, 1.5  # a gross misfit counts as 1
-_WARIER = 0.25  # after each false alarm, this much more is needed
 _SAME = 0.3  # the logarithm of the ratio of two misfits
 
 
@@ -29,7 +28,6 @@ class Misfits:
         self._recent: deque[tuple[float, Array]] = deque(maxlen=3 * n + 10)
         self._hits: deque[Array] = deque(maxlen=2 * n + 6)  # one entry for each step
         self._wild: deque[tuple[float, Array]] = deque(maxlen=_COMPARED)
-        self.false_alarms = 0
 
     def note(self, step: Array, values: Array, misfits: Array, is_poor: bool) -> int | None:
         """The output that spoilt this step, if its misfit has persisted for long enough to be
@@ -46,7 +44,7 @@ class Misfits:
             persists = rates > _PERSISTS * np.median(earlier[-_COMPARED:], axis=0)
             tells = persists & (blame == blame.max())
         # Under gap_tol there is no time to wait for short steps, so a limit's gross misfit tells.
-        if search.task.gap_tolerance and np.abs(step).max() <= _MODERATE:
+        if search.task.gap_tolerance and np.abs(step).max() <= _SHORT:
             matters = (search.multipliers != 0) | ((values > 0) & (misfits > 0))
             tells[1:] |= (matters & (rates > _GROSS * slopes))[1:]
         noise = SIGNIFICANT * search.noise.close_up(search.values)
@@ -55,8 +53,7 @@ class Misfits:
         self._hits.append(tells * np.clip(rates / slopes / _GROSS, _LEAST_EVIDENCE, 1))
         evidence = np.sum(self._hits, axis=0) * tells
         output = int(evidence.argmax())
-        needed = _ENOUGH_EVIDENCE * (1 + _WARIER * self.false_alarms)
-        return output if evidence[output] >= needed and is_poor else None
+        return output if evidence[output] >= _ENOUGH_EVIDENCE and is_poor else None
 
     def note_wild(self, step: Array, misfits: Array) -> int | None:
         """An output whose huge misfit has kept its size over a much shorter step."""

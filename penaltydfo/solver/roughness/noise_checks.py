@@ -37,20 +37,20 @@ class NoiseChecks:
         is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * self._checked_for)
         if is_suspect and not search.noise.shown_close_up(search.values).any():
             self._checked_for = length
-            sticks = self._check(decrease)
+            sticks = self._check(after_poor_step=True)
         if not (sticks or (self.in_merit() > _IN_THE_WAY * decrease and not self.is_known())):
             return False
         self.measure()
         search.trust_region.reopen_to(geometry.radius_above_noise(search))
         return True
 
-    def notice(self, gap: float, decrease: float = np.inf) -> None:
+    def notice(self, gap: float, after_poor_step: bool = False) -> None:
         """As cheaply as this gap allows: printed digits show for free, and one run shows more."""
         if self.is_known():
             return
         self._raise_to(rounding.printed_steps(self._search) / 2)
-        sticks = not self._has_checked and self._check(decrease)
-        is_unexplained = sticks and decrease < np.inf and not self.in_merit()
+        sticks = not self._has_checked and self._check(after_poor_step)
+        is_unexplained = sticks and after_poor_step and not self.in_merit()
         if is_unexplained or CLEAR * self.in_merit() > gap:
             self.measure()
 
@@ -109,11 +109,11 @@ class NoiseChecks:
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
-    def _check(self, decrease: float) -> bool:
+    def _check(self, after_poor_step: bool) -> bool:
         """True if a measurement must follow."""
         search, self._has_checked = self._search, True
-        levels, sticks = noise_probe.tiny_step(search, decrease)
-        if levels.any() and decrease < np.inf and search.open_bounds.touched_by(search.x).any():
+        levels, sticks = noise_probe.tiny_step(search)
+        if levels.any() and after_poor_step and search.open_bounds.touched_by(search.x).any():
             return True  # an infinite slope looks the same
         self._raise_to(levels)
         return bool(sticks.any())

@@ -12,7 +12,6 @@ from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
 _TINY_STEP = 1e-11  # so short a step that a continuous function hardly changes
-_EXPLAINS = 0.1  # of a step's promised decrease
 _SPACINGS = (1e-7, 3e-6, 1e-4, 2e-3, 2e-2)
 _LINE = np.array([1.0, 2.13, 2.91, 4.27, 5.06, 6.41])  # uneven, so rounding errors do not line up
 _FEWEST_POINTS = 5  # a parabola, and two to spare
@@ -31,7 +30,7 @@ class ProbedLine(NamedTuple):
     jumps: Array  # the size of the one jump that explains the residual, if there is one
 
 
-def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
+def tiny_step(search: Search) -> tuple[Array, Mask]:
     """One evaluation: a first idea of the noise, and the outputs that stick although they slope."""
     ((x, values),) = search.evaluate([geometry.generic_direction(search, _TINY_STEP)], "noise")
     if values is None:
@@ -40,11 +39,9 @@ def tiny_step(search: Search, decrease: float) -> tuple[Array, Mask]:
     expected = models.gradients @ search.step_to(x)
     roundoff = search.noise.rounding(values)
     jump = np.abs(change - expected)
-    # A wrong slope could cause a small jump, so that counts only if it explains the poor step.
-    large = jump > 10 * _TINY_STEP * np.maximum(models.slopes, search.first_slopes)
-    telling = jump * np.abs(search.multipliers) > _EXPLAINS * decrease
+    by_a_wrong_slope = 10 * _TINY_STEP * np.maximum(models.slopes, search.first_slopes)
     sticks = (change == 0) & (np.abs(expected) > SIGNIFICANT * roundoff) & (search.multipliers != 0)
-    return 2 * jump * ((jump > roundoff) & (large | telling)), sticks
+    return 2 * jump * (jump > np.maximum(roundoff, by_a_wrong_slope)), sticks
 
 
 def measure(search: Search) -> ProbedLine | None:
@@ -85,7 +82,8 @@ def _along(search: Search, step: Array) -> ProbedLine | None:
         jumps = np.where(explained, fit[-1], jumps)
 
     rough = size > NOT_JUST_ROUNDING * search.noise.rounding(search.values)
-    flicker = _flicker(search, usable[2], rough * _VANISHES * size)
+    if not rough.any() or (flicker := _flicker(search, usable[2])) is None:
+        flicker = size
     sticks = rough & (flicker == 0)
     continuous = rough & ~sticks & (flicker < _VANISHES * size)
     jumps *= (continuous | sticks) & (np.abs(jumps) > _STAIRS * rounding.printed_steps(search))
@@ -101,21 +99,11 @@ def _small_stair(outputs: Array) -> Array:
     return 2 * np.sort(np.where(gaps > 0, gaps, np.inf), axis=0)[1]
 
 
-def _flicker(search: Search, point: Point, telling: Array) -> Array:
-    """How much the outputs change over a tiny step, away from the centre and any bound or kink that
-    it is on. A second one follows if the first may have been small by chance.
-    """
-    flicker = np.zeros_like(telling)
-    for length in (_TINY_STEP, 2.3 * _TINY_STEP):
-        if not ((flicker < telling) & ((flicker > 0) | (length == _TINY_STEP))).any():
-            break
-        nudge = geometry.generic_direction(search, length)
-        step = search.region().clip(search.step_to(point.x) + nudge)
-        ((_, values),) = search.evaluate([step], "noise")
-        if values is None:
-            return telling / _VANISHES
-        flicker = np.maximum(flicker, np.abs(values - point.values))
-    return flicker
+def _flicker(search: Search, point: Point) -> Array | None:
+    """How much the outputs change over a tiny step, away from any bound or kink at the centre."""
+    step = search.step_to(point.x) + geometry.generic_direction(search, _TINY_STEP)
+    ((_, values),) = search.evaluate([search.region().clip(step)], "noise")
+    return None if values is None else np.abs(values - point.values)
 
 
 def _deviation(basis: Array, changes: Array) -> tuple[Array, Array]:

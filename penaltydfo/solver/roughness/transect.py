@@ -1,5 +1,6 @@
 """A few points along a poor step, which tell a kink and a jump from a mere bend."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import CLEAR, VISIBLE
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
-from penaltydfo.support.arrays import Array
 
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
 _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
@@ -17,7 +17,7 @@ _WAVY = 0.1  # of the misfit or the bend: this far from a parabola
 _WIDER, _WIDE = 2.0, 1e-2  # times the step, and scaled: how far a second look goes either way
 _SHARP = 0.45  # of the distance from the tangents' corner to a smooth curve
 _CORNER = 0.7  # of the misfit: a bend that has several kinks in it, if it is no parabola
-_HALVINGS, _UNDIMINISHED = 4, 0.7  # a jump keeps this much of its size through them
+_HALVINGS, _UNDIMINISHED = 3, 0.7  # of its size, that jumps keep in each; a slope keeps half
 
 
 class Profile(NamedTuple):
@@ -32,25 +32,16 @@ def look_along(
     line = Transect(search, trial, output)
     if (profile := line.profile(misfit)).kind or not line.is_straight:
         return line, profile
-    step = search.step_to(trial.x)
-    ends = straddle(search, step * max(_WIDER, _WIDE / np.abs(step).max()))
-    if not ends or abs(bend := bends(search, ends)[output]) < _MATTERS * abs(misfit):
+    step, region = search.step_to(trial.x), search.region()
+    step *= max(_WIDER, _WIDE / np.abs(step).max())
+    step *= np.minimum(-region.lower, region.upper) >= np.abs(step)
+    samples = search.evaluate([-step, step], "probe") if step.any() else []
+    ends = [Point(x, values) for x, values in samples if values is not None]
+    bend = sum(each.values[output] - search.values[output] for each in ends)
+    if len(ends) < 2 or abs(bend) < _MATTERS * abs(misfit):
         return line, profile
     line = Transect(search, ends[1], output, ends[0])
     return line, line.profile(2 * bend)
-
-
-def straddle(search: Search, step: Array) -> list[Point]:
-    """The points at ∓step, between which a kink at the search's point lies in the middle."""
-    region = search.region()
-    step = step * (np.minimum(-region.lower, region.upper) >= np.abs(step))
-    samples = search.evaluate([-step, step], "probe") if step.any() else []
-    ends = [Point(x, values) for x, values in samples if values is not None]
-    return ends if len(ends) == 2 else []
-
-
-def bends(search: Search, ends: list[Point]) -> Array:
-    return ends[0].values + ends[1].values - 2 * search.values
 
 
 class Transect:
@@ -80,41 +71,46 @@ class Transect:
             self.is_straight = True
             return Profile(None)
         last = (at(1.0) - at(1 - nudge)) / nudge
-        # A slope that is out of all proportion has the jump within its nudge.
-        is_bend = min(first, last) < chord < max(first, last)
-        is_steep = nudge * abs(last - first) >= _MATTERS * misfit
-        profile, gentler = Profile(None), min(first, last, key=abs)
-        if is_steep or not is_bend:
-            nudged = (1 - nudge, 1.0) if gentler == first else (0.0, nudge)
-            profile = self._jump(nudged if is_steep else (0.0, 1.0), gentler, misfit)
-        is_bend &= abs(last - first) > VISIBLE * noise / nudge
-        if is_bend and not profile.kind:
-            profile = self._bend(first, chord, last)
+        if nudge * abs(last - first) >= _MATTERS * misfit:  # a jump lies within one of the nudges
+            gentler = min(first, last, key=abs)
+            if (jump := self._jump(gentler, gentler, misfit)).kind:
+                return jump
+        bend = last - first
+        is_bend = (
+            min(first, last) < chord < max(first, last) and abs(bend) > VISIBLE * noise / nudge
+        )
+        if is_bend and self._is_sharp(first, chord, last):
+            return Profile(Kind.KINKED, bend)
+        if (jump := self._jump(min(first, last), max(first, last), misfit)).kind:
+            return jump
         # A smooth output is a parabola over so short a step: its chord has the mean slope.
-        is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(last - first) / 2)
-        is_corner = is_bend and is_wavy and abs(last - first) > _CORNER * misfit
-        if is_corner and search.task.gap_tolerance and not profile.kind:
-            return Profile(Kind.KINKED, last - first)
-        return Profile(Kind.SCATTERED) if is_wavy and not profile.kind else profile
+        is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(bend) / 2)
+        if is_bend and is_wavy and abs(bend) > _CORNER * misfit and search.task.gap_tolerance:
+            return Profile(Kind.KINKED, bend)
+        return Profile(None)
 
-    def _bend(self, first: float, chord: float, last: float) -> Profile:
+    def _is_sharp(self, first: float, chord: float, last: float) -> bool:
         """A kink lies where the two tangents meet. A smooth curve passes at a distance."""
         t = (last - chord) / (last - first)
         off_corner = self._at(t) - self._at(0.0) - first * t
         rounded = t * (1 - t) * (last - first) / 2
-        is_sharp = abs(off_corner) < _SHARP * abs(rounded)
-        return Profile(Kind.KINKED, last - first) if is_sharp else Profile(None)
+        return abs(off_corner) < _SHARP * abs(rounded)
 
-    def _jump(self, ends: tuple[float, float], slope: float, misfit: float) -> Profile:
-        """Halve the stretch that holds what the slope leaves unexplained."""
+    def _jump(self, least: float, most: float, misfit: float) -> Profile:
+        """Halve the stretch that holds most of what no slope between these two explains."""
 
         def excess(ends: tuple[float, float]) -> float:
-            return self._at(ends[1]) - self._at(ends[0]) - slope * (ends[1] - ends[0])
+            change, length = self._at(ends[1]) - self._at(ends[0]), ends[1] - ends[0]
+            return change - float(np.clip(change, least * length, most * length))
 
-        for _ in range(_HALVINGS):
-            middle, before = (ends[0] + ends[1]) / 2, abs(excess(ends))
-            ends = max((ends[0], middle), (middle, ends[1]), key=lambda half: abs(excess(half)))
-            if abs(excess(ends)) < max(_UNDIMINISHED * before, _MATTERS * misfit):
+        ends = max(pairwise(sorted(self.points)), key=lambda each: abs(excess(each)))
+        size = abs(excess(ends))
+        for halving in range(1, _HALVINGS + 1):
+            if not size > _MATTERS * misfit:
+                return Profile(None)
+            halves = pairwise((ends[0], (ends[0] + ends[1]) / 2, ends[1]))
+            ends = max(halves, key=lambda each: abs(excess(each)))
+            if not abs(excess(ends)) > _UNDIMINISHED**halving * size:
                 return Profile(None)
         self._edge = ends[1]
         return Profile(Kind.JUMPING, excess(ends))

@@ -15,15 +15,13 @@ _ROUNDS = 5
 _TOKEN_BOUNDS = 1e4  # bounds this far apart mean "no limit", and say nothing of the scale
 _SHARE_OF_BOUNDS = 0.1
 _SPREAD = 0.05  # |x0| over the width of the bounds
-_CRAMPED = 0.02  # of the first step: where longer ones fail, the scale was too large
-_DEFLECTED = 1e-11  # less than any stand-in: a known limit has turned the step aside
 _FAINT, _VIOLENT = 1e-5, 100.0  # effects of a first step, relative to the outputs
 _NARROWED, _WIDENED = 0.3, 0.1  # square roots of the effects that a correction aims at
 _MOST_NARROWING = 1e-4  # in one round
 _NEARLY_ZERO = 0.01  # of the scale that a start at zero would get
 _ROOMY = 2.0  # the effect that a widened first step may have
 _OUTGROWN = 1.7  # times the scale; each change of scale costs a new fit
-_SHRUNK, _MOST_SHRINKING, _MANY = 3.0, 0.1, 40
+_SHRUNK, _MOST_SHRINKING, _MANY = 3.0, 0.05, 40
 _STIFFNESS_CHECKS = range(4, 1000, 5)  # iterations; they end, so that the scale settles
 _STIFF, _TOLERABLE = 1e3, 30.0  # curvatures, relative to the median variable's
 
@@ -74,16 +72,11 @@ class _FirstSample:
 
     def sample(self, wanted: Mask) -> None:
         search = self._search
-        length, scale = _FIRST_STEP * search.radius, search.scale.copy()
+        length = _FIRST_STEP * search.radius
         known, slopes = earlier_runs.slopes(search)
         self._effects[known] = length * np.abs(slopes[known])
         for i, sample in _sample_axes(search, length, wanted & ~known).items():
             self.samples[i], self._effects[i] = sample, np.abs(sample.values - search.values)
-            taken = abs(search.step_to(sample.x)[i]) / length
-            if _DEFLECTED < taken < _CRAMPED and self._automatic[i]:
-                scale[i] *= taken
-                self._direction[i] = -1
-        search.rescale(scale)
 
     def correct_guesses(self) -> Mask:
         """The variables whose scale has changed, and which need a new point."""
@@ -150,9 +143,11 @@ def follow(search: Search) -> None:
     """
     size = np.minimum(np.abs(search.x), search.task.upper - search.task.lower)
     # With many variables, some are always just passing through a small value.
-    lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) :]
+    lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) * (not search.logs) :]
     fitting = np.max([size, _MOST_SHRINKING * search.first_scale, *(p.x for p in lately)], axis=0)
-    shrunk = (search.task.lower > 0) & (_SHRUNK * fitting < search.scale) & search.may_widen
+    # A power law is good within a factor of each variable, so there the scale keeps close to it.
+    lag = _OUTGROWN if search.logs else _SHRUNK
+    shrunk = (search.task.lower > 0) & (lag * fitting < search.scale) & search.may_widen
     if (outgrown := (size > _OUTGROWN * search.scale) & search.may_widen).any():
         scale = np.where(outgrown, size, search.scale)
         search.trust_region.follow_scale(float((scale / search.scale).max()))

@@ -21,7 +21,7 @@ class Leniency(Enum):
 
     CERTAIN = auto()  # within the tolerance even if the noise is against it
     STATED = auto()
-    AS_PRINTED = auto()  # an inequality can be met to the letter, but a noisy equality cannot
+    AS_PRINTED = auto()  # an inequality can be met to the letter, an equality to its noise
     OWN_ERROR = auto()  # a rounded input excuses no inequality
     NOISE = auto()
     FAR_OUT = auto()  # relative to the size of the numbers in a constraint
@@ -50,7 +50,7 @@ class Feasibility:
             case Leniency.STATED:
                 return stated
             case Leniency.AS_PRINTED:
-                excused *= task.equality
+                excused *= task.equality / _NOISE_MARGIN
             case Leniency.OWN_ERROR:
                 excused -= _NOISE_MARGIN * noise.resolution_error[1:] * ~task.equality
             case Leniency.FAR_OUT:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.support.arrays import TINY, Array
@@ -85,9 +86,12 @@ def improve(search: Search, distance: float) -> bool:
 
 
 def noise_distance(search: Search) -> float:
-    """Points closer together than this differ more by noise than by curvature."""
+    """Points closer together than this differ more by noise than by curvature. What is far below
+    the wanted gap counts as noise too.
+    """
     weights, models = np.abs(search.multipliers), search.models
-    noise = weights @ search.noise.level(search.values)
+    negligible = search.task.wanted_gap(search.values[0]) / CLEAR
+    noise = max(weights @ search.noise.level(search.values), negligible)
     bend = weights @ (models.bends + 1e-2 * models.slopes)
     return min(0.1, float(np.sqrt(2 * noise / bend))) if bend else 0.0
 

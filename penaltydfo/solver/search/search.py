@@ -22,7 +22,7 @@ from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
 from penaltydfo.solver.search.fitting import Fitting, neighbourhood
 from penaltydfo.solver.search.log_choice import LogChoice
-from penaltydfo.solver.search.noise import CLEAR, Noise
+from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.residuals import Residuals
 from penaltydfo.solver.search.trust_region import TrustRegion
 from penaltydfo.solver.search.view import Position, View
@@ -240,11 +240,9 @@ class Search(Position):
         return failed
 
     def take_noise(self, noise: Noise) -> None:
-        """A level far above the one that was assumed has been learnt as curvature."""
         before, self.noise = self.noise.level(self.values), noise
         if (noise.level(self.values) != before).any():
-            is_spoilt = noise.beyond_rounding(self.values) > CLEAR * before
-            self.remodel(relearn=bool(is_spoilt.any()))
+            self.remodel()
 
     def remodel(self, relearn: bool = False) -> None:
         """When more than the points has changed. `relearn` also drops the prior."""

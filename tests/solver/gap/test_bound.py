@@ -7,7 +7,7 @@ from parts import goal_for, search_at, seeds, surround
 
 from penaltydfo.solver.gap.appraiser import Appraiser
 from penaltydfo.solver.gap.lagrangian import Lagrangian
-from penaltydfo.solver.gap.landing import land
+from penaltydfo.solver.gap.landing import on_the_safe_side
 from penaltydfo.solver.gap.patience import Patience
 from penaltydfo.solver.gap.survey import Survey
 
@@ -17,7 +17,7 @@ def surveyed(function, x, gap, **keywords):
     surround(search, 0.1)
     goal.stepper.step()
     model = Lagrangian(search.view(), goal.merit, search.here, gap, [])
-    return Survey(goal.merit, model, gap, 4 * gap, 1.0, True)
+    return Survey(goal.merit, model, gap, 1.0, True)
 
 
 @given(seeds)
@@ -45,7 +45,7 @@ def test_a_landing_is_on_the_safe_side_by_what_its_price_allows():
     surround(search)
     goal.stepper.step_aside(0.1)
     search.set_multipliers(1.0, np.array([0.5]))
-    end = search.point(land(search.view(), search.here, np.zeros(2), price=1e-3))
+    end = search.point(on_the_safe_side(search.view(), search.here, np.zeros(2), price=1e-3))
     assert 0.5 * (end @ end - 2) == pytest.approx(1e-3, rel=0.1)
 
 

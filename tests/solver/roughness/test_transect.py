@@ -31,8 +31,14 @@ def test_a_jump_and_its_size(place):
     assert profile(lambda t: t + 2 * (t > place), 2) == (Kind.JUMPING, pytest.approx(2))
 
 
-def test_ripple():
-    assert profile(lambda t: t + 1e-3 * np.sin(1200 * t), 5e-3).kind is Kind.SCATTERED
+def test_a_line_through_many_meshes_is_mostly_seen_to_jump():
+    def on_meshes(errors):
+        return lambda t: t + errors[int(np.floor(2e3 * t + 0.5))]
+
+    tables = np.random.default_rng(0).uniform(-0.01, 0.01, (40, 100))
+    found = [profile(on_meshes(each), each[20] - each[0]).kind for each in tables]
+    assert found.count(Kind.JUMPING) >= 30
+    assert Kind.KINKED not in found
 
 
 @pytest.mark.parametrize("function", [lambda t: 3 * t, lambda t: t + 100 * t * t, np.exp])

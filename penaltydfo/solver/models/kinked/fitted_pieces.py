@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from penaltydfo.solver.models.kinked.piece import Observations, Piece, Probes, robust_piece
+from penaltydfo.solver.models.kinked.piece import Observations, Piece, Probes
 from penaltydfo.solver.models.kinked.pieces import Pieces, Reading
 from penaltydfo.solver.models.kinked.sorting import log_odds, sort_runs
 from penaltydfo.solver.models.logarithms import Warp
@@ -30,7 +30,7 @@ class FittedPieces:
         self._noise = sample.centre_noise[pieces.output] / abs(2 * self._unit)
         slopes = [self._observed(each[0]).steepness() for each in pieces.readings]
         bend = pieces.bend * float(np.median(slopes or [1])) + TINY
-        self._by_readings = [robust_piece(self._observed(*each), bend) for each in pieces.readings]
+        self._by_readings = [Piece(self._observed(*each), bend) for each in pieces.readings]
         told = sort_runs(self._by_readings, self._runs(sample)) if slopes else []
         self._all = [
             Piece(Observations.joined([each.data, more]), bend) if len(more.found) else each
@@ -71,6 +71,14 @@ class FittedPieces:
         of_logs = is_log * gradients[:, :, None] - np.diag(warp.rates / factors)
         hessians = self._hessians * np.outer(stretch, stretch) + gradients[:, None] * of_logs
         return sizes * gradients, sizes[:, :, None] * hessians
+
+    def cautions(self, radius: float) -> Array:
+        """For each piece a matrix C, with sᵀCs / 2 about half its deviation at steps this long."""
+        steps = np.diag(radius * self._warp.stretch)
+        asked = Probes.of_changes(0 * steps, steps)
+        spreads = np.array([piece.covariance(asked) for piece in self._all])
+        deviations = np.sqrt(spreads.trace(axis1=1, axis2=2))[:, None, None] + TINY
+        return self.pieces.sign * abs(self._unit) * spreads / deviations / radius**2
 
     def doubts(self, step: Array) -> Array:
         """Of the heights at this step."""
