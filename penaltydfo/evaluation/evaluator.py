@@ -25,7 +25,7 @@ from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
 
-_EVIDENCE = ("certificate", "gap", "price", "probe", "neighbour", "case")  # what verdicts rest on
+_EVIDENCE = ("certificate", "gap", "probe", "neighbour", "case")  # what verdicts rest on
 _REPEAT = "repeat"
 _TWIN = 1e-10  # of a variable's size
 

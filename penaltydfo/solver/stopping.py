@@ -1,7 +1,6 @@
 """The one place that decides whether a search is over, and what may be claimed of it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -119,17 +118,7 @@ class Stopping:
         most = _LEADS_UNDER_GAP_TOL if self._search.task.gap_tolerance else _LEADS
         if measured is None and self._leads <= most:
             return None
-        return self._unless_averaging_pays(self._priced(measured or ending))
-
-    def _priced(self, ending: Ending) -> Ending:
-        """`gap_tol` asks for no more runs than the gap takes, and a kink has no one slope."""
-        search, estimate = self._search, ending.estimate
-        if ending.reason is not Reason.NEAR_OPTIMAL or not estimate or search.findings.pieces:
-            return ending
-        with suppress(BudgetSpent):
-            if search.task.accepts_gap and not search.task.gap_tolerance:
-                estimate = self._goal.criterion.priced(estimate, ending.gap)
-        return ending._replace(estimate=estimate)
+        return self._unless_averaging_pays(measured or ending)
 
     def _remembers(self) -> bool:
         """Whether what looks like noise or a jump depends on the run before."""

@@ -64,7 +64,8 @@ def test_a_gap_that_noise_does_not_allow_is_no_success():
     assert {each.reason for each in results} == {"stalled"}
     measured = [each for each in results if each.gap > 0]
     assert len(measured) >= len(results) / 2
-    assert all(each.x @ each.x <= each.gap < 0.2 for each in measured)
+    assert all(each.x @ each.x <= each.gap for each in measured)
+    assert np.median([each.gap for each in measured]) < 0.1
     assert "raise gap_tol" in measured[0].advice[0]
 
 

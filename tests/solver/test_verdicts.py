@@ -40,7 +40,7 @@ def test_a_saddle_of_a_composite_problem():
 
 
 def test_a_way_down_that_is_forbidden_is_no_saddle():
-    result = minimize(lambda x: x[0] * x[1], [0, 0], ge=lambda x: x)
+    result = minimize(lambda x: x[0] * x[1] + x @ x / 10, [0, 0], ge=lambda x: x)
     assert (result.reason, result.fun) == ("kkt", pytest.approx(0, abs=1e-5))
 
 

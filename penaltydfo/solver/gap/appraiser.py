@@ -45,12 +45,13 @@ class Appraiser:
         self._batch = max(1, len(self._search.x) // 12)  # with many variables, a fit is costly
         self._probes: list[Point] = []
         self._misses: list[float] = []  # of the probes, in what the model allowed for
+        self._above: list[tuple[float, Array]] = []
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
     def appraise(self, wanted: float, effort: int = 1) -> Appraisal:
         search, n = self._search, len(self._search.x)
-        self._landed, self._looks_beyond = None, 0
+        self._landed, self._looks_beyond, self._above = None, 0, []
         self._goal.diagnosis.noise.notice(wanted)
         scatter.learn(search, wanted)
         landings = borne_out = idle = 0
@@ -77,6 +78,10 @@ class Appraiser:
                 if self._leads_on(survey, probe, point, wanted) or self._shows_scatter(wanted):
                     return Appraisal(is_lead=True)
         return Appraisal()
+
+    def highest_misses(self) -> list[Array]:
+        """The steps of the two latest probes that lay furthest above the model, as at a kink."""
+        return [step for miss, step in sorted(self._above, key=lambda each: -each[0])[:2]]
 
     def without_runs(self, wanted: float) -> Appraisal:
         """What the runs so far say, without a new one."""
@@ -166,6 +171,7 @@ class Appraiser:
     def _bears_out(self, model: Lagrangian, survey: Survey, point: Point, wanted: float) -> bool:
         """At a vertex, a steeper rise than the model's only holds the design more firmly."""
         step, miss = model.step_to(point.x)[None], model.surprise(point)
+        self._above += [(miss, step[0])] * bool(miss > UNSEEN * wanted)
         miss = abs(miss) if survey.frame.free else max(-miss, 0.0)
         deviation, rise = model.deviations(step)[0], abs(model.change(step)[0])
         self._misses.append(miss / (2 * np.hypot(deviation, model.noise) + wanted / 10))

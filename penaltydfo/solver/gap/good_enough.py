@@ -80,6 +80,8 @@ class GoodEnough:
         if wanted:
             return self._last_try(stall, self._within_reach())
         found = self._appraise(least, 3)
+        if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
+            return None
         return None if found.is_lead else self._ending(stall, found, least)
 
     def wants_less_noise(self) -> bool:

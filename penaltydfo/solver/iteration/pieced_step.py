@@ -7,6 +7,7 @@ import numpy as np
 from penaltydfo.solver.iteration.step import Step, StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
+from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.outer.pieced import Pieced
 from penaltydfo.support.arrays import Array
@@ -17,7 +18,7 @@ def pieced_step(merit: CompositeFunction, region: Region) -> Step:
     speaks of the outputs alone, and each output's pieces keep their own multipliers.
     """
     search = merit.search
-    models = PiecedModels(search.models, region.radius if search.task.gap_tolerance else 0.0)
+    models = PiecedModels(search.models, _cautious_within(search, region))
     kinked = list(search.findings.pieces.values())
     outer = Pieced(merit.outer, merit.objective_weight, models.groups)
     multipliers = np.concatenate([search.multipliers, *(each.weights for each in kinked)])
@@ -27,6 +28,11 @@ def pieced_step(merit: CompositeFunction, region: Region) -> Step:
     outputs = outer.outputs(step.terms)
     outputs[0] += step.outputs[0]
     return step._replace(weights=step.weights[: len(outputs) - 1], outputs=outputs)
+
+
+def _cautious_within(search: Search, region: Region) -> float:
+    """Caution slows the last digits, so it pays only under `gap_tol`."""
+    return region.radius if search.task.gap_tolerance else 0.0
 
 
 class LinearisedTerms:

@@ -70,7 +70,9 @@ class Watch:
         """On rough outputs the radius may never collapse, so only the values tell."""
         merit, history = self._merit, self._search.history
         self._criticalities.append(criticality)
-        if len(history) - self._opened < _WINDOW * (len(self._search.x) + 2):
+        # Each piece of a kinked output takes its own slopes before it can bring a gain.
+        pieces = sum(len(each.readings) for each in self._search.findings.pieces.values())
+        if len(history) - self._opened < (_WINDOW + pieces) * (len(self._search.x) + 2):
             return False
         before, since = history[self._first : self._opened], history[self._opened :]
         usual = float(np.median(self._criticalities))

@@ -73,6 +73,22 @@ class Diagnosis:
         if (output := self._misfits.note_wild(self._search.step_to(trial.x), misfits)) is not None:
             self._investigate(output, trial, misfits[output])
 
+    def finds_kink(self, steps: Sequence[Array]) -> bool:
+        """Across the search's point, along these steps, which ended above what a model foresaw."""
+        search = self._search
+        noise = np.abs(search.multipliers) @ search.noise.level(search.values)
+        for step in (share * step for share in (1 / _REOPENED, _REOPENED) for step in steps):
+            if not (ends := transect.straddle(search, step)):
+                continue
+            bends = transect.bends(search, ends)
+            weighted = search.multipliers * bends
+            weighted[list(self._findings.pieces)] = 0.0
+            if weighted[output := int(weighted.argmax())] > VISIBLE * noise:
+                line = transect.Transect(search, ends[1], output, ends[0])
+                if self._begins_pieces(output, line, line.profile(2 * bends[output]), step):
+                    return True
+        return False
+
     def _investigate(self, output: int, trial: Point, misfit: float) -> Discovery:
         search, centre, step = self._search, self._search.x, self._search.step_to(trial.x)
         self._misfits.clear_suspicion(output)
@@ -86,10 +102,7 @@ class Diagnosis:
         if abs(misfit) < roundoff:
             return Discovery.NOTHING
         line, profile = transect.look_along(search, trial, output, misfit)
-        # A kink that bends the other way is a ridge of Φ, which steps run down from.
-        if profile.kind is Kind.KINKED and profile.size * search.multipliers[output] > 0:
-            self._kinks.begin(output, profile.size, line.points)
-            search.trust_region.reopen_to(_REOPENED * float(np.abs(step).max()))
+        if self._begins_pieces(output, line, profile, step):
             return Discovery.NEW_SHAPE
         if profile.kind is Kind.JUMPING:
             return self._after_jump(output, abs(profile.size), line, step)
@@ -107,6 +120,17 @@ class Diagnosis:
             search.put_beyond_jump(point)
         scaling.resample(search, search.here, float(np.abs(step).max()))
         return Discovery.NEW_START
+
+    def _begins_pieces(
+        self, output: int, line: transect.Transect, profile: transect.Profile, step: Array
+    ) -> bool:
+        """A kink that bends the other way is a ridge of Φ, which steps run down from."""
+        search = self._search
+        is_valley = profile.kind is Kind.KINKED and profile.size * search.multipliers[output] > 0
+        if is_valley:
+            self._kinks.begin(output, profile.size, line.points)
+            search.trust_region.reopen_to(_REOPENED * float(np.abs(step).max()))
+        return bool(is_valley)
 
     def _forget_what_is_left_behind(self) -> None:
         """Pieces are costly to find again, so they are kept unless a certificate is wanted."""

@@ -9,6 +9,7 @@ from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import CLEAR, VISIBLE
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
+from penaltydfo.support.arrays import Array
 
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
 _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
@@ -32,16 +33,25 @@ def look_along(
     line = Transect(search, trial, output)
     if (profile := line.profile(misfit)).kind or not line.is_straight:
         return line, profile
-    step, region = search.step_to(trial.x), search.region()
-    step *= max(_WIDER, _WIDE / np.abs(step).max())
-    step *= np.minimum(-region.lower, region.upper) >= np.abs(step)
-    samples = search.evaluate([-step, step], "probe") if step.any() else []
-    ends = [Point(x, values) for x, values in samples if values is not None]
-    bend = sum(each.values[output] - search.values[output] for each in ends)
-    if len(ends) < 2 or abs(bend) < _MATTERS * abs(misfit):
+    step = search.step_to(trial.x)
+    ends = straddle(search, step * max(_WIDER, _WIDE / np.abs(step).max()))
+    if not ends or abs(bend := bends(search, ends)[output]) < _MATTERS * abs(misfit):
         return line, profile
     line = Transect(search, ends[1], output, ends[0])
     return line, line.profile(2 * bend)
+
+
+def straddle(search: Search, step: Array) -> list[Point]:
+    """The points at ∓step, between which a kink at the search's point lies in the middle."""
+    region = search.region()
+    step = step * (np.minimum(-region.lower, region.upper) >= np.abs(step))
+    samples = search.evaluate([-step, step], "probe") if step.any() else []
+    ends = [Point(x, values) for x, values in samples if values is not None]
+    return ends if len(ends) == 2 else []
+
+
+def bends(search: Search, ends: list[Point]) -> Array:
+    return ends[0].values + ends[1].values - 2 * search.values
 
 
 class Transect:

@@ -44,7 +44,6 @@ class Certificate:
     error: Array  # its error bar
     complementarity: float
     thresholds: Thresholds
-    price_errors: Array | None = None  # of the terms' multipliers, if they were measured apart
 
     @property
     def excess(self) -> float:

@@ -67,10 +67,6 @@ class Criterion:
         """For a design that has a gap in place of a certificate."""
         return self._judge(self.modelled_at(design), self._search.multipliers)
 
-    def priced(self, estimate: Certificate, gap: float) -> Certificate:
-        """With multipliers that can be acted on, at the cost of a few runs."""
-        return estimate
-
     def _judge(self, at: Derivatives, multipliers: Array) -> Certificate:
         slack = self.merit.value(at.values) - float(self.merit.lagrangian(at.values, multipliers))
         return judge(self._search.task, at, multipliers, max(slack, 0.0), self._thresholds(at))
@@ -111,9 +107,6 @@ class KKTCriterion(Criterion):
 
     def estimate(self, design: Point) -> Certificate:
         return self._judge(*prices.measure(self._search.view(), design))
-
-    def priced(self, estimate: Certificate, gap: float) -> Certificate:
-        return prices.sharpen(self._search, estimate, gap)
 
     def certify(self, at: Derivatives) -> Certificate:
         return certify_kkt(self._search.task, at, self._thresholds(at))

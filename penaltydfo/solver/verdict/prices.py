@@ -8,7 +8,6 @@ from scipy.optimize import lsq_linear
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.search import wide_fit
-from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.task import Point
@@ -20,8 +19,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _DEVIATIONS = 3.0  # in an error bar
 _TELLING = 30.0  # noise levels, by which the outputs change over the distance of the fit
 _ON_BOUND = 1e-2
-_VAGUE = 0.1  # of a multiplier: an error that is worth two runs
-_SHORTEST, _LONGEST = 1e-3, 0.3  # of those runs' steps
+_SHORT = 1e-3  # a step over which a piece's change stands for its slope
 
 
 def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
@@ -33,8 +31,8 @@ def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
         gradients = view.models.gradients_at(view.step_to(design.x))
         errors = _errors_of_gradients(view.models)
         for output, pieces in view.pieces.items():
-            axes = _SHORTEST * np.eye(len(design.x))
-            doubts = view.fitted_pieces[output].deviations(view.step_to(design.x), axes) / _SHORTEST
+            axes = _SHORT * np.eye(len(design.x))
+            doubts = view.fitted_pieces[output].deviations(view.step_to(design.x), axes) / _SHORT
             shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
             errors[output] = _DEVIATIONS * (shares @ doubts)
         return Derivatives(*design, view.scale, gradients, errors), multipliers
@@ -83,57 +81,7 @@ def errors(view: View, at: Certificate, holds: Mask, gap: float) -> tuple[Array,
         found += _drift(((duals @ hessian) * duals).sum(axis=1), gap)
     of_terms, of_bounds = np.zeros(len(holds)), np.zeros(len(doubt))
     of_terms[holds], of_bounds[at.bound_multipliers != 0] = np.split(found, [holds.sum()])
-    return of_terms if at.price_errors is None else at.price_errors, of_bounds
-
-
-def sharpen(search: Search, at: Certificate, gap: float) -> Certificate:
-    """Where the runs so far leave a price vague: one on either side of each limit, with the others
-    held. Along such a step Δf + yᵀΔc = 0, whatever the curvature.
-    """
-    view = search.view()
-    holds, equality = holding(view, at), view.task.equality
-    centre, count = at.derivatives, int(holds.sum())
-    before = errors(view, at, holds, gap)[0]
-    is_vague = before > _VAGUE * np.abs(at.multipliers[1:])
-    has_pieces = len(np.unique(view.task.limit_of_term[holds])) < count
-    if (
-        has_pieces
-        or not is_vague.any()
-        or count + np.count_nonzero(at.bound_multipliers) > len(centre.x)
-    ):
-        return at
-    manifold, noise = _manifold(at, holds), view.noise.level(centre.values)
-    spans = np.linalg.norm(manifold.duals[:count], axis=1)
-    likely = np.maximum(
-        np.abs(at.multipliers[1:][holds]), np.abs(centre.gradients[0]).max() * spans / 3
-    )
-    telling = (
-        _TELLING * np.hypot(noise[0], np.linalg.norm(likely * noise[1:][holds])) / (likely + TINY)
-    )
-    duals = manifold.duals[:count]
-    sizes = np.abs(duals).max(axis=1) + TINY
-    steps = duals * (np.clip(telling * sizes, _SHORTEST, _LONGEST) / sizes)[:, None]
-    origin = view.step_to(centre.x)
-    samples = search.evaluate(view.region().clip(origin + np.vstack([steps, -steps])), "price")
-    if any(each.values is None for each in samples):
-        return at
-    outputs = np.append(True, holds)
-    changes = (np.array([each.values for each in samples]) - centre.values)[:, outputs]
-    across, bent = changes[:count] - changes[count:], changes[:count] + changes[count:]
-    inverse = np.linalg.pinv(across[:, 1:])
-    found = np.append(1.0, -inverse @ across[:, 0])
-    # A step that a bound has cut short leaves some of the curvature in the difference.
-    taken = view.step_to(np.array([each.x for each in samples])) - origin
-    lopsided = np.abs(taken[:count] + taken[count:]).max(axis=1) / np.abs(steps).max(axis=1)
-    curvature = np.abs(bent @ found)
-    doubt = 2 * np.linalg.norm(found * noise[outputs]) + np.minimum(2 * lopsided, 1) * curvature
-    probed = np.linalg.norm(inverse * (doubt + 2 * _drift(curvature, gap)), axis=1)
-    share = before[holds] ** 2 / (before[holds] ** 2 + probed**2 + TINY)  # by their precision
-    mixed = share * found[1:] + (1 - share) * at.multipliers[1:][holds]
-    multipliers, measured = at.multipliers.copy(), before.copy()
-    multipliers[1:][holds] = np.where(equality[holds], mixed, np.maximum(mixed, 0.0))
-    measured[holds] = share * probed + (1 - share) * before[holds]
-    return replace(at, multipliers=multipliers, price_errors=measured)
+    return of_terms, of_bounds
 
 
 def _manifold(at: Certificate, holds: Mask) -> Manifold:

@@ -35,7 +35,7 @@ def test_a_line_through_many_meshes_is_mostly_seen_to_jump():
     def on_meshes(errors):
         return lambda t: t + errors[int(np.floor(2e3 * t + 0.5))]
 
-    tables = np.random.default_rng(0).uniform(-0.01, 0.01, (40, 100))
+    tables = np.random.default_rng(0).uniform(-0.01, 0.01, (40, 999))
     found = [profile(on_meshes(each), each[20] - each[0]).kind for each in tables]
     assert found.count(Kind.JUMPING) >= 30
     assert Kind.KINKED not in found
