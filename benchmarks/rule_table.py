@@ -43,6 +43,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "noise-after-poor-step": (NOISE + "explain_poor_step", never),
     "inferred-scatter": ("roughness.scatter:learn", nothing),
     "look-behind": ("roughness.transect:straddle", lambda *_: []),
+    "stray-readings": ("models.kinked.piece:_OUTLYING", np.inf),
     "caution": ("iteration.pieced_step:_cautious_within", lambda *_: 0.0),
     "room-for-margins": ("gap.good_enough:_WITH_MARGINS", 1.0),
     "logarithms": ("search.log_choice:LogChoice.may_pay", never),

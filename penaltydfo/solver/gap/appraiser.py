@@ -19,6 +19,7 @@ from penaltydfo.support.arrays import Array, Mask
 # Shares of the wanted gap.
 UNSEEN = 0.3  # what a probe may miss the model by, and is therefore always taken to be left
 _MARGIN = 0.12  # what the margins on the inequalities may cost
+_RISE = 4.0  # along a probe, so that rounding hardly spoils it
 
 _SAME_PROBE = 0.03  # of its length
 _CHECKS = 3  # probes in a row that must bear the model out
@@ -49,7 +50,8 @@ class Appraiser:
         self._landed: Point | None = None  # by the latest run
         self._looks_beyond = 0  # the neighbourhood, in vain
 
-    def appraise(self, wanted: float, effort: int = 1) -> Appraisal:
+    def appraise(self, wanted: float, effort: int = 1, rise: float = _RISE) -> Appraisal:
+        """A probe goes no further than the model changes by `rise` times the wanted gap."""
         search, n = self._search, len(self._search.x)
         self._landed, self._looks_beyond, self._above = None, 0, []
         self._goal.diagnosis.noise.notice(wanted)
@@ -61,7 +63,7 @@ class Appraiser:
                 landings += 1
             if not (model := self._model_at_the_best(wanted)):
                 break
-            survey, gap = self._survey(model, wanted)
+            survey, gap = self._survey(model, wanted, rise)
             is_closed = survey.open_end is None
             is_within = is_closed and gap <= wanted
             if is_within and borne_out >= min(_CHECKS, 1 + n) and model.spare_points >= _CHECKS:
@@ -90,13 +92,15 @@ class Appraiser:
         survey, gap = self._survey(model, wanted)
         return Appraisal(model.design, gap if survey.open_end is None else np.nan)
 
-    def _survey(self, model: Lagrangian, wanted: float) -> tuple[Survey, float]:
+    def _survey(
+        self, model: Lagrangian, wanted: float, rise: float = _RISE
+    ) -> tuple[Survey, float]:
         """With the gap. A model that was wrong of late is trusted less, and may hide more."""
         caution, distrust = (
             max(1.0, float(np.sqrt(np.mean(np.square(self._misses[-latest:] or [0])))))
             for latest in (_CHECKS, 3 * _CHECKS)
         )
-        survey = Survey(self._merit, model, wanted, caution, self._looks_beyond < 2)
+        survey = Survey(self._merit, model, wanted, rise * wanted, caution, self._looks_beyond < 2)
         search = self._search
         noise = float(np.linalg.norm((search.multipliers * search.noise.level(search.values))[1:]))
         unseen = max(UNSEEN * min(distrust, 2) * wanted, noise) + model.doubt_in_heights()

@@ -82,6 +82,8 @@ class GoodEnough:
         found = self._appraise(least, 3)
         if found.has_failed and diagnosis.finds_kink(self._appraiser.highest_misses()):
             return None
+        if found.has_failed and resolution.is_uneven(merit):  # it may be smooth on a smaller scale
+            found = self._appraiser.appraise(least, 2, rise=0.3)
         return None if found.is_lead else self._ending(stall, found, least)
 
     def wants_less_noise(self) -> bool:

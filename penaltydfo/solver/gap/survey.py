@@ -17,7 +17,6 @@ _SPACING = 2.2  # between distances along a ray
 _EDGE = -3  # the column at the edge of the neighbourhood; two more lie beyond it
 _DEVIATIONS = 2.5  # of the model's error, that the bound allows for
 _TRUSTED = 0.7  # of a rise by curvature or a constraint: a valley may run between the directions
-_RISE = 4.0  # gaps, along a probe: so that rounding hardly spoils it
 FALLING = 0.02  # of the gap: a change that shows a slope
 
 
@@ -37,7 +36,7 @@ class Survey:
     """
 
     def __init__(
-        self, merit: CompositeFunction, model: Lagrangian, gap: float, caution: float,
+        self, merit: CompositeFunction, model: Lagrangian, gap: float, rise: float, caution: float,
         looks_beyond: bool,
     ) -> None:  # fmt: skip
         self._model, self._gap, hessian = model, gap, model.hessian()
@@ -51,7 +50,7 @@ class Survey:
         steps, mean, likely, lowest, deviation = profiles
         rays, n = np.arange(len(steps)), len(steps) // 2
         is_closed = np.maximum.accumulate(lowest > 0, axis=1)  # behind a certain rise
-        rise = max(_RISE * gap, 40 * model.noise)
+        rise = max(rise, 40 * model.noise)
         too_far = np.maximum.accumulate(np.maximum(np.abs(mean), deviation / 4) > rise, axis=1)
         goes_on, is_open = self._beyond_the_edge(profiles)
         is_open &= ~(too_far | is_closed)[:, _EDGE] & looks_beyond

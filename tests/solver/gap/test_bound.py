@@ -17,7 +17,7 @@ def surveyed(function, x, gap, **keywords):
     surround(search, 0.1)
     goal.stepper.step()
     model = Lagrangian(search.view(), goal.merit, search.here, gap, [])
-    return Survey(goal.merit, model, gap, 1.0, True)
+    return Survey(goal.merit, model, gap, 4 * gap, 1.0, True)
 
 
 @given(seeds)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from penaltydfo.solver.models.kinked.piece import Observations, Piece, Probes
+from penaltydfo.solver.models.kinked.piece import Observations, Piece, Probes, robust_piece
 from penaltydfo.solver.models.kinked.pieces import Pieces, Reading
 from penaltydfo.solver.models.kinked.sorting import log_odds, sort_runs
 from penaltydfo.solver.models.logarithms import Warp
@@ -30,7 +30,7 @@ class FittedPieces:
         self._noise = sample.centre_noise[pieces.output] / abs(2 * self._unit)
         slopes = [self._observed(each[0]).steepness() for each in pieces.readings]
         bend = pieces.bend * float(np.median(slopes or [1])) + TINY
-        self._by_readings = [Piece(self._observed(*each), bend) for each in pieces.readings]
+        self._by_readings = [robust_piece(self._observed(*each), bend) for each in pieces.readings]
         told = sort_runs(self._by_readings, self._runs(sample)) if slopes else []
         self._all = [
             Piece(Observations.joined([each.data, more]), bend) if len(more.found) else each

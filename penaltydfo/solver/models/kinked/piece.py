@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _DIAGONAL, _UNIFORM = 0.5, 0.5  # variances of these parts of H, beside 1 for a full matrix
 _THIRD, _LEVELS_OFF = 0.4, 3.0  # a third derivative over the second; per unit of distance
+_OUTLYING = 6.0  # deviations
 _FLOOR = 1e-4  # of a datum's quadratic part, is taken for error to keep the system solvable
 _VAGUE = 1e4  # the deviation of the constant and the slopes before any data, over the bend
 
@@ -68,6 +69,10 @@ class Observations(NamedTuple):
     found: Array
     noise: Array
 
+    def among(self, rows: Mask) -> "Observations":
+        probes = Probes(*(each[rows] for each in self.probes))
+        return Observations(probes, self.found[rows], self.noise[rows])
+
     def steepness(self) -> float:
         """Of one reading with all its slopes."""
         return float(np.linalg.norm(np.linalg.lstsq(self.probes.p[1:], self.found[1:], None)[0]))
@@ -100,6 +105,7 @@ class Piece:
         # (M7): the size of the fit that is owed to H, and its degrees of freedom.
         noise, taken = (data.noise / bend) ** 2, basis[: len(found)].T @ self._whiten
         precision = (self._whiten**2).sum(axis=0) - (taken**2).sum(axis=0)
+        self.surprises = np.abs(weights) / np.sqrt(np.maximum(precision, 1e-12 * rows**2)) / bend
         fit = (weights @ data.found - weights**2 @ noise) / bend**2
         self.evidence = np.maximum([fit, len(found) - n - 1 - precision @ noise], 0.0)
         cross, own = (probes.a.T * weights) @ probes.b, weights @ (probes.a * probes.b)
@@ -123,6 +129,15 @@ class Piece:
         """Roots of what the data explain, and of what the linear part's doubt adds."""
         known = asked.covariance(self.data.probes) @ self._whiten.T
         return known, (asked.linear() - known @ self._linear) @ self._unmix
+
+
+def robust_piece(data: Observations, bend: float) -> Piece:
+    """Without up to two data that the others clearly contradict, such as a slope across a kink."""
+    piece = Piece(data, bend)
+    for _ in range(2):
+        if piece.surprises[worst := piece.surprises.argmax()] > _OUTLYING:
+            piece = Piece(piece.data.among(np.arange(len(piece.surprises)) != worst), bend)
+    return piece
 
 
 def _inverse(upper: Array) -> Array:
