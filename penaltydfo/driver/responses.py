@@ -1,7 +1,7 @@
 """The arrays behind a study's objective and limits, at the start and at the result."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,12 @@ from penaltydfo.support.arrays import Array
 _FEWEST, _MOST_ENTRIES, _MOST_ARRAYS = 4, 1000, 12
 
 
+class _Behind(NamedTuple):
+    values: Array
+    title: str
+    sides: tuple[str, ...]  # of the quantity's limit, that each entry must keep to
+
+
 def responses_of(result: Result, found: Conclusion) -> list[dict[str, Any]]:
     problem, source = found.end.formulation.scoring.problem, found.runs.evaluator.source
     if not isinstance(problem, StudyProblem):
@@ -28,19 +34,20 @@ def responses_of(result: Result, found: Conclusion) -> list[dict[str, Any]]:
         case, run = _governing_run(result, found, limits.get(name))
         study, start = problem.of_runs.at(run.x), source.find(_start_like(problem, run))
         assert isinstance(study, StudyProblem)
-        if (array := _array(study, name, run)) is None or array.size < _FEWEST:
+        if not (behind := _behind(study, name, run)) or behind.values.size < _FEWEST:
             continue
-        first = _array(study, name, start) if start and start is not run else None
+        array = behind.values
+        first = _behind(study, name, start) if start and start is not run else None
         along, places = next(
             _axes(run, start, array.size), ("", np.arange(array.size, dtype=float))
         )
-        lower, upper = _sides(study, name, limits.get(name), array.size)
+        lower, upper = _sides(limits.get(name), behind)
         kept = _extremes(array)
         responses.append({
-            "name": name, "title": _title(study, name), "case": case, "along": along,
+            "name": name, "title": behind.title, "case": case, "along": along,
             "places": places[kept], "values": array[kept],
             "lower": lower[kept], "upper": upper[kept],
-            "start": np.zeros(0) if first is None else _resampled(first, array.size)[kept],
+            "start": _resampled(first.values, array.size)[kept] if first else np.zeros(0),
         })  # fmt: skip
     return responses[:_MOST_ARRAYS]
 
@@ -64,40 +71,36 @@ def _start_like(problem: StudyProblem, run: Record) -> Array:
     return np.append(problem.variables.x0, run.x[len(problem.variables.x0) :])
 
 
-def _array(study: StudyProblem, name: str, run: Record) -> Array | None:
-    """The quantity, or else the array that its formula sums up."""
+def _behind(study: StudyProblem, name: str, run: Record) -> _Behind | None:
+    """The quantity itself, or else the array that its formula sums up."""
     if run.answer.failure:
         return None
-    outputs = run.answer.outputs
-    if not isinstance(
-        block := find(study.quantities(run.x, outputs, [name]).named, name), float | np.ndarray
-    ):
+    x, outputs = run.x, run.answer.outputs
+    block = find(study.quantities(x, outputs, [name]).named, name)
+    if not isinstance(block, float | np.ndarray):
         return None
-    if np.size(block) == 1 and (reduction := study.formulas.reduction_in(name)):
-        return study.value_of(reduction[0].parts[0], run.x, outputs).ravel()
-    return np.ravel(block)
+    if np.size(block) > 1 or name not in study.formulas.texts:
+        return _Behind(np.ravel(block), name, ("min", "max"))
+    if not (reduction := study.formulas.reduction_in(name)):
+        return None
+    title = f"{name} = {' '.join(study.formulas.texts[name].split())}"
+    entries = study.entry_by_entry(name, reduction, x, outputs)
+    if reduction.kind in ("max", "min") and entries is not None:
+        for side, extreme in (("max", entries.max()), ("min", entries.min())):
+            if extreme == block:
+                return _Behind(entries.ravel(), title, (side,))
+    summed = study.value_of(reduction.parts[0], x, outputs)
+    return _Behind(summed.ravel(), f"the array in {title}", ())
 
 
-def _title(study: StudyProblem, name: str) -> str:
-    reduction = study.formulas.reduction_in(name)
-    return (
-        f"{name} = {' '.join(study.formulas.texts[name].split())}"
-        if reduction and name in study.formulas.texts
-        else name
-    )
-
-
-def _sides(study: StudyProblem, name: str, limit: Limit | None, count: int) -> tuple[Array, Array]:
-    """For each entry; NaN where there is none. Only a plain max or min passes its limit on."""
-    lower, upper = (limit.lower, limit.upper) if limit else np.full((2, 1), np.nan)
-    if len(lower) == 1 and (reduction := study.formulas.reduction_in(name)):
-        kind = reduction[0].kind if reduction[1] else ""
-        lower, upper = (
-            lower * (1 if kind == "min" else np.nan),
-            upper * (1 if kind == "max" else np.nan),
-        )
+def _sides(limit: Limit | None, behind: _Behind) -> tuple[Array, Array]:
+    """For each entry; NaN where there is none."""
+    stated = (limit.lower, limit.upper) if limit else np.full((2, 1), np.nan)
     lower, upper = (
-        np.broadcast_to(np.where(np.isinf(e), np.nan, e), count) for e in (lower, upper)
+        np.broadcast_to(
+            np.where(np.isfinite(each) & (side in behind.sides), each, np.nan), behind.values.size
+        )
+        for side, each in zip(("min", "max"), stated, strict=True)
     )
     return lower, upper
 

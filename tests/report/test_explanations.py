@@ -78,6 +78,27 @@ def test_a_response_has_the_start_the_result_and_the_limit(limit, tmp_path):
     assert html.page(load_report(tmp_path / "r.json"), "") == html.page(result, "")
 
 
+def response_of(formula, limit):
+    formulas = {"peak": "max(abs(stress))", "usage": formula}
+    limits = {"usage": limit, "side": {"max": 2}}
+    study = Study(VARIABLES, minimize="mass", limits=limits, formulas=formulas, gap_tol="1%")
+    result = study.solve(beam)
+    return result.responses[0], beam(result.design)["stress"]
+
+
+def test_a_scaled_peak_is_plotted_in_its_own_terms_with_its_limit():
+    response, stress = response_of("peak / 4", {"max": 0.5})
+    assert response["values"] == pytest.approx(stress / 4) and set(response["upper"]) == {0.5}
+    response, stress = response_of("3 - peak", {"min": 1})
+    assert response["values"] == pytest.approx(3 - stress) and set(response["lower"]) == {1}
+
+
+def test_the_limit_of_a_mean_is_not_drawn_on_its_entries():
+    response, stress = response_of("mean(stress) / 4", {"max": 0.5})
+    assert response["values"] == pytest.approx(stress) and np.isnan(response["upper"]).all()
+    assert response["title"] == "the array in usage = mean(stress) / 4"
+
+
 def test_a_long_array_on_a_new_mesh_keeps_its_peak():
     def meshed(design):
         along = np.sin(np.linspace(0, 300, int(3000 * design["h"]))) * (1 - PLACES[0])

@@ -85,15 +85,22 @@ class Formulas:
             self._squares[name] = Recogniser(self._trees).squares(Node("quoted", (), name))
         return self._squares[name]
 
-    def reduction_in(self, name: str) -> tuple[Node, bool] | None:
-        """The first function that sums up a whole array, and whether it is all of the formula."""
+    def reduction_in(self, name: str) -> Node | None:
+        """The first function that sums up a whole array."""
         for own in reversed(self.behind([name])):
             pending = [self._trees[own]] if own in self._trees else []
             for node in pending:
                 if node.kind in REDUCTIONS and len(node.parts) == 1 and node.detail is None:
-                    return node, node is self._trees[name].unfolded(self._trees)
+                    return node
                 pending += node.parts
         return None
+
+    def entry_by_entry(
+        self, name: str, reduction: Node, design: Mapping[str, Any], outputs: Outputs
+    ) -> Array | None:
+        """The formula as it would be with each entry of that function's array for its value."""
+        found = self._sheet(design, outputs, [name], reduction).found[name]
+        return None if isinstance(found, str) else found.value
 
     def value_of(self, part: Node, design: Mapping[str, Any], outputs: Outputs) -> Array:
         """A part of a formula that is known to have a value."""
@@ -101,12 +108,15 @@ class Formulas:
         with np.errstate(all="ignore"):
             return sheet.value(part).value
 
-    def _sheet(self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str]) -> "_Sheet":
+    def _sheet(
+        self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str],
+        left_out: Node | None = None,
+    ) -> "_Sheet":  # fmt: skip
         sheet = _Sheet(self, design, outputs)
         with np.errstate(all="ignore"):
             for name in self.behind(names):
-                if name in self.texts:
-                    sheet.fill(name, self._trees[name])
+                if tree := self._trees.get(name):
+                    sheet.fill(name, tree.without(left_out) if left_out else tree)
         return sheet
 
     def _whole(self, name: str) -> str:

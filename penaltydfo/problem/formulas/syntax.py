@@ -31,6 +31,12 @@ class Node(NamedTuple):
         for part in self.parts:
             yield from part.names()
 
+    def without(self, function: "Node") -> "Node":
+        """With that function's argument in its place."""
+        if self is function:
+            return self.parts[0]
+        return self._replace(parts=tuple(each.without(function) for each in self.parts))
+
     def unfolded(self, trees: Mapping[str, "Node"]) -> "Node":
         """What it stands for, if it only names one of these formulas."""
         node = self

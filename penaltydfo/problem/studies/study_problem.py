@@ -50,6 +50,11 @@ class StudyProblem(Problem):
         """A part of a formula."""
         return self.formulas.value_of(part, self._given(x), outputs)
 
+    def entry_by_entry(
+        self, name: str, reduction: Node, x: Array, outputs: Outputs
+    ) -> Array | None:
+        return self.formulas.entry_by_entry(name, reduction, self._given(x), outputs)
+
     def _given(self, x: Array) -> dict[str, Any]:
         """What the formulas know without a run."""
         design = design_of(x, self.shapes)

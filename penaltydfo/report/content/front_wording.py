@@ -79,7 +79,7 @@ def table(result: OptimizeResult) -> Section:
     for name in _moving(designs):
         column = [name, *(_shown(each[name]) for each in designs)]
         if sum(2 + max(map(len, each)) for each in (*columns, column)) > _WIDTH:
-            notes.append("`inspect --front` writes every variable and output.")
+            notes.append("inspect --front writes every variable and output.")
             break
         columns.insert(len(columns) - last, column)
     header, *rows = map(list, zip(*columns, strict=True))

@@ -15,6 +15,7 @@ from penaltydfo.report.render import svg
 from penaltydfo.support.text import printable
 
 _SHORT = 24  # characters of a cell that stay on one line
+_FEW_ROWS = 20  # of a table that is printed on one sheet
 
 
 def page(result: OptimizeResult, title: str) -> str:
@@ -58,9 +59,8 @@ def _section(section: Section) -> str:
     if shown:
         parts.append(_table(section, shown))
     if rest:
-        parts.append(
-            f"<details><summary>{len(rest)} more</summary>{_table(section, rest)}</details>"
-        )
+        label = f"{len(rest)} more" if shown else f"Show {len(rest)}"
+        parts.append(f"<details><summary>{label}</summary>{_table(section, rest)}</details>")
     return "\n".join(parts + [f"<p>{_text(note)}</p>" for note in section.notes])
 
 
@@ -71,12 +71,13 @@ def _table(section: Section, rows: list[Line]) -> str:
             for index, cell in enumerate(row.cells)
         )
         if has_gauges:
-            cells += f"<{tag}>{section.gauge if tag == 'th' else _gauge(section, row)}</{tag}>"
+            gauge = section.gauge if tag == "th" else _gauge(section, row)
+            cells += f'<{tag} class="gauged">{gauge}</{tag}>'
         return f'<tr class="{row.tone}">{cells}</tr>\n'
 
     has_gauges = any(not math.isnan(row.gauge) for row in rows)
     body = line("th", Line(list(section.header))) + "".join(line("td", row) for row in rows)
-    return f'<div class="scroll"><table>{body}</table></div>'
+    return f'<div class="scroll{" short" * (len(rows) <= _FEW_ROWS)}"><table>{body}</table></div>'
 
 
 def _kind(cell: str, is_number: bool) -> str:

@@ -9,17 +9,13 @@ from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, T
 from penaltydfo.report.content.section import titled
 
 _FEW = 30  # entries, each of which gets a dot
-_JAGGED, _STRETCHES = (
-    20,
-    48,
-)  # its ups and downs over its range, as at a mesh's points; its envelope's
+_JAGGED = 20  # an array's ups and downs over its range, as at a mesh's points
+_STRETCHES = 48  # of its envelope
 
 
 def gallery(result: OptimizeResult) -> Gallery:
     title = "Responses" + " of the first design" * bool(result.front[1:])
-    note = (
-        "Each array under a limit or in the objective. For a formula it is the one that it sums up."
-    )
+    note = "Each array under a limit or in the objective. A peak is shown entry by entry."
     return Gallery(title, note, [_picture(result, each) for each in result.responses])
 
 
@@ -46,7 +42,9 @@ def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
     near = np.concatenate([values, *sides])
     low, high = np.nanmin(near), np.nanmax(near)
     shown = np.clip(start, low - 3 * (high - low), high + 3 * (high - low))
-    title = titled(result, response["name"], response["title"][:60])
+    title = response["title"][:70]
+    if title.startswith(response["name"]):  # only then is it in that quantity's unit
+        title = titled(result, response["name"], title)
     title += ", its envelope" * (len(x) < len(response["places"]))
     title += f", in {response['case']}" * bool(response["case"])
     across = across._replace(is_count=not response["along"])
