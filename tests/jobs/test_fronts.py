@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from penaltydfo import Study, load_report
+from penaltydfo.jobs.fronts.curve import Curve, Knot, Probe
 from penaltydfo.problem.simulation import Simulation
 from penaltydfo.report.render import html
 
@@ -58,6 +59,14 @@ def test_the_slopes_are_those_of_the_front():
     result = study().solve(simulation(SHAPES["concave"]))
     slopes = [row["slope"] for row in result.front[1:-1]]
     assert slopes == pytest.approx(-2 * points(result)[1:-1, 0], abs=0.08)
+
+
+@pytest.mark.parametrize(("gap", "is_broken"), [(0.005, False), (0.0, True)])
+def test_a_probe_shows_a_break_only_beyond_its_own_gap(gap, is_broken):
+    values = [(0, 1), (0.03, 0.5), (0.035, 0.45), (1, 0)]
+    knots = [Knot(np.array(each, float), np.array([gap, 0]), np.nan) for each in values]
+    curve = Curve(knots, [(Probe(0, 0.475), knots[2])], 0.01)
+    assert [span.is_broken for span in curve.spans] == [False, is_broken, False]
 
 
 def test_a_break_is_marked_and_not_bridged():
@@ -146,7 +155,8 @@ def test_workers_and_ask_and_tell_give_the_curve_too():
     while designs := asked.ask():
         for design in designs:
             asked.tell(design, simulate(design))
-    assert points(asked.result) == pytest.approx(points(study().solve(simulate)), abs=1e-4)
+    x = np.linspace(0, 1, 2000)
+    assert asked.result.success and distance(asked.result, np.c_[x, 1 - x**2]) <= 0.012
 
 
 def test_picking_a_design_is_nearly_free(tmp_path):

@@ -47,9 +47,9 @@ class Span(NamedTuple):
 
 class Curve:
     def __init__(
-        self, knots: Sequence[Knot], probed: Sequence[tuple[Probe, float]], tolerance: float
+        self, knots: Sequence[Knot], probed: Sequence[tuple[Probe, Knot]], tolerance: float
     ) -> None:
-        """`probed` has the least that each probe has found."""
+        """`probed` has what each probe has found."""
         self._probed, self._tolerance = probed, tolerance
         values = np.array([each.values for each in knots])
         self.kept = _unbeaten(values, np.zeros(2))
@@ -84,16 +84,21 @@ class Curve:
         lowest = np.array([left.values[0], right.values[1]])
         sides, near = (highest - lowest) / self.units, self._tolerance * self.units
         # A probe that found nothing better than a knot has shown a part of the box to be empty.
-        floor = lowest.copy()
-        for (aim, level), least in self._probed:
-            if least >= highest[aim] - 3 * _TIE * near[aim] and level < highest[1 - aim]:
-                floor[1 - aim] = max(floor[1 - aim], level)
+        floor, is_broken = lowest.copy(), False
+        for (aim, level), found in self._probed:
+            other = 1 - aim
+            if found.values[aim] >= highest[aim] - 3 * _TIE * near[aim] and level < highest[other]:
+                floor[other] = max(floor[other], level)
+                # Its own gap may hide the little that the line would have gained at its level.
+                share = (level - lowest[other]) / (highest - lowest)[other]
+                is_broken |= bool(share * (highest - lowest)[aim] > found.gaps[aim])
         open_sides = (highest - floor) / self.units
         if (floor > lowest + near).any():
             limited = int(((floor - lowest) / self.units).argmax())
             is_alone = np.isnan((right, left)[limited].slope)  # as a stair is
             step = near[limited] / 2 if is_alone else (highest - floor)[limited] / 2
-            return Span(float(open_sides.min()), True, Probe(1 - limited, highest[limited] - step))
+            probe = Probe(1 - limited, highest[limited] - step)
+            return Span(float((open_sides if is_broken else sides).min()), is_broken, probe)
         error, limited = self._bulge(left, right, sides, sag), int(open_sides.argmax())
         pieces = max(math.ceil(math.sqrt(error / (0.7 * self._tolerance))), 2)
         level = floor[limited] + (highest - floor)[limited] * (pieces // 2) / pieces

@@ -46,7 +46,7 @@ class Tracing:
         self._runs, self._problem, self._x = runs, problem, x
         self._tolerance = share_of(str(runs.settings.gap_tol))
         self._found: list[_Found] = []  # the latest first: between equals, it had the closest look
-        self._probed: list[tuple[Probe, float]] = []
+        self._probed: list[tuple[Probe, Knot]] = []
         self._tried: set[Probe] = set()
         self._polished: set[tuple[int, float]] = set()  # ends, by their objective and its value
         self._sharpened: set[bytes] = set()  # designs
@@ -163,7 +163,7 @@ class Tracing:
             first = self._found[self._curve().kept[0]].conclusion
             runs.evaluator.source.keep_folder_of(first.end.record)
         if end.standing.is_feasible and np.isfinite(knot.gaps).all():
-            self._probed.append((probe, float(knot.values[probe.aim])))
+            self._probed.append((probe, knot))
         return knot
 
     def _job_for(
