@@ -46,6 +46,17 @@ RULES: dict[str, tuple[str, Any]] = {
     "stray-readings": ("models.kinked.piece:_OUTLYING", np.inf),
     "caution": ("iteration.pieced_step:_cautious_within", lambda *_: 0.0),
     "room-for-margins": ("gap.good_enough:_WITH_MARGINS", 1.0),
+    "corner": ("roughness.transect:_CORNER", np.inf),
+    "jump-on-a-line": ("roughness.noise_probe:_STAIRS", np.nan),
+    "pure-laws": ("models.logarithms:Blend.pure_laws", nothing),
+    "absorption": (
+        "verdict.certificate:absorb",
+        lambda at, multipliers, *_: (np.abs(multipliers) @ at.errors, 0 * multipliers[1:]),
+    ),
+    "noise-of-the-penalty": (
+        "merit.penalty_function:PenaltyFunction.noise_towards",
+        lambda penalty, _: penalty.noise(),
+    ),
     "logarithms": ("search.log_choice:LogChoice.may_pay", never),
     "near-miss": ("verdict.examiner:_is_near_miss", never),
     "gap-by-slope": ("gap.good_enough:GoodEnough._by_slope", nothing),

@@ -39,11 +39,16 @@ def true_prices(design: Design, x: Any) -> list[Any]:
 
 
 def attempt(task: tuple[str, int, str, str]) -> dict[str, Any]:
-    """With whether each price of a right success lies within its stated error."""
+    """With whether each price of a right success lies within its stated error, and whether the
+    gap of an end without a success holds.
+    """
     results, solve = [], Study.solve
     with patch.object(Study, "solve", lambda *args: results.append(solve(*args)) or results[-1]):
-        row = designs.attempt(task) | {"covered": []}
+        row = designs.attempt(task) | {"covered": [], "holds": []}
     design = Design(*task[:3])
+    if results and not row["claimed"] and (end := results[0]).gap >= 0:
+        _, least = design.polish(end.x, 0.3 * end.scale) or (None, np.inf)
+        row["holds"] = [design.true(end.x)[0] - least <= end.gap]
     if row["right"] and row["claimed"] and (optimum := design.polish(results[0].x)):
         stated = {each["name"]: each for each in results[0].constraints}
         for name, prices in zip(design.limits, true_prices(design, optimum[0]), strict=True):
@@ -58,11 +63,13 @@ def cells(rows: list[dict[str, Any]]) -> list[object]:
     runs, covered = [row["runs"] for row in rows], [c for row in rows for c in row["covered"]]
     counts = (sum(bool(row[name]) for row in rows) for name in COUNTED)
     share = f"{np.mean(covered):.0%}" if covered else "-"
-    return [len(rows), *counts, round(np.exp(np.log(runs).mean())), sum(runs), share]
+    holds = [each for row in rows for each in row["holds"]]
+    other_gaps = f"{sum(holds)} of {len(holds)}" if holds else "-"
+    return [len(rows), *counts, round(np.exp(np.log(runs).mean())), sum(runs), share, other_gaps]
 
 
 def main() -> None:
-    header = ("jobs", *COUNTED, "runs", "total", "prices covered")
+    header = ("jobs", *COUNTED, "runs", "total", "prices covered", "other gaps held")
     found = {}
     with ProcessPoolExecutor() as pool:
         for name, solver in [("not used", "penaltydfo"), ("used for tuning", "penaltydfo"),

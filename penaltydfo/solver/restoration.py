@@ -90,8 +90,7 @@ def _leaves_pocket(penalty: PenaltyFunction) -> bool:
     violated = np.flatnonzero(excesses > _DEEP * feasibility.tolerance())
     if not len(violated) or (best := penalty.incumbent()) is None:
         return False
-    distance = float(np.abs(search.step_to(best.x)).max())
-    scaling.resample(search, best, min(distance / 3, search.constants.initial_radius))
+    scaling.resample(search, best, scaling.radius_back_at(search, best))
     for term in violated.tolist():
         if not scatter.takes_jump(search, 1 + term, excesses[term]):
             search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))

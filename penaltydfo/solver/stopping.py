@@ -99,9 +99,7 @@ class Stopping:
             is_explained = ending.cause is Cause.STAGNANT and self._search.findings.of
             is_late = self._good_enough.patience.ends_the_search
             if best.x.tobytes() not in self._tried and not (is_explained or is_late):
-                distance = float(np.abs(self._search.step_to(best.x)).max())
-                largest = self._search.constants.initial_radius
-                self._restart(best, min(max(distance / 3, 1e-6), largest))
+                self._restart(best, scaling.radius_back_at(self._search, best))
                 return None
             if ending.reason is not Reason.FAILED:
                 ending = Ending(Reason.STALLED, cause=ending.cause)
@@ -112,7 +110,7 @@ class Stopping:
         self._stall = ending
         if not self._remembers() and self._slides_on(best):
             return None
-        if self._merit.is_clearly_better(best.values, self._search.values):
+        if self._merit.value(best.values) < self._merit.value(self._search.values):
             self._search.move_to(best)
         measured, self._leads = self._good_enough.after(ending), self._leads + 1
         most = _LEADS_UNDER_GAP_TOL if self._search.task.gap_tolerance else _LEADS
@@ -182,5 +180,5 @@ class Stopping:
         self._tried.add(point.x.tobytes())
         for output in list(search.findings.pieces):
             search.findings.forget(output)
-        search.take_noise(search.noise.unmeasured())
+        search.take_noise(search.noise.unmeasured(search.findings.outputs(Kind.NOISY)))
         scaling.resample(search, point, radius)

@@ -12,7 +12,7 @@ from penaltydfo.solver.gap.resolution import LITTLE, attainable
 from penaltydfo.solver.gap.survey import FALLING, Survey
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.roughness import scatter
-from penaltydfo.solver.search.retries import first_usable
+from penaltydfo.solver.search.retries import STAND_INS, first_usable
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
@@ -69,9 +69,7 @@ class Appraiser:
             if is_within and borne_out >= min(_CHECKS, 1 + n) and model.spare_points >= _CHECKS:
                 return Appraisal(model.design, gap, is_borne_out=True)
             lowest, idle = (gap, 0) if gap < _NARROWER * lowest else (lowest, idle + 1)
-            # Probes narrow only what the Lagrangian may fall, and not the margins or the noise.
-            is_in_vain = not is_within and (idle > most_idle or gap - survey.gain > wanted)
-            if is_in_vain or not turn or self._patience.ends_the_verdict:
+            if (idle > most_idle and not is_within) or not turn or self._patience.ends_the_verdict:
                 # A narrow gap that the probes did not bear out is no measurement.
                 return Appraisal(model.design, gap if is_closed and not is_within else np.nan)
             for probe, point in self._probe(model, survey, is_within * borne_out, turn):
@@ -117,15 +115,20 @@ class Appraiser:
     def _lands(self, wanted: float, widening: float) -> bool:
         """Unless a design is known that meets the limits and is about as good as the search's."""
         search, merit, step = self._search, self._merit, self._goal.stepper.step()
-        floor = merit.value(search.values) - max(step.decrease, 0)
+        gain, move = max(step.decrease, 0), step.move
+        if asked := merit.objective_weight * search.task.wanted_gap(merit.objective(search.values)):
+            wanted = min(wanted, asked)  # even where the verdict must do with a wider gap
+            # The search has had its turn at larger gains, so a landing does not try them again.
+            gain, move = min(gain, wanted), move * wanted / max(gain, wanted)
+        floor = merit.value(search.values) - gain
         best = min((merit.objective(p.values) for p in self._allowed_nearby()), default=np.inf)
-        if best <= floor + (UNSEEN + _MARGIN) * wanted + 2 * merit.noise():
+        if best <= floor + (UNSEEN + _MARGIN) * wanted + merit.noise():
             return False
         price = widening * _MARGIN * wanted
         if self._landed and not merit.acceptable([self._landed]):
-            self._landed = land(merit, self._landed, 0 * step.move, price, "gap")
+            self._landed = land(merit, self._landed, 0 * move, price, "gap")
         else:
-            self._landed = land(merit, search.here, step.move, price, "gap")
+            self._landed = land(merit, search.here, move, price, "gap")
         return True
 
     def _model_at_the_best(self, wanted: float) -> Lagrangian | None:
@@ -157,7 +160,7 @@ class Appraiser:
         return survey.weakest(count)
 
     def _run(self, model: Lagrangian, probes: list[Array]) -> list[tuple[Array, Point]]:
-        """One that fails is tried the other way, and then shorter. A known point tests nothing."""
+        """A known point tests nothing, so it gets a stand-in as a failed one does."""
         search, self._landed = self._search, None
         origin, steps = search.step_to(model.design.x), np.array(probes)
         earlier = search.step_to(np.array([search.x, *(each.x for each in self._probes)]))[1:]
@@ -167,7 +170,7 @@ class Appraiser:
             apart = np.abs(ends[:, None] - earlier).max(axis=2).min(axis=1, initial=np.inf)
             return ends, apart > _SAME_PROBE * np.abs(ends - origin).max(axis=1)
 
-        attempts = map(attempt, (1.0, -0.7, 0.3) if probes else ())
+        attempts = map(attempt, STAND_INS if probes else ())
         found = first_usable(search, attempts, "gap", {each.x.tobytes() for each in search.history})
         self._probes += found.values()
         return [(probes[row], point) for row, point in found.items()]

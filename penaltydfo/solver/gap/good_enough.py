@@ -42,7 +42,7 @@ class GoodEnough:
         if self.patience.ends_the_search and merit.incumbent():
             return Ending(Reason.STALLED, cause=Cause.STAGNANT)
         wanted = wanted and max(wanted, resolution.attainable(merit))
-        is_expanding = search.radius > self._radius and step.length > 0.99 * search.radius
+        is_expanding = search.radius > self._radius and step.reaches(search.radius)
         self._radius, value = search.radius, merit.value(search.values)
         search.oracle.expect(value - step.decrease)
         penalty = value - merit.objective(search.values) - VISIBLE * merit.noise()

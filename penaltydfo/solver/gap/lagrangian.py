@@ -11,6 +11,7 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.logarithms import Blend
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.search import wide_fit
+from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
@@ -41,7 +42,7 @@ class Lagrangian:
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
 
         bend = float(np.abs(self._weights) @ view.models.bends) + TINY
-        telling = min(np.sqrt(100 * self.noise / bend), 0.1)  # nearer points are lost in the noise
+        telling = np.sqrt(CLEAR * self.noise / bend)  # nearer points are lost in the noise
         points, values, coarseness = wide_fit.telling_points(
             view, design, telling, probes[-wide_fit.room(n) // 2 :]
         )

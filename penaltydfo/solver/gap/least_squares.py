@@ -8,7 +8,7 @@ from penaltydfo.solver.gap.frame import NEARBY
 from penaltydfo.solver.gap.sensitivity import POISED, USABLE, Covariance, Probing, Sensitivity
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.search.residuals import Residuals
-from penaltydfo.solver.search.retries import first_usable
+from penaltydfo.solver.search.retries import STAND_INS, first_usable
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
@@ -88,9 +88,9 @@ class Slopes:
         return scaled._replace(matrix=scaled.matrix * np.outer(scale, scale))
 
     def run(self, steps: Array) -> list[Point]:
-        """The new points. A step that fails is tried the other way, and then shorter."""
+        """The new points."""
         search, new = self._search, np.ones(len(steps), bool)
-        ends = (search.region().clip(self._origin + share * steps) for share in (1, -0.7, 0.3))
+        ends = (search.region().clip(self._origin + share * steps) for share in STAND_INS)
         known = {each.x.tobytes() for each in search.history}
         found = list(first_usable(search, ((e, new) for e in ends), "gap", known).values())
         search.learn(*found)

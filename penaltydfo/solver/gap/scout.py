@@ -22,7 +22,7 @@ class Scout:
         """None while there is more to gain."""
         search, merit = self._search, self._merit
         if search.task.scouts is Scouting.IN_SIGHT:
-            is_in_sight = self._goal.stepper.leap(_IN_SIGHT).length < 0.99 * _IN_SIGHT
+            is_in_sight = not self._goal.stepper.leap(_IN_SIGHT).reaches(_IN_SIGHT)
             return Ending(Reason.SCOUTED, point=search.here) if is_in_sight else None
         objective = merit.objective(search.values)
         wanted = search.task.wanted_gap(objective) or _USUAL * merit.telling_size()

@@ -33,6 +33,10 @@ class Step(NamedTuple):
     def terms(self) -> Array:
         return self.outputs[1:]
 
+    def reaches(self, radius: float) -> bool:
+        """Whether it is the trust region that has stopped it."""
+        return self.length > 0.99 * radius
+
 
 class StepProblem:
     """Minimise the model of Φ. `multipliers` weigh the outputs in the Lagrangian."""

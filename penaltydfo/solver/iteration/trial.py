@@ -56,6 +56,7 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
             diagnosis.after_wild_trial(Point(x, values), values - steps[best].outputs)
         return None
     # With the noise on both sides, a step too small to measure counts as a success.
+    noise = merit.noise_towards(values)
     ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + TINY)
     if merit.overshoots(steps[best].outputs, values):
         ratio = min(ratio, 0.0)
@@ -106,7 +107,7 @@ def _other_radii(search: Search, goal: Goal, step: Step) -> list[Step]:
     if width < 3:
         return []
     count = max(1, width - 1 - 2 * n)
-    limited = step.length > 0.99 * search.radius
+    limited = step.reaches(search.radius)
     factors = (3.0, 0.4, 8.0, 0.15, 1.7, 0.7) if limited else (0.4, 0.15, 0.7)
     radii = [min(factor * step.length, search.constants.max_radius) for factor in factors[:count]]
     return [goal.stepper.step_aside(radius) for radius in radii]

@@ -6,6 +6,7 @@ import numpy as np
 
 from penaltydfo.problem.values import ranking
 from penaltydfo.problem.values.ranking import Standing
+from penaltydfo.solver.search.feasibility import NOISE_MARGIN
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.subproblems.data import Linearisation
@@ -61,7 +62,9 @@ class CompositeFunction:
         search = self.search
         noise = search.noise.level(search.values)
         noise[search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
-        margin += 4 * float(np.abs(search.multipliers) @ noise) + self._leans(values, other)
+        margin += NOISE_MARGIN * float(np.abs(search.multipliers) @ noise) + self._leans(
+            values, other
+        )
         return self.standing(values).beats(self.standing(other), margin)
 
     def leaning(self) -> float:
@@ -97,6 +100,10 @@ class CompositeFunction:
         """The error to expect in a value of Φ near the current point."""
         search = self.search
         return float(np.abs(search.multipliers) @ search.noise.level(search.values))
+
+    def noise_towards(self, values: Array) -> float:
+        """The error to expect in the change of Φ from the current point to these values."""
+        return self.noise()
 
     def worthwhile_gain(self) -> float:
         return self.search.task.tolerance * self.size()

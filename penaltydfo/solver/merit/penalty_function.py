@@ -68,6 +68,13 @@ class PenaltyFunction(CompositeFunction):
         standings = self.search.feasibility.standings(points, leniency)
         return [each for each, stands in zip(points, standings, strict=True) if stands.is_feasible]
 
+    def noise_towards(self, values: Array) -> float:
+        """A limit that either point misses brings its error at its full price in Φ."""
+        search = self.search
+        level, excesses = search.noise.level(search.values), search.feasibility.excesses
+        is_missed = np.maximum(excesses(values), excesses(search.values)) > 0
+        return max(self.noise(), level[0] + self.sigma * self.weights @ (is_missed * level[1:]))
+
     def moving(self, weights: Array) -> Mask:
         return self.search.task.equality | (weights != 0)
 

@@ -22,6 +22,7 @@ _KINDS = np.array([
     [2.0, 1e-5, 0.15, 1.0],  # each link's square
     [0.3, 1e-7, 0.15, 0.01],  # each link's cube
 ])  # fmt: skip
+_REMAINDER, _SQUARES = 3, 4  # their rows there. The terms of φ begin with the squares.
 _METRIC_DAMPING = 0.4
 # There are nᵏ products of k variables, but an output grows only like n. So in a large problem
 # their variances are diluted, to keep the share that they have at this size.
@@ -43,7 +44,7 @@ class Prior:
         self.metric = np.ones((groups, n))
         self._n, self._is_large = n, n >= MANY_VARIABLES
         own = [
-            (4 + cubes + 2 * family.of_links, family.size, _PROFILE_SHARE**family.is_profile)
+            (_SQUARES + cubes + 2 * family.of_links, family.size, _PROFILE_SHARE**family.is_profile)
             for cubes in (0, 1)
             for family in families(n)
         ]
@@ -52,25 +53,25 @@ class Prior:
         kinds, sizes, factors = map(np.array, zip(*products, *own, strict=True))
         start, self._floors, self._damping, level = np.repeat(_KINDS[kinds].T, sizes, axis=1)
         start *= np.repeat(factors, sizes)
-        self._floors[:4] *= dilution
+        self._floors[:_SQUARES] *= dilution
         self.variances = np.tile(start, (groups, 1))
         self._level = level / np.repeat(sizes, sizes)
-        self._of_square_profiles = np.repeat((kinds == 4) * (sizes < n) / sizes, sizes)
+        self._of_square_profiles = np.repeat((kinds == _SQUARES) * (sizes < n) / sizes, sizes)
         self._alike = np.repeat(np.eye(len(sizes)), sizes, axis=0)
 
     @property
     def of_degrees(self) -> Array:
         """θ₂, θ₃ and θ₄."""
-        return self.variances[:, :3]
+        return self.variances[:, :_REMAINDER]
 
     @property
     def of_remainder(self) -> Array:
-        return self.variances[:, 3:4]
+        return self.variances[:, _REMAINDER:_SQUARES]
 
     @property
     def of_own_terms(self) -> Array:
         """Of the terms of φ."""
-        return self.variances[:, 4:]
+        return self.variances[:, _SQUARES:]
 
     def guard_amplitudes(self, slopes: Array, noise: Array) -> None:
         """Until curvature shows, expect it to match the slope. The floor keeps a linear or
@@ -81,7 +82,7 @@ class Prior:
 
     def quadratic_variance(self) -> Array:
         """Of the coefficient of a typical variable's square, in each group."""
-        along = self.variances[:, :1] * self.metric**2 + self.variances[:, 4 : 4 + self._n]
+        along = self.variances[:, :1] * self.metric**2 + self.of_own_terms[:, : self._n]
         return along.sum(axis=1) / self._n + self.variances @ self._of_square_profiles
 
     def update(self, growth: Array, by_kind: Array, by_variable: Array) -> None:

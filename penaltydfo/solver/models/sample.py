@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 
 
 class Neighbourhood(NamedTuple):
@@ -18,6 +18,11 @@ class Neighbourhood(NamedTuple):
     noise: Array  # of the outputs, at each point
     centre_noise: Array
     scale: Array | None = None
+
+
+def leave_the_centre(steps: Array) -> Mask:
+    """The steps whose lengths a fit can divide by."""
+    return np.abs(steps).max(axis=1, initial=0.0) > 1e-30
 
 
 class Extensible(Protocol):

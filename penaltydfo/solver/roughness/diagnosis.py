@@ -92,7 +92,7 @@ class Diagnosis:
     def _investigate(self, output: int, trial: Point, misfit: float) -> Discovery:
         search, centre, step = self._search, self._search.x, self._search.step_to(trial.x)
         self._misfits.clear_suspicion(output)
-        self.noise.notice(np.inf, after_poor_step=True)
+        self.noise.rule_out()
         if search.x is not centre:
             return Discovery.NEW_START
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]

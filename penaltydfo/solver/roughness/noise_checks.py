@@ -44,14 +44,16 @@ class NoiseChecks:
         search.trust_region.reopen_to(geometry.radius_above_noise(search))
         return True
 
-    def notice(self, gap: float, after_poor_step: bool = False) -> None:
-        """As cheaply as this gap allows: printed digits show for free, and one run shows more."""
-        if self.is_known():
-            return
-        self._raise_to(rounding.printed_steps(self._search) / 2)
-        sticks = not self._has_checked and self._check(after_poor_step)
-        is_unexplained = sticks and after_poor_step and not self.in_merit()
-        if is_unexplained or CLEAR * self.in_merit() > gap:
+    def notice(self, gap: float) -> None:
+        """As cheaply as this gap allows."""
+        if not self.is_known():
+            self._look(after_poor_step=False)
+            if CLEAR * self.in_merit() > gap:
+                self.measure()
+
+    def rule_out(self) -> None:
+        """Before a misfit is put down to anything else."""
+        if not self.is_known() and self._look(after_poor_step=True) and not self.in_merit():
             self.measure()
 
     def in_merit(self) -> float:
@@ -109,6 +111,11 @@ class NoiseChecks:
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
+    def _look(self, after_poor_step: bool) -> bool:
+        """Printed digits show for free, and one run shows more. True as for `_check`."""
+        self._raise_to(rounding.printed_steps(self._search) / 2)
+        return not self._has_checked and self._check(after_poor_step)
+
     def _check(self, after_poor_step: bool) -> bool:
         """True if a measurement must follow."""
         search, self._has_checked = self._search, True
@@ -158,7 +165,7 @@ class NoiseChecks:
         ((x, values),) = search.evaluate([search.region().clip(2 * inwards) / 2], "probe")
         if values is not None:
             search.open_bounds.open(touched)
-            search.take_noise(search.noise.unmeasured())
+            search.take_noise(search.noise.unmeasured(self._findings.outputs(Kind.NOISY)))
             scaling.resample(search, Point(x, values), _SHORT_STEP)
 
     def _raise_to(self, levels: Array) -> None:

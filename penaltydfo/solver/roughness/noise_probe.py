@@ -82,8 +82,9 @@ def _along(search: Search, step: Array) -> ProbedLine | None:
         jumps = np.where(explained, fit[-1], jumps)
 
     rough = size > NOT_JUST_ROUNDING * search.noise.rounding(search.values)
-    if not rough.any() or (flicker := _flicker(search, usable[2])) is None:
-        flicker = size
+    flicker = _flicker(search, usable[2], size) if rough.any() else size
+    if (rough & (flicker > 0) & (flicker < _VANISHES * size)).any():  # noise may repeat by chance
+        flicker = np.maximum(flicker, _flicker(search, usable[-1], flicker))
     sticks = rough & (flicker == 0)
     continuous = rough & ~sticks & (flicker < _VANISHES * size)
     jumps *= (continuous | sticks) & (np.abs(jumps) > _STAIRS * rounding.printed_steps(search))
@@ -99,11 +100,11 @@ def _small_stair(outputs: Array) -> Array:
     return 2 * np.sort(np.where(gaps > 0, gaps, np.inf), axis=0)[1]
 
 
-def _flicker(search: Search, point: Point) -> Array | None:
+def _flicker(search: Search, point: Point, if_it_fails: Array) -> Array:
     """How much the outputs change over a tiny step, away from any bound or kink at the centre."""
     step = search.step_to(point.x) + geometry.generic_direction(search, _TINY_STEP)
     ((_, values),) = search.evaluate([search.region().clip(step)], "noise")
-    return None if values is None else np.abs(values - point.values)
+    return if_it_fails if values is None else np.abs(values - point.values)
 
 
 def _deviation(basis: Array, changes: Array) -> tuple[Array, Array]:

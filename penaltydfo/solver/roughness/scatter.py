@@ -38,6 +38,8 @@ def learn(search: Search, wanted: float) -> None:
     """A kink may pass for scatter. So unless an output has shown noise or jumps, its scatter may
     be worth only a part of the wanted gap. A kinked output's pieces judge its scatter themselves.
     """
+    if search.averaging.runs > 1:  # the repeats measure the error, and single runs would inflate it
+        return
     slopes, found = search.models.slopes + TINY, unexplained(search.view())
     prices = np.where(search.multipliers, np.abs(search.multipliers), slopes[0] / slopes)
     # With many variables the runs are too few to tell curvature from scatter.

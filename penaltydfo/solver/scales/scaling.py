@@ -137,6 +137,12 @@ def resample(search: Search, centre: Point, radius: float) -> None:
         search.learn(*earlier)
 
 
+def radius_back_at(search: Search, point: Point) -> float:
+    """For a new start at an earlier point, well short of the way that has led from it."""
+    distance = float(np.abs(search.step_to(point.x)).max())
+    return min(max(distance / 3, 1e-6), search.constants.initial_radius)
+
+
 def follow(search: Search) -> None:
     """Widen the scale of a variable that has outgrown it. Narrow that of a very stiff one, and of
     a positive one that has shrunk: a thickness or a flow acts through its relative change.

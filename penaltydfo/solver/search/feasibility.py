@@ -12,7 +12,7 @@ from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.task import Point, Task
 from penaltydfo.support.arrays import Array, Mask
 
-_NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level measured too low
+NOISE_MARGIN = 4.0  # the point's own error, the models', and room for a level measured too low
 _REACHED = 10.0  # stated tolerances
 
 
@@ -43,16 +43,16 @@ class Feasibility:
             stated = np.full(len(size), task.feasibility_tolerance)
         else:
             stated = task.tolerance * np.where(size > 0, np.minimum(1.0, size), 1.0)
-        excused = _NOISE_MARGIN * noise.level(self.values)[1:]
+        excused = NOISE_MARGIN * noise.level(self.values)[1:]
         match leniency:
             case Leniency.CERTAIN:
                 return stated - noise.beyond_rounding(self.values)[1:]
             case Leniency.STATED:
                 return stated
             case Leniency.AS_PRINTED:
-                excused *= task.equality / _NOISE_MARGIN
+                excused *= task.equality / NOISE_MARGIN
             case Leniency.OWN_ERROR:
-                excused -= _NOISE_MARGIN * noise.resolution_error[1:] * ~task.equality
+                excused -= NOISE_MARGIN * noise.resolution_error[1:] * ~task.equality
             case Leniency.FAR_OUT:
                 excused = np.maximum(excused, task.tolerance * noise.sums[1:])
         return np.maximum(stated, excused)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.sample import Fitter, Neighbourhood, SampleSet
+from penaltydfo.solver.models.sample import Fitter, Neighbourhood, SampleSet, leave_the_centre
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.log_choice import LogChoice
 from penaltydfo.solver.search.noise import Noise
@@ -20,7 +20,7 @@ def neighbourhood(
     origin: Point, points: Array, values: Array, scale: Array, noise: Noise, averaging: Averaging
 ) -> Neighbourhood:
     steps = (points - origin.x) / scale
-    others = np.abs(steps).max(axis=1, initial=0.0) > 1e-30
+    others = leave_the_centre(steps)
     errors = noise.level(values[others]) * averaging.coarseness(points[others])
     return Neighbourhood(
         origin.values, steps[others], values[others] - origin.values, errors,

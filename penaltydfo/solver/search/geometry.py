@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from penaltydfo.solver.search.noise import CLEAR
+from penaltydfo.solver.search.retries import STAND_INS
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.support.arrays import TINY, Array
@@ -77,7 +78,7 @@ def _largest_uncertainty(search: Search) -> tuple[float, Array]:
 def improve(search: Search, distance: float) -> bool:
     """One model-improvement step: sample where the gradients are least known."""
     directions = least_known_directions(search)
-    for factor in (1.0, -0.7, 0.2):  # the later ones stand in for failed points
+    for factor in STAND_INS:
         length = factor * max(distance, noise_distance(search))
         steps = [within_bounds(search, length * d) for d in directions[: search.oracle.width]]
         if search.learn(*search.evaluate(steps, "geometry")):

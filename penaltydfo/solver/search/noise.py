@@ -72,11 +72,17 @@ class Noise:
     def averaged(self, centre: Point, levels: Array) -> "Noise":
         """What the user has declared holds for single runs."""
         declared = np.minimum(self.declared, levels)
-        return replace(self.as_measured(centre, levels), declared=declared, share=0.0)
+        return replace(
+            self.as_measured(centre, levels),
+            declared=declared,
+            share=0.0,
+            scatter=self.scatter * self.has_jumped,
+        )
 
-    def unmeasured(self) -> "Noise":
-        """When the search leaps to another place."""
-        return replace(self, measured=0 * self.measured, measured_at=None)
+    def unmeasured(self, noisy: list[int]) -> "Noise":
+        """When the search leaps to another place. Only the `noisy` outputs will be so there too."""
+        is_kept = np.isin(np.arange(len(self.measured)), noisy)
+        return replace(self, measured=self.measured * is_kept, measured_at=None)
 
     def with_jump(self, output: int, size: float) -> "Noise":
         """A jump between two meshes is the difference of two errors."""

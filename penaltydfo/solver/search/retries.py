@@ -8,6 +8,8 @@ from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
 
+STAND_INS = (1.0, -0.7, 0.3)  # multiples of a step: if it fails, the other way, and then shorter
+
 
 def first_usable(
     search: Search, attempts: Iterable[tuple[Array, Mask]], purpose: str,

@@ -15,7 +15,7 @@ from penaltydfo.solver.models.kinked.fitted_pieces import FittedPieces
 from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.solver.models.logarithms import Warp
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.sample import MakeFitter, SampleSet
+from penaltydfo.solver.models.sample import MakeFitter, SampleSet, leave_the_centre
 from penaltydfo.solver.models.squares import with_squares
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
@@ -107,9 +107,9 @@ class Search(Position):
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
         region = self.open_bounds.narrow(self.region(radius), self.x, self.scale)
-        if len(failed := self.failures.near(self.x, self.scale, 8 * radius)):
+        if len(failed := self.failures.near(self.x, self.scale, reach := 8 * radius)):
             good = self.step_to(self.sample.points)
-            region.cuts = fence(good[np.abs(good).max(axis=1) <= 8 * radius], failed)
+            region.cuts = fence(good[np.abs(good).max(axis=1) <= reach], failed)
         return region
 
     def is_walled_in(self) -> bool:
@@ -182,7 +182,7 @@ class Search(Position):
         self.open_bounds.note_move(self.x, sample.x)
         self.x, self.values = sample.x, sample.values
         # An output that started on a saddle or far out on a tail counts by its mean slope since.
-        self.first_slopes = np.maximum(self.first_slopes, 0.1 * self._mean_slopes(self.here))
+        self.first_slopes = np.maximum(self.first_slopes, self._slopes_since(self.here))
         self._add([sample, *around])
         self._refit()
 
@@ -289,12 +289,13 @@ class Search(Position):
             has_changed = np.abs(values - self.task.values) > _UNCHANGED * np.abs(values)
             if (late := has_changed & ~self.varies).any():
                 self.varies |= late  # one that was flat at the start counts from when it moves
-                slopes = 0.1 * self._mean_slopes(Point(x, values))
+                slopes = self._slopes_since(Point(x, values))
                 self.first_slopes = np.where(late, slopes, self.first_slopes)
 
-    def _mean_slopes(self, point: Point) -> Array:
+    def _slopes_since(self, point: Point) -> Array:
+        """A tenth of the mean ones from the start to this point."""
         scales = np.abs((point.x - self.task.x0) / self.first_scale).max(initial=1.0)
-        return np.abs(point.values - self.task.values) / min(scales, 10.0)
+        return 0.1 * (np.abs(point.values - self.task.values) / min(scales, 10.0))
 
     def _screen(self, sample: Sample) -> Sample:
         """A point across a known jump counts as failed."""
@@ -314,7 +315,7 @@ class Search(Position):
     def _with_residuals(self, models: Models, residuals: Residuals) -> Models:
         """Means of several runs have none."""
         sample = self.sample
-        is_apart = np.abs(self.step_to(sample.points)).max(axis=1) > 1e-30
+        is_apart = leave_the_centre(self.step_to(sample.points))
         others = list(map(Point, sample.points[is_apart], sample.values[is_apart]))
         others *= bool(models.curvature) and self.averaging.runs == 1
         residuals.refit(self.here, others, self.scale, self.noise.level(self.values)[0])

@@ -7,13 +7,14 @@ import numpy as np
 from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.posterior import Posterior
-from penaltydfo.solver.models.sample import Neighbourhood
+from penaltydfo.solver.models.sample import Neighbourhood, leave_the_centre
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
 _FITS = 4  # each improves the prior of the next
+_LOCAL = 0.1  # scaled: runs within this distance are never passed over for farther ones
 
 
 def room(n: int) -> int:
@@ -24,12 +25,14 @@ def telling_points(
     view: View, design: Point, distance: float, first: Sequence[Point] = ()
 ) -> tuple[Array, Array, Array]:
     """With their values and coarseness; the nearer to this distance from the design, the sooner."""
+    distance = min(distance, _LOCAL)
     chosen = {id(each.x) for each in first}
     points, values = map(np.array, zip(*view.points, strict=True))
-    distances = np.linalg.norm((points - design.x) / view.scale, axis=1)
+    distances = np.linalg.norm(steps := (points - design.x) / view.scale, axis=1)
     remoteness = np.maximum(distances, distance**2 / (distances + TINY))
     remoteness = np.where([id(p.x) in chosen for p in view.points], distances / 1e3, remoteness)
-    order = [i for i in np.argsort(remoteness) if distances[i] > 1e-30][: room(len(design.x))]
+    order = np.argsort(remoteness)
+    order = order[leave_the_centre(steps)[order]][: room(len(design.x))]
     return points[order], values[order], view.coarseness[order]
 
 

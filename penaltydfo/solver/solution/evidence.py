@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from penaltydfo.solver.search.feasibility import Leniency
+from penaltydfo.solver.search.feasibility import NOISE_MARGIN, Leniency
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.solution.relaxations import relaxations
 from penaltydfo.solver.task import Point
@@ -70,7 +70,7 @@ def _attainable_tolerance(view: View, failed: Certificate, has_limits: bool) -> 
     """A power of ten at which this certificate would hold with room to spare."""
     excess, values, feasibility = failed.excess, failed.derivatives.values, view.feasibility
     if has_limits:
-        worst = feasibility.excesses(values) + 4 * view.noise.beyond_rounding(values)[1:]
+        worst = feasibility.excesses(values) + NOISE_MARGIN * view.noise.beyond_rounding(values)[1:]
         excess = float(np.max(worst / feasibility.tolerance(Leniency.STATED), initial=excess))
     needed = 2 * max(excess, 1.0) * view.task.tolerance
     return float(f"1e{np.ceil(np.log10(needed)):.0f}") if np.isfinite(needed) else np.nan

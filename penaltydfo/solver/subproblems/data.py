@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 
 
 class HalfSpaces(NamedTuple):
@@ -40,6 +40,10 @@ class Region:
 
     def within(self, radius: float) -> "Region":
         return Region(np.maximum(self.lower, -radius), np.minimum(self.upper, radius), self.cuts)
+
+    def allows(self, step: Array) -> Mask:
+        """By variable."""
+        return (self.lower <= step) & (step <= self.upper)
 
     def clip(self, step: Array) -> Array:
         return np.minimum(np.maximum(step, self.lower), self.upper)

@@ -95,11 +95,11 @@ class Differences:
         lengths = np.minimum(np.maximum(enough, _USUAL_CENTRAL), balanced)
         lengths = np.clip(lengths, _SHORTEST_CENTRAL, _LONGEST_CENTRAL)
         lengths = self._inwards(lengths)
-        room_behind = region.clip(-1.5 * lengths) == -1.5 * lengths
+        room_behind = region.allows(-1.5 * lengths)
         checks = (0.7 + 0.7 * uneven(2 * n)).reshape(2, n) * lengths  # all within that room
         if n > _ADDING_UP:  # mixed signs keep the truncations from adding up
             turned = np.modf(uneven(2 * n) * np.arange(2 * n))[0].reshape(2, n) < 0.5
-            checks *= np.where(turned & (region.clip(-3 * lengths) == -3 * lengths), -1, 1)
+            checks *= np.where(turned & region.allows(-3 * lengths), -1, 1)
         first = np.vstack([np.diag(lengths), checks])
         mirrors = np.where(np.append(room_behind, [room_behind.all()] * 2), -1.0, 2.0)
         samples = self._evaluate(np.vstack([first, mirrors[:, None] * first]))
@@ -139,17 +139,14 @@ class Differences:
         """
         shares = 0.5 + uneven(2 * self._n).reshape(2, -1)
         behind = -shares * lengths
-        behind = np.where(self._region.clip(behind) == behind, behind, (1.4 + shares) * lengths)
+        behind = np.where(self._region.allows(behind), behind, (1.4 + shares) * lengths)
         turn = (np.arange(self._n) + np.arange(2)[:, None]) % 2 == 0
         return np.where(turn | (self._n == 1), behind, shares * lengths)
 
     def _evaluate(self, steps: Array) -> list[Sample] | None:
         """A distinct, usable point for each step; a failed one is moved along its line."""
         attempts = (
-            (
-                self._plain(k * steps),
-                (self._region.clip(k * steps) == k * steps).all(axis=1) | (k > 0),
-            )
+            (self._plain(k * steps), np.asarray(self._region.allows(k * steps).all(1)) | (k > 0))
             for k in _RETRIES
         )
         found = first_usable(self._search, attempts, "certificate", {self._search.x.tobytes()})

@@ -41,7 +41,7 @@ def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
     view = replace(view, noise=replace(view.noise, scatter=levels))
     weights, noise = np.abs(multipliers), view.noise.level(design.values)
     distance = _TELLING * (weights @ noise) / (weights @ view.models.slopes + TINY)
-    models, _ = wide_fit.fit_outputs(view, design, min(float(distance), 0.1))
+    models, _ = wide_fit.fit_outputs(view, design, float(distance))
     errors = _errors_of_gradients(models)
     holds, equality = (
         view.feasibility.may_hold(design.values) | (weights[1:] > 0),

@@ -78,3 +78,11 @@ def test_a_reading_with_a_pieces_slopes_but_not_its_value_shows_a_jump():
     assert known.owner(remeshed) == 0
     assert known.jump(remeshed, 0) == pytest.approx(0.03, rel=0.01)
     assert known.jump(reading(roof, x), 0) == 0
+
+
+def test_a_faint_kink_is_not_taken_for_a_jump():
+    def bent(x):
+        return roof(x) + 0.25 * max(x[1], 0)
+
+    known = fitted(roof, [[0.02 * np.eye(6)[0] + each for each in np.eye(6) * -0.01]], np.zeros(6))
+    assert known.jump(reading(bent, np.array([0.02, 0.03, 0, 0, 0, 0])), 0) == 0

@@ -39,3 +39,8 @@ def test_one_jump_is_not_noise():
 def test_an_infinite_slope_is_not_noise():
     found = noise_probe.measure(search_at(lambda x: np.sqrt(x[0]), [0], lower=0))
     assert (found.is_continuous[0], found.noise[0]) == (True, 0)
+
+
+def test_noise_that_all_but_repeats_by_chance_is_still_noise():
+    search = search_at(lambda x: x @ x + 1e-6 * scatter(x, 300), [1.3, 1.7])
+    assert noise_probe.measure(search).noise.all()

@@ -102,11 +102,14 @@ class FittedPieces:
     def jump(self, reading: Reading, owner: int) -> float:
         """By how much its piece misses the reading's value, if no bend can explain that."""
         seen, piece = self._observed(reading), self._by_readings[owner]
-        miss = abs(seen.found - piece.means(seen.probes))[0]
+        miss, *others = np.abs(seen.found - piece.means(seen.probes))
+        turns = others / np.linalg.norm(seen.probes.p[1:], axis=1)
+        turn = np.sqrt(len(self._centre) * np.mean(turns**2))
         apart = min(
             each.distance(reading.points[0], self._scale) for each in self.pieces.readings[owner]
         )
-        bent = np.linalg.norm(piece.gradient) * apart * (_LEAST_BEND + 2 * apart)
+        # A piece whose slopes differ a little parts from this one by that much on the way.
+        bent = (np.linalg.norm(piece.gradient) * (_LEAST_BEND + 2 * apart) + turn) * apart
         allowed = max(_BEYOND_DOUBT * piece.deviations(seen.probes)[0], bent) + 3 * self._noise
         return float(miss * abs(self._unit)) if miss > allowed else 0.0
 

@@ -16,7 +16,8 @@ class WeightedSum(Outer):
         self._most = weights
         self._least = -weights * two_sided
         self._two_sided, self._mirror = two_sided, -1.0 * two_sided
-        self._nearly_most, self._nearly_least = (1 - 1e-9) * weights, (1 - 1e-9) * self._least
+        self._nearly_most = (1 - 1e-9) * weights
+        self._nearly_least = self._nearly_most * self._mirror
 
     def value(self, terms: Array) -> Array:
         return np.maximum(terms, terms * self._mirror) @ self._most
@@ -55,9 +56,9 @@ class WeightedSum(Outer):
             wanted[kinked] += found.weights
             solution = found._replace(weights=np.minimum(np.maximum(wanted, least), most))
             objection = (wanted - solution.weights) / most
-            if np.abs(objection).max(initial=0.0) <= 1e-7:
+            if not (objects := np.abs(objection) > 1e-7).any():
                 break
-            rise, fall = objection > 1e-7, objection < -1e-7
+            rise, fall = objects & (objection > 0), objects & (objection < 0)
             above, below = (above | rise) & ~fall, (below | fall) & ~rise
         return solution
 
