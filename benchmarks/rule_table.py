@@ -46,9 +46,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "stray-readings": ("models.kinked.piece:_OUTLYING", np.inf),
     "caution": ("iteration.pieced_step:_cautious_within", lambda *_: 0.0),
     "room-for-margins": ("gap.good_enough:_WITH_MARGINS", 1.0),
-    "corner": ("roughness.transect:_CORNER", np.inf),
     "jump-on-a-line": ("roughness.noise_probe:_STAIRS", np.nan),
-    "pure-laws": ("models.logarithms:Blend.pure_laws", nothing),
     "absorption": (
         "verdict.certificate:absorb",
         lambda at, multipliers, *_: (np.abs(multipliers) @ at.errors, 0 * multipliers[1:]),
@@ -61,7 +59,6 @@ RULES: dict[str, tuple[str, Any]] = {
     "near-miss": ("verdict.examiner:_is_near_miss", never),
     "gap-by-slope": ("gap.good_enough:GoodEnough._by_slope", nothing),
     "unmeasurable": ("gap.resolution:is_measurable", lambda *_: True),
-    "doubtful-piece": ("gap.lagrangian:Lagrangian.onto_the_doubtful_piece", argument(1)),
     "beyond-the-edge": (
         "gap.survey:Survey._beyond_the_edge",
         lambda _, at: (np.zeros((len(at.mean), 2), bool), np.zeros(len(at.mean), bool)),

@@ -8,15 +8,12 @@ and a known one as it is.
 import numpy as np
 
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.models.logarithms import Blend
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
-
-_PUSH = 0.15  # of a probe's length
 
 
 class Lagrangian:
@@ -35,8 +32,6 @@ class Lagrangian:
             self._exact = known.around(design.x, view.scale)
             self._exact_weights = self._weights[known.outputs]
             self._weights[known.outputs] = 0.0
-        blend = view.models.curvature
-        self._laws = blend.pure_laws() if isinstance(blend, Blend) else None
         noise = float(np.abs(self._weights) @ view.noise.level(design.values))
         # Errors of this size in n directions add up to a tenth of the gap.
         self.noise = max(noise / 2, gap / (10 * (n + 2)))
@@ -46,7 +41,7 @@ class Lagrangian:
         points, values, coarseness = wide_fit.telling_points(
             view, design, telling, probes[-wide_fit.room(n) // 2 :]
         )
-        changes = self._smooth_change(values) - self._by_laws(self.step_to(points))
+        changes = self._smooth_change(values)
         noises = np.maximum(noise / 2 * coarseness, self.noise)
         self.spare_points = len(points) - n  # beyond those that the slope takes
         self._models, self._posterior = wide_fit.fit(Neighbourhood(
@@ -58,7 +53,7 @@ class Lagrangian:
         return (x - self.design.x) / self.view.scale
 
     def change(self, steps: Array) -> Array:
-        change = self._models.change(steps)[:, 0] + self._by_laws(steps)
+        change = self._models.change(steps)[:, 0]
         if exact := self._exact:
             change += (steps @ exact.gradients.T + exact.curved_part(steps)) @ self._exact_weights
         for weights, pieces in self._pieces:
@@ -75,20 +70,8 @@ class Lagrangian:
         """Of the pieces at the design, where only one of them was measured."""
         return sum(float(np.abs(w) @ each.doubts(self._origin)) for w, each in self._pieces)
 
-    def onto_the_doubtful_piece(self, step: Array) -> Array:
-        """A step along a kink, pushed to the side whose piece is least known there."""
-        most, push = float(self._posterior.deviations(step[None])[0]), 0 * step
-        for weights, pieces in self._pieces:
-            doubts = np.abs(weights) * pieces.deviations(self._origin, step[None])[:, 0]
-            if doubts.max() > most:
-                slopes = pieces.pieces.sign * pieces.derivatives(self._origin + step)[0]
-                leads, most = slopes[doubts.argmax()] - slopes[weights != 0], doubts.max()
-                push = np.linalg.lstsq(leads, np.linalg.norm(leads, axis=1), rcond=0.01)[0]
-        return step + _PUSH * push * np.linalg.norm(step) / (np.linalg.norm(push) + TINY)
-
     def hessian(self) -> Array:
         own = self._models.hessian(np.ones(1), 0 * self.design.x)
-        own = own + self._laws.hessian(self._weights, 0 * own[0]) if self._laws else own
         own = own + self._exact.hessian(self._exact_weights) if self._exact else own
         kinked = (np.tensordot(w, each.derivatives(self._origin)[1], 1) for w, each in self._pieces)
         return own + sum(kinked)
@@ -96,19 +79,12 @@ class Lagrangian:
     def surprise(self, point: Point) -> float:
         """By how much this point misses the model. Above its pieces, an output may have more."""
         view, step = self.view, self.step_to(point.x)[None]
-        modelled = self._models.change(step)[0, 0] + self._by_laws(step)[0]
-        miss = float(self._smooth_change(point.values) - modelled)
+        miss = float(self._smooth_change(point.values) - self._models.change(step)[0, 0])
         changes = point.values - view.values
         for output, pieces in view.fitted_pieces.items():
             misses = changes[output] - pieces.heights(self._origin + step)
             miss += min(float((view.multipliers[output] * misses).min()), 0.0)
         return miss
-
-    def _by_laws(self, steps: Array) -> Array:
-        """The curvature that the outputs would have as pure power laws."""
-        if not self._laws:
-            return np.zeros(len(steps))
-        return (self._laws.change(steps) - steps @ self._laws.gradients.T) @ self._weights
 
     def _smooth_change(self, values: Array) -> Array:
         level = self._merit.lagrangian

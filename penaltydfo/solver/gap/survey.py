@@ -74,8 +74,7 @@ class Survey:
 
     def weakest(self, count: int) -> list[Array]:
         """Where a run would narrow the bound most."""
-        steps = [self._probes[i] for i in self._order if self._probes[i].any()][:count]
-        return list(map(self._model.onto_the_doubtful_piece, steps))
+        return [self._probes[i] for i in self._order if self._probes[i].any()][:count]
 
     def mixture(self, seed: int, share: float) -> Array:
         """A step in all directions at once, which shows what none of them does alone."""

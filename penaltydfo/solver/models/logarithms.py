@@ -4,7 +4,7 @@
 as they are, in the usual scaled steps.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -119,12 +119,6 @@ class Blend:
 
     def diagonals(self) -> Array:
         return np.where(self.in_logs[:, None], self.laws.diagonals(), self.plain.diagonals())
-
-    def pure_laws(self) -> PowerLaws:
-        """Those with these exponents and no curvature of their own; constants in the plain rows."""
-        inner = self.laws.inner
-        exponents = inner.gradients * self.in_logs[:, None]
-        return PowerLaws(self.laws.warp, replace(inner, gradients=exponents, curvature=None))
 
     def without(self, rows: slice | Indices) -> "Blend":
         in_logs = self.in_logs.copy()

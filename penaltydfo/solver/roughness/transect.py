@@ -14,10 +14,8 @@ from penaltydfo.support.arrays import Array
 _NUDGE, _LONGEST_NUDGE = 1e-3, 0.1  # of the step, for the slopes at its ends
 _STRAIGHT = 0.05  # of the misfit: a line that bends less leaves the blame with the models
 _MATTERS = 0.2  # of the misfit: a smaller bend or jump does not explain it
-_WAVY = 0.1  # of the misfit or the bend: this far from a parabola
 _WIDER, _WIDE = 2.0, 1e-2  # times the step, and scaled: how far a second look goes either way
 _SHARP = 0.45  # of the distance from the tangents' corner to a smooth curve
-_CORNER = 0.7  # of the misfit: a bend that has several kinks in it, if it is no parabola
 _HALVINGS, _UNDIMINISHED = 3, 0.7  # of its size, that jumps keep in each; a slope keeps half
 
 
@@ -91,13 +89,7 @@ class Transect:
         )
         if is_bend and self._is_sharp(first, chord, last):
             return Profile(Kind.KINKED, bend)
-        if (jump := self._jump(min(first, last), max(first, last), misfit)).kind:
-            return jump
-        # A smooth output is a parabola over so short a step: its chord has the mean slope.
-        is_wavy = abs(chord - (first + last) / 2) > _WAVY * max(misfit, abs(bend) / 2)
-        if is_bend and is_wavy and abs(bend) > _CORNER * misfit and search.task.gap_tolerance:
-            return Profile(Kind.KINKED, bend)
-        return Profile(None)
+        return self._jump(min(first, last), max(first, last), misfit)
 
     def _is_sharp(self, first: float, chord: float, last: float) -> bool:
         """A kink lies where the two tangents meet. A smooth curve passes at a distance."""
