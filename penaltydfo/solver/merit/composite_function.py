@@ -62,9 +62,8 @@ class CompositeFunction:
         search = self.search
         noise = search.noise.level(search.values)
         noise[search.findings.outputs(Kind.ROUNDED, Kind.ROUNDED_INPUT, Kind.JUMPING)] = 0.0
-        margin += NOISE_MARGIN * float(np.abs(search.multipliers) @ noise) + self._leans(
-            values, other
-        )
+        by_noise = NOISE_MARGIN * float(np.abs(search.multipliers) @ noise)
+        margin += by_noise + self._leans(values, other)
         return self.standing(values).beats(self.standing(other), margin)
 
     def leaning(self) -> float:
