@@ -2,6 +2,7 @@
 
 import itertools
 from collections import deque
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -92,12 +93,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         for run in sorted(results, key=lambda run: self._key(run) in self._out):
             design = {name: run[name] for name in self._names if name in run}
             outputs = {name: run[name] for name in self.vocs.output_names if name in run}
-            has_failed = run.get("xopt_error") or not needed & outputs.keys()
+            has_failed = _is_flagged(run.get("xopt_error")) or not needed & outputs.keys()
             self._study.tell(design, None if has_failed else outputs)
             if self._verdict is not None and not has_failed and self._beats(self._verdict, outputs):
                 self._verdict = None
             if self._out.pop(self._key(run), None) is not None:
                 self._out = {key: passed + 1 for key, passed in self._out.items()}
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """For `AsynchronousXopt`, which asks for none while all its workers are busy."""
+        return self.suggest(n_candidates) if n_candidates else []
 
     def add_data(self, data: Any) -> None:
         """For Xopt, which hands over the runs that it starts with as a DataFrame."""
@@ -161,6 +166,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         )
         new = Standing.of(self._sign * objective, violation, allowed)
         return new.beats(Standing.of(self._sign * verdict.fun, verdict.maxcv, allowed))
+
+
+def _is_flagged(flag: Any) -> bool:
+    """A DataFrame has NaN or NA in the rows that lack the column."""
+    return isinstance(flag, Real | np.bool_) and bool(flag == flag and flag)
 
 
 def _variable(variable: Any) -> dict[str, Any]:

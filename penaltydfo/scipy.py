@@ -1,6 +1,5 @@
 """penaltydfo as a method of `scipy.optimize.minimize`."""
 
-import inspect
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -16,6 +15,7 @@ from penaltydfo.problem.settings import DEFAULT_TOLERANCE, MEANINGS, positive_co
 from penaltydfo.problem.variables.variables import read_variables
 from penaltydfo.result import STATUS, Result
 from penaltydfo.support.arrays import Array
+from penaltydfo.support.signatures import signature_of
 
 _TRANSLATED = {"tol", "feasibility_tol", "options", "callback"}
 _OUR_OWN = (*MEANINGS.keys() - _TRANSLATED, "x_scale", "noise", "progress", "names", "integrality")
@@ -141,7 +141,7 @@ class _Watcher:
         self._target = max(options.pop("f_target", -np.inf), options.pop("target", -np.inf))
         self.ending: dict[str, Any] = {}
         try:
-            parameters = dict(inspect.signature(callback).parameters) if callback else {}
+            parameters = dict(signature_of(callback).parameters) if callback else {}
         except ValueError:  # a built-in without a signature
             parameters = {}
         self._wants_result = set(parameters) == {"intermediate_result"}

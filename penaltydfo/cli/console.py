@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn, TextIO
 
 import typer
 
-from penaltydfo.errors import WorkersLost
+from penaltydfo.errors import OwnFault, WorkersLost
 from penaltydfo.report.files import json_file
 from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
@@ -42,7 +42,7 @@ def fail(message: str, code: int = BAD_INPUT) -> NoReturn:
 def plain_errors() -> Iterator[None]:
     try:
         yield
-    except (ValueError, TypeError, WorkersLost) as error:
+    except (ValueError, TypeError, WorkersLost, OwnFault) as error:
         fail(str(error), exit_code(error))
     except BrokenPipeError:
         raise

@@ -3,12 +3,13 @@
 import time
 from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from penaltydfo.driver import saved
 from penaltydfo.driver.assembly import assemble
-from penaltydfo.errors import is_our_memory
+from penaltydfo.errors import OwnFault, is_our_fault, is_our_memory
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
@@ -180,14 +181,24 @@ class Run:
                 self._journal.withdraw_shutdown_failures()
             return self._cut_short(Reason.STOPPED, "an interrupt")
         except Exception as error:
-            with suppress(Exception):  # nothing may hide the user's own error
-                reason, cause = Reason.FAILED, f"Ended by an error: {type(error).__name__}: {error}"
-                if is_our_memory(error):
-                    reason, cause = Reason.STOPPED, "a lack of memory for penaltydfo's own work"
-                partial = self._cut_short(reason, cause)
-                error.partial_result = partial  # type: ignore[attr-defined]
-                error.add_note("The best point so far is in this error's `partial_result`.")
+            if is_our_fault(error):
+                raise self._with_partial_result(OwnFault.behind(error)) from error
+            self._with_partial_result(error)
             raise
+
+    def _with_partial_result(self, error: Exception) -> Exception:
+        reason, cause = Reason.FAILED, f"Ended by an error: {type(error).__name__}: {error}"
+        if isinstance(error, OwnFault):
+            reason, cause = Reason.STOPPED, str(error)
+        elif is_our_memory(error):
+            reason, cause = Reason.STOPPED, "a lack of memory for penaltydfo's own work"
+        for found in (partial(self._job.cut_short, reason), lambda: None):
+            with suppress(Exception):  # nothing may hide the first error
+                result = self._finish(found(), reason, cause)
+                error.partial_result = result  # type: ignore[attr-defined]
+                error.add_note("The best point so far is in this error's `partial_result`.")
+                break
+        return error
 
     def _is_fresh(self, result: Result) -> bool:
         if self._audit is None:
@@ -216,9 +227,9 @@ class Run:
                 entries = [Entry(each.x, each.answer) for each in records]
                 first = saved.best_so_far(self._problem, entries, self._settings, reason.value)
                 assert first
-                first.message = (
-                    f"{cause} {first.message}" if reason is Reason.FAILED else first.message
-                )
+                if cause:
+                    opening = cause if reason is Reason.FAILED else wording.stopped_by(cause)
+                    first.message = f"{opening} {first.message}"
                 result, self._final = first, next(e.x for e in records if e.values is not None)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings

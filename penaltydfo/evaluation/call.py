@@ -12,7 +12,14 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from penaltydfo.errors import EvaluationFailed, OutOfMemory, OutputError, describe, place_of
+from penaltydfo.errors import (
+    EvaluationFailed,
+    OutOfMemory,
+    OutputError,
+    OwnFault,
+    describe,
+    place_of,
+)
 from penaltydfo.evaluation.program.folders import Visit, visit
 from penaltydfo.problem.answer import Answer, Failure
 from penaltydfo.problem.outputs import Outputs
@@ -48,7 +55,8 @@ class Call:
                 self.simulation(job.x), None, this.folders, tuple(this.programs), this.said
             )
         except (Exception, SystemExit) as error:
-            is_skipped = self.skip_errors and not isinstance(error, OutputError | OutOfMemory)
+            is_about_the_point = not isinstance(error, OutputError | OutOfMemory | OwnFault)
+            is_skipped = self.skip_errors and is_about_the_point
             if not (is_skipped or isinstance(error, EvaluationFailed)):
                 raise
             if isinstance(error, ProgramFailed):

@@ -33,7 +33,7 @@ _TWIN = 1e-10  # of a variable's size
 class Evaluator:
     def __init__(
         self, problem: Problem, workers: Workers, journal: Journal | None, budget: int,
-        keeper: Keeper, programs: Programs,
+        keeper: Keeper, programs: Programs | None = None,
     ) -> None:  # fmt: skip
         self.problem, self.budget, self.scoring = problem, budget, Scoring(problem)
         self.records: list[Record] = []
@@ -281,10 +281,11 @@ class Evaluator:
 
     def _pay(self, jobs: list[Request]) -> Iterator[tuple[int, Answer]]:
         started, programs = time.perf_counter(), self._programs
-        jobs = [job._replace(wants_programs=not programs.have_run) for job in jobs]
+        if programs and not programs.have_run:
+            jobs = [job._replace(wants_programs=True) for job in jobs]
         for place, answer in self._workers.run(jobs):
             self.seconds += time.perf_counter() - started
-            if programs.meet(answer) and self._journal:
+            if programs and programs.meet(answer) and self._journal:
                 self._journal.note(ingredients=programs.ingredients)
             yield place, answer
             started = time.perf_counter()

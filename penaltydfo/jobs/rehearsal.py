@@ -7,14 +7,12 @@ import numpy as np
 
 from penaltydfo.evaluation.call import Call
 from penaltydfo.evaluation.evaluator import Evaluator
-from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper
 from penaltydfo.evaluation.workers.executors import Workers
 from penaltydfo.jobs.catalogue import with_catalogues
 from penaltydfo.jobs.searches import Searches
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
-from penaltydfo.problem.simulation import no_function
 from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.runs import Reshaped, Runs
@@ -22,7 +20,6 @@ from penaltydfo.run.surrogate import Surrogate
 from penaltydfo.solver.task import BudgetSpent, Scouting
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
-from penaltydfo.support.notices import Notices
 
 _FACTOR = 2.0  # by which a positive variable may move; any other by its scale
 _DESIGNS = 12  # times n + 1: the most that one search may look at
@@ -46,13 +43,7 @@ class Rehearsal:
         self.surrogate = Surrogate(
             problem, records, padded(centre), moved, padded(self._scale), padded(self._is_positive)
         )
-        bare = replace(
-            problem, simulation=replace(problem.simulation, function=no_function, args=())
-        )
-        evaluator = Evaluator(
-            problem, Workers(Call(self.surrogate, False)), None, 10**9, Keeper(),
-            Programs(bare, Notices(lambda text: None)),
-        )  # fmt: skip
+        evaluator = Evaluator(problem, Workers(Call(self.surrogate, False)), None, 10**9, Keeper())
         gap = real.settings.gap_tol
         sharper = (
             f"{_SHARPER * float(gap[:-1])}%" if isinstance(gap, str) else gap and _SHARPER * gap

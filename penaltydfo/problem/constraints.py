@@ -1,6 +1,5 @@
 """Constraints in our form and in SciPy's, as limits on named outputs."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from penaltydfo.errors import EvaluationFailed
 from penaltydfo.problem.simulation import GROUPS, Source
 from penaltydfo.problem.variables.variables import read_limits, real_array, spread
 from penaltydfo.support.arrays import EPSILON, Array
+from penaltydfo.support.signatures import signature_of
 
 _GROUP_LIMITS = {"eq": (0.0, 0.0), "le": (-np.inf, 0.0), "ge": (0.0, np.inf)}
 
@@ -109,7 +109,7 @@ def as_list(constraints: Any) -> list[Any]:
 
 def _takes(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:
     try:
-        inspect.signature(function).bind(None, *args)
+        signature_of(function).bind(None, *args)
     except TypeError:
         return False
     except ValueError:  # a built-in without a signature

@@ -61,7 +61,7 @@ def _descend(
         is_stuck = criterion.looks_met(step.decrease) or search.radius < _CRAMPED
         if search.feasibility.holds() or (is_stuck and _leaves_pocket(penalty)):
             return Ending(Reason.FEASIBLE)
-        return cutoff.if_beaten() or Review.TAKE_THE_STEP
+        return cutoff.if_beaten(step) or Review.TAKE_THE_STEP
 
     goal.review = review
     for leads_left in reversed(range(_LEADS + 1)):

@@ -61,7 +61,7 @@ class Stopping:
         return ending
 
     def _before_step(self, step: Step) -> Ending | Review:
-        if beaten := self._cutoff.if_beaten():
+        if beaten := self._cutoff.if_beaten(step):
             return beaten
         if self._runaway.is_crawling():
             return self._if_unbounded() or Review.STEP_AGAIN

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import IO, Any, TextIO, cast
 
 _READER_IS_GONE = (errno.EPIPE, errno.EIO, errno.EBADF, errno.ECONNRESET)
+_READER_IS_GONE_ON_WINDOWS = (*_READER_IS_GONE, errno.EINVAL)
 
 
 class _Forgiving:
@@ -33,7 +34,8 @@ class _Forgiving:
         try:
             return action(self._stream)
         except OSError as error:
-            if error.errno in _READER_IS_GONE:
+            is_windows = sys.platform == "win32"
+            if error.errno in (_READER_IS_GONE_ON_WINDOWS if is_windows else _READER_IS_GONE):
                 # Compiled code, child processes and Python's last flush would all fail likewise.
                 with suppress(OSError):
                     _discard(self._stream.fileno())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.errors import OutOfMemory
+from penaltydfo.errors import OutOfMemory, OwnFault
 from penaltydfo.evaluation.program import printout
 from penaltydfo.evaluation.program.commands import STDERR, STDOUT
 from penaltydfo.evaluation.program.tables import Printout, read_tables
@@ -72,6 +72,8 @@ class OutputReader:
         except MemoryError:
             raise OutOfMemory(f"there is too little memory to read {name}") from None
         except Exception as error:
+            if not (self._parser or isinstance(error, OSError | ValueError | RecursionError)):
+                raise OwnFault.behind(error) from error
             return Failure(f"left no usable output in {name} ({type(error).__name__}: {error})")
         # Of named outputs, only those that are wanted have to be numbers.
         is_usable = is_by_name or isinstance(output, Printed) or _is_finite(output)

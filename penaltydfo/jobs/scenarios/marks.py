@@ -47,7 +47,8 @@ class Marks(dict[Scenario, Array]):
         missed, top = np.zeros(len(self.allowed), bool), self.top
         for key in set(self.yardstick.keys):
             own = self.yardstick.keys == key
-            seen = np.max([self[each][own] for each in watched[key] if each in self], axis=0)
+            were_run = [self[each][own] for each in watched[key] if each in self]
+            seen = np.max([np.full(own.sum(), -np.inf), *were_run], axis=0)
             bar = seen.max() if self.yardstick.is_aim[own][0] else np.maximum(seen, 0.0)
             missed[own] = top[own] > bar + self.allowed[own]
         return missed

@@ -62,7 +62,7 @@ def _verdict(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obs
         case "unbounded":
             return f"The objective seems to have no lower bound: it fell to {result.fun:.3g}."
         case "stopped":
-            return f"Stopped by {cause} before a verdict."
+            return stopped_by(str(cause))
         case "evaluation_failed" if cause:
             return str(cause)
         case "evaluation_failed":
@@ -106,6 +106,10 @@ def clipped_limit(name: str) -> str:
     )
 
 
+def stopped_by(cause: str) -> str:
+    return f"Stopped by {cause} before a verdict."
+
+
 def no_start(failure: str) -> str:
     return f"No design was found at which every run works. It fails in {failure}."
 
@@ -120,7 +124,7 @@ def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obsta
     meets = "It meets every limit. " * bool(result.constraints and not broken_limits(result))
     if math.isnan(result.gap):
         opening = "Nothing more is being gained, and how much is left could not be measured."
-    elif cause is Cause.SCATTER:
+    elif cause is Cause.SCATTER and result.settings["gap_tol"]:
         opening = f"{_promise(result)} The outputs are too uneven for {_gap_tol(result)}."
     elif cause is Cause.TOLERANCE:
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from penaltydfo.solver.iteration.goal import Goal
-from penaltydfo.solver.iteration.step import StepProblem
+from penaltydfo.solver.iteration.step import Step, StepProblem
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
@@ -23,17 +23,17 @@ class Cutoff:
         self._goal, self._merit, self._search = goal, goal.merit, goal.merit.search
         self._before: tuple[Models, Array, Array] | None = None  # with their centre and scale
         self._runs = len(self._search.history)
+        self._misses = np.zeros(len(self._search.values))
         # Those of the first sample are linear, which for a convex function errs on the safe side.
-        is_linear = len(self._search.sample) <= len(self._search.x) + 1
-        self._misses = np.full(len(self._search.values), 0.0 if is_linear else np.inf)
+        self._need_a_test = len(self._search.sample) > len(self._search.x) + 1
 
-    def if_beaten(self) -> Ending | None:
+    def if_beaten(self, next_step: Step) -> Ending | None:
         merit, search = self._merit, self._search
         if (cutoff := search.task.cutoff) is None:
             return None
         self._note_misses()
-        if not np.isfinite(self._misses).all():
-            return None
+        if self._need_a_test and not self._goal.criterion.looks_met(next_step.decrease):
+            return None  # that step will be one; in a corner of the limits there is none to take
         if isinstance(merit, Violation):
             return self._if_stuck(merit)
         step = self._goal.stepper.leap(_REACH)
@@ -65,5 +65,5 @@ class Cutoff:
         if self._before and len(search.history) > self._runs:
             (models, centre, scale), (x, values) = self._before, search.history[-1]
             foreseen = models.values + models.change(((x - centre) / scale)[None])[0]
-            self._misses = np.abs(values - foreseen)
+            self._misses, self._need_a_test = np.abs(values - foreseen), False
         self._before, self._runs = (search.models, search.x, search.scale), len(search.history)
