@@ -5,13 +5,14 @@ from pathlib import Path
 
 from penaltydfo.driver.saved import best_so_far
 from penaltydfo.driver.solve import open_workers
-from penaltydfo.evaluation.call import Call, Request
+from penaltydfo.evaluation.call import Call, Request, doubts_in
 from penaltydfo.evaluation.program import binding, folders
 from penaltydfo.evaluation.scoring import Scoring
 from penaltydfo.journal.file import JournalFile
 from penaltydfo.journal.journal import Journal, key_of
 from penaltydfo.journal.lines import Entry
 from penaltydfo.problem.answer import Answer
+from penaltydfo.problem.outputs import Printed
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.content.checkup import Checkup
@@ -56,12 +57,14 @@ def check(problem: Problem, path: Path, settings: Settings, notices: Notices) ->
     x, answer = next((each for each in entries if each.failure), entries[0])[:2]
     shown = Path(answer.folder or (answer.failure.folder if answer.failure else ""))
     is_there = bool(program and shown.name)
+    printed = program.read_again(shown) if program and is_there else Printed()
+    programs.warn_once(doubts_in([printed], problem.simulation))
     return Checkup(
         runs.at(x), x, answer, len(new),
         result=None if answer.failure else best_so_far(problem, entries, settings),
         failed=[runs.at(each.x).case for each in entries if each.failure],
         inputs=program.filled_inputs(shown) if program and is_there else {},
-        lines=program.lines_read(shown) if program and is_there else {},
+        lines=printed.lines,
         bare=binding.bare_whole_numbers(runs),
     )  # fmt: skip
 

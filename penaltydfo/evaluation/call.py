@@ -22,7 +22,7 @@ from penaltydfo.errors import (
 )
 from penaltydfo.evaluation.program.folders import Visit, visit
 from penaltydfo.problem.answer import Answer, Failure
-from penaltydfo.problem.outputs import Outputs
+from penaltydfo.problem.outputs import Outputs, Printed
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.offspring import new_tag, solve_tag
 
@@ -51,9 +51,9 @@ class Call:
         this = Visit(self.tag, job.number, self.host, self.journal, job.wants_programs)
         outer_solve, outer_visit = solve_tag.set(self.tag), visit.set(this)
         try:
-            return Answer(
-                self.simulation(job.x), None, this.folders, tuple(this.programs), this.said
-            )
+            outputs = self.simulation(job.x)
+            doubts = doubts_in(this.printouts, self.simulation)
+            return Answer(outputs, None, this.folders, tuple(this.programs), this.said, doubts)
         except (Exception, SystemExit) as error:
             is_about_the_point = not isinstance(error, OutputError | OutOfMemory | OwnFault)
             is_skipped = self.skip_errors and is_about_the_point
@@ -85,6 +85,11 @@ class Call:
                 f"the function cannot be sent to a worker process ({error}). Create such objects "
                 "inside the function, or pass a ThreadPoolExecutor as workers"
             ) from error
+
+
+def doubts_in(printouts: list[Printed], simulation: Any) -> dict[str, str]:
+    used, units = getattr(simulation, "used", ()), getattr(simulation, "units", {})
+    return {name: text for each in printouts for name, text in each.warnings(used, units).items()}
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,6 @@ class Witnessed(NamedTuple):
     unused: list[str]  # the variables that its templates lack
     timeout: float
     ingredients: dict[str, str]  # a digest of each thing that decides its answers
-    doubts: list[str]  # about how its output was read
 
 
 class Answer(NamedTuple):
@@ -66,6 +65,7 @@ class Answer(NamedTuple):
     folders: Mapping[str, bool] = {}  # in which programs ran, and whether each is kept anyway
     programs: tuple[Witnessed, ...] = ()  # if they were asked for
     said: str = ""  # an error that a program printed, although it ended well
+    doubts: dict[str, str] = {}  # about how an output was read
 
     @property
     def folder(self) -> str:

@@ -6,7 +6,7 @@ Workers import this.
 import math
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,12 @@ class Printed(dict[str, Any]):
     def __init__(self) -> None:
         self.suffixes: dict[str, tuple[str, Any]] = {}  # a unit or a factor, and the bare value
         self.lines: dict[str, str] = {}  # from which each was read
+        self.doubts: dict[str, str] = {}  # where the text allows another reading too
+        self.letters: dict[str, str] = {}  # likewise, unless the letter is the output's unit
+        self.wanted: set[str] = set()  # the names that were looked up, or given a rule
 
     def __getitem__(self, name: str) -> Any:
+        self.wanted.add(name)
         if name not in self:
             raise EvaluationFailed(missing(name, self))
         if isinstance(value := super().__getitem__(name), str):
@@ -55,8 +59,7 @@ class Printed(dict[str, Any]):
         """A stated unit settles what the 2.5m of a printout is, and refuses another unit."""
         found = dict(self.items())
         for name, (suffix, value) in self.suffixes.items():
-            entries = (unit for key, unit in units.items() if array_of(key) == name)
-            if not (unit := units.get(name) or next(entries, "")):
+            if not (unit := _unit_of(name, units)):
                 continue
             if is_same_unit(suffix, unit):
                 found[name] = value
@@ -64,6 +67,24 @@ class Printed(dict[str, Any]):
                 why = f"it is printed in {suffix}, but its unit is {unit}, and none is converted"
                 found[name] = Unreadable.because(f"{np.ravel(value)[0]:g} {suffix}", why)
         return found
+
+    def warnings(self, used: Iterable[str], units: Mapping[str, str]) -> dict[str, str]:
+        """One for each output in doubt, if it matters."""
+        wanted = self.wanted | {name for each in used for name in (each, array_of(each))}
+        letters = {
+            name: doubt
+            for name, doubt in self.letters.items()
+            if not is_same_unit(self.suffixes[name][0], _unit_of(name, units))
+        }
+        return {name: doubt for name, doubt in (letters | self.doubts).items() if name in wanted}
+
+    def forget(self, name: str) -> None:
+        for table in (self, self.suffixes, self.doubts, self.letters):
+            table.pop(name, None)
+
+
+def _unit_of(name: str, units: Mapping[str, str]) -> str:
+    return units.get(name) or next((u for key, u in units.items() if array_of(key) == name), "")
 
 
 def is_housekeeping(name: str) -> bool:

@@ -48,10 +48,60 @@ def test_arrays_as_numpy_prints_them(show, shape):
         ("s = 1.5 2.5mm", [1.5, 2.5]), ("s = 3 k = 4", 3), ("s = 2 n = 4", 2),
         ("s = 7 ... done", 7),
         ("s = 2.5m/s", 2.5), ("s = (1.5, 2.5) kg", [1.5, 2.5]), ("s = 4 elements", 4),
+        ("s = 9.0\ns [kg] = 2.5", 2.5), ("s [lb] = 5.5\ns [kg] = 2.5", 2.5),
+        ("s (wing) = 1\ns = 3", 3), ("s (step 1) = 1\ns (step 2) = 3", 3),
+        ("left mount |  s = 410.0  ky = 95.0", 410), ("s = 1\nleft | s = 2", 1),
+        ("s: v(out)=0.632 at 0.001", 0.632),
     ],
 )  # fmt: skip
 def test_what_is_certain_is_read(text, value):
-    assert read(text)["s"] == value
+    found = read(text)
+    assert (found["s"], found.warnings([], {})) == (value, {})
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "words"),
+    [
+        ("s (initial) = 9.0\ns (final) = 2.5", 2.5, r"s \(initial\) and s \(final\).*To settle"),
+        ("s = 9.0\ns (converged) = 2.5", 9, r"s \(converged\) and s\. .*To settle"),
+        ("s = 2.5g", 2.5, "'g' after"), ("s = 1.5t", 1.5, "'t' after"), ("s = 12.3x", 12.3, "'x'"),
+    ],
+)  # fmt: skip
+def test_what_the_text_allows_is_read_with_one_warning(text, value, words):
+    unused = "u (a) = 1\nu (b) = 2\nw = 3g\nm = 1\n"
+    study = Study({"t": {"start": 1}}, minimize="m", limits={"s": {"max": 200}}, max_evals=3)
+    with pytest.warns(UserWarning, match=words) as warned:
+        result = study.solve(printing(unused + text))
+    assert result.outputs["s"] == value
+    assert [str(each.message) for each in warned] == result.warnings[:1]
+
+
+def test_a_stated_unit_settles_a_letter():
+    assert first_run(printing("m = 1\ns = 2.5g"), "g").warnings == []
+
+
+def test_a_doubt_that_only_a_later_run_shows_is_warned_of_too():
+    code = "import sys; t = float(sys.argv[1]); print(f'm = {t}' + '\\nm (retry) = 0' * (t != 1))"
+    program = ExternalProgram([sys.executable, "-S", "-c", code, "{{t}}"])
+    study = Study({"t": {"start": 1}}, minimize="mass", max_evals=3)
+    with pytest.warns(UserWarning, match="retry"):
+        study.solve(lambda design: {"mass": program(design)["m"]})
+
+
+def test_check_shows_a_doubt_each_time_and_lets_it_pass(cli, write):
+    text = "T\\n1 1.5\\n2 2.5\\nreactions\\n7 9"
+    study = f"""
+        minimize = "peak"
+        variables.t = {{start = 1}}
+        formulas.peak = "max(s)"
+        simulation.command = ['{sys.executable}', "-S", "-c", 'print("{text}")']
+        simulation.tables.s = {{after = "T", column = 2}}
+    """
+    write(study, "study.toml")
+    for _ in range(2):
+        done = cli("check", "study.toml")
+        assert (done.returncode, done.stderr.count("Warning: In the table s")) == (0, 1)
+        assert "peak = 2.5" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -63,7 +113,9 @@ def test_what_is_certain_is_read(text, value):
         ("s = 1.5 2.5m", "factor"), ("s = 1.000 e 6", "exponent"), ("s = 1.0E 06", "exponent"),
         ("s = 1.5 x 10^3", "exponent"), ("s = 1.5*10**3", "not a number"),
         ("s = 1.5 2.5\n10 0.5 0.2", "next line"), ("s = 100.00\n  400.00", "next line"),
-        ("s = 1.5 2.5\n  3.5 ******", "overflowed"),
+        ("s = 1.5 2.5\n  3.5 ******", "overflowed"), ("s = 4g7", "factor"),
+        ("s: mag(v(out))=0.707107 AT 1591.55", "its condition"),
+        ("left | s = 1\nright | s = 2", "any of left | s and right | s"),
     ],
 )  # fmt: skip
 def test_what_is_in_doubt_names_its_cause(text, cause):

@@ -1,8 +1,9 @@
-"""Every row of a printed table is read, or is the reason for a refusal."""
+"""Every row of a printed table is read, or is the reason for a warning or a refusal."""
 
 import random
 import time
 
+import made_up_tables
 import numpy as np
 import pytest
 
@@ -37,34 +38,80 @@ def read(text, after="stress", column=2, **keys):
         ("1 150\n2 160\n\ndisplacements\n1 0.1\n2 0.2\n\n3 0.3\n", [150, 160]),
         ("1 150\n2 160\nTOTAL 310\n", [150, 160]),
         ("1 150\n2 160\nmass = 3\n12 warnings\ntime 0.5\n", [150, 160]),
+        ("1 10.5\n2 20.5\n\nReactions\nnode fy\n101 500\n102 700", [10.5, 20.5]),
+        ("1 10.5\n2 20.5\n\n1 500\n2 700", [10.5, 20.5]),
+        ("  1 10.5 1.1\n  2 20.5 3.3\nRMS 16.0 2.2", [10.5, 20.5]),
+        ("1 10.5 1.1\n2 20.5 3.3\nAllow 250 250", [10.5, 20.5]),
+        ("load,5000\n1,10.5\n2,20.5\nmass,460", [10.5, 20.5]),
+        ("1 10.5\nmean 10.5\n2 20.5\n3 warnings", [10.5, 20.5]),
+        ("10\t0.31\t-20\n! zref\t75.0\t0.0\n20\t0.22\t-41\n! zref\t75.0\t0.0", [0.31, 0.22]),
+        ("  10 1.0 1.0\n  15 2.0 1.0\nLake 3.0 1.0\n   1 4.0 1.0\n", [1, 2, 3, 4]),
         ("step 2\n1 150\n2 160\n\n310\n", [150, 160]),
     ],
 )
 def test_what_is_certain_is_read(rows, values):
-    assert np.array_equal(read("stress\n" + rows)[0], values)
+    found = read("stress\n" + rows)
+    assert np.array_equal(found.value, values) and not found.doubt
+
+
+@pytest.mark.parametrize(
+    ("rows", "values", "doubt", "keys", "settled"),
+    [
+        ("1 150\n2 160\nreactions\n7 950\n", [150, 160], "is left out", {"until": "reac"}, None),
+        ("1 150\n2 160\nreactions\n7 950\nend", [150, 160], "until", {"until": "end"},
+         [150, 160, 950]),
+        ("1 150\n2 160\n\n7 950\n", [150, 160, 950], "is read as a row", {"until": ""},
+         [150, 160]),
+        ("0.1 1\n0.2 2\n\n0.1 3\n", [1, 2], "starts again", {"until": "end"}, [1, 2, 3]),
+        ("10 1 1\n15 2 2\n35 3 3\nIn 4 4\n", [1, 2, 3], "a label", {"until": "end"},
+         [1, 2, 3, 4]),
+        ("\ndisplacements\n1 0.1\n", 0.1, "another table's title", {"until": "end"}, None),
+        ("t v(1)\n1 2\n\nstress\nt v(2)\n1 3\n", [2, 3], "pick one with block", {"block": 1}, 2),
+    ],
+)  # fmt: skip
+def test_what_the_text_allows_is_read_with_a_doubt_that_can_be_settled(
+    rows, values, doubt, keys, settled
+):
+    found, again = read("stress\n" + rows), read("stress\n" + rows, **keys)
+    assert np.array_equal(found.value, values) and doubt in found.doubt
+    assert np.array_equal(again.value, settled or values) and not again.doubt
+
+
+def test_two_tabs_may_be_one_gap():
+    found = read("stress\n1\t\t5\n2\t\t7\n")
+    assert found.value.tolist() == [5, 7] and "two tabs" in found.doubt
+
+
+@pytest.mark.parametrize("rows", ["10.5\nMax stress\n200.0", "fx fy\n10.5 2\nmx my\n7 8"])
+def test_other_headings_end_a_table_without_a_counter(rows):
+    assert read("T\n" + rows, "T", 1)[::2] == (10.5, "")
+
+
+def test_titles_in_boxes_of_stars():
+    text = "*****\nT\n*****\n\npump head\n1 12.5\n\n*****\nTanks\n*****"
+    assert read(text, "T")[::2] == read(text, "T", until="Tanks")[::2] == (12.5, "")
 
 
 @pytest.mark.parametrize(
     ("rows", "why"),
     [
-        ("1 150\n2 160\n\nsaving a restart file\n\n3 950\n", "line 7 looks like a row"),
+        ("1 150\n2 160\n\nsaving a restart file\n\n3 950\n", "line 7 looks like one of its rows"),
         ("1 150\n2 -nan(ind)\n3 950\n", "'-nan(ind'"),
         ("1 150\n2 950.0*\n", "'950.0*'"),
         ("1 150\n2 failed\n", "'failed'"),
         ("1 4.7k\n2 950\n", "line 2 may be a heading"),
         ("(none)\n\ndisplacements\n1 0.1\n", "no row of numbers"),
-        ("\ndisplacements\n1 0.1\n", "no row of numbers"),
         ("elem sxx\n\nnodal forces in newtons\nnode f\n1 0.1\n", "no row of numbers"),
         ("\nelapsed 0.5\n", "no row of numbers"),
-        ("1\t\t5\n2\t\t7\n", "is empty"),
+        ("0. 0.\n1.0m 632.1m\n2.0m 864.7m\n", "'632.1m'"),
+        ("1.0m 632.1m\n2 5\n", "line 2 may be a heading"),
+        ("1 2.5\n2 *****\n\n*****\nTanks\n*****\n", "'*****'"),
         ("1,,5\n2,3,7\n", "not a number"),
         ("1 2.5012345.67 3\n", "not a number"),
         ("1 150\n2-950\n", "has 1 cells"),
-        ("7 31.5\nLake 12.5\n", "line 3 may be a row"),
         ("wing 3.2\ntail 1.1\nnose gear 0.5\n", "line 4 may be a row"),
         ("wing 3.2\ntail 1.1\ntotal 4.3\n", "line 4 may be a row"),
         ("J1 2,5\n", "decimal marks"),
-        ("t v(1)\n1 2\n\nstress\nt v(2)\n1 3\n", "Pick one with block"),
     ],
 )
 def test_what_is_in_doubt_is_refused(rows, why):
@@ -73,14 +120,12 @@ def test_what_is_in_doubt_is_refused(rows, why):
 
 def test_a_title_that_is_worded_alike_begins_another_table():
     text = " stress (sxx) for set TIP at 1\n\n 25 4.0\n\n forces (fx) for set FIX at 1\n\n 26 9.0"
-    value, where = read(text)
+    value, where, _ = read(text)
     assert (value, "from line 7 on are taken for another table's" in where) == (4, True)
 
 
 def test_until_says_where_it_ends():
-    text = "stress\n1 150\n2 160\nreactions\n7 950\n"
-    assert "until" in read(text)[0].why
-    values, where = read(text, until="reactions")
+    values, where, _ = read("stress\n1 150\n2 160\nreactions\n7 950\n", until="reactions")
     assert (values.tolist(), "2 rows, in lines 2-3" in where) == ([150, 160], True)
 
 
@@ -145,10 +190,21 @@ def test_made_up_printouts_are_read_exactly_or_refused():
     refused = 0
     for seed in range(3000):
         text, column, values, may_be_refused = printout(seed)
-        found = read(text, column=column)[0]
+        found, _, doubt = read(text, column=column)
         refused += isinstance(found, str)
         if isinstance(found, str):
             assert may_be_refused, (found.why, text)
         else:
-            assert np.ravel(found).tolist() == values, text
+            assert np.ravel(found).tolist() == values or (doubt and may_be_refused), text
     assert 300 < refused < 1200
+
+
+def test_a_table_among_others_is_never_misread_in_silence():
+    unsettled = {"message", "untitled", "again", "other title", "other title, same headings"}
+    for seed in range(2000):
+        text, column, values, (keys, *kinds) = made_up_tables.with_neighbours(seed)
+        found, _, doubt = read(text, made_up_tables.TITLE, column)
+        is_right = not isinstance(found, str) and np.ravel(found).tolist() == values
+        assert is_right or doubt or isinstance(found, str), text
+        if keys == "counter" and not unsettled.intersection(kinds):
+            assert is_right, text

@@ -21,7 +21,7 @@ class Programs:
 
     def __init__(self, problem: Problem, notices: Notices) -> None:
         self._problem = problem = problem.of_runs
-        self._notices = notices
+        self._notices, self._in_doubt = notices, set[str]()
         self._known = _merged([each.ingredients() for each in programs_in(problem)])
         self._known |= _formulas_taken(problem)
         self.ingredients, self.timeout, self.have_run = self._known, 0.0, False
@@ -36,6 +36,7 @@ class Programs:
 
     def meet(self, answer: Answer) -> bool:
         """True if the first run that works shows ingredients which were not known."""
+        self.warn_once(answer.doubts)
         if self.have_run or answer.failure:
             return False
         self.have_run, programs = True, answer.programs
@@ -44,6 +45,12 @@ class Programs:
         for doubt in _doubts(self._problem, programs):
             self._notices.warn(doubt)
         return self.ingredients != self._known
+
+    def warn_once(self, doubts: Mapping[str, str]) -> None:
+        """For each output, whichever run first shows its doubt."""
+        for name in sorted(doubts.keys() - self._in_doubt):
+            self._in_doubt.add(name)
+            self._notices.warn(doubts[name])
 
 
 def programs_in(problem: Problem) -> list[ExternalProgram]:
@@ -143,7 +150,6 @@ def _doubts(problem: Problem, programs: tuple[Witnessed, ...]) -> Iterator[str]:
     """Ways in which the programs may not be getting the variables that the user means."""
     names = problem.variables.names
     for program in programs:
-        yield from program.doubts
         pairs = zip(program.names, names, strict=False) if len(program.names) == len(names) else ()
         if moved := [own for own, name in pairs if own != name and own in names]:
             yield (

@@ -20,7 +20,7 @@ from penaltydfo.evaluation.program.deck import Placeholder, Places, places_of
 from penaltydfo.evaluation.program.inputs import Inputs, PathLike
 from penaltydfo.evaluation.program.reader import OutputReader
 from penaltydfo.problem.answer import Failure, Witnessed
-from penaltydfo.problem.outputs import entries_or_text
+from penaltydfo.problem.outputs import Printed, entries_or_text
 from penaltydfo.problem.simulation import GivenDesign
 from penaltydfo.support.text import array_of, listing, near_match
 
@@ -96,13 +96,13 @@ class ExternalProgram:
         visit, folder = folders.visit.get(folders.Visit()), folders.make(self._folder, self._keep)
         self._inputs.write(folder, values, {"x": flat, "variables": named | known}, places)
         stale = {name: self._inputs.clear_output(folder, name) for name in self._reader.files}
-        session, doubts = Session(folder, self._inputs.input, self._timeout), list[str]()
+        session = Session(folder, self._inputs.input, self._timeout)
         for command in self._commands:
             failure = session.run(command.filled(values, places, folder))
             marked = None if failure else self._reader.marked_failure(folder)
             if failure := failure or marked:
                 break
-        output = failure or self._reader.read(folder, stale, is_by_name, doubts)
+        output = failure or self._reader.read(folder, stale, is_by_name)
         visit.said = said = complaint(folder, isinstance(output, Failure))
         if isinstance(output, Failure):
             folders.keep_for_good(folder)
@@ -110,7 +110,9 @@ class ExternalProgram:
             cause = f"{command.title} {output.cause}" + f"; it said: {said}" * is_news
             raise ProgramFailed(output._replace(cause=cause, folder=str(folder)))
         if visit.wants_programs:
-            visit.programs.append(self._witnessed(names, len(values), is_by_name, doubts))
+            visit.programs.append(self._witnessed(names, len(values), is_by_name))
+        if isinstance(output, Printed):
+            visit.printouts.append(output)
         folders.hand_over(folder, self._keep)
         return output
 
@@ -178,9 +180,10 @@ class ExternalProgram:
         """Of a run that is over: for each input, the lines that had placeholders."""
         return self._inputs.filled_lines(folder)
 
-    def lines_read(self, folder: Path) -> dict[str, str]:
-        """Likewise: where each output stands."""
-        return dict(getattr(self._reader.read(folder, {}, True, []), "lines", {}))
+    def read_again(self, folder: Path) -> Printed:
+        """Likewise: where each output stands, and what is in doubt."""
+        output = self._reader.read(folder, {}, True)
+        return output if isinstance(output, Printed) else Printed()
 
     def _known_formulas(self, x: Any) -> dict[str, Any]:
         """Those of a study's design that the program takes. Its JSON input has all properties."""
@@ -192,14 +195,12 @@ class ExternalProgram:
             raise EvaluationFailed(f"the formula {name!r}, which {self.title} takes, is not finite")
         return known
 
-    def _witnessed(
-        self, names: list[str], count: int, is_by_name: bool, doubts: list[str]
-    ) -> Witnessed:
+    def _witnessed(self, names: list[str], count: int, is_by_name: bool) -> Witnessed:
         places, labels = places_of(names, count), names or [f"x[{i}]" for i in range(count)]
         used = {index for each in self.placeholders() for index in each.entries(places)}
         unused = [name for i, name in enumerate(labels) if self._inputs.templates and i not in used]
         own, timeout = [] if is_by_name else self._names, self._timeout or np.inf
-        return Witnessed(self.title, own, unused, timeout, self.ingredients(), doubts)
+        return Witnessed(self.title, own, unused, timeout, self.ingredients())
 
     def _named(self, x: ArrayLike | Mapping[str, Any]) -> tuple[dict[str, Any], list[float]]:
         if isinstance(x, Mapping):

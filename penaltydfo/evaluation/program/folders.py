@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from penaltydfo.problem.answer import Answer, Witnessed
+from penaltydfo.problem.outputs import Printed
 from penaltydfo.problem.values.ranking import Standing
 
 _PREFIX, _MARK = "penaltydfo-run-", ".penaltydfo-owner"
@@ -33,6 +34,7 @@ class Visit:
     said: str = ""
     folders: dict[str, bool] = field(default_factory=dict)  # whether each is kept anyway
     programs: list[Witnessed] = field(default_factory=list)
+    printouts: list[Printed] = field(default_factory=list)
 
 
 visit: ContextVar[Visit] = ContextVar("visit")

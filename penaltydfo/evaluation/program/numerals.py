@@ -19,8 +19,10 @@ _EXPONENT = re.compile(
 )
 # SPICE's factors. Those that are units too are in doubt only where they touch the number.
 _FACTOR = re.compile(
-    r"(\s*(?:[fpnuµμk]|[mM][eE][gG])(?!\S*\s+\w)|[afgtxXpnuµμkmKMGTUP]|[mM][eE][gG])(?![^\W\d])(?![/^²³])"
+    r"(\s*(?:[fpnuµμk]|[mM][eE][gG])(?!\S*\s+\w)|[fpnuµμkmKMGTUP]|[afgtxX]\d"
+    r"|[mM][eE][gG])(?![^\W\d])(?![/^²³])"
 )
+_RARE_FACTOR = re.compile(r"[agtxX](?![\w/^²³])")  # far more often grams, tonnes or times
 _SUFFIX = re.compile(r"\s*[\[(]?([^\s,;|\])]+)[\])]?(\s+\w)?")
 _OPENING = re.compile(r"\s*(?:(?:np\.)?array\()?([\[(]+)")
 _NEXT_LINE = re.compile(r"\n(.*)")
@@ -35,6 +37,7 @@ class Numerals(NamedTuple):
     value: list[float] | str  # empty if there is no number; text for what stands in for one
     suffix: str = ""  # perhaps a unit
     bare: list[float] | None = None  # the numbers, if the suffix may be a factor instead
+    is_doubtful: bool = False  # the suffix is taken for a unit, although it could be a factor
 
 
 def read_numerals(rest: str, text: str = "", end: int = 0) -> Numerals:
@@ -83,9 +86,10 @@ def _suffixed(numbers: list[float], text: str, after: str) -> Numerals:
         return Numerals(Unreadable.because(text, why), word, numbers)
     if last := re.match(NUMBER, following):
         attached = following[last.end() :]  # to the last entry, as in 1.5 2.5mm
-        if is_unit(attached.partition(" ")[0]) and attached[0] != "/" or _FACTOR.match(attached):
+        is_factor = _FACTOR.match(attached) or _RARE_FACTOR.match(attached)
+        if is_factor or (is_unit(attached.partition(" ")[0]) and attached[0] != "/"):
             return _suffixed([*numbers, number_in(last[0])], text, attached)
-    return Numerals(numbers, word)
+    return Numerals(numbers, word, is_doubtful=bool(_RARE_FACTOR.match(after)))
 
 
 def _bracketed(rest: str, text: str, end: int) -> Numerals:

@@ -8,15 +8,19 @@ from itertools import pairwise
 from typing import Any
 
 from penaltydfo.evaluation.program.numerals import Numerals, read_numerals, stands_apart
+from penaltydfo.evaluation.program.readings import PrintedValue, PrintedValues, note, settle, store
 from penaltydfo.problem.outputs import Printed, Unreadable
-from penaltydfo.support.text import listing
-from penaltydfo.support.units import is_unit
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _SEPARATOR = re.compile(r"=|(?<!\d):|:(?!\d)")  # but not that of a time of day
 _TAGS, _UNIT = re.compile(r"^(\[[^\]]*\]|\W)*"), re.compile(r"\s+(\([^()]*\)|\[[^\[\]]*\])$")
 # As SPICE prints a measurement: "ratio: top/bottom=2.75".
 _NAMED_EXPRESSION = re.compile(r"([^\W\d][\w.]*): +(?=[^\s=:]*[-+*/^(])[^\s=:]+=")
+_CONDITION = re.compile(r"\S+ +AT +\S")
+_LABEL, _COLUMN = (
+    re.compile(r".*\w.*[|,;]\s*(?=[^\W\d])"),
+    re.compile(r".*\w.*(\s\s|\t)(?=[^\W\d]\S*$)"),
+)
 _LONGEST_NAME = 200
 _WHICH = "Make it match one place, or begin it with (?s:.*) for the last"
 
@@ -36,12 +40,7 @@ def compile_patterns(patterns: Any) -> dict[str, re.Pattern[str]]:
     return compiled
 
 
-def read(
-    text: str,
-    patterns: Mapping[str, re.Pattern[str]],
-    doubts: list[str] | None = None,
-    has_tables: bool = False,
-) -> Any:
+def read(text: str, patterns: Mapping[str, re.Pattern[str]], has_tables: bool = False) -> Any:
     """JSON, or named values among other lines. Where a name comes twice, the last counts."""
     found = Printed()
     try:
@@ -54,74 +53,65 @@ def read(
             return whole
         found.update(whole if isinstance(whole, dict) else {})
     for name, pattern in patterns.items():
-        found.pop(name, None)
-        found.suffixes.pop(name, None)
+        found.forget(name)
+        found.wanted.add(name)
         if not (matches := list(pattern.finditer(text))):
             continue
-        _store(found, name, _captured(matches[-1], text))
+        store(found, name, _captured(matches[-1], text))
         found.lines[name] = _line_at(text, max(matches[-1].start(1), matches[-1].start()))
         if len({match.groups() for match in matches}) > 1:
             doubt = f"matches {len(matches)} times, with different values"
             if any(text.count("\n", a.start(1), b.start(1)) <= 1 for a, b in pairwise(matches)):
+                found.forget(name)
                 found[name] = Unreadable.because(matches[-1][0], f"its pattern {doubt}. {_WHICH}")
-                found.suffixes.pop(name, None)
-            elif doubts is not None:
-                doubts.append(f"The pattern of {name} {doubt}, and the last is taken. {_WHICH}.")
+            else:
+                found.doubts[name] = (
+                    f"The pattern of {name} {doubt}, and the last is taken. {_WHICH}."
+                )
     if not (found or has_tables):
         raise ValueError("it has no JSON, and no line such as name = 1.5")
     return found
 
 
 def _read_lines(text: str, found: Printed) -> None:
-    decoder, end, brackets = json.JSONDecoder(), 0, dict[str, set[str]]()
+    decoder, end = json.JSONDecoder(), 0
+    readings: PrintedValues = {}
     for line in re.finditer(r"^(?=[^=:{\n]*+.)[ \t]*(.+)", text, re.MULTILINE):
         if line.start() < end:
             continue
         if line[1].startswith("{"):
             with suppress(ValueError):
                 record, end = decoder.raw_decode(text, line.start(1))
-                found.update(record)
-                found.lines |= dict.fromkeys(record, line[1])
-                brackets |= {name: {""} for name in record}
+                for name, value in record.items():
+                    note(readings, PrintedValue(name, "", "", line[1], Numerals([]), value))
                 continue
-        for name, unit, rest, ends_line in _pairs(line[1]):
+        for name, label, bracket, rest, ends_line in _pairs(line[1]):
             numerals = read_numerals(rest, text, line.end() if ends_line else len(text))
-            if not (numerals.value or rest.strip()):
-                continue
-            numerals = numerals._replace(suffix=numerals.suffix or unit[1:-1])
-            for each in _names(name, unit, bool(numerals.value), brackets):
-                found.lines[each] = line[1]
-                # "mass = failed" must not leave an earlier mass standing.
-                is_text = each in found and not numerals.value
-                _store(found, each, Numerals(rest.strip()[:40]) if is_text else numerals)
-    for name, kinds in brackets.items():
-        if len(kinds) > 1 and "" not in kinds:
-            full = listing([f"{name} {each}" for each in sorted(kinds)], 3)
-            found[name] = Unreadable.because(found.lines[name], f"it may be any of {full}")
-            found.suffixes.pop(name, None)
+            if _is_a_condition(name, line[1], rest):
+                why = "that is its condition, and the place follows AT; read that with a pattern"
+                numerals = Numerals(Unreadable.because(rest, why))
+            if not numerals.value and rest.strip() and name in readings:
+                numerals = Numerals(rest.strip()[:40])  # "mass = failed" ends an earlier mass
+            if numerals.value:
+                numerals = numerals._replace(suffix=numerals.suffix or bracket[1:-1])
+                note(readings, PrintedValue(name, label, bracket, line[1], numerals))
+    settle(readings, found)
 
 
-def _names(name: str, bracket: str, has_value: bool, seen: dict[str, set[str]]) -> list[str]:
-    """Those that a line gives its value to. "Lift (wing)" serves as Lift unless that is printed
-    too. Brackets with a count in them, as in "error (step 7)", are all one.
-    """
-    kinds, kind = seen.setdefault(name, set()), re.sub(r"(?<![\w^])\d+", "#", bracket)
-    short = [name] * (not bracket or "" not in kinds)
-    if has_value:
-        kinds.add(kind)
-    is_more_than_a_unit = len(kinds) > 1 or not is_unit(bracket[1:-1])
-    return short + [f"{name} {bracket}"] * bool(bracket and kind == bracket and is_more_than_a_unit)
+def _is_a_condition(name: str, line: str, rest: str) -> bool:
+    """As in "fc: mag(v(out))=0.707 AT 1591.5". After FIND, SPICE prints "at" in small letters."""
+    return line.startswith(f"{name}:") and "=" in line and bool(_CONDITION.match(rest))
 
 
 def _line_at(text: str, place: int) -> str:
     return text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0].strip()
 
 
-def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
-    """Each name, its bracket and the text after it. A name that follows a value is one word."""
+def _pairs(line: str) -> Iterator[tuple[str, str, str, str, bool]]:
+    """Each name, its label, its bracket and the text after it. A name after a value is one word."""
     parts = _SEPARATOR.split(line)
     if expression := _NAMED_EXPRESSION.match(line):
-        yield expression[1], "", parts[2], len(parts) == 3
+        yield expression[1], "", "", parts[2], len(parts) == 3
     for index, (before, after) in enumerate(pairwise(parts)):
         title = before[-_LONGEST_NAME:].rstrip(" \t.")
         name, unit = _UNIT.sub("", title), _UNIT.search(title)
@@ -133,8 +123,13 @@ def _pairs(line: str) -> Iterator[tuple[str, str, str, bool]]:
                 if read_numerals(after).value
                 else after
             )
-        if (name := " ".join(_TAGS.sub("", name).split())) and (index or not expression):
-            yield name, unit[1] if unit else "", after, ends_line
+        name, bracket = _TAGS.sub("", name), unit[1] if unit else ""
+        if not name.strip() or (expression and not index):
+            continue
+        yield " ".join(name.split()), "", bracket, after, ends_line
+        if not index and (label := _LABEL.match(name) or (parts[2:] and _COLUMN.match(name))):
+            words = (" ".join(each.split()) for each in (name[label.end() :], label[0]))
+            yield next(words), next(words), bracket, after, ends_line
 
 
 def _captured(match: re.Match[str], text: str) -> Numerals:
@@ -153,14 +148,3 @@ def _captured(match: re.Match[str], text: str) -> Numerals:
             return numerals
         numbers += numerals.value
     return numerals._replace(value=numbers, bare=None)
-
-
-def _store(found: Printed, name: str, numerals: Numerals) -> None:
-    def plain(value: list[float] | str) -> Any:
-        return value[0] if isinstance(value, list) and len(value) == 1 else value
-
-    if numerals.value:
-        found[name] = plain(numerals.value)
-        found.suffixes.pop(name, None)
-        if numerals.suffix and not isinstance(bare := numerals.bare or numerals.value, str):
-            found.suffixes[name] = numerals.suffix, plain(bare)

@@ -54,9 +54,7 @@ class OutputReader:
                 return Failure(f"printed {line!r} in {name}, which fail_if takes for a failure")
         return None
 
-    def read(
-        self, folder: Path, stale: Mapping[str, bytes | None], is_by_name: bool, doubts: list[str]
-    ) -> Any:
+    def read(self, folder: Path, stale: Mapping[str, bytes | None], is_by_name: bool) -> Any:
         """The output, or a Failure. `stale` has what each file held before the run."""
         texts, name = {}, self.output
         try:
@@ -68,7 +66,7 @@ class OutputReader:
                         raise ValueError("it is still the input")
                 texts[name] = normalised(decode(data))
             name = self.output
-            output = self._parser(texts[name]) if self._parser else self._printed(texts, doubts)
+            output = self._parser(texts[name]) if self._parser else self._printed(texts)
         except MemoryError:
             raise OutOfMemory(f"there is too little memory to read {name}") from None
         except Exception as error:
@@ -79,13 +77,16 @@ class OutputReader:
         is_usable = is_by_name or isinstance(output, Printed) or _is_finite(output)
         return output if is_usable else Failure("gave a value that is not a finite number")
 
-    def _printed(self, texts: Mapping[str, str], doubts: list[str]) -> Any:
-        found = printout.read(texts[self.output], self._patterns, doubts, bool(self._tables))
+    def _printed(self, texts: Mapping[str, str]) -> Any:
+        found = printout.read(texts[self.output], self._patterns, bool(self._tables))
         titles = [table.after for table in self._tables.values()]
         files = {name: Printout(text, name, titles) for name, text in texts.items() if titles}
         for name, table in self._tables.items():
-            found[name], found.lines[name] = files[table.file or self.output].read(table)
-            found.suffixes.pop(name, None)
+            found.forget(name)
+            found[name], found.lines[name], doubt = files[table.file or self.output].read(table)
+            if doubt:
+                found.doubts[name] = f"In the table {name}, {doubt}."
+                found.wanted.add(name)
         return found
 
 

@@ -1,4 +1,4 @@
-"""Columns of the tables that a program prints under a title. What is in doubt is not read."""
+"""Columns of the tables that a program prints under a title."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.evaluation.program.table_block import Block, Doubt
-from penaltydfo.evaluation.program.table_cells import may_be_several, row_in
+from penaltydfo.evaluation.program.table.block import Block, NoRows
+from penaltydfo.evaluation.program.table.cells import Cell, may_be_several, row_in
+from penaltydfo.evaluation.program.table.rows import Doubt
+from penaltydfo.evaluation.program.table.text import without_boxes
 from penaltydfo.problem.keys import check_keys
 from penaltydfo.problem.outputs import Unreadable
 from penaltydfo.support.arrays import Array
@@ -27,7 +29,7 @@ class Table(NamedTuple):
 
     def __repr__(self) -> str:
         """Journals hold a digest of this text, so it has no part that is not needed."""
-        given = (f"{k}={v!r}" for k, v in self._asdict().items() if k != "until" or v)
+        given = (f"{k}={v!r}" for k, v in self._asdict().items() if k != "until" or v is not None)
         return f"Table({', '.join(given)})"
 
 
@@ -42,7 +44,7 @@ def read_tables(given: Any) -> dict[str, Table]:
         after, column, block = keys.get("after"), keys.get("column"), keys.get("block", 1)
         if not isinstance(after, str) or not after.strip() or "\n" in after:
             raise ValueError(f"the table {name} needs after: a text that is in its title line")
-        if "until" in keys and not (isinstance(keys["until"], str) and keys["until"].strip()):
+        if "until" in keys and not (isinstance(until := keys["until"], str) and "\n" not in until):
             raise ValueError(f"until of the table {name} must be a text in the line that ends it")
         columns = column if isinstance(column, list | tuple | range) else [column]
         if not columns or not all(_is_whole(each) and (each or 0) > 0 for each in columns):
@@ -55,39 +57,55 @@ def read_tables(given: Any) -> dict[str, Table]:
     return {name: Table(**keys) for name, keys in plain.items()}
 
 
+class Column(NamedTuple):
+    value: Array | float | str  # the numbers, or why there are none
+    where: str = ""  # they stand
+    doubt: str = ""
+
+
 class Printout:
     """One file. Each title's rows are split once, however many tables use them."""
 
     def __init__(self, text: str, name: str, titles: Sequence[str]) -> None:
-        self._lines, self._name, self._titles = text.split("\n"), name, titles
-        self._blocks: dict[tuple[str, str | None], list[Block | Doubt]] = {}
+        self._lines, self._name, self._titles = without_boxes(text.split("\n")), name, titles
+        self._blocks: dict[tuple[str, str | None], list[tuple[str, Block | Doubt]]] = {}
 
-    def read(self, table: Table) -> tuple[Array | float | str, str]:
-        """The numbers, or why there are none; and where they stand."""
+    def read(self, table: Table) -> Column:
         if (key := (table.after, table.until)) not in self._blocks:
             self._blocks[key] = self._under(*key)
-        chosen, place = self._blocks[key], table.block
-        if len(chosen) < abs(place or 1):
-            count = f"only {len(chosen)} of the lines" if chosen else "no line"
-            return Unreadable.because(table.after, f"{count} of {self._name} has that title"), ""
+        titled, place = self._blocks[key], table.block
+        if len(titled) < abs(place or 1):
+            count = f"only {len(titled)} of the lines" if titled else "no line"
+            return Column(
+                Unreadable.because(table.after, f"{count} of {self._name} has that title")
+            )
+        chosen = (
+            [titled[place - (place > 0)][1]]
+            if place
+            else _without_chance_titles(titled, table.after)
+        )
         columns = np.ravel(table.column).tolist()
         try:
-            blocks = _checked([chosen[place - (place > 0)]] if place else chosen, columns)
+            blocks = [_checked(block, columns) for block in chosen]
         except Doubt as doubt:
-            return Unreadable.because(table.after, f"in {self._name}, {doubt}"), ""
-        found = np.array([[row.cells[c - 1] for c in columns] for b in blocks for row in b.rows])
-        if found.size == 1:
-            return float(found[0, 0]), self._where(blocks)
-        return (found if isinstance(table.column, list) else found[:, 0]), self._where(blocks)
+            return Column(Unreadable.because(table.after, f"in {self._name}, {doubt}"))
+        found = np.array([cells for block in blocks for cells in _cells(block, columns)])
+        value = found if isinstance(table.column, list) else found[:, 0]
+        doubt_of_rows = next(_doubts(blocks, columns), "")
+        return Column(
+            float(found[0, 0]) if found.size == 1 else value, self._where(blocks), doubt_of_rows
+        )
 
-    def _under(self, after: str, until: str | None) -> list[Block | Doubt]:
-        others, found = [each for each in self._titles if each != after], list[Block | Doubt]()
+    def _under(self, after: str, until: str | None) -> list[tuple[str, Block | Doubt]]:
+        """With each title's line."""
+        others = [each for each in self._titles if each != after]
+        found: list[tuple[str, Block | Doubt]] = []
         for start, lines in self._stretches(after):
-            ends = (i for i, line in enumerate(lines) if i and until and until in line)
             try:
-                found.append(Block(lines[: next(ends, None)], start + 1, others))
+                block = Block(lines[: _end_of(lines, until)], start + 1, others, until is not None)
+                found.append((lines[0], block))
             except Doubt as doubt:
-                found.append(doubt)
+                found.append((lines[0], doubt))
         return found
 
     def _stretches(self, after: str) -> Iterator[tuple[int, list[str]]]:
@@ -121,7 +139,7 @@ class Printout:
         return isinstance(last, float) and isinstance(following, float) and following > last
 
     def _where(self, blocks: list[Block]) -> str:
-        numbers = np.array([number for block in blocks for number in block.numbers])
+        numbers = np.array([number for block in blocks for number in block.rows.numbers])
         runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
         spans = [f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs]
         more = f" (and {len(blocks) - 1} more)" * (len(blocks) > 1)
@@ -134,36 +152,76 @@ class Printout:
         return where
 
 
-def _checked(chosen: list[Block | Doubt], columns: list[int]) -> list[Block]:
-    blocks: list[Block] = []
-    for block in chosen:
-        if isinstance(block, Doubt):
-            raise block
-        _check_cells(block, columns)
-        blocks.append(block)
+def _end_of(lines: list[str], until: str | None) -> int | None:
+    if until is None:
+        return None
+    if until.strip():
+        return next((i for i, line in enumerate(lines) if i and until in line), None)
+    rows = (i for i, line in enumerate(lines) if i and (row := row_in(line)) and not row.is_named)
+    return next((i for i in range(next(rows, 1), len(lines)) if not lines[i].strip()), None)
+
+
+def _without_chance_titles(
+    titled: list[tuple[str, Block | Doubt]], after: str
+) -> list[Block | Doubt]:
+    """Those that have no rows, and have the text only as part of a longer word."""
+    as_words = re.compile(rf"(?<![^\W\d]){re.escape(after)}(?![^\W\d])")
+    meant = [
+        each for title, each in titled if as_words.search(title) or not isinstance(each, NoRows)
+    ]
+    return meant or [each for _, each in titled]
+
+
+def _doubts(blocks: list[Block], columns: list[int]) -> Iterator[str]:
+    for block in blocks:
+        if block.doubt:
+            yield block.doubt
+        if empty := _gaps(block, columns):
+            yield (
+                f"column {empty[0] + 1} under the title at line {block.first} is empty, so two "
+                "tabs are taken for one gap. To settle it, print one tab between the cells"
+            )
         for ours, theirs in ((blocks[0].heading_of(c), block.heading_of(c)) for c in columns):
             if ours and theirs and ours != theirs:
-                raise Doubt(
+                yield (
                     f"a column is headed {ours!r} under the title at line {blocks[0].first}, and "
-                    f"{theirs!r} under that at line {block.first}. Pick one with block"
+                    f"{theirs!r} under that at line {block.first}. Both are read. To settle it, "
+                    "pick one with block"
                 )
-    return blocks
 
 
-def _check_cells(block: Block, columns: list[int]) -> None:
-    title, last = f"the title at line {block.first}", max(columns)
-    if (width := block.rows[0].width) < last and len(block.rows[0].cells) < last:
+def _gaps(block: Block, columns: list[int]) -> list[int]:
+    """The places between two tabs that are empty in every row, if they shift one of these."""
+    first = block.rows[0]
+    places = range(len(first.cells)) if "\t" in first.text else ()
+    empty = [p for p in places if all(row.cells[p : p + 1] == [""] for row in block.rows)]
+    return empty if empty and empty[0] < max(columns) else []
+
+
+def _cells(block: Block, columns: list[int]) -> list[list[Cell]]:
+    return [[cells[column - 1] for column in columns] for cells in _rows(block, columns)]
+
+
+def _rows(block: Block, columns: list[int]) -> list[list[Cell]]:
+    if empty := set(_gaps(block, columns)):
+        return [[c for p, c in enumerate(row.cells) if p not in empty] for row in block.rows]
+    return [row.cells for row in block.rows]
+
+
+def _checked(block: Block | Doubt, columns: list[int]) -> Block:
+    if isinstance(block, Doubt):
+        raise block
+    title, last, rows = f"the title at line {block.first}", max(columns), _rows(block, columns)
+    if (width := min(map(len, rows))) < last:
         raise Doubt(f"the rows under {title} have only {plural(width, 'column')}")
-    for place in range(last) if "\t" in block.rows[0].text else ():
-        if all(row.cells[place : place + 1] == [""] for row in block.rows):
-            raise Doubt(f"column {place + 1} under {title} is empty, or two tabs are one gap")
     wanted = set(columns)
-    for number, row in enumerate(block.rows, 1):
-        for column, cell in enumerate(row.cells[:last], 1):
+    for number, (row, cells) in enumerate(zip(block.rows, rows, strict=True), 1):
+        for column, cell in enumerate(cells[:last], 1):
             if type(cell) is str and (
                 column in wanted or (may_be_several(cell) and not row.is_delimited)
             ):
                 raise Doubt(f"row {number} under {title} has {cell[:20]!r}, which is not a number")
+    return block
 
 
 def _is_whole(value: Any) -> bool:

@@ -4,12 +4,15 @@ import re
 from typing import NamedTuple
 
 from penaltydfo.support.text import NUMBER, number_in
+from penaltydfo.support.units import is_unit
 
 Cell = float | str
 
 _WIDEST_FIELD = 25  # a longer run of stars is a rule, and no overflow
 _PLAIN = re.compile(r"[-+.\deE ]+")
 _NUMBER = re.compile(NUMBER)
+_WITH_FACTOR = re.compile(rf"{NUMBER}([afpnuµμmkKMGTgtxX]|[mM][eE][gG])")
+_COUNT = re.compile(r"\s*\d+ [a-z]{3,}s\b[^\d]*")
 _QUOTED = re.compile(r'"([^"]*)"')
 _BRACKET = re.compile(r"(?<!\w)[(\[]|[)\]]")
 _DELIMITER = re.compile(r"[ \t]*+[,;|][ \t]*+| *+\t *+")
@@ -55,6 +58,27 @@ class PrintedRow(NamedTuple):
         return bool(self.labels) and not re.search(r"\d", str(self.key))
 
     @property
+    def is_labelled(self) -> bool:
+        """By a word, with digits or not; a date or 4.7k is none."""
+        return bool(self.labels) and not str(self.key)[:1].isdigit()
+
+    @property
+    def is_tagged(self) -> bool:
+        """With a word after its numbers that is no unit, as in "Lake 7.0 2.0 Reservoir"."""
+        return any(not is_unit(str(cell)) for cell in self.cells[self.width :])
+
+    @property
+    def is_a_count(self) -> bool:
+        """Such as "12 warnings"."""
+        return bool(_COUNT.fullmatch(self.text))
+
+    @property
+    def has_factors(self) -> bool:
+        """Such as "1.0m 632.1m"."""
+        words = [cell for cell in self.cells if isinstance(cell, str)]
+        return bool(words) and all(map(_WITH_FACTOR.fullmatch, words))
+
+    @property
     def is_delimited(self) -> bool:
         return bool(_DELIMITER.search(self.text.strip()))
 
@@ -85,7 +109,7 @@ def row_in(line: str) -> PrintedRow | None:
             return PrintedRow(line, numbers, 0, len(numbers), len(numbers)) if numbers else None
         except ValueError:
             pass
-    if line.lstrip().startswith("#") or (len(line) > _WIDEST_FIELD and not line.strip("* ")):
+    if is_comment(line) or (len(line) > _WIDEST_FIELD and not line.strip("* ")):
         return None
     cells = [number_in(word) if _NUMBER.fullmatch(word) else word for word in _words(line)]
     places = [place for place, cell in enumerate(cells) if _stands_for_a_number(cell)]
@@ -96,6 +120,10 @@ def row_in(line: str) -> PrintedRow | None:
     if re.search(r"=|:$|:\s", " ".join(map(str, cells[: places[0]]))):
         return None
     return PrintedRow(line, cells, places[0], places[-1] + 1, len(places))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "!", "%", "//"))
 
 
 def may_be_several(cell: Cell) -> bool:
