@@ -19,6 +19,7 @@ STATUS = {
     "evaluation_failed": 5,
     "stopped": 6,
 }
+UNFINISHED = ("budget", "stopped", "evaluation_failed")  # the other reasons are verdicts
 
 
 class Result(OptimizeResult):  # type: ignore[misc]

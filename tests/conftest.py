@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -17,6 +18,9 @@ settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
 # Each of the many processes would otherwise start two pools of threads that spin on all cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A script's background job inherits an ignored SIGINT, and so would each process that we start.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "penaltydfo"]
@@ -42,6 +46,16 @@ def nudge(request, monkeypatch):
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, since many tests wait for a process."""
     return (os.cpu_count() or 1) + 1
+
+
+@pytest.fixture
+def no_search(monkeypatch):
+    """Call it, and from then on a search fails the test."""
+
+    def refuse(*arguments, **keywords):
+        raise pytest.fail.Exception("a search has begun")
+
+    return lambda: monkeypatch.setattr("penaltydfo.solver.solver.Solver.__init__", refuse)
 
 
 @pytest.fixture

@@ -114,3 +114,11 @@ def test_it_takes_the_runs_that_xopt_starts_with():
     generator = Generator(vocs())
     generator.add_data(pd.DataFrame([run({"a": 1.0, "b": b, "k": 2.0}) for b in (0.5, 0.8)]))
     assert (generator.result.nfev, generator.result.fun) == (2, pytest.approx(3.6))
+
+
+def test_as_the_asynchronous_xopt_calls_it():
+    generator = Generator(vocs())
+    assert generator.generate(0) == []
+    rows = pd.DataFrame(map(run, generator.generate(3))).assign(xopt_error=[np.nan, False, True])
+    generator.ingest(rows.to_dict(orient="records"))
+    assert (generator.result.nfev, generator.result.nfail) == (3, 1)

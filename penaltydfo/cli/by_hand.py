@@ -25,6 +25,7 @@ from penaltydfo.report.content import outline
 from penaltydfo.report.files import csv_file
 from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
+from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import listing, plural
 
 StudyArgument = Annotated[Path, typer.Argument(help="A study file (.toml).")]
@@ -85,7 +86,7 @@ def read_study(path: Path) -> StudyFile:
 
 
 def _exchange(file: StudyFile) -> Exchange:
-    return Exchange(file.problem, Settings(**file.settings), file.journal)
+    return Exchange(file.problem, Settings(**file.settings), file.journal, Notices(terminal.say))
 
 
 def _changes(file: StudyFile) -> str:
@@ -101,13 +102,13 @@ def study_so_far(path: Path) -> Result:
     file = StudyFile.read(path)
     if not file.journal.exists():
         raise ValueError(f"{path} has no runs yet: {file.journal.name} does not exist")
-    recorded = read_result(file.journal)
     if changes := _changes(file):
-        return outdated(recorded, changes)
+        return outdated(read_result(file.journal, with_stored=False), changes)
     if is_in_use(file.journal):
-        return recorded
+        return read_result(file.journal)
     if result := _exchange(file).result():
         return result
+    recorded = read_result(file.journal, with_stored=False)
     lacking = file.problem.lacks(recorded.outputs)
     cause = f"no run has the output {listing(lacking)}" if lacking else "no run serves it now"
     return outdated(recorded, cause)

@@ -8,12 +8,15 @@ import io
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
 
-from penaltydfo.driver.saved import as_it_was_solved, best_so_far
+from penaltydfo.driver import stored
+from penaltydfo.driver.saved import without_a_verdict
+from penaltydfo.driver.so_far import best_so_far
 from penaltydfo.driver.solve import Run
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.scoring import Scoring
@@ -21,7 +24,13 @@ from penaltydfo.evaluation.workers.executors import Workers
 from penaltydfo.journal import told
 from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.journal import Journal, key_of
-from penaltydfo.journal.lines import Batch
+from penaltydfo.journal.lines import Batch, Stored
+from penaltydfo.journal.solved import (
+    as_it_was_solved,
+    how_it_was_solved,
+    is_solved_alike,
+    is_stated_alike,
+)
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
@@ -32,14 +41,18 @@ from penaltydfo.support.arrays import Array
 from penaltydfo.support.notices import Notices
 from penaltydfo.support.text import plural
 
+_SECONDS_BETWEEN_LINES = 2.0
+
 
 class Exchange:
     """It holds the journal's lock only to read or write, and not while the solver computes."""
 
     _file: JournalFile
 
-    def __init__(self, problem: Problem, settings: Settings, store: Store) -> None:
-        self._stated, self._store = (problem, settings), store
+    def __init__(
+        self, problem: Problem, settings: Settings, store: Store, notices: Notices | None = None
+    ) -> None:
+        self._stated, self._store, self._notices = (problem, settings), store, notices or Notices()
         self._problem, self._settings = self._stated
         self._journal: Journal | None = None
         self._paused: _PausedRun | None = None
@@ -56,14 +69,21 @@ class Exchange:
             journal = self._read()
             if count or not journal.owed():
                 self._width = count or 1
+            if stored.the_end(journal.contents, self._problem, self._ends_the_asking):
+                return []
+            if owed := journal.still_wanted():
+                return owed[:count]
             if self._looked_ahead not in (0, self._width):
                 self._paused = None
             self._looked_ahead = 0
-            if isinstance(state := self._advance(journal), Result):
-                return []
+            state = self._advance(journal)
             with self._opened() as latest:
                 if latest is not journal:  # another process has written meanwhile
                     continue
+                if isinstance(state, _End):
+                    if state.result.reason != "evaluation_failed":
+                        journal.store(state.run.packed(state.result, self._how()))
+                    return []
                 if _is_new(state, journal):
                     journal.note_batch(state)
                 return state.points[:count]
@@ -92,21 +112,43 @@ class Exchange:
         recorded = path.read_bytes() if path.exists() else b""
         if not self._copy or self._copy[0] != recorded:
             (copy := io.BytesIO(recorded)).name = str(path)
-            self._copy = recorded, Exchange(*self._stated, copy)
+            self._copy = recorded, Exchange(*self._stated, copy, self._notices)
         return self._copy[1].result()
 
     def _result(self) -> Result | None:
         journal = self._read()
         if all(entry.failure for entry in journal.entries):
             return None
-        if isinstance(state := self._advance(journal), Result):
-            return state
-        self._looked_ahead = (self._width or 1) * _is_new(state, journal)
+        contents = journal.contents
+        if found := stored.the_end(contents, self._problem, self._ends_the_asking):
+            return found.result
+        is_by_hand = contents.entries[-1].is_told or not (contents.header or {}).get("fingerprint")
+        if not (is_by_hand or journal.owed()):  # a solve has left it so
+            if found := stored.recall(contents, self._problem, self._is_of_this_study):
+                return found.result
+            best = best_so_far(self._problem, journal.entries, self._settings)
+            return best and without_a_verdict(best, contents)
+        if not (wanted := journal.still_wanted()):  # only the search knows what the runs add up to
+            if isinstance(state := self._advance(journal), _End):
+                return state.result
+            self._looked_ahead, wanted = (self._width or 1) * _is_new(state, journal), state.points
         if result := best_so_far(self._problem, journal.entries, self._settings):
-            waiting = plural(len(state.points), "run")
+            waiting = plural(len(wanted), "run")
             result.message = f"The search is waiting for {waiting}. {result.message}"
             result.advice = ["Ask for the next designs, and tell their outputs."]
         return result
+
+    def _how(self) -> dict[str, Any]:
+        return how_it_was_solved(self._problem, self._settings, self._stated[1])
+
+    def _is_of_this_study(self, result: Stored) -> bool:
+        return is_stated_alike(result, *self._stated) or is_solved_alike(result, self._how())
+
+    def _ends_the_asking(self, result: Stored) -> bool:
+        """A flag's smaller budget is not the study's."""
+        if result.is_verdict:
+            return self._is_of_this_study(result)
+        return is_solved_alike(result, self._how())
 
     def _with_properties(self, x: Array, answer: Answer) -> Answer:
         """Nothing says which of its choices' properties a told run has used."""
@@ -130,7 +172,7 @@ class Exchange:
 
     def _advance(self, journal: Journal) -> "_State":
         if self._paused is None or self._paused.is_lost:
-            self._paused = _PausedRun(self._problem, self._settings, journal)
+            self._paused = _PausedRun(self._problem, self._settings, journal, self._notices)
         try:
             return self._paused.advance(self._width or 1)
         except BaseException:
@@ -160,7 +202,12 @@ class Exchange:
             yield self._journal
 
 
-_State = Result | Batch  # the verdict, or the designs that the search lacks
+class _End(NamedTuple):
+    result: Result
+    run: Run
+
+
+_State = _End | Batch  # the verdict, or the designs that the search lacks
 
 
 def _is_new(batch: Batch, journal: Journal) -> bool:
@@ -186,9 +233,11 @@ class _Handover(Workers):
             self._take_order()
             self.width, notices = self._wanted_width, Notices()
             programs = Programs(problem, notices)
-            result = Run(problem, settings, self, self._journal, notices, programs).result()
+            result = (
+                run := Run(problem, settings, self, self._journal, notices, programs)
+            ).result()
             result.update(replayed=0, seconds=float("nan"), evaluation_seconds=float("nan"))
-            self.states.put(result)
+            self.states.put(_End(result, run))
         except BaseException as error:
             self.states.put(error)
 
@@ -207,9 +256,11 @@ class _Handover(Workers):
 class _PausedRun:
     """The caller's side. The thread holds no reference to it, and ends when it is dropped."""
 
-    def __init__(self, problem: Problem, settings: Settings, journal: Journal) -> None:
-        self._handover = _Handover(journal)
-        self._verdict: Result | None = None
+    def __init__(
+        self, problem: Problem, settings: Settings, journal: Journal, notices: Notices
+    ) -> None:
+        self._handover, self._journal, self._notices = _Handover(journal), journal, notices
+        self._verdict: _End | None = None
         self._thread = threading.Thread(
             target=self._handover.serve, args=(problem, settings), name="penaltydfo", daemon=True
         )
@@ -229,12 +280,20 @@ class _PausedRun:
         if self._verdict is not None:
             return self._verdict
         self._handover.orders.put(width)
-        if isinstance(state := self._handover.states.get(), BaseException):
+        if isinstance(state := self._wait(), BaseException):
             raise state
-        if isinstance(state, Result):
+        if isinstance(state, _End):
             self._verdict = state
             self.close()
         return state
+
+    def _wait(self) -> _State | BaseException:
+        while True:
+            with suppress(Empty):
+                return self._handover.states.get(timeout=_SECONDS_BETWEEN_LINES)
+            done, count = self._journal.progress
+            if done < count:
+                self._notices.say(f"Retracing the search: {done} of {plural(count, 'run')}")
 
 
 def _end(thread: threading.Thread, handover: _Handover) -> None:

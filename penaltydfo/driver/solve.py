@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from penaltydfo.driver import saved
+from penaltydfo.driver import stored
 from penaltydfo.driver.assembly import assemble
+from penaltydfo.driver.so_far import best_so_far
 from penaltydfo.errors import OwnFault, is_our_fault, is_our_memory
 from penaltydfo.evaluation.audit import Audit
 from penaltydfo.evaluation.call import Call
-from penaltydfo.evaluation.evaluator import Evaluator
+from penaltydfo.evaluation.evaluator import EVIDENCE, Evaluator
 from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper, sweep
@@ -27,22 +28,25 @@ from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.jobs.searches import CalledOff, NoStart
 from penaltydfo.jobs.whole import whole_job
 from penaltydfo.journal.file import JournalFile, Store
+from penaltydfo.journal.header import Header
 from penaltydfo.journal.journal import Journal
-from penaltydfo.journal.lines import Entry
+from penaltydfo.journal.lines import Entry, Stored
 from penaltydfo.journal.outage import Outage
+from penaltydfo.journal.solved import how_it_was_solved, is_solved_alike
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.render.progress import Progress
-from penaltydfo.result import Result
+from penaltydfo.result import UNFINISHED, Result
 from penaltydfo.run.first_design import with_allowed_start
 from penaltydfo.run.monitor import Monitor
 from penaltydfo.run.runs import Reshaped, Runs
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.notices import Notices
 
-_UNFINISHED = ("budget", "stopped", "evaluation_failed")
+_SECONDS_BETWEEN_RESULTS = 30.0
+_GROWTH_BETWEEN_RESULTS = 1.5  # of the count of runs, so that a long job stores only a few
 
 
 def run(
@@ -73,13 +77,14 @@ def run(
                 audit.begin()
             except Outage as outage:
                 return _after_outage(problem, settings, journal, outage)
-        result = Run(
-            problem, settings, workers, journal, notices, programs, audit, progress
-        ).result()
+        how = how_it_was_solved(problem, settings, stated)
+        if not (
+            journal and audit and (result := _stored_result(problem, journal, audit, how, notices))
+        ):
+            this = Run(problem, settings, workers, journal, notices, programs, audit, progress)
+            result = this.result(stores_as=how)
         if journal and owner:
             sweep(owner, result.folder, (entry.answer.folder for entry in journal.entries))
-        if journal and stated and result.reason not in _UNFINISHED:
-            journal.note(solved=saved.how_it_was_solved(problem, settings, stated))
         return result
 
 
@@ -104,11 +109,30 @@ def open_workers(call: Call, settings: Settings, notices: Notices) -> Workers:
     return LocalWorkers(call, workers) if workers > 1 else Workers(call)
 
 
+def _stored_result(
+    problem: Problem, journal: Journal, audit: Audit, how: Header, notices: Notices
+) -> Result | None:
+    """If it stands under these settings, and the simulation passes the last check."""
+    started = time.perf_counter()
+    while found := stored.the_end(journal.contents, problem, partial(is_solved_alike, now=how)):
+        result, records = found.result, found.records
+        number, final = next((i, r) for i, r in enumerate(records, 1) if (r.x == found.final).all())
+        final = final._replace(answer=final.answer._replace(folders={result.folder: True}))
+        evidence = [each for each in records if each.purpose in EVIDENCE]
+        if result.reason in UNFINISHED or audit.confirms(final, number, evidence):
+            result.warnings = list(dict.fromkeys(notices.warnings + result.warnings))
+            seconds = time.perf_counter() - started
+            result.update(replayed=result.nfev, seconds=seconds, evaluation_seconds=0.0)
+            return result
+        journal.rewind()
+    return None
+
+
 def _after_outage(problem: Problem, settings: Settings, journal: Journal, outage: Outage) -> Result:
     """Nothing recorded could be checked. It is still the best so far, unless a change is known."""
     is_doubtful = journal.change.is_doubtful or journal.accepts_changes
     if is_doubtful or not (
-        result := saved.best_so_far(problem, journal.entries, settings, "evaluation_failed")
+        result := best_so_far(problem, journal.entries, settings, "evaluation_failed")
     ):
         raise ValueError(f"the evaluation at x0 failed: {outage}") from None
     result.message = wording.outage(str(outage))
@@ -134,17 +158,44 @@ class Run:
         self._problem, self._settings, self._workers = problem, settings, workers
         self._journal, self._progress, self._notices = journal, progress, notices
         self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""
-        self._started = time.perf_counter()
+        self._started = self._stored_at = time.perf_counter()
+        self._stored_runs = 0
         self._evaluator: Evaluator | None = None  # of the latest attempt
         self._reshaped: Evaluator | None = None  # of an attempt that a new mesh has ended
 
-    def result(self) -> Result:
+    def result(self, stores_as: Header | None = None) -> Result:
+        """Given how it is solved, it stores its results in the journal."""
+        self._how = stores_as
         try:
             while (result := self._attempt()) is None:
                 pass
         finally:
             self._keeper.keep_only(self._best_folder)
-        return self._timed(result)
+        self._store(self._timed(result))
+        return result
+
+    def packed(self, result: Result, how: Header) -> Stored:
+        assert self._journal
+        records, contents = self._runs.evaluator.records, self._journal.contents
+        return stored.packed(result, records, self._final, contents, self._problem, how)
+
+    def _store(self, result: Result) -> None:
+        if not (self._journal and self._how):
+            return
+        if self._how["stated"] and result.reason not in UNFINISHED:
+            self._journal.note(solved=self._how)
+        self._journal.store(self.packed(result, self._how))
+        self._stored_at, self._stored_runs = time.perf_counter(), result.nfev
+
+    def _store_now_and_then(self) -> None:
+        evaluator = self._runs.evaluator.source
+        is_due = time.perf_counter() - self._stored_at >= _SECONDS_BETWEEN_RESULTS
+        has_grown = len(evaluator.records) > _GROWTH_BETWEEN_RESULTS * self._stored_runs
+        if not (is_due and has_grown and len(evaluator.records) > evaluator.replayed):
+            return
+        # Cutting a trade-off short would change its course, so its runs speak for themselves.
+        found = None if self._problem.second else self._job.cut_short(Reason.STOPPED)
+        self._store(self._finish(found, Reason.STOPPED, "a kill or a crash"))
 
     def _attempt(self) -> Result | None:
         settings, problem = self._settings, self._problem
@@ -157,6 +208,8 @@ class Run:
         evaluator.seconds = self._evaluator.seconds if self._evaluator else 0.0
         self._evaluator = evaluator
         self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
+        if self._journal and self._how:
+            self._runs.monitor.on_iteration = self._store_now_and_then
         start = evaluator.start()
         if self._journal and self._reshaped:
             evaluator.take_over(self._reshaped)
@@ -208,7 +261,7 @@ class Run:
         evaluator = self._runs.evaluator.source
         final = evaluator.record_at(self._final)
         number = next(i for i, record in enumerate(evaluator.records, 1) if record is final)
-        if result.reason in _UNFINISHED:
+        if result.reason in UNFINISHED:
             return self._audit.refreshes(final, number, [])
         return self._audit.confirms(final, number, evaluator.evidence)
 
@@ -225,7 +278,7 @@ class Run:
                 self._final = end.formulation.scoring.problem.runs_for(end.record.x)[0]
             else:
                 entries = [Entry(each.x, each.answer) for each in records]
-                first = saved.best_so_far(self._problem, entries, self._settings, reason.value)
+                first = best_so_far(self._problem, entries, self._settings, reason.value)
                 assert first
                 if cause:
                     opening = cause if reason is Reason.FAILED else wording.stopped_by(cause)

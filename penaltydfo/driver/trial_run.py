@@ -3,7 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from penaltydfo.driver.saved import best_so_far
+from penaltydfo.driver.so_far import best_so_far
 from penaltydfo.driver.solve import open_workers
 from penaltydfo.evaluation.call import Call, Request, doubts_in
 from penaltydfo.evaluation.program import binding, folders

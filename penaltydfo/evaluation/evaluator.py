@@ -25,7 +25,7 @@ from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.task import BudgetSpent
 from penaltydfo.support.arrays import TINY, Array
 
-_EVIDENCE = ("certificate", "gap", "probe", "neighbour", "case")  # what verdicts rest on
+EVIDENCE = ("certificate", "gap", "probe", "neighbour", "case")  # what verdicts rest on
 _REPEAT = "repeat"
 _TWIN = 1e-10  # of a variable's size
 
@@ -98,7 +98,7 @@ class Evaluator:
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Record]:
         """The records in order, then those of journal entries that this run has passed by."""
         records = self._gather(points, purpose)
-        if purpose in _EVIDENCE:
+        if purpose in EVIDENCE:
             self.evidence += [record for record in records if record.values is not None]
         if self._journal and len(points):
             asked = [x for x in points if key_of(x) in self._known]  # not those spared by rounding

@@ -1,5 +1,6 @@
 """The journal of a run: which recorded answers serve this problem, and in what order."""
 
+import json
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,7 +10,7 @@ import numpy as np
 
 from penaltydfo.journal import header, lines
 from penaltydfo.journal.file import JournalFile
-from penaltydfo.journal.lines import Batch, Entry
+from penaltydfo.journal.lines import Batch, Contents, Entry, Stored
 from penaltydfo.journal.outage import Streak
 from penaltydfo.problem.answer import Blame
 from penaltydfo.problem.outputs import Outputs
@@ -47,6 +48,15 @@ class Journal:
         self._failed_at = -np.inf
         self._appended: set[tuple[bytes, bool]] = set()  # points, and whether as a repeat
         self.compare(ingredients)
+
+    @property
+    def contents(self) -> Contents:
+        return self._contents
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        """How many of its runs a replay has passed, and how many there are."""
+        return self._passed, len(self.entries)
 
     @property
     def start_has_moved(self) -> bool:
@@ -127,7 +137,18 @@ class Journal:
 
     def note_batch(self, batch: Batch) -> None:
         self._file.write(lines.batch_line(batch))
-        self._contents.batch = batch
+        self._contents.take_batch(batch)
+
+    def store(self, result: Stored) -> None:
+        self._file.write(lines.result_line(result, self._contents.entries))
+        self._contents.take_result(result)
+
+    def still_wanted(self) -> list[Array]:
+        """What is owed, unless the search has yet to begin and may now begin from told runs."""
+        has_other_start = not self._has_begun and any(
+            each.is_unasked for each in self._contents.entries[self._contents.before_batch :]
+        )
+        return [] if has_other_start else self.owed()
 
     def owed(self) -> list[Array]:
         """The designs that were last given out, and have no answer yet."""
@@ -249,5 +270,5 @@ class Journal:
         self.rewind()
 
     def _append_header(self, header: dict[str, Any]) -> None:
-        self._file.write(lines.header_line(header))
+        self._file.write(json.dumps(header := lines.versioned(header)) + "\n")
         self._contents.take_header(header)

@@ -19,8 +19,15 @@ from penaltydfo.support.arrays import Array
 from penaltydfo.support.files import JOURNAL_FORMAT, is_journal
 from penaltydfo.support.text import decode, sniff
 
-VERSION = 3  # a journal is written in the oldest version that can hold its problem
-_AIM_OF_VERSION_2 = {"minimize", "maximize", "limits", "formulas"}
+VERSION = 4
+_BESIDE_THE_STATEMENT = {
+    "format_version",
+    "restated",
+    "solved",
+    "fingerprint",
+    "ingredients",
+    "file",
+}
 LARGEST = 2_000_000_000  # bytes
 _MOST_BRACKETS, _SHORTEST_OUTPUT = 100_000, len('"a[0]":0,')
 _OPENING = json.dumps({"format": JOURNAL_FORMAT})[:-1]
@@ -54,6 +61,15 @@ class Batch(NamedTuple):
     points: list[Array]
 
 
+class Stored(NamedTuple):
+    """A result, as a line of the journal has it."""
+
+    runs: int  # the entries before it
+    is_verdict: bool
+    how: dict[str, Any]  # it was solved
+    kept: dict[str, Any]  # empty if an earlier format has only said `solved`
+
+
 @dataclass
 class Contents:
     header: dict[str, Any] | None = None  # the latest one
@@ -64,6 +80,9 @@ class Contents:
     earlier: int = 0  # how many precede the latest change of a study's aim, bounds or start
     start_has_moved: bool = False  # by that change
     batch: Batch | None = None  # the latest since then
+    before_batch: int = 0  # how many entries precede it
+    # Since any change at all: the latest verdict, and the latest result after it.
+    stored: list[Stored] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # the latest that each name has had
     encoding: str = "utf-8"
     intact: int = 0  # bytes before a torn last line
@@ -77,6 +96,10 @@ class Contents:
         self.units |= {n: unit for n, unit in header.get("units", {}).items() if n not in formulas}
         if before and "aim" in header:
             self._follow_study(before, header)
+        if "restated" not in header or _statement(before or {}) != _statement(header):
+            self.stored = []
+        if "solved" in header and header["format_version"] < 4:
+            self.take_result(Stored(len(self.entries), True, header["solved"], {}))
         if "discard" in header:
             self.discarded = self.inherited
         elif "retry" in header:
@@ -88,6 +111,13 @@ class Contents:
             }
         elif "restated" not in header:
             self.inherited = len(self.entries)
+
+    def take_batch(self, batch: Batch) -> None:
+        self.batch, self.before_batch = batch, len(self.entries)
+
+    def take_result(self, result: Stored) -> None:
+        verdicts = [each for each in self.stored if each.is_verdict and not result.is_verdict]
+        self.stored = [*verdicts, result]
 
     def _follow_study(self, before: dict[str, Any], now: dict[str, Any]) -> None:
         stated = ("aim", "names", "x0", "lower", "upper", "catalogues")
@@ -142,10 +172,19 @@ class Contents:
         return [(place, entry) for place, entry in kept if place not in self.withdrawn]
 
 
-def header_line(description: dict[str, Any]) -> str:
-    aim = description.get("aim")
-    version = 1 if aim is None else 2 if aim.keys() <= _AIM_OF_VERSION_2 else VERSION
-    return json.dumps({"format": JOURNAL_FORMAT, "format_version": version, **description}) + "\n"
+def _statement(header: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in header.items() if key not in _BESIDE_THE_STATEMENT}
+
+
+def versioned(record: dict[str, Any]) -> dict[str, Any]:
+    """Earlier releases then say that a newer one wrote the line, and not that it is damaged."""
+    return {"format": JOURNAL_FORMAT, "format_version": VERSION, **record}
+
+
+def result_line(result: Stored, entries: list[Entry]) -> str:
+    record = {"verdict": result.is_verdict, "how": result.how, "result": result.kept}
+    record["check"] = _checksum_of_points(entries)
+    return json.dumps(versioned(record), separators=(",", ":")) + "\n"
 
 
 def batch_line(batch: Batch) -> str:
@@ -244,12 +283,17 @@ def _take(line: str, contents: Contents, path: Path) -> bool:
         record = json.loads(line)
         if "ask" in record:
             points = [_point(x, contents) for x in record["ask"]]
-            contents.batch = Batch(max(int(record["width"]), 1), points)
+            contents.take_batch(Batch(max(int(record["width"]), 1), points))
             return True
         if "format" not in record:
             contents.add(_entry(record, contents))
             return True
         version, names = record["format_version"], record.get("names")
+        if version <= VERSION and "result" in record:
+            if record["check"] == _checksum_of_points(contents.entries):  # else a line was deleted
+                how, kept = dict(record["how"]), dict(record["result"])
+                contents.take_result(Stored(len(contents.entries), record["verdict"], how, kept))
+            return True
         if version <= VERSION:
             lengths = {len(record[key]) for key in ("x0", "lower", "upper")}
             contents.take_header(record)
@@ -298,6 +342,10 @@ def _block(block: Any) -> Block:
     if isinstance(block, list):
         return np.array(block, dtype=float)
     return block if isinstance(block, str) else math.nan if block is None else float(block)
+
+
+def _checksum_of_points(entries: list[Entry]) -> int:
+    return zlib.crc32(b"".join((each.x + 0.0).astype("<f8").tobytes() for each in entries))
 
 
 def _checksum(entry: Entry) -> int:

@@ -1,5 +1,6 @@
 """Passes the events of a run to whoever is watching: the progress display, and the callback."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,7 @@ class Monitor:
         self.iterations = 0  # of all the searches
         self.was_stopped = False  # by the callback
         self._best: Record | None = None
+        self.on_iteration: Callable[[], None] = lambda: None
         evaluator.on_record = self._on_run
 
     def follow(self, designs: Designs) -> None:
@@ -44,6 +46,7 @@ class Monitor:
         """At this design, with the violation up to which each term counts as met."""
         self.iterations, self._tolerance = self.iterations + 1, tolerance
         self._evaluator.prune_folders(record)
+        self.on_iteration()
 
     def notify(self, record: Record, status: Status) -> bool:
         """False if the search is to stop."""

@@ -44,8 +44,9 @@ def test_a_cut_at_any_byte_resumes_to_the_same_result(journal):
         journal.write_bytes(data[:cut])
         result, paid = solve(journal)
         assert path_of(result) == path_of(whole)
-        assert 0 <= paid - (whole.nfev - np.sum(ends[1:] - 1 <= cut)) <= 2
-        assert journal.read_bytes() == data
+        assert 0 <= paid - (whole.nfev - np.sum(ends[1:-1] - 1 <= cut)) <= 2
+        assert journal.read_bytes().splitlines()[:-1] == data.splitlines()[:-1]
+        assert path_of(load_report(journal)) == path_of(whole) and load_report(journal).success
 
 
 def test_failures_are_replayed_too(journal):

@@ -20,12 +20,15 @@ Known = dict[Scenario, Record]
 
 
 def best_in_scenarios(
-    problem: WorstCase, records: Sequence[Record], allowed: float
+    problem: WorstCase, records: Sequence[Record], allowed: float, has_ended: bool
 ) -> tuple[Scoring, Record, Inspection]:
     """A design that has been run in fewer scenarios than the latest ones may only seem good."""
     designs = _designs(problem, records)
     counts = [len(known) for _, known in designs if len(known) > 1][-_LATEST:]
     usual = int(np.quantile(counts or [1], 1 / 2, method="lower"))
+    if has_ended:  # its last run was the check of its design, or needed none
+        ends = (known for _, known in designs if any(e is records[-1] for e in known.values()))
+        usual = max(map(len, ends), default=len(problem.conditions.cases))
 
     def rank(known: Known) -> tuple[bool, bool, Standing]:
         runs = list(known.values())

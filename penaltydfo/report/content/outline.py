@@ -54,6 +54,8 @@ def headline(result: OptimizeResult) -> str:
         return "Not solved yet: the job is still running"
     if result.settings.get("outdated"):
         return "Out of date: the study has changed since these runs"
+    if result.settings.get("hearsay"):
+        return "Solved, according to the release that wrote this journal"
     if result.success and result.front:
         return front_wording.headline(result)
     if result.reason == "stalled" and result.front:

@@ -110,6 +110,20 @@ def stopped_by(cause: str) -> str:
     return f"Stopped by {cause} before a verdict."
 
 
+def best_so_far(count: int) -> str:
+    return f"This is the best of {count} evaluations so far."
+
+
+def said_to_be_solved(is_a_front: bool) -> tuple[str, list[str]]:
+    """The message and the advice."""
+    best = "These are the unbeaten runs" if is_a_front else "This is the best design"
+    message = (
+        f"{best} in a journal that is said to be solved by the earlier release that wrote it. "
+        "That release stored no evidence, and marked a stalled search likewise."
+    )
+    return message, ["For a verdict with evidence, solve with another gap_tol. The runs serve."]
+
+
 def no_start(failure: str) -> str:
     return f"No design was found at which every run works. It fails in {failure}."
 

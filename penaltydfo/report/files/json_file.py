@@ -66,6 +66,16 @@ _FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
 
 def dumps(result: Mapping[str, Any]) -> str:
     """One field to a line, and one row to a line in the tables."""
+    lines = []
+    for name, value in fields_of(result).items():
+        text = json.dumps(value, allow_nan=False)
+        if name in _ROWS and value:
+            text = "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in value) + "\n  ]"
+        lines.append(f"  {json.dumps(name)}: {text}")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def fields_of(result: Mapping[str, Any]) -> dict[str, Any]:
     fields = {"format": FORMAT, "format_version": VERSION, **result}
     columns = len(result["x"]) + len(result["output_names"])
     for key, width in (("outputs", columns), ("x", len(result["x"]))):
@@ -73,13 +83,7 @@ def dumps(result: Mapping[str, Any]) -> str:
             fields["history"] = [row | {key: []} for row in fields["history"]]
     errors = result["standard_errors"].items()
     fields["standard_errors"] = {name: "inf" if e == math.inf else e for name, e in errors}
-    lines = []
-    for name, value in _plain(fields).items():
-        text = json.dumps(value, allow_nan=False)
-        if name in _ROWS and value:
-            text = "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in value) + "\n  ]"
-        lines.append(f"  {json.dumps(name)}: {text}")
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return plain(fields)
 
 
 def write(result: Mapping[str, Any], path: Path) -> None:
@@ -103,6 +107,10 @@ def read(file: BinaryIO, path: Path, blank: Mapping[str, Any]) -> dict[str, Any]
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is truncated or damaged: its JSON is invalid ({error})") from None
+    return from_fields(data, path, blank)
+
+
+def from_fields(data: dict[str, Any], path: Path, blank: Mapping[str, Any]) -> dict[str, Any]:
     version = data.get("format_version")
     if data.get("format", FORMAT) != FORMAT or not isinstance(version, int | float):
         raise ValueError(f"{path} is not a penaltydfo report: it has no format_version of ours")
@@ -212,9 +220,12 @@ def _field(name: str, value: Any, example: Any) -> Any:
 
 
 def _quantity(value: Any) -> Any:
-    if isinstance(value, str):
+    """A count stays whole."""
+    if type(value) in (str, int):
         return value
-    return np.array(value, float) if isinstance(value, list) else _typed(value, _NUMBER)
+    if not isinstance(value, list):
+        return _typed(value, _NUMBER)
+    return whole if (whole := np.array(value)).dtype.kind == "i" else np.array(value, float)
 
 
 def _typed(value: Any, example: Any) -> Any:
@@ -237,11 +248,11 @@ def _typed(value: Any, example: Any) -> Any:
     return value
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(inner) for key, inner in value.items()}
+        return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(inner) for inner in value]
+        return [plain(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
