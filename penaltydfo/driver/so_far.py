@@ -39,9 +39,10 @@ def best_so_far(
         return None
     inspection, judged = None, scoring
     if isinstance(problem, WorstCase):
-        judged, best, inspection = best_in_scenarios(
-            problem, records[discarded:], allowed, reason not in UNFINISHED
-        )
+        must_hold = reason not in UNFINISHED
+        if not (found := best_in_scenarios(problem, records[discarded:], allowed, must_hold)):
+            return None
+        judged, best, inspection = found
     else:
         standings = (ranking.Standing.of(e.objective, e.violation, allowed) for e in usable)
         best = usable[ranking.best(standings)]

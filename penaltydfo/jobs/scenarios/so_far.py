@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.jobs.scenarios.inspection import Inspection
+from penaltydfo.jobs.scenarios.inspection import Inspection, Make
 from penaltydfo.journal.journal import key_of
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
@@ -20,15 +20,15 @@ Known = dict[Scenario, Record]
 
 
 def best_in_scenarios(
-    problem: WorstCase, records: Sequence[Record], allowed: float, has_ended: bool
-) -> tuple[Scoring, Record, Inspection]:
-    """A design that has been run in fewer scenarios than the latest ones may only seem good."""
+    problem: WorstCase, records: Sequence[Record], allowed: float, must_hold: bool
+) -> tuple[Scoring, Record, Inspection] | None:
+    """A design that has been run in fewer scenarios than the latest ones may only seem good.
+
+    With `must_hold`, only one counts whose runs show that it meets its limits in all of them.
+    """
     designs = _designs(problem, records)
     counts = [len(known) for _, known in designs if len(known) > 1][-_LATEST:]
     usual = int(np.quantile(counts or [1], 1 / 2, method="lower"))
-    if has_ended:  # its last run was the check of its design, or needed none
-        ends = (known for _, known in designs if any(e is records[-1] for e in known.values()))
-        usual = max(map(len, ends), default=len(problem.conditions.cases))
 
     def rank(known: Known) -> tuple[bool, bool, Standing]:
         runs = list(known.values())
@@ -36,19 +36,38 @@ def best_in_scenarios(
         standing = Standing.of(objective, np.array([each.violation for each in runs]), allowed)
         return any(each.values is None for each in runs), len(known) < usual, standing
 
-    x, known = min(designs, key=lambda each: rank(each[1]))
+    runs = {key_of(each.x): each for each in records}
+
+    def recorded(points: Sequence[Array]) -> list[Record | None]:
+        return [runs.get(key_of(each)) for each in points]
+
+    ranked = sorted(designs, key=lambda each: rank(each[1]))
+    holding = (e for e in ranked if not must_hold or _holds(problem, *e, recorded, allowed))
+    if (best := next(holding, None)) is None:
+        return None
+    x, known = best
     good = [each for each, run in known.items() if run.values is not None]
     keys = {problem.key_of_aim(name): [e for e in good if not e.signs] for name, _ in problem.aims}
     for limit in problem.limits:
         keys[limit.key] = [each for each in good if each.case in problem.cases_of(limit.key)]
     # A limit whose cases have not been run is left out.
     seen = replace(problem, watched=keys, limits=[e for e in problem.limits if keys[e.key]])
-    runs = {key_of(each.x): each for each in records}
-    inspection = Inspection(seen, x, lambda points: [runs.get(key_of(p)) for p in points], {})
+    inspection = Inspection(seen, x, recorded, {})
     inspection.complete()
     scoring = Scoring(seen)
     joined = seen.joined(x, [(known[each].x, known[each].answer) for each in seen.scenarios])
     return scoring, scoring.record(*joined, "journal"), inspection
+
+
+def _holds(problem: WorstCase, x: Array, known: Known, recorded: Make, allowed: float) -> bool:
+    if any(not run.violation <= allowed for run in known.values()):
+        return False
+    if any(Scenario(case) not in known for case in range(len(problem.conditions.cases))):
+        return False
+    inspection = Inspection(replace(problem, watched={"": list(known)}), x, recorded, {})
+    inspection.complete()
+    is_met = all(run.violation <= allowed for run in inspection.runs.values())
+    return inspection.is_whole and is_met and not inspection.failures and Scoring(problem).allows(x)
 
 
 def _designs(problem: WorstCase, records: Sequence[Record]) -> list[tuple[Array, Known]]:
