@@ -152,5 +152,5 @@ def minimize_composite(
 
 
 def load_report(path: FilePath) -> Result:
-    """Read a report written by `Result.save` or `--output`, or the best point of a journal."""
+    """Read a report written by `Result.save` or `--output`, or the result in a journal."""
     return read_result(Path(path))

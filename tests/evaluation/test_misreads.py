@@ -65,6 +65,7 @@ def test_what_is_certain_is_read(text, value):
         ("s (initial) = 9.0\ns (final) = 2.5", 2.5, r"s \(initial\) and s \(final\).*To settle"),
         ("s = 9.0\ns (converged) = 2.5", 9, r"s \(converged\) and s\. .*To settle"),
         ("s = 2.5g", 2.5, "'g' after"), ("s = 1.5t", 1.5, "'t' after"), ("s = 12.3x", 12.3, "'x'"),
+        ("s = 500a", 500, "'a' after"),
     ],
 )  # fmt: skip
 def test_what_the_text_allows_is_read_with_one_warning(text, value, words):

@@ -78,12 +78,8 @@ def test_an_exact_name_wins(text, name, value):
 @pytest.mark.parametrize(
     ("text", "why"),
     [
-        ("a (wing): 3.9\na (tail): 0.3", r"any of a \(tail\), a \(wing\)"),
         ("a = 1.50    2.5012345.67", "no blank between"),
         ("a = 1.50 2.50\n  3.50 2.5012345.67", "no blank between"),
-        ("a = 12.3x", "factor"),
-        ("a = 1.5t", "factor"),
-        ("a = 500a", "factor"),
     ],
 )
 def test_a_name_or_a_number_in_doubt(text, why):

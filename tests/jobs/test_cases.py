@@ -244,7 +244,7 @@ def test_the_report_the_history_and_the_journal_keep_the_cases(tmp_path):
     result.save(tmp_path / "r.json")
     assert repr(load_report(tmp_path / "r.json")) == repr(result)
     assert "The margin of each limit in each case" in html.page(result, "")
-    assert json.loads((tmp_path / "j").read_text().splitlines()[0])["format_version"] == 3
+    assert json.loads((tmp_path / "j").read_text().splitlines()[0])["format_version"] == 4
     assert load_report(tmp_path / "j").fun == pytest.approx(result.fun, rel=1e-2)
     result.to_csv(tmp_path / "runs.csv")
     (told := study()).tell_table(tmp_path / "runs.csv")
