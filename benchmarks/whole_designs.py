@@ -14,6 +14,7 @@ from penaltydfo import Study
 
 SEEDS = {"used for tuning": range(5), "not used": range(100, 105)}
 COUNTED = ("right", "claimed", "false", "wasteful")
+GAPS = ("claimed gaps held", "other gaps held", "true over claimed gap")
 ACTIVE = 1e-5  # of a limit, or of a variable's range
 
 
@@ -39,16 +40,17 @@ def true_prices(design: Design, x: Any) -> list[Any]:
 
 
 def attempt(task: tuple[str, int, str, str]) -> dict[str, Any]:
-    """With whether each price of a right success lies within its stated error, and whether the
-    gap of an end without a success holds.
+    """With whether each price of a right success lies within its stated error, and the true
+    gap over the stated one.
     """
     results, solve = [], Study.solve
     with patch.object(Study, "solve", lambda *args: results.append(solve(*args)) or results[-1]):
-        row = designs.attempt(task) | {"covered": [], "holds": []}
+        row = designs.attempt(task) | {"covered": [], "holds": [], "used": []}
     design = Design(*task[:3])
-    if results and not row["claimed"] and (end := results[0]).gap >= 0:
+    if results and (end := results[0]).gap >= 0:
         _, least = design.polish(end.x, 0.3 * end.scale) or (None, np.inf)
-        row["holds"] = [design.true(end.x)[0] - least <= end.gap]
+        true_gap = design.true(end.x)[0] - least
+        row["used" if row["claimed"] else "holds"] = [true_gap / end.gap]
     if row["right"] and row["claimed"] and (optimum := design.polish(results[0].x)):
         stated = {each["name"]: each for each in results[0].constraints}
         for name, prices in zip(design.limits, true_prices(design, optimum[0]), strict=True):
@@ -63,17 +65,18 @@ def cells(rows: list[dict[str, Any]]) -> list[object]:
     runs, covered = [row["runs"] for row in rows], [c for row in rows for c in row["covered"]]
     counts = (sum(bool(row[name]) for row in rows) for name in COUNTED)
     share = f"{np.mean(covered):.0%}" if covered else "-"
-    holds = [each for row in rows for each in row["holds"]]
-    other_gaps = f"{sum(holds)} of {len(holds)}" if holds else "-"
-    return [len(rows), *counts, round(np.exp(np.log(runs).mean())), sum(runs), share, other_gaps]
+    used, holds = (np.array([e for row in rows for e in row[key]]) for key in ("used", "holds"))
+    gaps = [f"{sum(each <= 1)} of {len(each)}" if len(each) else "-" for each in (used, holds)]
+    gaps.append(f"{np.median(used):.2f}" if len(used) else "-")
+    return [len(rows), *counts, round(np.exp(np.log(runs).mean())), sum(runs), share, *gaps]
 
 
 def main() -> None:
-    header = ("jobs", *COUNTED, "runs", "total", "prices covered", "other gaps held")
+    header = ("jobs", *COUNTED, "runs", "total", "prices covered", *GAPS)
     found = {}
     with ProcessPoolExecutor() as pool:
         for name, solver in [("not used", "penaltydfo"), ("used for tuning", "penaltydfo"),
-                             ("not used", "cobyla"), ("not used", "cobyqa")]:  # fmt: skip
+                             ("not used", "sketch"), ("not used", "cobyla"), ("not used", "cobyqa")]:  # fmt: skip
             tasks = [(f, s, p, solver) for f in FAMILIES for s in SEEDS[name] for p in SPOILS]
             found[name, solver] = list(pool.map(attempt, tasks))
     print_table(("seeds", "solver", *header), [[*key, *cells(rows)] for key, rows in found.items()])

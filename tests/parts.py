@@ -8,7 +8,7 @@ from penaltydfo.options import resolve
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.steering import SteeringStepper
 from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling

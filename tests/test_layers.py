@@ -12,7 +12,8 @@ from conftest import ROOT
 PACKAGE = """__main__ cli gest openmdao scipy study api driver jobs run result report readers
     evaluation journal solver problem options support errors""".split()  # noqa: SIM905
 SOLVER = """solution discrete gap iteration verdict merit roughness scales search walls task
-    models subproblems sizes""".split()  # noqa: SIM905
+    models subproblems tuning""".split()  # noqa: SIM905
+ASKING = ("solution", "gap", "verdict", "merit", "roughness")
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -46,6 +47,13 @@ def test_each_folder_uses_only_those_below_it():
 def test_each_rule_that_the_benchmarks_switch_off_exists():
     for target, _ in runpy.run_path(ROOT / "benchmarks" / "rule_table.py")["RULES"].values():
         assert pkgutil.resolve_name(f"penaltydfo.solver.{target}") is not None
+
+
+def test_only_the_loop_moves_the_point_and_the_radius():
+    owned = {"move_to", "trust_region", "start_afresh", "restart_from", "resample", "use_process"}
+    parts = tuple(f"penaltydfo.solver.{each}." for each in ASKING)
+    used = ((m, n) for m in TREES if m.startswith(parts) for n in ast.walk(TREES[m]))
+    assert [(m, n.attr) for m, n in used if isinstance(n, ast.Attribute) and n.attr in owned] == []
 
 
 def test_no_folder_is_a_heap():

@@ -13,6 +13,7 @@ from penaltydfo.driver.effects import effects_at
 from penaltydfo.driver.responses import responses_of
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
+from penaltydfo.jobs.verdict import verdict_on
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values.layout import Layout
@@ -46,9 +47,10 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     levels = [problem.objective] * formulation.levels
     names = np.append(np.array(variables.names)[formulation.free], levels)
 
-    result = blank_result(end.reason.value, variables.names, end.record.x)
+    verdict = verdict_on(found, settings)
+    result = blank_result(verdict.reason.value, variables.names, end.record.x)
     result.update(
-        tol=settings.tolerance, gap=solution.gap, gap_limit=solution.gap_limit,
+        tol=settings.tolerance, gap=verdict.gap, gap_limit=verdict.gap_limit,
         feasibility_tol=_violation_limit(end, settings),
         lower=variables.lower.copy(), upper=variables.upper.copy(), scale=end.scale,
         nit=monitor.iterations, replayed=evaluator.replayed, rounds=evaluator.rounds,
@@ -84,7 +86,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     result.optima = _optima(result, ends, end.record)
 
     obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem.unsplit)
-    why = solution.cause or cause
+    why = verdict.cause or cause
     result.message = wording.message(result, why, obstacles)
     result.advice = next_steps(result, why, obstacles)
     doubtful = outputs[1:][evidence.is_doubtful].tolist() if evidence and result.success else []
@@ -121,7 +123,7 @@ def _clipped(records: Sequence[Record], layout: Layout) -> list[str]:
 
 def _add_neighbours(result: Result, end: End, sign: float) -> None:
     """The verdict so far is that of the continuous variables."""
-    for index, value, objective, broken, is_doubtful, is_estimate in end.neighbours or ():
+    for index, value, objective, broken, is_doubtful, is_estimate, *_ in end.neighbours or ():
         name = result.names[index]
         shown = result.choices[name][int(value)] if name in result.choices else value
         result.neighbours.append({
@@ -130,7 +132,8 @@ def _add_neighbours(result: Result, end: End, sign: float) -> None:
         })  # fmt: skip
         result.warnings += [wording.doubtful_neighbour(name, shown)] * is_doubtful
     result.message = wording.with_neighbours(result, has_others=bool(end.formulation.count))
-    result.settings["held"], result.reason = result.reason, end.verdict
+    result.settings["held"] = result.reason
+    result.reason = "best_nearby" if result.success else result.reason
 
 
 def _optima(result: Result, ends: Sequence[End], record: Record) -> list[OptimizeResult]:
@@ -143,7 +146,7 @@ def _optima(result: Result, ends: Sequence[End], record: Record) -> list[Optimiz
     for end in ends:
         x, reason = end.record.x, end.verdict
         if np.array_equal(x, record.x):
-            own.update(reason=reason, count=end.count)
+            own.update(reason=reason if result.success else result.reason, count=end.count)
         elif reason != "budget":
             fun, maxcv = sign * end.record.objective, end.record.violation
             others.append(

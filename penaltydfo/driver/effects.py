@@ -6,14 +6,19 @@ import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.run.local_search import End
-from penaltydfo.run.slopes import slopes_and_errors
+from penaltydfo.solver.models import one_fit
 from penaltydfo.solver.models.logarithms import Warp
+from penaltydfo.solver.models.process.fit import Hints
+from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.support.arrays import TINY, Array, Mask
 from penaltydfo.support.text import array_of
 
 _RISE, _NEAR_ZERO = 0.01, 0.05  # of a variable; and of its scale
 _SURE = 0.05  # of an effect: the most that its standard error may be
 _SMALL, _NOTHING = 0.2, 1e-3  # an effect below this share of the largest, or of 1%, counts as that
+_SPARE = 3  # runs beyond the count of variables, without which no error is known
+_FAINT = 1e-7  # of a step: less than this along a variable says nothing of it
+_ROUNDING = 1e-14  # of a value
 _MOST_ROWS, _MOST_RUNS = 200, 700
 
 
@@ -27,8 +32,7 @@ def effects_at(end: End, records: Sequence[Record]) -> dict[str, dict[str, float
     steps, changes = _around(centre, records, free, scale)
     is_positive = variables.lower[free] > 0
     rates = np.where(is_positive, scale, 0.0) / np.where(is_positive, size[free], 1.0)
-    warp = Warp(rates, np.nan_to_num(centre.values - layout.zeros()))
-    slopes, errors = slopes_and_errors(steps, changes, warp)
+    slopes, errors = _slopes(steps, changes, centre.values, rates, layout.zeros())
     rises = _RISE * np.where(size[free] < _NEAR_ZERO * scale, 1.0, size[free] / scale)[:, None]
     names = [scoring.problem.objective, *(row.name for row in layout.rows)]
     now = _quantities(scoring, centre.values)
@@ -52,6 +56,25 @@ def effects_at(end: End, records: Sequence[Record]) -> dict[str, dict[str, float
         variables.names[index]: {name: float(own[place]) + 0.0 for name, place in places.items()}
         for index, own in zip(np.flatnonzero(free), found, strict=True)
     }
+
+
+def _slopes(
+    steps: Array, changes: Array, values: Array, rates: Array, zeros: Array
+) -> tuple[Array, Array]:
+    """With their deviations, which are infinite if unknown; both by variable and output."""
+    slopes = np.zeros((steps.shape[1], len(values)))
+    errors, is_explored = slopes + np.inf, np.abs(steps).max(axis=0, initial=0.0) > _FAINT
+    steps, count = steps[:, is_explored], int(is_explored.sum())
+    if not count or len(steps) < count + _SPARE or np.linalg.matrix_rank(steps) < count:
+        return slopes, errors
+    sizes, rounding = np.nan_to_num(values - zeros), _ROUNDING * np.abs(values) + TINY
+    keeps_sign = ((sizes + changes) * sizes > 0).all(axis=0)
+    hints = Hints(Warp(rates[is_explored], sizes * keeps_sign), sizes)
+    models = one_fit.fit(
+        Neighbourhood(values, steps, changes, rounding + 0 * changes, rounding), hints
+    )
+    slopes[is_explored], errors[is_explored] = models.gradients.T, models.gradient_deviations().T
+    return slopes, errors
 
 
 def _around(

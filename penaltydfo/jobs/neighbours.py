@@ -20,13 +20,9 @@ def wins(end: End, other: End) -> bool:
 
 def among_neighbours(centre: End, around: Sequence[tuple[int, Array, End | None]]) -> End:
     """Each is a variable, the design with its other value, and the end there unless runs fail."""
-    ends = [end for _, _, end in around if end]
-    measured = (e for e in ends if e.standing.is_feasible and e.solution.gap >= 0)
-    lowest = min((e.record.objective - e.solution.gap for e in measured), default=np.inf)
-    gap = max(centre.solution.gap, centre.record.objective - lowest)
     found = [_neighbour(centre.formulation.scoring, *each) for each in around]
     neighbours = [*(centre.neighbours or ()), *found]
-    return replace(centre, solution=replace(centre.solution, gap=gap), neighbours=neighbours)
+    return replace(centre, neighbours=neighbours)
 
 
 def _neighbour(scoring: Scoring, index: int, x: Array, end: End | None) -> Neighbour:
@@ -42,6 +38,9 @@ def _neighbour(scoring: Scoring, index: int, x: Array, end: End | None) -> Neigh
         objective, is_broken = outlook.objective, end.formulation.by_term(outlook.broken)
     names = np.array(scoring.layout.names()[1:])[is_broken].tolist()
     is_open = end.reason in (Reason.STALLED, Reason.FAILED) and np.isnan(end.solution.gap)
+    if end.standing.is_feasible and end.solution.gap >= 0:
+        limit = end.solution.gap_limit if end.reason.is_solved else 0.0
+        found = found._replace(lowest=end.record.objective - end.solution.gap, gap_limit=limit)
     return found._replace(
         objective=np.nan if names else objective,
         broken=tuple(dict.fromkeys(names)),

@@ -32,10 +32,12 @@ class Traced(NamedTuple):
 class Optimisation:
     """Starts around rivals around catalogues around single searches."""
 
-    def __init__(self, runs: Runs, start: Record, scouts: Scouting | None = None) -> None:
+    def __init__(
+        self, runs: Runs, start: Record, scouts: Scouting | None = None, recalls: bool = True
+    ) -> None:
         free = runs.evaluator.problem.variables.free
         self._runs = runs
-        self._first = Plan(start, free, runs.evaluator.earlier, scouts=scouts)
+        self._first = Plan(start, free, runs.evaluator.earlier if recalls else (), scouts=scouts)
         self._searches = Searches(runs, self._first)
         self._starts = Starts(runs, with_rivals(self._searches, with_catalogues(self._searches)))
 

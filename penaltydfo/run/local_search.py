@@ -29,6 +29,8 @@ class Neighbour(NamedTuple):
     broken: tuple[str, ...] = ()  # the limits that it cannot meet
     is_doubtful: bool = False  # its own search ended with neither a verdict nor a gap
     is_estimate: bool = True  # no run has shown this objective
+    lowest: float = np.inf  # by its own gap, if it has one
+    gap_limit: float = 0.0  # if it was solved
 
 
 @dataclass(frozen=True)

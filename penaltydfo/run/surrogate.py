@@ -13,8 +13,9 @@ from penaltydfo.errors import EvaluationFailed
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.outputs import Outputs, find
 from penaltydfo.problem.problem import Problem
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models import one_fit
 from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.process.fit import Hints, capacity
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.support.arrays import TINY, Array, Mask, spread_out
 
@@ -22,7 +23,6 @@ CROWDING = 0.1, 3e-3  # of a point's distance from the centre, and scaled
 _NOISE = 1e-3  # of an output's changes
 _STEEPEST = 8.0  # of an exponent, and of the change of a logarithm
 _FAINT = 0.02  # of a step: less than this along a direction does not explore it
-_FITS = 3  # each learns the prior for the next
 
 
 class Surrogate:
@@ -90,7 +90,7 @@ class Surrogate:
             and np.isfinite(block).all()
         ]
         steps = np.reshape([step for step, _ in alike], (len(alike), len(self._centre)))
-        chosen = spread_out(steps, KernelFit(len(self._centre), 1).capacity, *CROWDING)
+        chosen = spread_out(steps, capacity(len(self._centre)), *CROWDING)
         return steps[chosen], np.array([alike[index][1] for index in chosen])
 
 
@@ -133,9 +133,8 @@ def _models(steps: Array, values: Array, changes: Array, noise: Array) -> Models
     if not _spans(steps):
         slopes = np.linalg.pinv(steps, _FAINT) @ changes
         return replace(Models.flat(values, steps.shape[1]), gradients=slopes.T)
-    fitter = KernelFit(steps.shape[1], len(values))
     sample = Neighbourhood(values, steps, changes, noise + 0 * changes, noise)
-    return [fitter.fit(sample) for _ in range(_FITS)][-1]
+    return one_fit.fit(sample, Hints())
 
 
 def _spans(steps: Array) -> bool:

@@ -1,6 +1,7 @@
 """Algorithm 1 by itself, run to a certified critical point."""
 
 from penaltydfo.solver import trust_region_method
+from penaltydfo.solver.iteration import moving
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.presets import Preset
@@ -19,5 +20,6 @@ def solve_composite(search: Search, goal: Goal, preset: Preset) -> Ending:
             return outcome
         if outcome is Outcome.STAGNANT:
             return examiner.last_verdict()
-        if ending := examiner.verdict():
-            return ending
+        if isinstance(found := examiner.verdict(), Ending):
+            return found
+        moving.make(search, found)

@@ -12,8 +12,8 @@ from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.merit.weighted_penalty import WeightedPenalty
-from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.linear_fit import LinearFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import MakeFitter
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.search import Search

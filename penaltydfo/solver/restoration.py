@@ -1,34 +1,67 @@
 """Minimising the violation alone, to regain feasibility or to certify that it cannot be had."""
 
+from functools import partial
+
 import numpy as np
 
 from penaltydfo.solver.composite_method import solve_composite
-from penaltydfo.solver.discrete.cutoff import Cutoff
-from penaltydfo.solver.gap.good_enough import LeastViolation
-from penaltydfo.solver.iteration.goal import Goal, Review
+from penaltydfo.solver.discrete.cutoff import if_beaten
+from penaltydfo.solver.gap.least_violation import LeastViolation
+from penaltydfo.solver.iteration import moving
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.requests import Request
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
+from penaltydfo.solver.iteration.watch import Outcome
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction, Violation
 from penaltydfo.solver.presets import Preset
-from penaltydfo.solver.roughness import scatter
+from penaltydfo.solver.roughness import jumps
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.criteria import InfeasibilityCriterion
 from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 from penaltydfo.support.arrays import Array
 
+_PATIENCE = 2  # raises of σ that may be in vain before the violation is minimised alone
 _COMPARABLE = 1e4  # constraints whose slopes differ by less are added up in the user's units
 _LEADS = 5  # measurements of a rough violation, each of which may send the search on
 _CRAMPED = 1e-4  # a radius
 _DEEP = 1e3  # times what counts as feasible: a smaller violation may still be worked off
 
 
-def looks_stationary(penalty: PenaltyFunction) -> bool:
-    violation = Violation(penalty, penalty.weights)
-    return violation.criticality() <= 0.1 * violation.scale()
+class Restoration:
+    """When Algorithm 4 turns to the violation alone. Each method gives an ending, or None."""
+
+    def __init__(self, penalty: PenaltyFunction, goal: Goal, preset: Preset) -> None:
+        self._penalty, self._search, self._watch = penalty, penalty.search, goal.watch
+        self._restore = partial(restore, penalty.search, penalty, goal.diagnosis, preset)
+        self._runaways = 0
+
+    def unless_feasible(self) -> Ending | None:
+        return None if self._search.feasibility.holds() else self._restore()
+
+    def if_stationary(self, outcome: Outcome) -> Ending | None:
+        is_stuck = outcome is Outcome.EXHAUSTED or self._watch.idle > _PATIENCE
+        return self._restore() if is_stuck or self._looks_stationary() else None
+
+    def after_runaway(self, start: Point) -> Ending | None:
+        """If the limits do not hold out there, σ was too small to hold Φ up."""
+        if self._search.feasibility.holds(Leniency.FAR_OUT):
+            return Ending(Reason.UNBOUNDED)
+        self._search.restart_from(start)
+        self._penalty.raise_sigma()
+        self._runaways += 1
+        is_stuck = self._runaways > _PATIENCE + 1
+        return self._restore() if is_stuck or self._looks_stationary() else None
+
+    def _looks_stationary(self) -> bool:
+        violation = Violation(self._penalty, self._penalty.weights)
+        return violation.criticality() <= 0.1 * violation.scale()
 
 
 def restore(
@@ -55,16 +88,16 @@ def _descend(
     search, violation = penalty.search, Violation(penalty, weights)
     criterion = InfeasibilityCriterion(violation)
     goal = Goal(Stepper(violation), criterion, diagnosis, preset.expects_roughness)
-    cutoff, least = Cutoff(goal), LeastViolation(goal)
+    least = LeastViolation(goal)
 
-    def review(step: Step) -> Ending | Review:
+    def review(step: Step) -> Ending | Request | None:
         is_stuck = criterion.looks_met(step.decrease) or search.radius < _CRAMPED
         if search.feasibility.holds() or (is_stuck and _leaves_pocket(penalty)):
             return Ending(Reason.FEASIBLE)
-        return cutoff.if_beaten(step) or Review.TAKE_THE_STEP
+        return if_beaten(violation) or least.before(step)
 
     goal.review = review
-    for leads_left in reversed(range(_LEADS + 1)):
+    for _ in range(_LEADS + 1):
         ending = solve_composite(search, goal, preset)
         if ending.reason in (Reason.STOPPED, Reason.BEATEN):
             return ending
@@ -72,15 +105,16 @@ def _descend(
             return None
         if ending.reason is Reason.UNBOUNDED or ending.cause is Cause.SLOW:
             return Ending(Reason.STALLED, cause=Cause.SLOW)
-        if ending.reason not in (Reason.STALLED, Reason.FAILED) or not leads_left:
-            break
-        has_gap = search.task.accepts_gap and ending.reason is Reason.STALLED
-        measured = least.after(ending) if has_gap else ending
-        evidence = measured and (measured.estimate or measured.certificate)
-        if measured and not (evidence and descent.escape(violation, evidence)):
-            return measured
+        is_stall = ending.reason in (Reason.STALLED, Reason.FAILED)
+        if ending.reason is Reason.STALLED and search.task.accepts_gap and least.begin():
+            goal.watch.open_window()
+            continue
+        evidence = ending.estimate or (ending.certificate if is_stall else None)
+        if not (evidence and (way_down := descent.escape(violation, evidence))):
+            return ending
+        moving.make(search, way_down)
         goal.watch.open_window()
-    return ending
+    return Ending(Reason.STALLED)
 
 
 def _leaves_pocket(penalty: PenaltyFunction) -> bool:
@@ -92,6 +126,6 @@ def _leaves_pocket(penalty: PenaltyFunction) -> bool:
         return False
     scaling.resample(search, best, scaling.radius_back_at(search, best))
     for term in violated.tolist():
-        if not scatter.takes_jump(search, 1 + term, excesses[term]):
+        if not jumps.counts_as_scatter(search, 1 + term, excesses[term]):
             search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
     return True

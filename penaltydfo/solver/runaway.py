@@ -13,10 +13,11 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
+from penaltydfo.solver.search.search import FAR
 from penaltydfo.solver.task import Point, Sample
 from penaltydfo.support.arrays import Array
 
-_FAR, _FAR_ENOUGH = 1e3, 1e5  # first scales: for the first leap, and for the verdict
+_FAR_ENOUGH = 1e5  # first scales, for the verdict
 _PLUNGE = 100.0  # times the objective's first value or slope
 _GROWTH, _LEAST_LEAPS = 4.0, 2  # of the distance, with each leap
 _CRAWL = 4  # times n + 2 evaluations, in which a healthy search covers a leap
@@ -27,8 +28,9 @@ _STEADY = 0.5  # of the fall per distance so far
 class Runaway:
     def __init__(self, merit: CompositeFunction, preset: Preset) -> None:
         self._merit, self._search, self._preset = merit, merit.search, preset
-        self._milestone, self._reached_at = _FAR, 0
-        self._tried_at = _FAR / _GROWTH  # the distance of the last attempt
+        self._distance = merit.search.distance_travelled
+        self._milestone, self._reached_at = FAR, 0
+        self._tried_at = FAR / _GROWTH  # the distance of the last attempt
 
     def is_crawling(self) -> bool:
         """Once for each stretch of the way."""
@@ -43,7 +45,7 @@ class Runaway:
     def proof(self) -> Point | None:
         """The last of several feasible points, each farther away and lower in proportion."""
         search, objective = self._search, self._merit.objective
-        if self._milestone == _FAR or (ahead := self._merit.incumbent()) is None:
+        if self._milestone == FAR or (ahead := self._merit.incumbent()) is None:
             return None
         distance, start = self._distance(ahead.x), objective(search.task.values)
         floor = -_PLUNGE * max(abs(start), float(search.start_gradients.max(axis=1)[0]))
@@ -61,12 +63,6 @@ class Runaway:
                 return None
             behind, ahead, leaps = ahead, landed, leaps + 1
         return ahead
-
-    def _distance(self, x: Array) -> float:
-        """In the variables that no bound stops."""
-        task = self._search.task
-        is_open = np.isinf(np.where(x > task.x0, task.upper, task.lower))
-        return float((np.abs(x - task.x0) * is_open / self._search.first_scale).max())
 
     def _feasible_near(self, target: Array) -> Point | None:
         search, merit, preset = self._search, self._merit, self._preset

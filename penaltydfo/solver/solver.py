@@ -13,7 +13,7 @@ from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import MixedMethod
 from penaltydfo.solver.exact_penalty_method import solve_constrained
-from penaltydfo.solver.gap.least_squares import Slopes
+from penaltydfo.solver.gap.model_choice import logarithms_may_pay
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.merit.composite_function import CompositeFunction
@@ -24,6 +24,7 @@ from penaltydfo.solver.scales import earlier_runs
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.solution.evidence import evidence_for
+from penaltydfo.solver.solution.residual_slopes import Slopes
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.subproblems.outer import Outer
@@ -50,7 +51,7 @@ class Solver:
         if ending.reason.is_solved or ending.reason is Reason.STALLED:
             with suppress(BudgetSpent):
                 if slopes := self._slopes_of_a_fit(ending.point or self._best_of([])):
-                    slopes.completed()
+                    slopes.complete()
         return self._solution(ending)
 
     def resume(self, start: Point, settled: frozenset[Key]) -> Solution:
@@ -88,6 +89,8 @@ class Solver:
             self._criterion, stepper = KKTCriterion(penalty), preset.penalty_stepper(penalty)
             method = solve_constrained
             if search.task.catalogues:
+                if logarithms_may_pay(search):
+                    search.use_process(True)
                 self._mixed = MixedMethod(penalty, stepper)
                 return self._mixed.run()
         goal = Goal(stepper, self._criterion, Diagnosis(search), preset.expects_roughness)
@@ -99,7 +102,8 @@ class Solver:
         gain = criterion.merit.worthwhile_gain() if criterion else 0.0
         point = ending.point or self._best_of(search.oracle.points())
         if ending.reason.is_unfinished and ending.point:
-            ending = self._at_the_best(ending, ending.point, gain if ending.certificate else 0.0)
+            luck = gain + (2 * criterion.merit.noise() if criterion else 0.0)
+            ending = self._at_the_best(ending, ending.point, luck if ending.certificate else 0.0)
             point = ending.point or point
         slopes = self._slopes_of_a_fit(point)
         return Solution(

@@ -1,13 +1,14 @@
-"""The one place that decides whether a search is over, and what may be claimed of it."""
+"""The outermost loop: whether a search that has come to an ending is really over."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from penaltydfo.solver.discrete.cutoff import Cutoff
+from penaltydfo.solver.discrete.cutoff import if_beaten
 from penaltydfo.solver.gap.good_enough import GoodEnough
-from penaltydfo.solver.gap.scout import Scout
-from penaltydfo.solver.iteration.goal import Goal, Review
+from penaltydfo.solver.iteration import moving
+from penaltydfo.solver.iteration.goal import Goal
+from penaltydfo.solver.iteration.requests import Request
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.presets import Preset
 from penaltydfo.solver.roughness.obstacles import obstacles
@@ -15,13 +16,15 @@ from penaltydfo.solver.runaway import Runaway
 from penaltydfo.solver.scales import plateaus, scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Kind
+from penaltydfo.solver.search.move import Move
 from penaltydfo.solver.task import BudgetSpent, Point, Sample
+from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER = 10.0  # worthwhile gains
 _PLAINLY_BETTER = 5e-4  # of the objective's size, however loose the tolerance
-_LEADS, _LEADS_UNDER_GAP_TOL = 5, 19  # from a stall back to the search; patience bounds the latter
+_LEADS = 10  # from a stall back to a search for a certificate, which no patience bounds
 _MORE_RUNS, _POINTS_PER_ROUND = 4, 3  # the latter times n + 2: the least that a new gap takes
 
 
@@ -31,7 +34,6 @@ class Stopping:
         self._tried: set[bytes] = set()  # points that the search has been sent back to
         self._good_enough, self._leads = GoodEnough(goal), 0
         self._runaway, goal.review = Runaway(self._merit, preset), self._before_step
-        self._cutoff, self._scout = Cutoff(goal), Scout(goal)
         self._at_a_jump = np.inf  # the objective at the last stall there
         self._slides_in_vain = 0
         self._stall: Ending | None = None  # while its gap is being measured
@@ -41,7 +43,7 @@ class Stopping:
         search, accepts_gap = self._search, self._search.task.accepts_gap
         try:
             while (ending := self._review(solve())) is None:
-                self._stall = None
+                self._stall = self._stall if self._good_enough.is_measuring else None
                 self._goal.watch.open_window()
         except BudgetSpent:
             search.recall([Sample(*each) for each in search.oracle.points()])
@@ -60,16 +62,12 @@ class Stopping:
                 return ending._replace(point=examined)
         return ending
 
-    def _before_step(self, step: Step) -> Ending | Review:
-        if beaten := self._cutoff.if_beaten(step):
+    def _before_step(self, step: Step) -> Ending | Request | None:
+        if beaten := if_beaten(self._merit):
             return beaten
         if self._runaway.is_crawling():
-            return self._if_unbounded() or Review.STEP_AGAIN
-        if self._search.task.scouts and (scouted := self._scout.before(step)):
-            return scouted
-        if self._search.task.gap_tolerance:
-            return self._good_enough.before(step)
-        return Review.TAKE_THE_STEP
+            return self._if_unbounded() or Move()
+        return self._good_enough.before(step)
 
     def _if_unbounded(self) -> Ending | None:
         return (point := self._runaway.proof()) and Ending(Reason.UNBOUNDED, point=point)
@@ -97,32 +95,49 @@ class Stopping:
             return ending
         if self._is_beaten(ending, best):
             is_explained = ending.cause is Cause.STAGNANT and self._search.findings.of
-            is_late = self._good_enough.patience.ends_the_search
+            is_late = self._good_enough.is_late
             if best.x.tobytes() not in self._tried and not (is_explained or is_late):
                 self._restart(best, scaling.radius_back_at(self._search, best))
                 return None
             if ending.reason is not Reason.FAILED:
                 ending = Ending(Reason.STALLED, cause=ending.cause)
-        if ending.reason is not Reason.STALLED:
-            return ending
-        if ending.cause is Cause.SCATTER:
+        if ending.reason.is_certified:
+            return self._good_enough.within_gap(ending)
+        if ending.reason is Reason.NEAR_OPTIMAL:
             return self._unless_averaging_pays(ending)
-        self._stall = ending
-        if not self._remembers() and self._slides_on(best):
+        return self._after_stall(ending, best) if ending.reason is Reason.STALLED else ending
+
+    def _after_stall(self, stall: Ending, best: Point) -> Ending | None:
+        search, merit, noise = self._search, self._merit, self._goal.diagnosis.noise
+        remembers = self._remembers()
+        if stall.point or stall.cause is Cause.SCATTER or self._good_enough.is_late:
+            return self._unless_averaging_pays(stall)
+        self._stall = stall
+        if not remembers and self._slides_on(best):
             return None
-        if self._merit.value(best.values) < self._merit.value(self._search.values):
-            self._search.move_to(best)
-        measured, self._leads = self._good_enough.after(ending), self._leads + 1
-        most = _LEADS_UNDER_GAP_TOL if self._search.task.gap_tolerance else _LEADS
-        if measured is None and self._leads <= most:
-            return None
-        return self._unless_averaging_pays(measured or ending)
+        self._leads += not search.task.gap_tolerance
+        if self._leads > _LEADS:
+            return self._unless_averaging_pays(stall)
+        if merit.value(best.values) < merit.value(search.values):
+            search.move_to(best)
+        if noise.in_merit() and not search.task.gap_tolerance:
+            moving.make(search, noise.measure() or Move())
+        if (flat := self._good_enough.by_slope(stall)) and flat.point and stall.certificate:
+            search.move_to(flat.point)
+            if not (way_down := descent.escape(merit, stall.certificate)):
+                return flat
+            moving.make(search, way_down)
+        measured = self._good_enough.after(stall)
+        return measured and self._unless_averaging_pays(measured)
 
     def _remembers(self) -> bool:
         """Whether what looks like noise or a jump depends on the run before."""
         kinds = {each.kind for each in obstacles(self._search).values()}
         is_suspect = kinds & {Kind.NOISY, Kind.JUMPING, Kind.SCATTERED, Kind.REMEMBERING}
-        return bool(is_suspect and self._goal.diagnosis.noise.repeat().memory.any())
+        is_repeatable = not self._search.resolution().any()  # else another design may be run
+        return bool(
+            is_suspect and is_repeatable and self._goal.diagnosis.noise.repeat().memory.any()
+        )
 
     def _unless_averaging_pays(self, ending: Ending) -> Ending | None:
         """Four times the runs halve random noise, while the budget lasts and the gap narrows."""
@@ -138,7 +153,7 @@ class Stopping:
         self._noisier, self._leads = ending if ending.point else before, 0
         search.move_to(ending.point or search.here)
         search.average_over(runs)
-        self._good_enough.patience.renew()
+        self._good_enough.renew()
         search.trust_region.reopen_to(min(geometry.radius_above_noise(search), _LEAPS[1]))
         return None
 

@@ -149,7 +149,7 @@ def test_designs_stay_owed_whatever_the_search_would_ask_for_now(journal, no_sea
 
 
 def test_a_long_replay_shows_how_far_it_is(journal, monkeypatch, caplog):
-    study(journal).solve(sink, max_evals=12)
+    study(journal).solve(sink, max_evals=7)
     said, wait = threading.Event(), by_hand._Handover.wait_for_journal
     monkeypatch.setattr(by_hand, "_SECONDS_BETWEEN_LINES", 0.01)
     monkeypatch.setattr(caplog.handler, "filter", lambda record: said.set() or record)
@@ -157,7 +157,7 @@ def test_a_long_replay_shows_how_far_it_is(journal, monkeypatch, caplog):
         by_hand._Handover, "wait_for_journal", lambda *given: said.wait(30) and wait(*given)
     )
     assert study(journal).ask()
-    assert "Retracing the search: 0 of 12 runs" in caplog.text
+    assert "Retracing the search: 0 of 7 runs" in caplog.text
 
 
 def test_the_sample_of_version_4(tmp_path, no_search):

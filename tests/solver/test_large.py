@@ -5,8 +5,8 @@ import planted
 import pytest
 
 from penaltydfo import minimize
-from penaltydfo.solver.models.forms import Forms, families
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.polynomial.forms import Forms, families
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic

@@ -5,6 +5,7 @@ import pytest
 from parts import goal_for, search_at, surround
 
 from penaltydfo.solver import restoration
+from penaltydfo.solver.exact_penalty_method import solve_constrained
 from penaltydfo.solver.presets import PRESETS
 from penaltydfo.solver.stopping import Stopping
 from penaltydfo.solver.task import BudgetSpent
@@ -53,7 +54,11 @@ def test_a_stall_gets_a_gap_which_is_a_success_only_if_the_user_accepts_one(
     accepts_gap, reason, cause
 ):
     surround(search := search_at(bowl, [0, 0], accepts_gap=accepts_gap), 1e-3)
-    ending, _ = seen_through(search, Ending(Reason.STALLED))
+    goal, stalls = goal_for(search), [Ending(Reason.STALLED)]
+    goal.stepper.step()
+    ending = Stopping(goal, DEFAULT).see_through(
+        lambda: stalls.pop() if stalls else solve_constrained(search, goal, DEFAULT)
+    )
     assert (ending.reason, ending.cause) == (reason, cause)
     assert 0 < ending.gap < 1e-4
 

@@ -105,8 +105,20 @@ class Tracing:
                 return
             place = max(wanting)[1]
             self._tried.add(probe := curve.spans[place].probe)
-            starts = self._starts(curve, place, probe)
-            self._solve(probe, starts, self._gap(curve, probe.aim), Scouting.ARRIVED)
+            self._fill(curve, place, probe)
+
+    def _fill(self, curve: Curve, place: int, probe: Probe) -> None:
+        """A search that falls back to one side shows no break: the other branch may go on."""
+        within, beyond = sorted(
+            (self._found[index] for index in curve.kept[place : place + 2]),
+            key=lambda each: each.knot.values[1 - probe.aim],
+        )
+        aim, gap, count = probe.aim, self._gap(curve, probe.aim), len(self._probed)
+        first = self._solve(probe, self._starts(within, beyond, probe), gap, Scouting.ARRIVED)
+        if first.values[aim] > within.knot.values[aim] - gap / 4 and len(self._probed) > count:
+            second = self._solve(probe, [beyond.x, within.x], gap, Scouting.ARRIVED, is_alone=True)
+            if len(self._probed) > count + 1:
+                del self._probed[count + int(second.values[aim] >= first.values[aim])]
 
     def _polishes(self, curve: Curve) -> bool:
         for aim in (0, 1):
@@ -132,12 +144,12 @@ class Tracing:
                 return True
         return False
 
-    def _starts(self, curve: Curve, place: int, probe: Probe) -> list[Array]:
+    def _starts(self, near: _Found, far: _Found, probe: Probe) -> list[Array]:
         """Between the designs to either side; failing that, the one that keeps to the level."""
         limited, variables = 1 - probe.aim, self._problem.variables
-        pair = [self._found[index] for index in curve.kept[place : place + 2]]
-        pair.sort(key=lambda each: each.knot.values[limited])
-        (within, low), (beyond, high) = ((each.x, each.knot.values[limited]) for each in pair)
+        (within, low), (beyond, high) = (
+            (each.x, each.knot.values[limited]) for each in (near, far)
+        )
         share = (probe.level - low) / (high - low)
         is_positive = variables.lower > 0
         factors = np.where(is_positive, beyond, 1.0) / np.where(is_positive, within, 1.0)
@@ -145,12 +157,18 @@ class Tracing:
         return [variables.clip(np.where(variables.free, between, within)), within]
 
     def _solve(
-        self, probe: Probe, starts: list[Array], gap: float | str | None, scouts: Scouting | None
+        self,
+        probe: Probe,
+        starts: list[Array],
+        gap: float | str | None,
+        scouts: Scouting | None,
+        is_alone: bool = False,
     ) -> Knot:
+        """`is_alone`: without the earlier runs, whose best it would go on from."""
         problem = points.problem_for(self._problem, probe)
         self._runs.monitor.announce(_task_of(problem, probe, is_final=not scouts))
         runs = self._runs._replace(settings=replace(self._runs.settings, gap_tol=gap))
-        self._job = self._job_for(runs, problem, starts, scouts)
+        self._job = self._job_for(runs, problem, starts, scouts, is_alone)
         self._latest = found = self._job.run()
         if not found or found.end.reason is Reason.BUDGET:
             raise BudgetSpent
@@ -167,7 +185,12 @@ class Tracing:
         return knot
 
     def _job_for(
-        self, runs: Runs, problem: Problem, starts: list[Array], scouts: Scouting | None
+        self,
+        runs: Runs,
+        problem: Problem,
+        starts: list[Array],
+        scouts: Scouting | None,
+        is_alone: bool,
     ) -> Governing | Optimisation:
         if isinstance(problem, WorstCase):
             before = self._job if isinstance(self._job, Governing) else None
@@ -175,7 +198,7 @@ class Tracing:
         seen = runs.seen_as(problem)
         if not (start := seen.first_start(starts)):
             raise NoStart("a design that has worked before")
-        return Optimisation(seen, start, scouts)
+        return Optimisation(seen, start, scouts, recalls=not is_alone)
 
     def _conclusion(self, reason: Reason) -> Conclusion:
         """Its end is the first point, seen as a design for the first objective alone."""

@@ -140,6 +140,8 @@ def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obsta
         opening = "Nothing more is being gained, and how much is left could not be measured."
     elif cause is Cause.SCATTER and result.settings["gap_tol"]:
         opening = f"{_promise(result)} The outputs are too uneven for {_gap_tol(result)}."
+    elif cause is Cause.NEIGHBOUR:
+        opening = f"{_promise(result)} Another choice is too uneven to be ruled out more closely."
     elif cause is Cause.TOLERANCE:
         opening = f"{_promise(result)} But the tolerance {result.tol:g} cannot be certified."
     else:

@@ -1,91 +1,108 @@
-"""A model of the Lagrangian around a design, at the scale of a gap, which knows its own error.
+"""The posterior of the Lagrangian. By duality, no feasible point lies below it.
 
-By duality no feasible point lies below the Lagrangian. It is fitted to the runs that are already
-paid for. Roughness far below the gap counts as noise, a kinked output enters by its pieces,
-and a known one as it is.
+It is the search's own models, weighted by multipliers. A kinked output enters by its pieces, and a
+known one as it is.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from penaltydfo.solver.iteration.step import StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
-from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.solver.search import wide_fit
-from penaltydfo.solver.search.noise import CLEAR
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
+from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.sliced import SlicedModels
 from penaltydfo.solver.search.view import View
-from penaltydfo.solver.task import Point
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.solver.subproblems.data import Region
+from penaltydfo.solver.subproblems.linear_program import LinearSolver
+from penaltydfo.solver.subproblems.outer import Outer
+from penaltydfo.solver.subproblems.outer.pieced import Group, Pieced
+from penaltydfo.support.arrays import Array
+
+_ROUNDS, _SETTLED = 3, 0.1  # of steps on the models; and the share of the way that ends them
+
+
+class Optimum(NamedTuple):
+    """Of Φ on the models."""
+
+    step: Array
+    weights: Array  # the multipliers of the outputs, and then of the pieces
+    value: float  # of the Lagrangian
 
 
 class Lagrangian:
-    """Steps are scaled, start at the design, and stand in rows."""
+    """Steps are scaled, start at the view's point, and stand in rows."""
 
-    def __init__(
-        self, view: View, merit: CompositeFunction, design: Point, gap: float, probes: list[Point]
-    ) -> None:
-        self.view, self._merit, self.design, n = view, merit, design, len(design.x)
-        self._weights = view.multipliers.copy()
-        self._weights[list(view.pieces)] = 0.0
-        self._origin = view.step_to(design.x)
-        self._pieces = [(view.pieces[i].weights, each) for i, each in view.fitted_pieces.items()]
-        self._exact, self._exact_weights = None, np.zeros(0)
-        if (known := view.task.known) and view.models.exact and merit.outer.is_polyhedral:
-            self._exact = known.around(design.x, view.scale)
-            self._exact_weights = self._weights[known.outputs]
-            self._weights[known.outputs] = 0.0
-        noise = float(np.abs(self._weights) @ view.noise.level(design.values))
-        # Errors of this size in n directions add up to a tenth of the gap.
-        self.noise = max(noise / 2, gap / (10 * (n + 2)))
-
-        bend = float(np.abs(self._weights) @ view.models.bends) + TINY
-        telling = np.sqrt(CLEAR * self.noise / bend)  # nearer points are lost in the noise
-        points, values, coarseness = wide_fit.telling_points(
-            view, design, telling, probes[-wide_fit.room(n) // 2 :]
+    def __init__(self, view: View, merit: CompositeFunction) -> None:
+        self.view, self.merit, self._lp = view, merit, LinearSolver()
+        self.models: Models | PiecedModels = view.models
+        self.outer: Outer = merit.outer
+        self._groups: list[Group] = []
+        self._count = len(view.values)
+        self._weights = np.concatenate(
+            [
+                [merit.objective_weight],
+                view.multipliers[1:],
+                *(each.weights for each in view.pieces.values()),
+            ]
         )
-        changes = self._smooth_change(values)
-        noises = np.maximum(noise / 2 * coarseness, self.noise)
-        self.spare_points = len(points) - n  # beyond those that the slope takes
-        self._models, self._posterior = wide_fit.fit(Neighbourhood(
-            np.zeros(1), self.step_to(points), changes[:, None], noises, np.array([self.noise]),
-            view.scale,
-        ))  # fmt: skip
+        if view.models.pieces:
+            self.models = pieced = PiecedModels(view.models)
+            self._groups = pieced.groups
+            self.outer = Pieced(merit.outer, merit.objective_weight, pieced.groups)
 
-    def step_to(self, x: Array) -> Array:
-        return (x - self.design.x) / self.view.scale
+    def optimum(
+        self, region: Region, start: Optimum | None = None, margins: Array | float = 0.0
+    ) -> Optimum:
+        """`margins` tighten the terms."""
+        origin, weights = (start.step, start.weights) if start else (0 * self.view.x, self._weights)
+        step, offsets, every = origin, np.zeros(len(weights)), np.ones(len(origin), bool)
+        offsets[1 : self._count] = margins
+        for _ in range(_ROUNDS):
+            models = SlicedModels(self.models, step, every, offsets)
+            problem = StepProblem(models, self.outer, self._lp, weights, is_thorough=True)
+            found = problem.solve(region.seen_from(step), warm=start is not None)
+            step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
+            if found.length <= _SETTLED * np.abs(step - origin).max():
+                break
+        return Optimum(step, weights, float(self.values(step[None], weights)[0]))
 
-    def change(self, steps: Array) -> Array:
-        change = self._models.change(steps)[:, 0]
-        if exact := self._exact:
-            change += (steps @ exact.gradients.T + exact.curved_part(steps)) @ self._exact_weights
-        for weights, pieces in self._pieces:
-            heights = weights @ pieces.heights(np.vstack([self._origin, self._origin + steps]))
-            change += heights[1:] - heights[0]
-        return change
+    def outputs(self, steps: Array) -> Array:
+        found = self.models.values + self.models.change(steps)
+        if not isinstance(self.outer, Pieced):
+            return found
+        own = np.array([self.outer.outputs(row[1:]) for row in found])
+        own[:, 0] += found[:, 0]
+        return own
 
-    def deviations(self, steps: Array) -> Array:
-        """Of that change."""
-        kinked = sum(w**2 @ each.deviations(self._origin, steps) ** 2 for w, each in self._pieces)
-        return np.sqrt(self._posterior.deviations(steps) ** 2 + kinked)
+    def values(self, steps: Array, weights: Array) -> Array:
+        found = self.models.values + self.models.change(steps)
+        return found @ weights if self._groups else self.merit.lagrangian(found, weights)
 
-    def doubt_in_heights(self) -> float:
-        """Of the pieces at the design, where only one of them was measured."""
-        return sum(float(np.abs(w) @ each.doubts(self._origin)) for w, each in self._pieces)
+    def deviations(self, steps: Array, weights: Array, origin: Array | None = None) -> Array:
+        """Of its values, or of their changes from the origin. Outputs err independently."""
+        own = weights[: self._count]
+        variances = self.view.models.variances(steps, own != 0, origin) @ own**2
+        for output, _, terms in self._groups:
+            fitted, shares = self.view.fitted_pieces[output], weights[1:][terms]
+            if origin is None:
+                variances += [float(np.abs(shares) @ fitted.doubts(each)) ** 2 for each in steps]
+            else:
+                variances += shares**2 @ fitted.deviations(origin, steps - origin) ** 2
+        return np.sqrt(variances)
 
-    def hessian(self) -> Array:
-        own = self._models.hessian(np.ones(1), 0 * self.design.x)
-        own = own + self._exact.hessian(self._exact_weights) if self._exact else own
-        kinked = (np.tensordot(w, each.derivatives(self._origin)[1], 1) for w, each in self._pieces)
-        return own + sum(kinked)
+    def miss(self, values: Array, foreseen: Array, weights: Array) -> float:
+        """By how much a run lies above the model."""
+        values = values.copy()
+        for output, sign, _ in self._groups:  # a further piece can only raise it
+            values[output] = sign * min(sign * values[output], sign * foreseen[output])
+        both = self.merit.lagrangian(np.array([values, foreseen]), weights[: self._count])
+        return float(both[0] - both[1])
 
-    def surprise(self, point: Point) -> float:
-        """By how much this point misses the model. Above its pieces, an output may have more."""
-        view, step = self.view, self.step_to(point.x)[None]
-        miss = float(self._smooth_change(point.values) - self._models.change(step)[0, 0])
-        changes = point.values - view.values
-        for output, pieces in view.fitted_pieces.items():
-            misses = changes[output] - pieces.heights(self._origin + step)
-            miss += min(float((view.multipliers[output] * misses).min()), 0.0)
-        return miss
+    def noise(self, weights: Array) -> float:
+        """The deviation of one run."""
+        return float(np.linalg.norm(weights[: self._count] * self.view.deviation_of_a_run))
 
-    def _smooth_change(self, values: Array) -> Array:
-        level = self._merit.lagrangian
-        return level(values, self._weights) - level(self.design.values, self._weights)
+    def blur(self, weights: Array) -> float:
+        return float(np.linalg.norm(weights[: self._count] * self.view.blur))

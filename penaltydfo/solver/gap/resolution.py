@@ -6,8 +6,9 @@ from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import SIGNIFICANT
+from penaltydfo.solver.search.search import Search
+from penaltydfo.solver.tuning import LITTLE
 
-LITTLE = 0.25  # of a gap: a gain or a jump that does not matter to it
 NEAR_NOISE = 4.0  # times the noise: the narrowest gap that "auto" tries
 # Shares of the objective's size, for the gap under "auto".
 UNCERTIFIED = 1e-4
@@ -16,21 +17,26 @@ TELLING = 0.15  # a wider one says nothing
 _ABRUPT = (Kind.JUMPING, Kind.REMEMBERING, Kind.ROUNDED_INPUT, Kind.STEEP)
 
 
-def attainable(merit: CompositeFunction) -> float:
-    """Under `gap_tol`. The outputs' errors are independent, and either design has its own."""
-    search = merit.search
-    return 2 * float(np.linalg.norm(search.multipliers * search.noise.level(search.values)))
-
-
 def automatic(merit: CompositeFunction) -> float:
     """Under "auto": well above the noise, but never so wide that it says nothing."""
     search, size = merit.search, merit.telling_size()
-    errors = search.noise.close_up(search.values), search.noise.scatter * search.noise.has_jumped
-    noise = float(np.abs(search.multipliers) @ np.maximum(*errors))
+    noise = float(np.abs(search.multipliers) @ search.noise.seen(search.values))
     noisy = min(SIGNIFICANT * noise, max(NEAR_NOISE * noise, FINE * size))
     smooth = UNCERTIFIED * merit.size() if is_uneven(merit) else merit.worthwhile_gain()
     least = max(noisy, smooth, min(2 * sum(_jumps(merit)) / LITTLE, FINE * size)) + merit.leaning()
     return min(least, TELLING * size) if size else least
+
+
+def of_squares(search: Search) -> float:
+    """What errors in the residuals promise by themselves. Noise counts only if no gap was named."""
+    residuals = search.residuals
+    if not residuals or (here := residuals.at([search.here])) is None:
+        return 0.0
+    error = residuals.exactness(search.models)
+    if residuals.squared.is_automatic:
+        error = max(error, residuals.noise(here[0], search.noise.close_up(search.values)[0]))
+    promise = 4 * len(search.x) * error**2
+    return float(np.sqrt(promise)) if residuals.squared.is_root else promise
 
 
 def is_uneven(merit: CompositeFunction) -> bool:

@@ -1,8 +1,8 @@
 """What Algorithm 1 is run on."""
 
 from collections.abc import Callable
-from enum import Enum, auto
 
+from penaltydfo.solver.iteration.requests import Request
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.iteration.stepper import Stepper
 from penaltydfo.solver.iteration.watch import Watch
@@ -11,15 +11,12 @@ from penaltydfo.solver.verdict.criteria import Criterion
 from penaltydfo.solver.verdict.ending import Ending
 
 
-class Review(Enum):
-    TAKE_THE_STEP = auto()
-    STEP_AGAIN = auto()  # the search has changed meanwhile
-
-
 class Goal:
+    """`review` sees each step before it is tried, and may ask for something else."""
+
     def __init__(
         self, stepper: Stepper, criterion: Criterion, diagnosis: Diagnosis, may_stagnate: bool
     ) -> None:
         self.merit, self.stepper, self.criterion = criterion.merit, stepper, criterion
         self.diagnosis, self.watch = diagnosis, Watch(criterion, may_stagnate)
-        self.review: Callable[[Step], Ending | Review] = lambda step: Review.TAKE_THE_STEP
+        self.review: Callable[[Step], Ending | Request | None] = lambda step: None

@@ -1,6 +1,7 @@
 """Steps 5 and 6 of Algorithm 1: what becomes of the radius and the models after a trial step."""
 
-from penaltydfo.solver.iteration.step import Step
+from penaltydfo.solver import tuning
+from penaltydfo.solver.iteration.trial import Trial
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.search.trust_region import VERY_SUCCESSFUL
@@ -17,13 +18,13 @@ class PublishedRule:
 
     accepts_any_decrease = False
 
-    def is_certified(self, search: Search, step: Step) -> bool:
+    def is_certified(self, search: Search, trial: Trial) -> bool:
         return geometry.is_fully_linear(search, search.radius)
 
-    def after_success(self, search: Search, step: Step, ratio: float) -> None:
+    def after_success(self, search: Search, trial: Trial) -> None:
         search.trust_region.expand_to(search.constants.expand * search.radius)
 
-    def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
+    def after_poor_step(self, search: Search, trial: Trial, certified: bool) -> None:
         if certified or not geometry.make_fully_linear(search, search.radius):
             search.trust_region.shrink_by(search.constants.shrink)
         else:
@@ -35,33 +36,65 @@ class StepLengthRule:
 
     accepts_any_decrease = True
 
-    def is_certified(self, search: Search, step: Step) -> bool:
-        return geometry.resolves(search, step.length)
+    def is_certified(self, search: Search, trial: Trial) -> bool:
+        return geometry.resolves(search, trial.step.length)
 
-    def after_success(self, search: Search, step: Step, ratio: float) -> None:
+    def after_success(self, search: Search, trial: Trial) -> None:
         constants = search.constants
-        if ratio >= VERY_SUCCESSFUL:
-            expand = constants.expand**2 if abs(ratio - 1) < _EXACT else constants.expand
-            search.trust_region.expand_to(expand * step.length)
+        if trial.ratio >= VERY_SUCCESSFUL:
+            search.trust_region.expand_to(_expansion(search, trial.ratio) * trial.step.length)
         else:
-            geometry.shrink_as_certified(search, max(constants.shrink * search.radius, step.length))
+            geometry.shrink_as_certified(
+                search, max(constants.shrink * search.radius, trial.step.length)
+            )
 
-    def after_poor_step(self, search: Search, step: Step, certified: bool) -> None:
+    def after_poor_step(self, search: Search, trial: Trial, certified: bool) -> None:
         constants = search.constants
         if certified:
-            search.trust_region.retreat_from(step.length, constants.shrink, kept=_KEPT)
+            search.trust_region.retreat_from(trial.step.length, constants.shrink, kept=_KEPT)
             return
-        mended = self.is_certified(search, step)  # by the trial point itself
-        if not mended and not geometry.improve(search, _REPAIR_DISTANCE * step.length):
+        mended = self.is_certified(search, trial)  # by the trial point itself
+        if not mended and not geometry.improve(search, _REPAIR_DISTANCE * trial.step.length):
             search.trust_region.shrink_by(constants.shrink)
-        wanted = min(constants.uncertified_shrink * search.radius, _ROOM * step.length)
+        wanted = min(constants.uncertified_shrink * search.radius, _ROOM * trial.step.length)
         geometry.shrink_as_certified(search, wanted)
 
 
-RadiusRule = PublishedRule | StepLengthRule
+class ResolutionRule:
+    """On the process. Every trial improves it, so no run is spent on geometry, and the radius stays
+    above a resolution, as it does above Powell's ρ.
+    """
+
+    accepts_any_decrease = True
+
+    def is_certified(self, search: Search, trial: Trial) -> bool:
+        """Whether the Lagrangian's model was to blame for a poor step, and not the penalty."""
+        miss = abs(float(search.multipliers @ trial.misfits))
+        return miss > tuning.BLAMED * trial.step.decrease
+
+    def after_success(self, search: Search, trial: Trial) -> None:
+        search.trust_region.poor_steps = 0
+        if trial.ratio >= tuning.GOOD_RATIO:
+            search.trust_region.expand_to(_expansion(search, trial.ratio) * trial.step.length)
+
+    def after_poor_step(self, search: Search, trial: Trial, certified: bool) -> None:
+        region = search.trust_region
+        region.poor_steps += 1
+        if refines := region.poor_steps > tuning.POOR_STEPS * len(search.x) + 1:
+            region.refine()
+        if certified or refines:
+            retreat = tuning.RETREAT * min(region.radius, 2 * trial.step.length)
+            region.shrink_to(max(retreat, region.resolution))
 
 
-def after_discovery(search: Search, step: Step, ratio: float, is_new: bool) -> None:
+RadiusRule = PublishedRule | StepLengthRule | ResolutionRule
+
+
+def _expansion(search: Search, ratio: float) -> float:
+    return float(search.constants.expand ** (2 if abs(ratio - 1) < _EXACT else 1))
+
+
+def after_discovery(search: Search, trial: Trial, is_new: bool) -> None:
     """A new piece explains a poor step, as a null step does in a bundle method."""
-    if ratio < (_DISASTROUS if is_new else search.constants.success_ratio):
-        search.trust_region.retreat_from(step.length, _SHRINK_ON_KINK, _KEPT_ON_KINK)
+    if trial.ratio < (_DISASTROUS if is_new else search.constants.success_ratio):
+        search.trust_region.retreat_from(trial.step.length, _SHRINK_ON_KINK, _KEPT_ON_KINK)

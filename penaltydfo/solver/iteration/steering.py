@@ -63,7 +63,7 @@ class _Demand:
         near_limit = penalty.search.feasibility.excesses(search.values) > -noise
         drowned = float(penalty.weights @ (noise * near_limit))
         self._negligible = _SOLVER_ERROR * region.radius + drowned
-        self._now = penalty.violation(search.values[1:])
+        self._now = penalty.violation(search.models.values[1:])
         self._least: float | None = None  # the linearised violation that the region allows
 
     def gain(self, step: Step) -> float:

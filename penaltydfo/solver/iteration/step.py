@@ -14,9 +14,9 @@ from penaltydfo.solver.subproblems.quadratic_program import convexify
 from penaltydfo.support.arrays import Array
 
 CAUCHY_FRACTION = 0.05  # κ_d in (31)
-_ROUNDS = 4
+_ROUNDS, _THOROUGH_ROUNDS = 4, 10
 _SAME_HESSIAN = 0.03  # the length of step over which H is not worth computing again
-_WELL_JUDGED = 0.1  # of the decrease: a smaller misjudgement is not worth another correction
+_WELL_JUDGED, _THOROUGHLY = 0.1, 0.02  # of the decrease: a misjudgement not worth a correction
 _BACKTRACK = 0.25 ** np.arange(16)[:, None]
 
 
@@ -39,7 +39,10 @@ class Step(NamedTuple):
 
 
 class StepProblem:
-    """Minimise the model of Φ. `multipliers` weigh the outputs in the Lagrangian."""
+    """Minimise the model of Φ. `multipliers` weigh the outputs in the Lagrangian.
+
+    It pays to be thorough on models that are good far from their centre.
+    """
 
     def __init__(
         self,
@@ -47,7 +50,10 @@ class StepProblem:
         outer: Outer,
         lp: LinearSolver,
         multipliers: Array,
+        is_thorough: bool = False,
     ) -> None:
+        self._rounds = _THOROUGH_ROUNDS if is_thorough else _ROUNDS
+        self._well_judged = _THOROUGHLY if is_thorough else _WELL_JUDGED
         self._models, self._outer, self._lp, self._multipliers = models, outer, lp, multipliers
         self._objective = float(multipliers[0])
         self._model = models.linearisation.weighted(self._objective)
@@ -109,7 +115,7 @@ class StepProblem:
         move, multipliers = np.zeros_like(model.gradient), self._multipliers
         best = first = None
         decrease, here, criticality = 0.0, self._at_zero, 0.0
-        for _ in range(_ROUNDS):
+        for _ in range(self._rounds):
             needs_hessian = first is None or _length(move) > _SAME_HESSIAN
             if needs_hessian:
                 manifold = _active_normals(outer, model, seen, multipliers)
@@ -146,7 +152,7 @@ class StepProblem:
                     move, _length(move), weights, decrease, outputs, first.step, criticality
                 )
             misjudged = max(abs(decrease - float(expected)), abs(here - linearised))
-            if misjudged <= _WELL_JUDGED * abs(decrease):
+            if misjudged <= self._well_judged * abs(decrease):
                 break
             multipliers = np.concatenate([[self._objective], weights])
             gradients = self._models.gradients_at(move)

@@ -18,7 +18,7 @@ class Stepper:
         step = self._steered_step(region)
         search.set_multipliers(merit.objective_weight, step.weights)
         self._warm = True
-        return step
+        return step._replace(length=search.length_of(step.move))
 
     def step_aside(self, radius: float) -> Step:
         """A step for another radius, which leaves σ and the multipliers as they are."""
@@ -36,5 +36,7 @@ class Stepper:
         search = self._search
         if search.models.pieces:
             return pieced_step(self._merit, region)
-        problem = StepProblem(search.models, self._merit.outer, search.lp, search.multipliers)
+        problem = StepProblem(
+            search.models, self._merit.outer, search.lp, search.multipliers, search.has_process
+        )
         return problem.solve(region, self._warm)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from penaltydfo.solver.iteration import moving
 from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.merit.composite_function import CompositeFunction
@@ -24,6 +25,7 @@ class Trial(NamedTuple):
     step: Step
     point: Point
     ratio: float  # ρ
+    misfits: Array
 
 
 def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None) -> Trial | None:
@@ -31,7 +33,7 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
     value, the radius shrinks and the answer is None.
     """
     merit = goal.merit
-    before, noise = merit.value(search.values), merit.noise()
+    before, noise = merit.value(search.models.values), merit.noise()
     steps = [step, *_other_radii(search, goal, step)]
     moves = [each.move for each in steps] + _around(search, step, search.oracle.width - len(steps))
     samples = search.evaluate(moves, "step")
@@ -53,14 +55,15 @@ def try_step(search: Search, goal: Goal, step: Step, diagnosis: Diagnosis | None
         factor = _SHRINK_AFTER_FAILURE if values is None else _SHRINK_AFTER_WILD
         search.trust_region.retreat_from(step.length, factor)
         if diagnosis and values is not None:
-            diagnosis.after_wild_trial(Point(x, values), values - steps[best].outputs)
+            misfits = values - steps[best].outputs
+            moving.make(search, diagnosis.after_wild_trial(Point(x, values), misfits).move)
         return None
     # With the noise on both sides, a step too small to measure counts as a success.
     noise = merit.noise_towards(values)
     ratio = (noise - rises[best]) / (max(steps[best].decrease, 0.0) + noise + TINY)
     if merit.overshoots(steps[best].outputs, values):
         ratio = min(ratio, 0.0)
-    return Trial(steps[best], Point(x, values), ratio)
+    return Trial(steps[best], Point(x, values), ratio, search.misfits(values, steps[best].outputs))
 
 
 def _meets_pole(search: Search, step: Step, trial: Sample) -> bool:

@@ -46,10 +46,12 @@ class Watch:
         self._drowned = 0
         self._values: list[float] = []
 
+    def count_iteration(self) -> None:
+        runs = self._search.evaluations
+        self.idle, self._evaluations = (runs == self._evaluations) * (self.idle + 1), runs
+
     def outcome(self, step: Step) -> Outcome | None:
         search = self._search
-        self.idle = (search.evaluations == self._evaluations) * (self.idle + 1)
-        self._evaluations = search.evaluations
         if self._criterion.looks_met(step.decrease):
             return Outcome.CRITICAL
         if self._may_stagnate and self._has_stagnated(step.criticality):

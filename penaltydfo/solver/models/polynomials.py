@@ -1,15 +1,19 @@
 """Polynomial models of every output around the current point, in scaled variables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from penaltydfo.solver.models.forms import Forms
 from penaltydfo.solver.models.known import Exact
+from penaltydfo.solver.models.polynomial.forms import Forms
 from penaltydfo.solver.subproblems.data import Linearisation
-from penaltydfo.support.arrays import TINY, Array, Indices
+from penaltydfo.support.arrays import TINY, Array, Indices, Mask
+
+# Of the marked outputs (columns) at steps (rows), or of their changes from another step.
+Variances = Callable[[Array, Mask, Array | None], Array]
 
 
 class Curved(Protocol):
@@ -129,8 +133,13 @@ class Models:
     spread: Array  # (G, n, n): covariance of a gradient in each group, over its bend²
     groups: Indices  # of each output
     curvature: Curved | None = None
+    posterior: Variances | None = None
+    noise: Array | float = 0.0  # the deviation of a run, if the fit has inferred one
     pieces: list[PieceModels] = field(default_factory=list)
     exact: Exact | None = None  # adds the curvature of the known outputs
+
+    def __post_init__(self) -> None:
+        self.is_fitted = np.ones(len(self.values), bool)  # neither known nor made of pieces
 
     @classmethod
     def flat(cls, values: Array, n: int) -> "Models":
@@ -152,7 +161,7 @@ class Models:
 
     def _make_linear(self, rows: slice | Indices, gradients: Array) -> None:
         self.gradients[rows] = gradients
-        self.bends[rows] = 0.0
+        self.bends[rows], self.is_fitted[rows] = 0.0, False
         self.curvature = self.curvature and self.curvature.without(rows)
 
     def set_pieces(self, pieces: PieceModels) -> None:
@@ -194,6 +203,18 @@ class Models:
         if self.exact:
             diagonals[self.exact.outputs] = self.exact.diagonals
         return diagonals
+
+    def variances(self, steps: Array, outputs: Mask, origin: Array | None = None) -> Array:
+        """As `Variances`. Linear models have only the doubt in their slopes."""
+        if self.posterior:
+            return self.posterior(steps, outputs & self.is_fitted, origin)
+        steps = steps if origin is None else steps - origin
+        by_group = ((steps @ self.spread) * steps).sum(axis=2).T
+        return by_group[:, self.groups] * self.bends**2 * outputs
+
+    def gradient_deviations(self) -> Array:
+        variances = self.spread.diagonal(axis1=1, axis2=2)[self.groups]
+        return self.bends[:, None] * np.sqrt(np.maximum(variances, 0.0))
 
     def uncertainty(self, multipliers: Array) -> Array:
         """The covariance of the Lagrangian's gradient over its squared curvature: a length²."""

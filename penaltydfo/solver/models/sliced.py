@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.support.arrays import Array, Mask
 
 
 class SlicedModels:
-    def __init__(self, models: Models, origin: Array, moving: Mask) -> None:
+    """`offsets` are added to the outputs."""
+
+    def __init__(
+        self, models: Models | PiecedModels, origin: Array, moving: Mask, offsets: Array | float = 0
+    ) -> None:
         self._models, self._origin, self._moving = models, origin, moving
         self.curvature, self._offset = models.curvature, models.change(origin[None])[0]
-        self.values = models.values + self._offset
+        self.values: Array = models.values + self._offset + offsets
         self.linearisation = Linearisation.of(self.values, self.gradients_at(origin[moving] * 0))
 
     def whole(self, steps: Array) -> Array:

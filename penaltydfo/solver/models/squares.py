@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from penaltydfo.solver.models.polynomials import Curved, Models
-from penaltydfo.support.arrays import TINY, Array, Indices
+from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,14 @@ class SumOfSquares:
         found[0] = self._weight(models.values) * own
         return found
 
+    def variances(self, steps: Array, origin: Array) -> Array:
+        """Of its changes from the origin. A residual counts by its own size."""
+        models = self.residuals
+        sizes = models.values + models.change(steps)
+        own = models.variances(steps, models.is_fitted, origin)
+        of_sum = (own * (4 * sizes**2 + 2 * own)).sum(axis=1)
+        return of_sum / (4 * (sizes**2 + own).sum(axis=1) + TINY) if self.is_root else of_sum
+
     def without(self, rows: slice | Indices) -> Curved:
         others = self.others.without(rows)
         is_dropped = 0 in np.arange(len(others.diagonals()))[rows]
@@ -76,4 +84,12 @@ def with_squares(models: Models, residuals: Models, is_root: bool) -> Models:
     unknown = size * float(np.sqrt(np.mean(residuals.bends**2)))
     bends[0] = unknown + float(np.abs(squares.diagonals()[0]).mean()) + TINY
     spread = np.concatenate([models.spread, residuals.spread * (unknown / bends[0]) ** 2])
-    return Models(models.values, gradients, bends, spread, groups, squares)
+
+    def variances(steps: Array, outputs: Mask, origin: Array | None) -> Array:
+        found = models.variances(steps, outputs & (np.arange(len(outputs)) > 0), origin)
+        if outputs[0]:
+            found[:, 0] = squares.variances(steps, 0 * steps[0] if origin is None else origin)
+        return found
+
+    noise = np.where(np.arange(len(bends)) > 0, models.noise, 0.0)
+    return Models(models.values, gradients, bends, spread, groups, squares, variances, noise)

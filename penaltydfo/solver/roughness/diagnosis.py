@@ -11,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.roughness import scatter, transect
+from penaltydfo.solver.roughness import jumps, transect
 from penaltydfo.solver.roughness.kinks import Kinks
 from penaltydfo.solver.roughness.misfits import Misfits
 from penaltydfo.solver.roughness.noise_checks import NoiseChecks
-from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Finding, Kind
-from penaltydfo.solver.search.noise import NOT_JUST_ROUNDING, SIGNIFICANT, VISIBLE
+from penaltydfo.solver.search.move import Move
+from penaltydfo.solver.search.noise import NOT_JUST_ROUNDING, SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
+from penaltydfo.solver.tuning import CLOSE_LOOK
 from penaltydfo.support.arrays import TINY, Array
 
 _POOR, _MIDDLING = 0.3, 0.5  # ρ
@@ -34,7 +35,7 @@ class Discovery(Enum):
     NOTHING = auto()
     NEW_SHAPE = auto()  # a piece or scatter, which the models now allow for
     KNOWN_PIECE = auto()
-    NEW_START = auto()  # the radius, and perhaps the sample, have been set up anew
+    NEW_START = auto()  # the radius, and perhaps the sample, are to be set up anew
 
 
 class Explanation(NamedTuple):
@@ -42,6 +43,15 @@ class Explanation(NamedTuple):
 
     discovery: Discovery = Discovery.NOTHING
     around: Sequence[Point] = ()  # points beside it, which serve the models if it is accepted
+    move: Move = Move()
+
+
+class Suspicion(NamedTuple):
+    """Of an output whose model keeps missing, or whose inferred noise would cost the verdict."""
+
+    output: int
+    missed: tuple[Point, float] | None = None  # a run, and its misfit
+    bearable: float = np.inf  # the most noise that may be inferred, unless it is seen
 
 
 class Diagnosis:
@@ -52,85 +62,91 @@ class Diagnosis:
 
     def after_trial(self, trial: Point, misfits: Array, ratio: float) -> Explanation:
         """Before the search moves to the trial point or learns it."""
-        search, step = self._search, self._search.step_to(trial.x)
+        step = self._search.step_to(trial.x)
         self._forget_what_is_left_behind()
         suspect = self._misfits.note(step, trial.values, misfits, ratio <= _POOR)
         if suspect is not None:
             found = self._investigate(suspect, trial, misfits[suspect])
-            if found is not Discovery.NOTHING:
-                return Explanation(found)
+            if found.discovery is not Discovery.NOTHING:
+                return found
         if ratio < _MIDDLING and (kinked := self._kinks.to_blame(trial, misfits)) is not None:
             is_new, around = self._kinks.study(trial, kinked, misfits[kinked])
             return Explanation(Discovery.NEW_SHAPE if is_new else Discovery.KNOWN_PIECE, around)
-        wanted = search.task.wanted_gap(float(search.multipliers @ search.values))
-        in_merit = np.abs(search.multipliers) @ np.abs(misfits)
-        if 0 < wanted < VISIBLE * in_merit and ratio <= _POOR and np.abs(step).max() < _SHORT:
-            scatter.learn(search, wanted)
         return Explanation()
 
-    def after_wild_trial(self, trial: Point, misfits: Array) -> None:
+    def after_wild_trial(self, trial: Point, misfits: Array) -> Explanation:
         """One so bad that the models must not learn it."""
-        if (output := self._misfits.note_wild(self._search.step_to(trial.x), misfits)) is not None:
-            self._investigate(output, trial, misfits[output])
+        output = self._misfits.note_wild(self._search.step_to(trial.x), misfits)
+        return (
+            Explanation() if output is None else self._investigate(output, trial, misfits[output])
+        )
 
-    def finds_kink(self, steps: Sequence[Array]) -> bool:
-        """Across the search's point, along these steps, which ended above what a model foresaw."""
-        search = self._search
-        noise = np.abs(search.multipliers) @ search.noise.level(search.values)
-        for step in (share * step for share in (1 / _REOPENED, _REOPENED) for step in steps):
-            if not (ends := transect.straddle(search, step)):
-                continue
-            bends = transect.bends(search, ends)
-            weighted = search.multipliers * bends
-            weighted[list(self._findings.pieces)] = 0.0
-            if weighted[output := int(weighted.argmax())] > VISIBLE * noise:
-                line = transect.Transect(search, ends[1], output, ends[0])
-                if self._begins_pieces(output, line, line.profile(2 * bends[output]), step):
-                    return True
-        return False
+    def examine(self, suspicion: Suspicion) -> Explanation:
+        """Noise that was only inferred must survive a closer look: it may be a kink, or a narrow
+        feature. If nothing shows, the models must take all but the bearable part for shape.
+        """
+        search, (output, missed, bearable) = self._search, suspicion
+        if missed:
+            return self._investigate(output, *missed)
+        found = Explanation(move=self.noise.rule_out() or Move())
+        if search.noise.unseen(search.values)[output] and not found.move.to:
+            missed = self._worst_fitted(output)
+            found = self._investigate(output, *missed) if missed else found
+        if search.noise.unseen(search.values)[output]:
+            search.take_noise(search.noise.with_ceiling(output, bearable))
+        return found
 
-    def _investigate(self, output: int, trial: Point, misfit: float) -> Discovery:
-        search, centre, step = self._search, self._search.x, self._search.step_to(trial.x)
+    def _worst_fitted(self, output: int) -> tuple[Point, float] | None:
+        """Among the nearest runs, with its misfit."""
+        search, sample = self._search, self._search.sample
+        lengths = np.abs(steps := search.step_to(sample.points)).max(axis=1)
+        misfits = (sample.values - search.values - search.models.change(steps))[:, output]
+        nearest = np.argsort(lengths)[1 : 2 * len(search.x) + 3]
+        if not len(nearest := nearest[lengths[nearest] <= CLOSE_LOOK]):
+            return None
+        worst = nearest[np.abs(misfits[nearest]).argmax()]
+        return Point(sample.points[worst], sample.values[worst]), misfits[worst]
+
+    def _investigate(self, output: int, trial: Point, misfit: float) -> Explanation:
+        search, length = self._search, float(np.abs(self._search.step_to(trial.x)).max())
         self._misfits.clear_suspicion(output)
-        self.noise.rule_out()
-        if search.x is not centre:
-            return Discovery.NEW_START
+        if away := self.noise.rule_out():
+            return Explanation(Discovery.NEW_START, move=away)
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]
         if abs(misfit) < (noise := SIGNIFICANT * search.noise.close_up(search.values)[output]):
-            search.trust_region.reopen_to(min(noise / (search.first_slopes[output] + TINY), _SHORT))
-            return Discovery.NEW_START
+            radius = min(noise / (search.first_slopes[output] + TINY), _SHORT)
+            return Explanation(Discovery.NEW_START, move=Move(reopen=radius))
         if abs(misfit) < roundoff:
-            return Discovery.NOTHING
+            return Explanation()
         line, profile = transect.look_along(search, trial, output, misfit)
-        if self._begins_pieces(output, line, profile, step):
-            return Discovery.NEW_SHAPE
         if profile.kind is Kind.JUMPING:
-            return self._after_jump(output, abs(profile.size), line, step)
-        return Discovery.NOTHING
+            return self._after_jump(output, abs(profile.size), line, length)
+        negligible = search.task.tolerance * search.first_slopes[output] * length
+        if not self._is_valley(output, profile) or abs(profile.size) < negligible:
+            return Explanation()
+        self._kinks.begin(output, profile.size, line.points)
+        return Explanation(Discovery.NEW_SHAPE, move=Move(reopen=_REOPENED * length))
 
     def _after_jump(
-        self, output: int, size: float, line: transect.Transect, step: Array
-    ) -> Discovery:
+        self, output: int, size: float, line: transect.Transect, length: float
+    ) -> Explanation:
         search = self._search
-        if scatter.takes_jump(search, output, size):
-            search.trust_region.reopen_to(geometry.radius_above_noise(search) / _REOPENED)
-            return Discovery.NEW_SHAPE
+        if jumps.counts_as_scatter(search, output, size):
+            radius = geometry.radius_above_noise(search) / _REOPENED
+            return Explanation(Discovery.NEW_SHAPE, move=Move(reopen=radius))
         self._findings.record(output, Finding(Kind.JUMPING, search.x, size))
         for point in line.beyond_the_jump():
             search.put_beyond_jump(point)
-        scaling.resample(search, search.here, float(np.abs(step).max()))
-        return Discovery.NEW_START
+        return Explanation(Discovery.NEW_START, move=Move(restart=length, resamples=True))
 
-    def _begins_pieces(
-        self, output: int, line: transect.Transect, profile: transect.Profile, step: Array
-    ) -> bool:
-        """A kink that bends the other way is a ridge of Φ, which steps run down from."""
+    def _is_valley(self, output: int, profile: transect.Profile) -> bool:
+        """A kink that bends the other way is a ridge of Φ, which steps run down from. The root of
+        a sum of squares has one wherever its valley is narrow, and its residuals model that.
+        """
         search = self._search
-        is_valley = profile.kind is Kind.KINKED and profile.size * search.multipliers[output] > 0
-        if is_valley:
-            self._kinks.begin(output, profile.size, line.points)
-            search.trust_region.reopen_to(_REOPENED * float(np.abs(step).max()))
-        return bool(is_valley)
+        is_of_residuals = output == 0 and search.residuals and search.residuals.models
+        is_kinked = profile.kind is Kind.KINKED and not is_of_residuals
+        return bool(is_kinked and profile.size * search.multipliers[output] > 0)
 
     def _forget_what_is_left_behind(self) -> None:
         """Pieces are costly to find again, so they are kept unless a certificate is wanted."""

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from penaltydfo.solver.roughness import noise_probe, repeats, rounding, scatter
-from penaltydfo.solver.scales import scaling
+from penaltydfo.solver.roughness import jumps, noise_probe, repeats, rounding
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Finding, Kind
-from penaltydfo.solver.search.noise import CLEAR
+from penaltydfo.solver.search.move import Move
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import Array, Mask
@@ -29,32 +28,26 @@ class NoiseChecks:
         self._repeated: repeats.Repeated | None = None
         self._bounds_left = np.zeros((2, len(search.x)), bool)
 
-    def explain_poor_step(self, length: float, decrease: float) -> bool:
-        """A short step that fails may have met noise. True if some was found and measured."""
+    def explain_poor_step(self, length: float, decrease: float) -> Move | None:
+        """A short step that fails may have met noise. A move, if some was found and measured."""
         search, sticks = self._search, False
-        if search.task.gap_tolerance and self._has_checked:
-            return False
+        if search.has_process or (search.task.gap_tolerance and self._has_checked):
+            return None
         is_suspect = length < min(_SHORT_STEP, _MUCH_SHORTER * self._checked_for)
         if is_suspect and not search.noise.shown_close_up(search.values).any():
             self._checked_for = length
-            sticks = self._check(after_poor_step=True)
+            sticks = self._check()
         if not (sticks or (self.in_merit() > _IN_THE_WAY * decrease and not self.is_known())):
-            return False
-        self.measure()
-        search.trust_region.reopen_to(geometry.radius_above_noise(search))
-        return True
+            return None
+        return self.measure() or Move(reopen=geometry.radius_above_noise(search))
 
-    def notice(self, gap: float) -> None:
-        """As cheaply as this gap allows."""
-        if not self.is_known():
-            self._look(after_poor_step=False)
-            if CLEAR * self.in_merit() > gap:
-                self.measure()
-
-    def rule_out(self) -> None:
-        """Before a misfit is put down to anything else."""
-        if not self.is_known() and self._look(after_poor_step=True) and not self.in_merit():
-            self.measure()
+    def rule_out(self) -> Move | None:
+        """Before a misfit is put down to anything else. Printed digits show for free."""
+        if self.is_known():
+            return None
+        self._raise_to(rounding.printed_steps(self._search) / 2)
+        is_suspect = not self._has_checked and self._check()
+        return self.measure() if is_suspect and not self.in_merit() else None
 
     def in_merit(self) -> float:
         search = self._search
@@ -72,11 +65,11 @@ class NoiseChecks:
         shrunk = max(abs(search.values[0]), search.noise.measured[0]) < _SHRUNK * abs(values[0])
         return not (far or shrunk)
 
-    def measure(self) -> None:
-        """Unless it is known. The search moves if an infinite slope on a bound passed for it."""
+    def measure(self) -> Move | None:
+        """Unless it is known. The move is away from a bound whose infinite slope passed for it."""
         search = self._search
         if self.is_known() or (self._has_checked and self._reads_off_the_digits()):
-            return
+            return None
         line = noise_probe.measure(search)
         levels = line.noise if line else search.noise.measured
         search.take_noise(search.noise.as_measured(search.here, levels))
@@ -84,9 +77,10 @@ class NoiseChecks:
         for output, finding in found.items():
             self._findings.record(output, finding)
         if any(finding.kind is Kind.STEEP for finding in found.values()):
-            self._leave_the_bounds()
-        elif search.task.feasibility_tolerance and self._findings.outputs(Kind.NOISY):
+            return self._leave_the_bounds()
+        if search.task.feasibility_tolerance and self._findings.outputs(Kind.NOISY):
             self.repeat()  # a limit that must hold against the noise needs a better measure of it
+        return None
 
     def repeat(self) -> repeats.Repeated:
         """The runs are paid for once. Memory explains whatever else an output seemed to do."""
@@ -111,16 +105,11 @@ class NoiseChecks:
             self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
-    def _look(self, after_poor_step: bool) -> bool:
-        """Printed digits show for free, and one run shows more. True as for `_check`."""
-        self._raise_to(rounding.printed_steps(self._search) / 2)
-        return not self._has_checked and self._check(after_poor_step)
-
-    def _check(self, after_poor_step: bool) -> bool:
+    def _check(self) -> bool:
         """True if a measurement must follow."""
         search, self._has_checked = self._search, True
         levels, sticks = noise_probe.tiny_step(search)
-        if levels.any() and after_poor_step and search.open_bounds.touched_by(search.x).any():
+        if levels.any() and search.open_bounds.touched_by(search.x).any():
             return True  # an infinite slope looks the same
         self._raise_to(levels)
         return bool(sticks.any())
@@ -140,7 +129,7 @@ class NoiseChecks:
     def _explain(self, line: noise_probe.ProbedLine, output: int) -> Finding | None:
         search, findings = self._search, self._findings
         if jump := abs(float(line.jumps[output])):
-            is_small = scatter.takes_jump(search, output, jump)
+            is_small = jumps.counts_as_scatter(search, output, jump)
             return None if is_small else Finding(Kind.JUMPING, search.x, jump)
         is_explained = output in findings.pieces or output in findings.outputs(Kind.JUMPING)
         if is_explained or line.residual[output] <= search.noise.resolution_error[output]:
@@ -150,23 +139,25 @@ class NoiseChecks:
             return Finding(kind, search.x, float(line.noise[output]))
         on_bound = np.flatnonzero(search.open_bounds.touched_by(search.x).any(axis=0))
         is_bent = line.residual[output] > _FAR_FROM_STRAIGHT * line.change[output]
+        is_bent &= line.length < _FAR_FROM_STRAIGHT / 10  # along more, curvature bends it as much
         if line.is_continuous[output] and search.multipliers[output] and len(on_bound) and is_bent:
             return Finding(Kind.STEEP, search.x, variables=tuple(on_bound.tolist()))
         return None
 
-    def _leave_the_bounds(self) -> None:
+    def _leave_the_bounds(self) -> Move | None:
         """Once: if the search comes back, the bound holds it."""
         search = self._search
         touched = search.open_bounds.touched_by(search.x)
         if not (touched & ~self._bounds_left).any():
-            return
+            return None
         self._bounds_left |= touched
         inwards = _SHORT_STEP * (1.0 * touched[0] - touched[1])
         ((x, values),) = search.evaluate([search.region().clip(2 * inwards) / 2], "probe")
-        if values is not None:
-            search.open_bounds.open(touched)
-            search.take_noise(search.noise.unmeasured(self._findings.outputs(Kind.NOISY)))
-            scaling.resample(search, Point(x, values), _SHORT_STEP)
+        if values is None:
+            return None
+        search.open_bounds.open(touched)
+        search.take_noise(search.noise.unmeasured(self._findings.outputs(Kind.NOISY)))
+        return Move(Point(x, values), restart=_SHORT_STEP, resamples=True)
 
     def _raise_to(self, levels: Array) -> None:
         self._search.take_noise(self._search.noise.raised_to(levels))

@@ -28,6 +28,7 @@ class ProbedLine(NamedTuple):
     sticks: Mask  # a tiny step changes nothing
     is_continuous: Mask  # it is no parabola, but hardly changes over a tiny step
     jumps: Array  # the size of the one jump that explains the residual, if there is one
+    length: float  # of the line
 
 
 def tiny_step(search: Search) -> tuple[Array, Mask]:
@@ -91,7 +92,8 @@ def _along(search: Search, step: Array) -> ProbedLine | None:
     noise = np.where(jumps != 0, beside, size) * ~continuous
     # Rounding is no coarser than the steps of its staircase. The rest of a long line is shape.
     noise = np.where(sticks, np.minimum(noise, _small_stair(outputs)), noise)
-    return ProbedLine(size, np.abs(changes[-1]), noise, sticks, continuous, jumps)
+    length = float(np.abs(steps).max())
+    return ProbedLine(size, np.abs(changes[-1]), noise, sticks, continuous, jumps, length)
 
 
 def _small_stair(outputs: Array) -> Array:

@@ -13,10 +13,14 @@ def obstacles(search: Search) -> dict[int, Finding]:
     noise, close_up = search.noise, search.noise.shown_close_up(search.values)
     level = noise.beyond_rounding(search.values)
     noisy = np.flatnonzero(close_up > 2 * noise.resolution_error)
-    found = {int(i): Finding(Kind.NOISY, search.x, close_up[i]) for i in noisy}
+    is_printed = np.maximum(noise.declared, noise.measured) <= 4 * noise.printed
+    found = {
+        int(i): Finding(Kind.ROUNDED if is_printed[i] else Kind.NOISY, search.x, close_up[i])
+        for i in noisy
+    }
     found |= search.findings.of
-    for i in map(int, np.flatnonzero(noise.has_jumped & (level > 2 * close_up))):
+    for i in map(int, np.flatnonzero(noise.scatter > 2 * close_up)):
         if i not in found or found[i].kind in (Kind.NOISY, Kind.ROUNDED, Kind.KINKED):
-            found[i] = Finding(Kind.SCATTERED, search.x, level[i])
+            found[i] = Finding(Kind.SCATTERED, search.x, noise.scatter[i])
     matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance + level)
     return {i: found[i] for i in sorted(found) if matters[i] or found[i].kind is Kind.JUMPING}

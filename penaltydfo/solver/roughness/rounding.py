@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search import geometry, printed
 from penaltydfo.solver.search.search import Search
-from penaltydfo.support.arrays import TINY, Array, Mask, has_many_digits
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _NEAR_LOOKS, _FAR_LOOKS = (1e-5, 1e-3, 3e-2), (1.0, 5.0)
 _COARSE_DIGITS = 4  # finer rounding shows within the near looks
-_LATEST, _STAIRS, _FINEST_PRINT = 10, 3, 1e-9  # points; steps between their values; of the size
 _SHARE_UNSEEN = 0.01  # of a look's length: about that of the look before, which showed nothing
 
 
@@ -45,24 +44,7 @@ def look_further(search: Search, still: Mask, watched: Mask) -> Hidden:
 
 
 def printed_steps(search: Search) -> Array:
-    """The spacing of the decimal or binary grid on which each output's latest values lie, or 0."""
-    # Round inputs give round outputs.
-    latest = search.history[-_LATEST - len(search.x) :]
-    table = np.array([each.values for each in latest if has_many_digits(each.x).any()])
-    spacings = np.zeros(len(search.values))
-    for output, values in enumerate(table.T):
-        finest = _FINEST_PRINT * (np.abs(values).max() + search.noise.sums[output])
-        gaps = np.diff(np.unique(values))
-        if len(gaps := gaps[gaps > finest / 2]) >= _STAIRS:
-            bases = np.array([[10.0], [2.0]])
-            grids = bases ** (np.floor(np.log(1.001 * gaps.min()) / np.log(bases)) - np.arange(30))
-            grids = grids[grids >= finest]
-            counts = gaps[:, None] / grids
-            fits = (np.abs(counts - np.round(counts)) < 1e-4).all(axis=0)
-            spacings[output] = grids[fits].max(initial=0.0)
-    if worked_out := search.task.printed_steps:
-        spacings = np.maximum(spacings, worked_out())
-    return spacings
+    return printed.printed_steps(search.task, search.history, search.noise.sums)
 
 
 def _is_on_plateau(search: Search) -> Mask:

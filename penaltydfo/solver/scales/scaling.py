@@ -148,11 +148,12 @@ def follow(search: Search) -> None:
     a positive one that has shrunk: a thickness or a flow acts through its relative change.
     """
     size = np.minimum(np.abs(search.x), search.task.upper - search.task.lower)
+    is_relative = search.has_process
     # With many variables, some are always just passing through a small value.
-    lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) * (not search.logs) :]
+    lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) * (not is_relative) :]
     fitting = np.max([size, _MOST_SHRINKING * search.first_scale, *(p.x for p in lately)], axis=0)
     # A power law is good within a factor of each variable, so there the scale keeps close to it.
-    lag = _OUTGROWN if search.logs else _SHRUNK
+    lag = _OUTGROWN if is_relative else _SHRUNK
     shrunk = (search.task.lower > 0) & (lag * fitting < search.scale) & search.may_widen
     if (outgrown := (size > _OUTGROWN * search.scale) & search.may_widen).any():
         scale = np.where(outgrown, size, search.scale)

@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from penaltydfo.solver.search.noise import CLEAR
 from penaltydfo.solver.search.retries import STAND_INS
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.sizes import COSTLY_ALGEBRA
+from penaltydfo.solver.tuning import COSTLY_ALGEBRA
 from penaltydfo.support.arrays import TINY, Array
 
 _LOOSEST = 10.0  # radii: the most gradient error at which the default models count as fully linear

@@ -6,7 +6,7 @@ import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.task import Point
-from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
+from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 VISIBLE = 10.0  # noise levels: a change that is more than a glimpse
 SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain
@@ -23,25 +23,34 @@ class Noise:
     measured: Array
     sums: Array  # Σ|xᵢ∂ᵢ|: the size of the numbers that are rounded inside the function
     resolution_error: Array  # where x is rounded, the outputs can be steered no finer
-    scatter: Array  # what the models cannot explain between points that lie further apart
-    has_jumped: Mask  # which confirms the scatter
+    printed: Array  # half the last digit, where the values show one
+    scatter: Array  # from one mesh to the next, as far as jumps have shown it
+    inferred: Array  # by the likelihood of the runs. It may be a shape that they do not resolve
+    ceiling: Array  # on what is inferred, once a closer look has found the output smooth
     measured_at: Point | None = None
     share: float = 0.0  # of the objective, as declared
 
     @classmethod
     def of(cls, declared: Array, share: float) -> "Noise":
         none = np.zeros_like(declared)
-        return cls(declared, none, none, none, none, none > 0, share=share)
+        return cls(declared, none, none, none, none, none, none, none + np.inf, share=share)
 
     def rounding(self, values: Array) -> Array:
         return EPSILON * (np.abs(values) + self.sums)
 
     def level(self, values: Array) -> Array:
+        return np.maximum(self.seen(values), self.inferred)
+
+    def seen(self, values: Array) -> Array:
         return np.maximum(self.close_up(values), self.scatter)
+
+    def unseen(self, values: Array) -> Array:
+        """The inferred level of the outputs in which no run has shown anything like it."""
+        return self.inferred * (self.inferred > SIGNIFICANT * self.seen(values))
 
     def close_up(self, values: Array) -> Array:
         """Between points so close that they share a mesh."""
-        known = np.maximum(self.declared, self.measured) + self.resolution_error
+        known = np.max([self.declared, self.measured, self.printed], axis=0) + self.resolution_error
         return np.maximum(known, self.rounding(values))
 
     def beyond_rounding(self, values: Array) -> Array:
@@ -72,12 +81,7 @@ class Noise:
     def averaged(self, centre: Point, levels: Array) -> "Noise":
         """What the user has declared holds for single runs."""
         declared = np.minimum(self.declared, levels)
-        return replace(
-            self.as_measured(centre, levels),
-            declared=declared,
-            share=0.0,
-            scatter=self.scatter * self.has_jumped,
-        )
+        return replace(self.as_measured(centre, levels), declared=declared, share=0.0)
 
     def unmeasured(self, noisy: list[int]) -> "Noise":
         """When the search leaps to another place. Only the `noisy` outputs will be so there too."""
@@ -87,8 +91,12 @@ class Noise:
     def with_jump(self, output: int, size: float) -> "Noise":
         """A jump between two meshes is the difference of two errors."""
         levels = size / np.sqrt(2) * (np.arange(len(self.scatter)) == output)
-        has_jumped = self.has_jumped | (levels > 0)
-        return replace(self, scatter=np.maximum(self.scatter, levels), has_jumped=has_jumped)
+        ceiling = np.where(levels > 0, np.inf, self.ceiling)
+        return replace(self, scatter=np.maximum(self.scatter, levels), ceiling=ceiling)
+
+    def with_ceiling(self, output: int, level: float) -> "Noise":
+        is_own = np.arange(len(self.ceiling)) == output
+        return replace(self, ceiling=np.where(is_own, level, self.ceiling))
 
     def raised_to(self, levels: Array) -> "Noise":
         """On a glimpse of noise, until the next measurement."""

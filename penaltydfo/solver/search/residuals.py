@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.task import Point, Squared
 from penaltydfo.support.arrays import EPSILON, TINY, Array
 
+_EXACT = 1e-10  # of the largest slope
 _FEW = 100  # residuals; more are kept by their coordinates in the space that the runs span
 
 
@@ -24,6 +25,7 @@ class Residuals:
         self._basis = np.zeros((0, self.count))
         self._fitter, self._amplitude = KernelFit(len(first.x), 0), 0.0
         self.models: Models | None = None  # None while they cannot be had
+        self.blur = 0.0  # the fall of the objective that their noise promises by itself
 
     def at(self, points: Sequence[Point]) -> Array | None:
         """A row for each; None if their number has changed, as on a new mesh."""
@@ -43,6 +45,11 @@ class Residuals:
         of_sum = of_objective * (2 * norm + of_objective if self.squared.is_root else 1.0)
         return of_sum / (norm + (norm**2 + self.count * of_sum) ** 0.5 + TINY)
 
+    def exactness(self, of_terms: Models) -> float:
+        """A residual that is as good as zero."""
+        slopes = self.models.gradients if self.models else of_terms.gradients[1:]
+        return _EXACT * float(np.abs(slopes).max(initial=0.0))
+
     def refit(self, centre: Point, others: Sequence[Point], scale: Array, noise: float) -> None:
         """`noise` is the objective's."""
         self.models = None
@@ -53,6 +60,8 @@ class Residuals:
         prior, slope = self._fitter.prior, float(np.sqrt(np.mean(slopes**2)))
         prior.amplitudes = np.full((1, table.shape[1]), self._amplitude or slope)
         level = max(self.noise(table[0], noise), EPSILON * float(np.abs(table).max()))
+        norm, promise = float(np.linalg.norm(table[0])), len(scale) * level**2
+        self.blur = promise / (2 * norm + promise**0.5 + TINY) if self.squared.is_root else promise
         errors = np.full(table.shape, level)
         self.models = self._fitter.fit(
             Neighbourhood(table[0], steps, changes, errors[1:], errors[0], scale)

@@ -1,16 +1,16 @@
 """The state that outlives every change of σ: the point, the radius, the sample and its models.
 
 Reading changes nothing. The models are fitted in `_refit` alone, which ends `learn`, `move_to`,
-`rescale`, `start_afresh`, `take_noise` and `remodel`.
+`rescale`, `start_afresh`, `take_noise`, `use_process` and `remodel`.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from penaltydfo.options import Constants
+from penaltydfo.solver.models import clipped
 from penaltydfo.solver.models.kinked.fitted_pieces import FittedPieces
 from penaltydfo.solver.models.kinked.pieces import Pieces
 from penaltydfo.solver.models.logarithms import Warp
@@ -20,21 +20,28 @@ from penaltydfo.solver.models.squares import with_squares
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Findings, Kind
-from penaltydfo.solver.search.fitting import Fitting, neighbourhood
-from penaltydfo.solver.search.log_choice import LogChoice
+from penaltydfo.solver.search.fitting import (
+    PolynomialFitting,
+    ProcessFitting,
+    logarithms,
+    neighbourhood,
+)
 from penaltydfo.solver.search.noise import Noise
+from penaltydfo.solver.search.printed import printed_steps
 from penaltydfo.solver.search.residuals import Residuals
-from penaltydfo.solver.search.trust_region import TrustRegion
+from penaltydfo.solver.search.trust_region import TrustRegion, box, length
 from penaltydfo.solver.search.view import Position, View
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.task import Oracle, Point, Sample, Status, Task
+from penaltydfo.solver.tuning import MANY_VARIABLES
 from penaltydfo.solver.walls.failures import FailedPoints, fence
 from penaltydfo.solver.walls.open_bounds import OpenBounds
 from penaltydfo.solver.walls.unrelaxable import Unrelaxable
-from penaltydfo.support.arrays import Array, spread_out
+from penaltydfo.support.arrays import Array, Mask, spread_out
 
 _CROWDED, _TOO_CLOSE = 0.03, 1e-4  # of a point's distance from the centre, and of the scale
+FAR = 1e3  # first scales
 _UNCHANGED = 1e-14  # of a value: the rounding of a constant that is worked out in passing
 
 
@@ -67,22 +74,33 @@ class Search(Position):
         self.lp = LinearSolver()
         self._recalled: list[Sample] = []  # points from an earlier run, not yet looked at
         self._make_fitter = make_fitter
-        self.logs = LogChoice(task) if LogChoice.may_pay(task) else None
+        self.has_process = False  # for its models, in place of polynomials
         self.residuals = Residuals(task.squared, self.here) if task.squared else None
         self.remodel(relearn=True)
 
     def view(self) -> View:
-        beyond = {id(each.x) for each in self.beyond_jumps}
-        points = [each for each in self.history if id(each.x) not in beyond]
         return View(
             self.task, self.x, self.values, self.scale, self.noise, self.first_slopes, self.models,
-            self.multipliers, self.fitted_pieces, dict(self.findings.pieces), points,
-            self.averaging.coarseness([each.x for each in points]),
+            self.multipliers, self.fitted_pieces, dict(self.findings.pieces),
+            self.residuals.blur if self.residuals and self.residuals.models else None,
         )  # fmt: skip
 
     @property
     def radius(self) -> float:
         return self.trust_region.radius
+
+    @property
+    def is_positive(self) -> Mask:
+        return (self.task.lower > 0) | (self.open_bounds.never_zero & (self.x > 0))
+
+    @property
+    def is_far_out(self) -> bool:
+        return self.distance_travelled(self.x) > FAR
+
+    def distance_travelled(self, x: Array) -> float:
+        """In the variables that no bound stops."""
+        is_open = np.isinf(np.where(x > self.task.x0, self.task.upper, self.task.lower))
+        return float((np.abs(x - self.task.x0) * is_open / self.first_scale).max())
 
     @property
     def candidates(self) -> list[Point]:
@@ -106,11 +124,33 @@ class Search(Position):
 
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
-        region = self.open_bounds.narrow(self.region(radius), self.x, self.scale)
+        region = self.region(radius)
+        if (rates := self._rates()).any():
+            region = Region(*self.region().clip(box(radius, rates)))
+        region = self.open_bounds.narrow(region, self.x, self.scale)
         if len(failed := self.failures.near(self.x, self.scale, reach := 8 * radius)):
             good = self.step_to(self.sample.points)
             region.cuts = fence(good[np.abs(good).max(axis=1) <= reach], failed)
         return region
+
+    def length_of(self, step: Array) -> float:
+        """As the trust region measures it."""
+        return length(step, self._rates())
+
+    def _rates(self) -> Array:
+        """On the process, a positive variable acts through its relative change."""
+        is_relative = self.is_positive & (self.has_process and not self.task.catalogues)
+        return np.minimum(is_relative * self.scale / np.where(is_relative, self.x, 1.0), 1.0)
+
+    def misfits(self, values: Array, foreseen: Array) -> Array:
+        """Of a run."""
+        return values - foreseen - clipped.hidden(values, foreseen, self.is_clipped)
+
+    @property
+    def is_clipped(self) -> Mask:
+        """The limits whose zeros the models take for slack."""
+        fitting = self._fitting
+        return fitting.is_clipped if isinstance(fitting, ProcessFitting) else 0 * self.values > 0
 
     def is_walled_in(self) -> bool:
         """Whether failed points lie as close as the tolerance lets the search come to them."""
@@ -121,6 +161,7 @@ class Search(Position):
         x, near = self.x + self.scale * step, 1e-10 * np.abs(step).max() * self.scale
         x = np.where(x - self.task.lower <= near, self.task.lower, x)
         x = np.where(self.task.upper - x <= near, self.task.upper, x)
+        x = self.open_bounds.short_of_zero(x, self.x)
         if not (catalogues := self.task.catalogues):
             return self.unrelaxable.nearest(x, self.scale, self.x) if self.unrelaxable else x
         x, held = catalogues.snap(x), catalogues.mask(len(x))
@@ -217,7 +258,7 @@ class Search(Position):
     def nearest(self, samples: Sequence[Sample | Point], x: Array) -> list[Sample | Point]:
         """As many as the sample holds, less those that crowd each other as differences do."""
         steps = np.array([x, *(each.x for each in samples)]) - x
-        most = 1 + self._fitting.fitter.capacity
+        most = 1 + self._fitting.capacity
         _, *chosen = spread_out(steps / self.scale, most, _CROWDED, _TOO_CLOSE)
         return [samples[index - 1] for index in reversed(chosen)]
 
@@ -240,27 +281,46 @@ class Search(Position):
         return failed
 
     def take_noise(self, noise: Noise) -> None:
-        before, self.noise = self.noise.level(self.values), noise
-        if (noise.level(self.values) != before).any():
+        before, self.noise = self.noise, noise
+        is_new = noise.seen(self.values) != before.seen(self.values)
+        if (is_new | (noise.ceiling != before.ceiling)).any():
             self.remodel()
+
+    def use_process(self, has_process: bool) -> None:
+        """Change the kind of the models. Their sample is drawn anew from the history."""
+        self.has_process, kept = has_process, self.sample
+        self._fitting = self._new_fitting()
+        beyond = {id(each.x) for each in self.beyond_jumps}
+        usable = [each for each in (*self.history, *self.task.earlier) if id(each.x) not in beyond]
+        chosen = self.nearest(usable, self.x)
+        is_enough = len(chosen) >= len(self.x)
+        self.start_afresh(chosen if is_enough else list(map(Sample, kept.points, kept.values)))
 
     def remodel(self, relearn: bool = False) -> None:
         """When more than the points has changed. `relearn` also drops the prior."""
-        make = partial(self._make_fitter, max(len(self.x), 1), len(self.values))
-        fitters = (make(), make()) if relearn else self._fitting.fitters
+        if relearn:
+            self._fitting = self._new_fitting()
         if relearn and self.residuals:
             self.residuals.forget_curvature()
-        self._fitting: Fitting = Fitting(fitters, self.logs)
+        self._fitting.forget_the_last_fit()
         self._refit()
 
+    def _new_fitting(self) -> PolynomialFitting | ProcessFitting:
+        if self.has_process:
+            return ProcessFitting(self.task, lambda: self.is_positive)
+        fitter = self._make_fitter(max(len(self.x), 1), len(self.values))
+        is_probed = bool(self.task.gap_tolerance) and len(self.x) >= MANY_VARIABLES
+        return PolynomialFitting(fitter, is_probed and self.constants.preset != "paper")
+
     def fit_pieces(self, pieces: Pieces) -> FittedPieces:
-        warp = self.logs and self.logs.warp_of_pieces(pieces.output, self.here, self.scale)
+        logs = logarithms(self.task, self.is_positive, self.here, self.scale, self.sample.values)
+        warp = self.task.accepts_gap and logs and Warp(logs.rates, logs.sizes[[pieces.output]])
         points, values = self.sample.points, self.sample.values
         sample = neighbourhood(self.here, points, values, self.scale, self.noise, self.averaging)
         return FittedPieces(pieces, self.x, warp or Warp(0 * self.x, np.zeros(1)), sample)
 
     def _add(self, samples: Sequence[Sample | Point]) -> bool:
-        added, fitter = False, self._fitting.fitter
+        added, fitter = False, self._fitting
         for x, values in samples:
             if values is not None and self.sample.add(x, values):
                 added = True
@@ -268,8 +328,6 @@ class Search(Position):
                     steps = self.step_to(self.sample.points)
                     self.sample.remove(fitter.least_useful(steps, self.radius))
                 self._fitting.note(Point(x, values))
-                if self.logs:
-                    self.logs.note(Point(x, values), self.noise.level(values))
         return added
 
     def _follow_averaging(self) -> None:
@@ -318,13 +376,17 @@ class Search(Position):
         is_apart = leave_the_centre(self.step_to(sample.points))
         others = list(map(Point, sample.points[is_apart], sample.values[is_apart]))
         others *= bool(models.curvature) and self.averaging.runs == 1
-        residuals.refit(self.here, others, self.scale, self.noise.level(self.values)[0])
+        residuals.refit(self.here, others, self.scale, self.noise.seen(self.values)[0])
         if residuals.models is None:
             return models
         return with_squares(models, residuals.models, residuals.squared.is_root)
 
     def _refit(self) -> None:
-        models = self._fitting.models(
+        self.noise = replace(self.noise, inferred=0 * self.values)
+        if self.has_process:
+            digits = printed_steps(self.task, self.history, self.noise.sums)
+            self.noise = replace(self.noise, printed=digits / 2)
+        models, inferred = self._fitting.models(
             self.sample, self.here, self.scale, self.noise, self.averaging
         )
         if self.residuals and not self.residuals.squared.is_h:
@@ -335,7 +397,12 @@ class Search(Position):
         for output, fitted in self.fitted_pieces.items():
             self.findings.pieces[output] = fitted.learnt()
             models.set_pieces(fitted.models())
+        is_fitted = models.is_fitted.copy()
+        is_fitted[0] &= not (self.residuals and self.residuals.models)
+        if self.has_process:
+            models.values = np.where(is_fitted, models.values, self.values)
         self.models: Models = models
+        self.noise = replace(self.noise, inferred=inferred * is_fitted)
         self.noise = self.noise.following(models, self.x / self.scale, self.resolution())
 
 

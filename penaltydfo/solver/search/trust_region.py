@@ -1,14 +1,33 @@
 """The trust region's radius Δ, and every way in which it can change."""
 
+import numpy as np
+
 from penaltydfo.options import Constants
+from penaltydfo.solver.tuning import FIRST_RESOLUTION
+from penaltydfo.support.arrays import EPSILON, TINY, Array
 
 VERY_SUCCESSFUL = 0.7  # ρ
+_WIDEST = 30.0  # a logarithm
 _KEPT_ON_RESCALING = 0.5  # a radius up to this keeps its value, and so widens with the scale
+
+
+def box(radius: float, rates: Array) -> Array:
+    """The least and the largest steps. A variable with a rate grows and shrinks by one factor."""
+    ends = np.array([[-radius], [radius]])
+    return np.where(rates, np.expm1(np.minimum(ends * rates, _WIDEST)) / (rates + TINY), ends)
+
+
+def length(step: Array, rates: Array) -> float:
+    """The radius of the least box that holds this step."""
+    logs = np.log1p(np.maximum(rates * step, EPSILON - 1)) / (rates + TINY)
+    return float(np.abs(np.where(rates, logs, step)).max())
 
 
 class TrustRegion:
     def __init__(self, constants: Constants) -> None:
         self._radius, self._largest = constants.initial_radius, constants.max_radius
+        self.resolution = FIRST_RESOLUTION  # of a search on the process
+        self.poor_steps = 0  # in a row, at that resolution
 
     @property
     def radius(self) -> float:
@@ -29,6 +48,10 @@ class TrustRegion:
     def retreat_from(self, length: float, factor: float, kept: float = 0.0) -> None:
         """To rule out a bad step of this length, but keep at least this share of the radius."""
         self._radius = max(factor * length, kept * self._radius)
+
+    def refine(self) -> None:
+        """When steps as long as the resolution keep failing."""
+        self.resolution, self.poor_steps = self.resolution / 2, 0
 
     def reopen_to(self, radius: float) -> None:
         """When the reason for closing in has gone: Φ, the noise or the models have changed."""

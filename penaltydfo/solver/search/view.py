@@ -1,6 +1,6 @@
 """Where a search stands, for the parts that only compute. They can neither run nor refit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,5 +60,15 @@ class View(Position):
     multipliers: Array  # of the outputs; 1 for the objective
     fitted_pieces: Mapping[int, FittedPieces]  # of the kinked outputs
     pieces: Mapping[int, Pieces]  # with their weights
-    points: Sequence[Point]  # all that may serve a model
-    coarseness: Array  # their noise over that of a new one, in a column
+    of_squares: float | None  # the deviation of the objective's least, if residuals model it
+
+    @property
+    def blur(self) -> Array:
+        """The noise that no gap can be narrower than. Residuals see through that of their sum."""
+        found = self.deviation_of_a_run
+        return found if self.of_squares is None else np.append(self.of_squares, found[1:])
+
+    @property
+    def deviation_of_a_run(self) -> Array:
+        inferred = self.models.noise * self.models.is_fitted
+        return np.maximum(inferred, self.noise.level(self.values) / 2)

@@ -4,11 +4,10 @@ import numpy as np
 
 from penaltydfo.problem.values.ranking import excesses
 from penaltydfo.solver.iteration.step import StepProblem
-from penaltydfo.solver.search import wide_fit
+from penaltydfo.solver.models.sliced import SlicedModels
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import WeightedSum
-from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.support.arrays import TINY, Array
 
@@ -35,18 +34,19 @@ def relaxations(view: View, conflict: Certificate) -> tuple[Array, Array]:
     if not len(at.x) or view.pieces or np.count_nonzero(totals) > _MOST_MODELLED:
         return of_terms, of_bounds
 
-    models, posterior = wide_fit.fit_outputs(view, Point(at.x, at.values), _REACH / 3)
+    models, every, origin = view.models, np.ones(len(at.x), bool), view.step_to(at.x)
     sizes, region = models.slopes[1:] + _REACH * models.bends[1:] + TINY, view.region()
     allowed = _MET * float((excesses(at.values, equality) / sizes).max()) * sizes
     for limit in np.flatnonzero(totals):
         is_firm = owners != limit
         outer = WeightedSum(np.where(is_firm, _FIRM, 1.0) / sizes, equality)
-        move, there, multipliers = 0 * at.x, models, conflict.multipliers
+        move, multipliers = origin, conflict.multipliers
+        there = SlicedModels(models, move, every)
         for _ in range(_ROUNDS):
-            within = region.seen_from(view.step_to(at.x) + move).within(_REACH)
+            within = region.seen_from(move).within(_REACH)
             step = StepProblem(there, outer, LinearSolver(), multipliers).solve(within, warm=False)
             move, multipliers = move + step.move, np.append(0.0, step.weights)
-            there = posterior.models(step.outputs, move)
+            there = SlicedModels(models, move, every)
         missed = excesses(there.values, equality)
         if (missed <= allowed)[is_firm].all():
             of_terms[~is_firm] = np.maximum(of_terms[~is_firm], missed[~is_firm].max())

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.discrete.mixed_method import Forecast
-from penaltydfo.solver.gap.sensitivity import Covariance
 from penaltydfo.solver.search.feasibility import Feasibility
 from penaltydfo.solver.search.findings import Finding
 from penaltydfo.solver.solution.evidence import Evidence
+from penaltydfo.solver.solution.sensitivity import Covariance
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict.ending import Cause, Outlook, Reason
 from penaltydfo.support.arrays import Array, Mask

@@ -6,8 +6,8 @@ import daqp
 import numpy as np
 from scipy.linalg import lapack, qr
 
-from penaltydfo.solver.sizes import COSTLY_ALGEBRA
 from penaltydfo.solver.subproblems.data import Minimiser, Region
+from penaltydfo.solver.tuning import COSTLY_ALGEBRA
 from penaltydfo.support.arrays import DEPENDENT, TINY, Array
 
 _NO_LIMIT = 1e30

@@ -7,6 +7,7 @@ import numpy as np
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import Violation
 from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.move import Move
 from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.task import Point
@@ -22,15 +23,13 @@ _SEEN = 1e-3  # of the largest curvature of any part of the Lagrangian
 _SAME_DIRECTION = 0.95  # a cosine
 
 
-def escape(merit: CompositeFunction, certificate: Certificate) -> bool:
-    """Move the search to a point along the active manifold where Φ is clearly lower."""
+def escape(merit: CompositeFunction, certificate: Certificate) -> Move | None:
+    """To a point along the active manifold where Φ is clearly lower."""
     search, probe = merit.search, _Probe(merit, certificate)
     for distance in _WARY_DISTANCES if probe.is_wary else [_DISTANCE]:
         if lower := probe.way_down(max(distance, geometry.radius_above_noise(search))):
-            search.move_to(lower)
-            search.trust_region.restart_at(max(distance, 3 * _DISTANCE))
-            return True
-    return False
+            return Move(lower, restart=max(distance, 3 * _DISTANCE))
+    return None
 
 
 class _Probe:

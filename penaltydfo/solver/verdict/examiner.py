@@ -5,9 +5,11 @@ import numpy as np
 from penaltydfo.solver.roughness import rounding
 from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.search import geometry
+from penaltydfo.solver.search.feasibility import Leniency
+from penaltydfo.solver.search.move import Move
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.sizes import MANY_VARIABLES
 from penaltydfo.solver.task import Sample
+from penaltydfo.solver.tuning import MANY_VARIABLES
 from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.criteria import Criterion
@@ -33,8 +35,8 @@ class Examiner:
         self._patience = _PATIENCE * (1 + self._is_costly)
         self._samples: list[Sample] = []  # of the latest measurement
 
-    def verdict(self) -> Ending | None:
-        """An ending, or None if the search should go on with the new points in its models."""
+    def verdict(self) -> Ending | Move:
+        """An ending, or how the search should go on with the new points in its models."""
         search, earlier = self._search, self._latest
         if search.findings.pieces:  # no differences are taken across a kink
             return Ending(Reason.STALLED)
@@ -43,13 +45,13 @@ class Examiner:
             return self.stall()  # differences would be paid for in vain
         if earlier and np.array_equal(earlier.derivatives.x, search.x):
             return self._after_failure(earlier)
-        centre, resolution, certificate = search.x, search.resolution(), self._examine()
-        if search.x is not centre:  # what looked like noise was something to get away from
-            return None
+        resolution, certificate = search.resolution(), self._examine()
+        if isinstance(certificate, Move):  # what looked like noise was something to get away from
+            return certificate
         if certificate is None:
             if (search.resolution() > resolution).any():  # the steps were lost in rounding
                 search.remodel()
-                return None
+                return Move()
             return self.stall() if search.beyond_jumps else Ending(Reason.FAILED)
         self._latest = certificate
         if certificate.holds:
@@ -61,20 +63,24 @@ class Examiner:
     def last_verdict(self) -> Ending:
         """When the search has stagnated, and is not to go on."""
         ending = self.verdict()
-        if ending and ending.reason == self._criterion.success:
+        if isinstance(ending, Ending) and ending.reason == self._criterion.success:
             return ending
         return Ending(Reason.STALLED, self._latest, Cause.STAGNANT)
 
-    def _unless_saddle(self, certificate: Certificate) -> Ending | None:
-        if not descent.escape(self._merit, certificate):
+    def _unless_saddle(self, certificate: Certificate) -> Ending | Move:
+        if (move := descent.escape(self._merit, certificate)) is None:
+            # `kkt` promises feasibility even if the noise is against it.
+            is_doubtful = not self._search.feasibility.holds(Leniency.CERTAIN)
+            if self._criterion.success is Reason.KKT and is_doubtful:
+                return Ending(Reason.STALLED, certificate)
             return Ending(self._criterion.success, certificate)
         self._escapes += 1
         if self._escapes > _MOST_ESCAPES:
             return Ending(Reason.STALLED, certificate)
         self._latest, self._excess_to_beat = None, np.inf
-        return None
+        return move
 
-    def _after_failure(self, certificate: Certificate) -> Ending | None:
+    def _after_failure(self, certificate: Certificate) -> Ending | Move:
         search = self._search
         improved = certificate.excess < _IMPROVED * self._excess_to_beat
         if improved:  # smaller gains add up until they count
@@ -82,10 +88,9 @@ class Examiner:
         self._setbacks = 0 if improved else self._setbacks + 1
         if self._setbacks >= self._patience or (self._setbacks and search.is_walled_in()):
             return self.stall()
-        if self._setbacks >= self._patience // 2:  # the models' curvature is holding the steps back
-            search.start_afresh(self._samples)
-        search.trust_region.reopen_to(max(_REOPENED_RADIUS, geometry.radius_above_noise(search)))
-        return None
+        # After so many, it is the models' curvature that holds the steps back.
+        keeps = self._samples if self._setbacks >= self._patience // 2 else None
+        return Move(reopen=max(_REOPENED_RADIUS, geometry.radius_above_noise(search)), keeps=keeps)
 
     def stall(self) -> Ending:
         search = self._search
@@ -93,14 +98,14 @@ class Examiner:
             return Ending(Reason.FAILED, self._latest)
         return Ending(Reason.STALLED, self._latest)
 
-    def _examine(self) -> Certificate | None:
+    def _examine(self) -> Certificate | Move | None:
         """Forward differences where their error bar allows; otherwise central ones, for which
-        the noise is measured once it has shown. None if their points fail, or the search moves.
+        the noise is measured once it has shown. None if their points fail.
         """
         search = self._search
         is_printed = rounding.printed_steps(search) @ np.abs(search.multipliers) > 0
-        if (self._is_costly or is_printed) and not self._learns_the_noise():
-            return None
+        if (self._is_costly or is_printed) and (away := self._noise.measure()):
+            return away
         guide = self._criterion.certify(self._criterion.modelled())
         differences, found = self._differences(guide), None
         noisy = search.noise.beyond_rounding(search.values).any()
@@ -114,18 +119,12 @@ class Examiner:
         if not noisy and search.noise.shown_close_up(search.values).any():
             found = None  # its steps were lost in a rounding that only they have shown
         if found is None or found.is_inconclusive or (found.holds and found.is_coarse):
-            if not self._learns_the_noise():
-                return None
+            if away := self._noise.measure():
+                return away
             found = self._judge(self._differences(found or guide).second_order())
         if found:
             search.learn(*self._samples)
         return found
-
-    def _learns_the_noise(self) -> bool:
-        """False if the search has moved instead."""
-        centre = self._search.x
-        self._noise.measure()
-        return self._search.x is centre
 
     def _judge(self, measured: Measurement | None) -> Certificate | None:
         self._samples = measured.samples if measured else self._samples

@@ -1,13 +1,8 @@
 """What each limit costs: its multiplier, and how well that is known."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.roughness import scatter
-from penaltydfo.solver.search import wide_fit
 from penaltydfo.solver.search.view import View
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.task import Point
@@ -17,50 +12,37 @@ from penaltydfo.solver.verdict.manifold import Manifold
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _DEVIATIONS = 3.0  # in an error bar
-_TELLING = 30.0  # noise levels, by which the outputs change over the distance of the fit
 _ON_BOUND = 1e-2
 _SHORT = 1e-3  # a step over which a piece's change stands for its slope
 
 
 def measure(view: View, design: Point) -> tuple[Derivatives, Array]:
-    """Derivatives and multipliers from all the runs. Under noise, those of the last step rest on
-    a few points that are too close together, and may leave out a limit that holds.
+    """Derivatives and multipliers at the design. Those of the last step may leave out a limit that
+    holds.
     """
-    multipliers = view.multipliers.copy()
-    if view.pieces:
-        gradients = view.models.gradients_at(view.step_to(design.x))
-        errors = _errors_of_gradients(view.models)
-        for output, pieces in view.pieces.items():
-            axes = _SHORT * np.eye(len(design.x))
-            doubts = view.fitted_pieces[output].deviations(view.step_to(design.x), axes) / _SHORT
-            shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
-            errors[output] = _DEVIATIONS * (shares @ doubts)
-        return Derivatives(*design, view.scale, gradients, errors), multipliers
-    # All the scatter that the runs show counts here, also what the search could do without.
-    levels = np.maximum(view.noise.scatter, scatter.unexplained(view))
-    view = replace(view, noise=replace(view.noise, scatter=levels))
-    weights, noise = np.abs(multipliers), view.noise.level(design.values)
-    distance = _TELLING * (weights @ noise) / (weights @ view.models.slopes + TINY)
-    models, _ = wide_fit.fit_outputs(view, design, float(distance))
-    errors = _errors_of_gradients(models)
+    multipliers, models, step = view.multipliers.copy(), view.models, view.step_to(design.x)
+    gradients, errors = models.gradients_at(step), _DEVIATIONS * models.gradient_deviations()
+    for output, pieces in view.pieces.items():
+        doubts = view.fitted_pieces[output].deviations(step, _SHORT * np.eye(len(step))) / _SHORT
+        shares = np.abs(pieces.weights) / (np.abs(pieces.weights).sum() + TINY)
+        errors[output] = _DEVIATIONS * (shares @ doubts)
+    weights = np.abs(multipliers)
     holds, equality = (
         view.feasibility.may_hold(design.values) | (weights[1:] > 0),
         view.task.equality,
     )
-    if holds.any():
+    if holds.any() and not view.pieces:
         room = np.array([design.x - view.task.lower, view.task.upper - design.x]) / view.scale
         pressed = np.vstack([-np.eye(len(design.x)), np.eye(len(design.x))])[
             room.ravel() < _ON_BOUND
         ]
-        normals = np.vstack([models.gradients[1:][holds], pressed])
+        normals = np.vstack([gradients[1:][holds], pressed])
         lengths = np.linalg.norm(normals, axis=1) + TINY
         lowest = np.append(np.where(equality[holds], -np.inf, 0.0), np.zeros(len(pressed)))
         size = models.slopes[0] + TINY
-        found = lsq_linear(
-            (normals.T / lengths), -models.gradients[0] / size, (lowest, np.inf), "bvls"
-        ).x
+        found = lsq_linear((normals.T / lengths), -gradients[0] / size, (lowest, np.inf), "bvls").x
         multipliers[1:][holds] = (found * size / lengths)[: holds.sum()]
-    return Derivatives(*design, view.scale, models.gradients, errors), multipliers
+    return Derivatives(*design, view.scale, gradients, errors), multipliers
 
 
 def holding(view: View, at: Certificate) -> Mask:
@@ -94,8 +76,3 @@ def _drift(curvature: Array, gap: float) -> Array:
     that bound and the gap are seldom more than a third used up.
     """
     return np.sqrt(np.abs(curvature) * gap) / 4
-
-
-def _errors_of_gradients(models: Models) -> Array:
-    variances = models.spread.diagonal(axis1=1, axis2=2)[models.groups]
-    return _DEVIATIONS * models.bends[:, None] * np.sqrt(np.maximum(variances, 0.0))

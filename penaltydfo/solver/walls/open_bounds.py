@@ -18,12 +18,21 @@ class OpenBounds:
     def __init__(self, lower: Array, upper: Array) -> None:
         self._bounds = np.array([lower, upper])
         self._faces = self._bounds.copy()
-        self._presses_left = np.zeros(self._bounds.shape, int)
+        self._presses_left, self._openings = np.zeros((2, *self._bounds.shape), int)
+
+    @property
+    def never_zero(self) -> Mask:
+        """The variables whose bound at zero has failed again when it was tried again."""
+        return (self._bounds[0] == 0) & (self._openings[0] > 1)
+
+    def short_of_zero(self, x: Array, origin: Array) -> Array:
+        return np.where(self.never_zero & (x == 0), (1 - _APPROACH) * origin, x)
 
     def touched_by(self, x: Array) -> Mask:
         return self._bounds == x
 
     def open(self, bounds: Mask) -> None:
+        self._openings += bounds
         self._faces[bounds], self._presses_left[bounds] = self._bounds[bounds], _INSISTENCE
 
     def open_at_zero(self, failed: Array, good: Array) -> bool:
@@ -37,6 +46,7 @@ class OpenBounds:
         if (is_open := self._presses_left > 0).any():
             left = np.abs(self._faces - new) / np.abs(self._faces - old)
             counts = np.where(left < 1.01 * (1 - _APPROACH), self._presses_left - 1, _INSISTENCE)
+            counts[0, self.never_zero] = _INSISTENCE
             self._presses_left = is_open * counts
 
     def narrow(self, region: Region, x: Array, scale: Array) -> Region:

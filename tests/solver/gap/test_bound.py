@@ -5,64 +5,60 @@ import pytest
 from hypothesis import given
 from parts import goal_for, search_at, seeds, surround
 
-from penaltydfo.solver.gap.appraiser import Appraiser
-from penaltydfo.solver.gap.lagrangian import Lagrangian
-from penaltydfo.solver.gap.landing import on_the_safe_side
-from penaltydfo.solver.gap.patience import Patience
-from penaltydfo.solver.gap.survey import Survey
+from penaltydfo.solver.gap.assessor import Appraisal, Assessor
+from penaltydfo.solver.gap.bound import Bound
+from penaltydfo.solver.gap.landing import landing
+from penaltydfo.solver.iteration.serving import serve
 
 
-def surveyed(function, x, gap, **keywords):
-    goal = goal_for(search := search_at(function, x, **keywords))
+def goal_at(function, x):
+    goal = goal_for(search := search_at(function, x, accepts_gap=True))
+    search.use_process(True)
     surround(search, 0.1)
     goal.stepper.step()
-    model = Lagrangian(search.view(), goal.merit, search.here, gap, [])
-    return Survey(goal.merit, model, gap, 4 * gap, 1.0, True)
+    return goal
 
 
 @given(seeds)
-def test_the_bound_is_near_the_true_gap_of_a_quadratic(seed):
+def test_the_bound_covers_the_true_gap_of_a_quadratic_closely(seed):
     rng = np.random.default_rng(seed)
-    root, x = np.eye(3) + 0.3 * rng.normal(size=(3, 3)), 0.04 * rng.uniform(0.5, 1, 3)
-    true = np.sum((root @ x) ** 2)
-    survey = surveyed(lambda x: np.sum((root @ x) ** 2), x, true)
-    assert 0.7 * true < survey.gain < 4 * true
+    root, x = np.eye(3) + 0.2 * rng.normal(size=(3, 3)), 0.04 * rng.uniform(0.5, 1, 3)
+    bound = Bound(goal_at(lambda x: np.sum((root @ x) ** 2), x).merit)
+    true = bound.design.values[0]
+    assert true < bound.gap < 3 * true + 1e-3
 
 
 def test_a_design_inside_its_limit_gives_away_the_multiplier_times_its_margin():
-    survey = surveyed(lambda x: [3 * x[0] + x[1] ** 2, 1 - x[0]], [1.01, 0], 0.05)
-    assert survey.frame.slack == pytest.approx(0.03, rel=0.01)
-    assert survey.gain < 0.005
+    bound = Bound(goal_at(lambda x: [3 * x[0] + x[1] ** 2, 1 - x[0]], [1.001, 0]).merit)
+    assert bound.above == pytest.approx(0.003, rel=0.02)
+    assert bound.doubt < 0.001
+
+
+def test_a_landing_is_on_the_safe_side_by_no_more_than_the_gap_allows():
+    bound = Bound((goal := goal_at(lambda x: [-x.sum(), x @ x - 2], [0.97, 1.05])).merit)
+    end = goal.merit.search.point(landing(bound, wanted=0.01, misses=0))
+    assert end @ end < 2 and 0 < 2 - end.sum() < 0.005
+
+
+def appraised(function, x, asked):
+    goal = goal_at(function, x)
+    search, assessor = goal.merit.search, Assessor(goal.merit, insists=True)
+    for _ in range(30):
+        assessor.insists = True
+        if isinstance(found := assessor.before(goal.stepper.step(), asked), Appraisal):
+            return found, search
+        serve(search, goal, found)
+    return Appraisal(), search
+
+
+@pytest.mark.parametrize("x", [[0.01, -0.02, 0], [0.3, -0.2, 0]])
+def test_probes_validate_a_minimum_and_improve_a_design_that_is_none(x):
+    found, _ = appraised(lambda x: np.cosh(x).sum(), x, 0.001)
+    assert found.is_validated
+    assert found.design.values[0] - 3 <= found.gap <= 0.001
 
 
 def test_a_shallow_slope_is_followed_beyond_the_neighbourhood():
-    survey = surveyed(lambda x: x[0] ** 2 - 0.01 * x[1], [0, 0], 0.01)
-    assert survey.open_end[1] > 0.5
-
-
-def test_a_landing_is_on_the_safe_side_by_what_its_price_allows():
-    goal = goal_for(search := search_at(lambda x: [x.sum(), 2 - x @ x], [0.99, 1.0]))
-    surround(search)
-    goal.stepper.step_aside(0.1)
-    search.set_multipliers(1.0, np.array([0.5]))
-    end = search.point(on_the_safe_side(search.view(), search.here, np.zeros(2), price=1e-3))
-    assert 0.5 * (end @ end - 2) == pytest.approx(1e-3, rel=0.1)
-
-
-def appraised(function, x, wanted):
-    goal = goal_for(search := search_at(function, x, accepts_gap=True))
-    surround(search)
-    goal.stepper.step()
-    return Appraiser(goal, Patience(goal.merit)).appraise(wanted), search
-
-
-def test_probes_bear_out_a_minimum():
-    found, _ = appraised(lambda x: np.cosh(x).sum(), [0.01, -0.02, 0], 0.01)
-    assert found.is_borne_out
-    assert 2.5e-4 < found.gap <= 0.01
-
-
-def test_a_design_that_is_not_good_enough_is_improved_first():
-    found, search = appraised(lambda x: np.cosh(x).sum(), [0.3, -0.2, 0], 0.001)
-    assert search.values[0] < 3.01
-    assert found.is_lead or found.design.values[0] - 3 <= found.gap
+    found, search = appraised(lambda x: x[0] ** 2 - 0.01 * x[1], [0, 0], 0.01)
+    assert not found.is_validated
+    assert search.x[1] > 3

@@ -1,7 +1,6 @@
 """How long a search may go on without a gain, and how narrow a gap it may ask for."""
 
 import numpy as np
-import pytest
 from parts import goal_for, search_at
 
 from penaltydfo.solver.gap import resolution
@@ -9,30 +8,20 @@ from penaltydfo.solver.gap.patience import Patience
 from penaltydfo.solver.search.findings import Finding, Kind
 
 
-def points_until_it_ends(gain, **keywords):
-    search = search_at(lambda x: x[0], [0.0], **keywords)
+def points_until_it_ends(gain):
+    search = search_at(lambda x: x[0], [0.0])
     patience = Patience(goal_for(search).merit)
     for count in range(100):
-        patience.note()
-        if patience.ends_the_search:
+        patience.note(0.01)
+        if patience.has_ended:
             return count
         search.move_to(*search.evaluate([np.array([-gain])], "step"))
     return None
 
 
 def test_small_gains_end_it_unless_they_add_up():
-    assert 10 < points_until_it_ends(1e-5, gap_tolerance=lambda f: 0.01) < 40
-    assert points_until_it_ends(1e-3, gap_tolerance=lambda f: 0.01) is None
-
-
-def test_it_is_unlimited_without_gap_tol():
-    assert points_until_it_ends(1e-5) is None
-
-
-def test_independent_errors_add_in_squares_by_their_multipliers():
-    search = search_at(lambda x: [x[0], 1 - x[0]], [1.0], noise=np.array([0.03, 0.02]))
-    search.set_multipliers(1.0, np.array([2.0]))
-    assert resolution.attainable(goal_for(search).merit) == pytest.approx(0.1)
+    assert 10 < points_until_it_ends(1e-5) < 40
+    assert points_until_it_ends(1e-3) is None
 
 
 def test_a_jump_bars_every_gap_that_is_not_well_above_it():

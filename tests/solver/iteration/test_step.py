@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from parts import each_polyhedral_h, fitted, seeds
 
 from penaltydfo.solver.iteration.step import CAUCHY_FRACTION, StepProblem
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.subproblems.data import Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import composite_outer

@@ -7,8 +7,8 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from parts import fitted, seeds
 
-from penaltydfo.solver.models.kernel_fit import KernelFit
 from penaltydfo.solver.models.linear_fit import LinearFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 
 
 @pytest.mark.parametrize("points", [3, 9])

@@ -8,7 +8,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from parts import seeds
 
-from penaltydfo.solver.models.kernel_fit import KernelFit
+from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.sample import Neighbourhood
 
 N, POINTS = 3, 9

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from parts import goal_for, search_at, surround
 
-from penaltydfo.solver.roughness import scatter
-from penaltydfo.solver.search.findings import Finding, Kind
 from penaltydfo.solver.search.noise import Noise
 
 
@@ -14,16 +12,14 @@ def test_only_noisy_outputs_keep_their_level_through_a_leap():
     assert noise.measured.tolist() == [0, 0.2] and noise.measured_at is None
 
 
-def test_averaging_lowers_an_error_that_had_been_learnt_as_scatter():
+def test_averaging_lowers_an_error_that_had_been_inferred():
     draws = np.random.default_rng(0)
     search = search_at(lambda x: x.sum() + 0.02 * draws.normal(), [0, 0, 0])
-    search.findings.record(0, Finding(Kind.NOISY, search.x))
+    search.use_process(True)
     for distance in (0.01, 0.03, 0.1):
         surround(search, distance)
-    scatter.learn(search, wanted=0.01)
     single = search.noise.level(search.values)[0]
     search.average_over(16)
-    scatter.learn(search, wanted=0.01)
     assert search.noise.level(search.values)[0] < single / 2
 
 

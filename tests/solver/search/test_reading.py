@@ -8,7 +8,6 @@ from helpers import HS71, hs71, path_of, printed, rosenbrock
 from parts import search_at, solver_for
 
 from penaltydfo import minimize
-from penaltydfo.solver.roughness import scatter
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.search import Search
@@ -29,7 +28,7 @@ def read_everything(search):
         view = search.view()
         view.models.hessian(view.multipliers, 0 * view.x)
         prices.measure(view, view.here)
-        scatter.unexplained(view)
+        view.models.variances(np.full((1, len(view.x)), 0.1), view.models.is_fitted)
         obstacles(search)
         geometry.least_known_directions(search)
         search.feasibility.holds()
@@ -52,9 +51,9 @@ def test_extra_reads_leave_the_points_as_they_are(name, monkeypatch):
 def test_a_view_stays_as_it_is_when_the_search_moves_on():
     search = search_at(rosenbrock, [0, 0])
     view = search.view()
-    gradients, count = view.models.gradients.copy(), len(view.points)
+    gradients = view.models.gradients.copy()
     search.move_to(*search.evaluate([np.array([0.3, 0.1])], "step"))
-    assert (view.x.tolist(), len(view.points)) == ([0, 0], count)
+    assert view.x.tolist() == [0, 0]
     assert (view.models.gradients == gradients).all()
     with pytest.raises(dataclasses.FrozenInstanceError):
         view.x = search.x

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from penaltydfo.solver.verdict import examiner
+from penaltydfo.solver.verdict.ending import Ending
 
 
 @pytest.mark.parametrize(
@@ -17,5 +18,4 @@ def test_small_gains_add_up_to_progress(monkeypatch, misses, stalls):
     search = MagicMock(x=np.zeros(2), is_walled_in=lambda: False)
     judge = examiner.Examiner(search, MagicMock(), MagicMock())
     endings = [judge._after_failure(SimpleNamespace(excess=miss)) for miss in misses]
-    assert endings[:-1] == [None] * (len(misses) - 1)
-    assert (endings[-1] is not None) == stalls
+    assert [isinstance(each, Ending) for each in endings] == [False] * len(misses[1:]) + [stalls]

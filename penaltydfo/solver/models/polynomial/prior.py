@@ -6,8 +6,8 @@ its part of the fit is larger than its share of the degrees of freedom.
 
 import numpy as np
 
-from penaltydfo.solver.models.forms import families
-from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.models.polynomial.forms import families
+from penaltydfo.solver.tuning import MANY_VARIABLES
 from penaltydfo.support.arrays import Array
 
 # For each kind of term: its first variance; its floor, which keeps it possible and so keeps the

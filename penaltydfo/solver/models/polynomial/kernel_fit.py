@@ -6,14 +6,14 @@ groups of outputs; p counts the points and n the variables.
 
 import numpy as np
 
-from penaltydfo.solver.models.forms import Forms
-from penaltydfo.solver.models.kernel import Data, Kernel, diagonal
+from penaltydfo.solver.models.polynomial.forms import Forms
+from penaltydfo.solver.models.polynomial.kernel import Data, Kernel, diagonal
+from penaltydfo.solver.models.polynomial.posterior import Posterior
+from penaltydfo.solver.models.polynomial.prior import Prior
+from penaltydfo.solver.models.polynomial.saddle_system import Fit, solve
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.posterior import Posterior
-from penaltydfo.solver.models.prior import Prior
-from penaltydfo.solver.models.saddle_system import Fit, solve
 from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.tuning import MANY_VARIABLES
 from penaltydfo.support.arrays import Array
 
 _MOST_PRIORS, _MOST_ENTRIES = 24, 1e6  # of their matrices together

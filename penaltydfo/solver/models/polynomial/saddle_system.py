@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from penaltydfo.solver.models.kernel import Data, diagonal
+from penaltydfo.solver.models.polynomial.kernel import Data, diagonal
 from penaltydfo.support.arrays import Array
 
 _UNEXPLORED = 1e-20  # gives no slope to a direction that no point explores
@@ -33,8 +33,10 @@ class Factors:
 
     def explained(self, columns: Array) -> Array:
         """bᵀA⁻¹b of (M8), for each column b."""
-        scaled = self._scaling[:, None] * columns
-        return (scaled * self.solve_scaled(scaled)).sum(axis=0)
+        size, gains = len(self._scaling), self._gains[: len(self._variances), : len(columns)]
+        scaled = self._scaling[:, None] * columns[:size]
+        by_the_first = (scaled * self.solve_scaled(scaled)).sum(axis=0)
+        return by_the_first + (1 / self._variances) @ (gains @ columns) ** 2
 
     def border(self, column: Array, corner: float) -> tuple[Array, float] | None:
         """(z, −1) and v of (M8), or None if rounding would swamp v. New unknowns go last."""
@@ -55,7 +57,7 @@ class Fit(NamedTuple):
     covariance: Array  # of g: minus the inverse's lower right block
     precision: Array  # P, the inverse's upper left block; empty unless it was asked for
     factors: Factors | None  # if there is room for more points
-    system: Callable[[], Factors]  # the first group's, on demand
+    system: Callable[[int], Factors]  # of a group, on demand
 
 
 def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
@@ -77,13 +79,13 @@ def solve(data: Data, kernel: Array, with_precision: bool, room: int) -> Fit:
     right[:, :p, :members] = (data.y * rows[:, None]).transpose(0, 2, 1)
     right[:, -inverted:, members:] = np.identity(inverted)
 
-    def system() -> Factors:
-        return Factors(matrix[0], np.append(rows[0], np.full(n, boost[0].item())), room)
+    def system(group: int) -> Factors:
+        return Factors(matrix[group], np.append(rows[group], np.full(n, boost[group].item())), room)
 
     def attempt() -> tuple[Array, Factors | None]:
         if not room:
             return np.linalg.solve(matrix, right), None
-        factors = system()
+        factors = system(0)
         return factors.solve_scaled(right[0])[None], factors
 
     try:

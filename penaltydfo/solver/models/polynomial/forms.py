@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from penaltydfo.solver.sizes import MANY_VARIABLES
+from penaltydfo.solver.tuning import MANY_VARIABLES
 from penaltydfo.support.arrays import Array
 
 

@@ -4,13 +4,15 @@ import copy
 
 import numpy as np
 
-from penaltydfo.solver.models.forms import Forms
-from penaltydfo.solver.models.kernel import Data, Kernel, own_variance
+from penaltydfo.solver.models.polynomial.forms import Forms
+from penaltydfo.solver.models.polynomial.kernel import Data, Kernel, own_variance
+from penaltydfo.solver.models.polynomial.prior import Prior
+from penaltydfo.solver.models.polynomial.saddle_system import Fit
 from penaltydfo.solver.models.polynomials import Curvature, Models
-from penaltydfo.solver.models.prior import Prior
-from penaltydfo.solver.models.saddle_system import Fit
 from penaltydfo.solver.models.sample import Neighbourhood
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
+
+_NO_STEP = 1e-40  # stands in for zero, which has no direction
 
 
 class Posterior:
@@ -46,18 +48,29 @@ class Posterior:
         self.room -= 1
         return True
 
-    def deviations(self, steps: Array) -> Array:
-        """Of a single output's change along each step from the origin: the root of v in (M8)."""
-        data, prior, deviations = self._data, self._prior, np.zeros(len(steps))
-        moves = steps.any(axis=1)
-        none = np.zeros((int(moves.sum()), 1))
-        new = Data(
-            Neighbourhood(none[0], steps[moves], none, none, none[0]), prior, self._forms, data.say
-        )
-        columns = np.hstack([Kernel(new, prior, data).matrix[0], new.u / new.r[:, None]]).T
-        variances = np.maximum(own_variance(new, prior)[0] - self._system().explained(columns), 0.0)
-        deviations[moves] = prior.amplitudes.item() * new.r2 * np.sqrt(variances)
-        return deviations
+    def variances(self, steps: Array, outputs: Mask, origin: Array) -> Array:
+        """Of the outputs' changes between two steps from the fit's origin: v in (M8)."""
+        data, prior, p = self._data, self._prior, self._fitted
+        ends = np.vstack([origin, steps])
+        ends = np.where(ends.any(axis=1, keepdims=True), ends, _NO_STEP)
+        new, first = self._asked(ends), self._asked(ends[:1])
+        own = own_variance(new, prior) * new.r2**2
+        shared = Kernel(new, prior, first).matrix[:, :, 0] * new.r2 * first.r2
+        kernels = Kernel(new, prior, data).matrix * new.r2[:, None]
+        found = np.zeros((len(steps), *prior.amplitudes.shape))
+        for group in np.flatnonzero(outputs.reshape(prior.amplitudes.shape).any(axis=1)):
+            rows = np.hstack([kernels[group, :, :p], ends, kernels[group, :, p:]])
+            explained = (self._factors or self._system(int(group))).explained(
+                (rows[1:] - rows[0]).T
+            )
+            left = own[group, 1:] + own[group, 0] - 2 * shared[group, 1:] - explained
+            found[:, group] = np.maximum(left, 0.0)[:, None] * prior.amplitudes[group] ** 2
+        return found.reshape(len(steps), -1) * outputs
+
+    def _asked(self, steps: Array) -> Data:
+        none = np.zeros((len(steps), self._prior.amplitudes.size))
+        sample = Neighbourhood(none[0], steps, none, none, none[0])
+        return Data(sample, self._prior, self._forms, self._data.say)
 
     def models(self, values: Array, offset: Array | None = None) -> Models:
         """Around a centre at this step from the origin. The covariance is the origin's."""
@@ -76,4 +89,11 @@ class Posterior:
         bend2 = 4 * prior.quadratic_variance()[:, None, None]
         bends = (amplitudes * np.sqrt(bend2)).ravel()
         groups = np.arange(len(values)) // prior.amplitudes.shape[1]
-        return Models(values, gradients, bends, self._covariance / bend2, groups, curvature)
+        spread, centre = self._covariance / bend2, 0 * data.u[0] if offset is None else offset
+
+        def variances(steps: Array, outputs: Mask, origin: Array | None) -> Array:
+            """The value at the centre is taken as it was printed."""
+            start = centre if origin is None else centre + origin
+            return self.variances(centre + steps, outputs, start)
+
+        return Models(values, gradients, bends, spread, groups, curvature, variances)

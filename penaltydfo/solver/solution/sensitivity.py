@@ -63,12 +63,6 @@ class Sensitivity:
             information = information + np.outer(*[found[-1] @ self._to_units] * 2)
         return np.array(found)
 
-    def untried(self, region: Region) -> Array:
-        """A probe that leads away from the runs so far."""
-        away = -self._units.sum(axis=0) - 1e-3
-        step = region.clip(away / np.linalg.norm(away) @ self._from_units)
-        return step / max(float(self.size(step)), 1.0)
-
     @cached_property
     def _decomposition(self) -> tuple[Array, Array, Array, Mask]:
         """J·stepᵢ = sizeᵢ · changeᵢ, for orthonormal changes; and which steps change nothing."""
@@ -81,12 +75,6 @@ class Sensitivity:
     @property
     def _unseen(self) -> float:
         return max(_CLEAR * self._probing.noise, _FLAT * self._probing.length)
-
-    @cached_property
-    def jacobian(self) -> Array:
-        """A slope that is lost in the noise is taken for none."""
-        steps, sizes, changes, is_flat = self._decomposition
-        return np.asarray(np.linalg.solve(steps, (sizes * ~is_flat)[:, None] * changes).T)
 
     def covariance(self) -> Covariance:
         steps, sizes, _, is_flat = self._decomposition

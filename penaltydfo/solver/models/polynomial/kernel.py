@@ -5,8 +5,8 @@ Arrays have a leading axis for the groups of outputs; p counts the points and n 
 
 import numpy as np
 
-from penaltydfo.solver.models.forms import Forms
-from penaltydfo.solver.models.prior import Prior
+from penaltydfo.solver.models.polynomial.forms import Forms
+from penaltydfo.solver.models.polynomial.prior import Prior
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.support.arrays import Array
 

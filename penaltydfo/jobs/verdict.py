@@ -1,0 +1,56 @@
+"""The one verdict of a whole job. It is built last, and keeps no claim that it cannot check."""
+
+import math
+from dataclasses import dataclass
+
+from penaltydfo.jobs.optimisation import Conclusion
+from penaltydfo.problem.settings import Settings
+from penaltydfo.run.local_search import End
+from penaltydfo.solver.verdict.ending import Cause, Reason
+
+
+@dataclass(frozen=True)
+class Verdict:
+    reason: Reason
+    cause: Cause | None = None
+    gap: float = math.nan
+    gap_limit: float = math.nan
+
+    def __post_init__(self) -> None:
+        assert not (self.reason.is_solved and self.gap > self.gap_limit)
+
+
+def verdict_on(found: Conclusion, settings: Settings) -> Verdict:
+    end, solution = found.end, found.end.solution
+    if not end.reason.is_solved:
+        return Verdict(end.reason, solution.cause, _gap(end), solution.gap_limit)
+    if not _meets_its_limits(found):
+        return Verdict(Reason.STALLED)
+    gap, limit = _gap(end), solution.gap_limit
+    if settings.gap_tol and not found.front:
+        asked = settings.wanted_gap(end.record.objective)
+        limit = asked if math.isnan(limit) else limit
+        gap = gap if gap > limit or end.reason is Reason.NEAR_OPTIMAL else math.nan
+    elif end.reason is Reason.NEAR_OPTIMAL:  # each search has chosen the limit that suits its noise
+        limit = max([limit, *(each.gap_limit for each in end.neighbours or ())])
+    else:
+        gap = solution.gap
+    if gap > limit:
+        return Verdict(Reason.STALLED, Cause.NEIGHBOUR if end.neighbours else None, gap, limit)
+    return Verdict(end.reason, None, gap, solution.gap_limit if math.isnan(gap) else limit)
+
+
+def _gap(end: End) -> float:
+    """A neighbour may hide as much as its own gap."""
+    own = 0.0 if end.reason.is_certified else end.solution.gap
+    hidden = (end.record.objective - each.lowest for each in end.neighbours or ())
+    return max([own, *hidden]) or end.solution.gap
+
+
+def _meets_its_limits(found: Conclusion) -> bool:
+    """In every scenario."""
+    if found.front or not (inspection := found.inspection):
+        return found.front is not None or found.end.standing.is_feasible
+    is_missed = inspection.marks.missed(inspection.problem.watched).any()
+    is_checked = inspection.is_whole and not inspection.failures
+    return found.end.standing.is_feasible and is_checked and not is_missed

@@ -1,0 +1,89 @@
+"""How the probes have turned out. Each one tests the models before they learn it."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.solver import tuning
+from penaltydfo.solver.gap.bound import Bound
+from penaltydfo.solver.iteration.requests import GapRuns
+from penaltydfo.solver.roughness.diagnosis import Suspicion
+from penaltydfo.solver.task import Point
+from penaltydfo.support.arrays import TINY, Array
+
+
+class Tested(NamedTuple):
+    point: Point
+    misfits: Array  # of the outputs
+    miss: float  # of the Lagrangian
+    unseen: float  # what a miss of that size may hide
+
+
+class Validation:
+    def __init__(self) -> None:
+        self.foreseen, self.has_missed = 0, False  # probes in a row; and the latest run
+        self._latest: deque[Tested] = deque(maxlen=3)
+        self._since_a_kink_was_sought = 0
+        self._beyond_clipped = 0.0  # in Φ: how far the run lay that broke such limits
+
+    @property
+    def holds(self) -> bool:
+        return self.foreseen >= tuning.VALIDATIONS
+
+    @property
+    def unseen(self) -> float:
+        latest = list(self._latest)[-tuning.VALIDATIONS :]
+        return max((each.unseen for each in latest), default=0.0) + self._beyond_clipped
+
+    def judge(self, bound: Bound, wanted: float, is_probe: bool, point: Point) -> Array | None:
+        """The point's misfits, unless the models foresaw it. Any run can fail them."""
+        model, weights, at = bound.model, bound.optimum.weights, bound.view.step_to(point.x)[None]
+        foreseen = model.outputs(at)[0]
+        misfits = model.merit.search.misfits(point.values, foreseen)
+        miss = model.miss(foreseen + misfits, foreseen, weights)
+        # At a vertex, a steeper rise than the model's only holds the design more firmly.
+        miss = max(-miss, 0.0) if is_probe and not bound.survey.frame.free else abs(miss)
+        deviation = float(np.hypot(model.deviations(at, weights)[0], bound.noise))
+        is_foreseen = miss < tuning.DEVIATIONS * deviation + tuning.NEGLIGIBLE * wanted
+        self.foreseen, self.has_missed = (self.foreseen + is_probe) * is_foreseen, not is_foreseen
+        if is_probe:
+            rise = abs(float(model.values(at, weights)[0]) - bound.optimum.value)
+            unseen = tuning.UNSEEN * float(np.sqrt(max(miss - 2 * bound.noise, 0.0) * rise))
+            if bound.view.pieces:
+                climb = max(model.merit.value(point.values) - bound.optimum.value, rise)
+                unseen += tuning.UNSEEN_PIECE * min(climb, tuning.PROBE_RISE * wanted)
+            self._latest.append(Tested(point, misfits, miss, unseen))
+            self._since_a_kink_was_sought += 1
+        return None if is_foreseen else misfits
+
+    def crossing(self, bound: Bound, wanted: float) -> GapRuns | None:
+        """A clipped limit is known to hold a design only once a run just beyond has broken it."""
+        weights = bound.optimum.weights[: len(bound.view.values)]
+        holds = bound.model.merit.search.is_clipped & (weights > 0)
+        if not holds.any() or self._beyond_clipped:
+            return None
+        price = tuning.NEGLIGIBLE * wanted
+        margins = np.where(holds, -price / holds.sum() / (weights + TINY), 0.0)[1:]
+
+        def judge(point: Point) -> Array | None:
+            self._beyond_clipped = price * bool((point.values[holds] > 0).all())
+            return self.judge(bound, wanted, False, point)
+
+        return GapRuns([bound.model.optimum(bound.region, bound.optimum, margins).step], judge)
+
+    def start_again(self) -> None:
+        """When the search moves on."""
+        self.foreseen, self._beyond_clipped = 0, 0.0
+
+    def kink(self, bound: Bound, wanted: float) -> Suspicion | None:
+        """A process takes a kink for curvature, and then misses however many probes it gets."""
+        if self._since_a_kink_was_sought < bound.survey.frame.free + tuning.SPARE_PROBES:
+            return None
+        view, (point, misfits, miss, _) = bound.view, max(self._latest, key=lambda each: each.miss)
+        weighted = view.multipliers * misfits * view.models.is_fitted
+        is_near = np.abs(view.step_to(point.x)).max() <= tuning.CLOSE_LOOK
+        if not is_near or miss < wanted / 2 + 4 * bound.noise or weighted.max() < miss / 2:
+            return None
+        self._since_a_kink_was_sought, output = 0, int(weighted.argmax())
+        return Suspicion(output, (point, misfits[output]))

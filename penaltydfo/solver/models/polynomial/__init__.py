@@ -1,0 +1,1 @@
+"""Polynomials of least norm, in a norm that is learnt from the runs."""

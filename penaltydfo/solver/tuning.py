@@ -1,0 +1,63 @@
+"""The numbers of the models, the bound and the pace that were tuned on the benchmarks.
+
+Those that follow from a formula, guard against rounding, or make up one special rule of
+benchmarks/rule_table.py stand beside their code.
+"""
+
+# The numbers of variables from which the solver works differently.
+MANY_VARIABLES = 30  # a full Hessian would take too long to learn, and a process too long to fit
+COSTLY_ALGEBRA = 60  # arithmetic costs more than the interpreter, so decompositions are avoided
+
+# The process, before it has seen any run (docs/models.md).
+CORRELATION_LENGTH = 4.0  # scales: so long that it is nearly a spline within a trust region
+USUAL_AMPLITUDE = 0.25  # over an output's slope: most quantities are nearly power laws
+AMPLITUDE_SPREAD = 1.5  # of its logarithm: two or three runs outweigh that guess
+LEAST_NOISE = 1e-5  # of the changes to the nearest runs: keeps close runs from bending the fit
+MOST_NOISE = 0.03  # of an output's size: more is shape, unless it has been measured
+NOISE_PRICE = 0.3  # in log odds, for each factor of e in the noise: most programs are smooth
+NOISE_EVIDENCE = 3.0  # in log odds: what it takes to call an output noisy
+RUNS_PER_VARIABLE, SPARE_RUNS = 8, 16  # in its sample: more only slow the fit
+
+# The record of the process and the polynomial.
+MEMORY = 0.8  # from one run to the next: what suits an output changes as the search closes in
+CLEAREST_SCORE = 3.0  # the logarithm of the ratio of two misses: one run must not decide alone
+LARGEST_SURPRISE = 10.0  # deviations, likewise
+
+# When the process gives way to polynomials alone, which converge faster.
+LAST_DIGITS = 10.0  # times the certificate's tolerance: a gap or a step this fine
+CLOSING_IN = 1e-3  # of the objective's size: a step's promise, under "auto"
+
+# The radius, on the process.
+FIRST_RESOLUTION = 0.08  # Powell's ρ: shorter steps teach the models little, and drown in noise
+GOOD_RATIO = 0.6  # at which the radius expands
+BLAMED = 0.9  # of a step's promise: a smaller miss of the Lagrangian leaves the radius as it is
+RETREAT = 0.6  # of the radius: gently, since the poor step has improved the models
+POOR_STEPS = 0.5  # in a row, for each variable, before the resolution is halved
+
+# The bound (docs/gap.md). With less of these, true gaps exceed it on kinked problems.
+NEARBY = 0.3  # scaled: the distance within which a gap holds. The reports promise it.
+DEVIATIONS = 2.5  # of the posterior, that a change along a ray is lowered by
+OWN_DEVIATIONS = 1.5  # likewise, for the height of the optimum itself
+TRUSTED_RISE = 0.7  # of a rise along a ray: a valley may run between the rays
+SAFETY = 1.25  # times the doubt: the kernel and its amplitude are only estimates
+SAFETY_ABOVE = 1.2  # times the design's height above the optimum, for the multipliers' errors
+UNSEEN = 0.2  # of the geometric mean of a probe's rise and its miss: what that miss may hide
+UNSEEN_PIECE = 0.075  # of a probe's rise: a piece may be one too many, and so hold too firmly
+UNVALIDATED = 2.0  # times a gap that no probes have tested
+UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may follow it
+
+# The pace, in shares of the gap that is wanted.
+FALLING = 0.05  # across the neighbourhood: a slope that is followed beyond it
+NEGLIGIBLE = 0.1  # a miss that passes, however sure the model was
+LITTLE = 0.25  # a gain, a jump or a noise that does not matter
+WORTH_A_STEP = 0.4  # a step that promises more is taken first,
+WORTH_A_SURE_STEP = 3.0  # or this much, if the model is so sure that it can land there at once
+PROBE_RISE = 4.0  # along a probe, so that rounding hardly spoils it
+MARGIN_PRICE = 0.4  # the most that the margins on the limits may cost
+NARROWEST = 3.0  # deviations of the noise: no gap can be narrower
+
+VALIDATIONS = 2  # probes in a row that the model must foresee; a third caught no more faults
+LANDINGS = 5  # in a row, after which the steps take over again
+SPARE_PROBES = 4  # beyond one for each free direction, before a kink is suspected
+CLOSE_LOOK = 0.15  # scaled: along a longer line, a wave would pass for a jump
+PATIENCE, SPARE_PATIENCE = 8, 10  # runs without a gain: times n + 1, and a few more
