@@ -15,6 +15,8 @@ from penaltydfo import Study
 SEEDS = {"used for tuning": range(5), "not used": range(100, 105)}
 COUNTED = ("right", "claimed", "false", "wasteful")
 GAPS = ("claimed gaps held", "other gaps held", "true over claimed gap")
+ROWS = [(name, "penaltydfo") for name in reversed(SEEDS)]
+ROWS += [("not used", peer) for peer in ("sketch", "cobyla", "cobyqa")]
 ACTIVE = 1e-5  # of a limit, or of a variable's range
 
 
@@ -75,8 +77,7 @@ def main() -> None:
     header = ("jobs", *COUNTED, "runs", "total", "prices covered", *GAPS)
     found = {}
     with ProcessPoolExecutor() as pool:
-        for name, solver in [("not used", "penaltydfo"), ("used for tuning", "penaltydfo"),
-                             ("not used", "sketch"), ("not used", "cobyla"), ("not used", "cobyqa")]:  # fmt: skip
+        for name, solver in ROWS:
             tasks = [(f, s, p, solver) for f in FAMILIES for s in SEEDS[name] for p in SPOILS]
             found[name, solver] = list(pool.map(attempt, tasks))
     print_table(("seeds", "solver", *header), [[*key, *cells(rows)] for key, rows in found.items()])

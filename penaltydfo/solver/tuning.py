@@ -22,6 +22,7 @@ RUNS_PER_VARIABLE, SPARE_RUNS = 8, 16  # in its sample: more only slow the fit
 MEMORY = 0.8  # from one run to the next: what suits an output changes as the search closes in
 CLEAREST_SCORE = 3.0  # the logarithm of the ratio of two misses: one run must not decide alone
 LARGEST_SURPRISE = 10.0  # deviations, likewise
+ROUGH_WIDENING = 2.0  # of the deviations of an output that takes the roughest kernel: it may kink
 
 # When the process gives way to polynomials alone, which converge faster.
 LAST_DIGITS = 10.0  # times the certificate's tolerance: a gap or a step this fine
@@ -42,6 +43,7 @@ TRUSTED_RISE = 0.7  # of a rise along a ray: a valley may run between the rays
 SAFETY = 1.25  # times the doubt: the kernel and its amplitude are only estimates
 SAFETY_ABOVE = 1.2  # times the design's height above the optimum, for the multipliers' errors
 UNSEEN = 0.2  # of the geometric mean of a probe's rise and its miss: what that miss may hide
+FADING = 0.75  # of that, with each later probe: a bound may dip by chance
 UNSEEN_PIECE = 0.075  # of a probe's rise: a piece may be one too many, and so hold too firmly
 UNVALIDATED = 2.0  # times a gap that no probes have tested
 UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may follow it
@@ -49,6 +51,7 @@ UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may foll
 # The pace, in shares of the gap that is wanted.
 FALLING = 0.05  # across the neighbourhood: a slope that is followed beyond it
 NEGLIGIBLE = 0.1  # a miss that passes, however sure the model was
+KINK_MISS = 0.2  # a probe's miss that is worth a look for a kink
 LITTLE = 0.25  # a gain, a jump or a noise that does not matter
 WORTH_A_STEP = 0.4  # a step that promises more is taken first,
 WORTH_A_SURE_STEP = 3.0  # or this much, if the model is so sure that it can land there at once

@@ -148,7 +148,9 @@ class Assessor:
         """If the design's own distance is the larger part of its gap, or is sure to be gained."""
         if self._landings.count > 1 and self._landings.latest and bound.doubt > wanted / 2:
             return False
-        above = bound.above if bound.design or not self._merit.incumbent() else wanted
+        above = bound.above
+        if not bound.design and (elsewhere := self._merit.incumbent()):
+            above = max(self._merit.objective(elsewhere.values) - bound.optimum.value, wanted)
         return above > max(min(0.7 * bound.doubt, 2 * (bound.own_doubt + wanted)), wanted / 2)
 
     def _landing(self, bound: Bound, wanted: float) -> GapRuns:

@@ -23,7 +23,7 @@ class Tested(NamedTuple):
 class Validation:
     def __init__(self) -> None:
         self.foreseen, self.has_missed = 0, False  # probes in a row; and the latest run
-        self._latest: deque[Tested] = deque(maxlen=3)
+        self._latest: deque[Tested] = deque(maxlen=6)
         self._since_a_kink_was_sought = 0
         self._beyond_clipped = 0.0  # in Φ: how far the run lay that broke such limits
 
@@ -33,8 +33,10 @@ class Validation:
 
     @property
     def unseen(self) -> float:
-        latest = list(self._latest)[-tuning.VALIDATIONS :]
-        return max((each.unseen for each in latest), default=0.0) + self._beyond_clipped
+        """The validating probes count in full, and earlier ones fade."""
+        ages = np.arange(len(self._latest))[::-1] + 1 - tuning.VALIDATIONS
+        faded = [each.unseen for each in self._latest] * tuning.FADING ** np.maximum(ages, 0)
+        return float(faded.max(initial=0.0)) + self._beyond_clipped
 
     def judge(self, bound: Bound, wanted: float, is_probe: bool, point: Point) -> Array | None:
         """The point's misfits, unless the models foresaw it. Any run can fail them."""
@@ -80,10 +82,14 @@ class Validation:
         """A process takes a kink for curvature, and then misses however many probes it gets."""
         if self._since_a_kink_was_sought < bound.survey.frame.free + tuning.SPARE_PROBES:
             return None
-        view, (point, misfits, miss, _) = bound.view, max(self._latest, key=lambda each: each.miss)
+        view = bound.view
+        lengths = (np.abs(view.step_to(each.point.x)).max() for each in self._latest)
+        near = [e for e, far in zip(self._latest, lengths, strict=True) if far <= tuning.CLOSE_LOOK]
+        if not near:
+            return None
+        point, misfits, miss, _ = max(near, key=lambda each: each.miss)
         weighted = view.multipliers * misfits * view.models.is_fitted
-        is_near = np.abs(view.step_to(point.x)).max() <= tuning.CLOSE_LOOK
-        if not is_near or miss < wanted / 2 + 4 * bound.noise or weighted.max() < miss / 2:
+        if miss < tuning.KINK_MISS * wanted + 4 * bound.noise or weighted.max() < miss / 2:
             return None
         self._since_a_kink_was_sought, output = 0, int(weighted.argmax())
         return Suspicion(output, (point, misfits[output]))

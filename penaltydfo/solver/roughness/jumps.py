@@ -4,7 +4,7 @@ import numpy as np
 
 from penaltydfo.solver.search.search import Search
 
-_USUAL = 3.0  # times the scatter that smaller jumps have shown
+_USUAL = 3.0  # times the error that the other runs have shown
 _SMALL = 0.1  # of an output's first slope, or of half a limited quantity
 
 
@@ -14,7 +14,7 @@ def counts_as_scatter(search: Search, output: int, size: float) -> bool:
     slope = search.first_slopes[output]
     if output == 0:  # a first sample that crossed the jump has overrated it
         slope = min(slope, 3 * max(abs(search.values[0]), abs(search.task.values[0])))
-    is_usual = size < _USUAL * search.noise.scatter[output]
+    is_usual = size < min(_USUAL * search.noise.level(search.values)[output], _SMALL * quantity)
     if is_small := size < _SMALL * max(slope, quantity / 2) or is_usual:
         search.take_noise(search.noise.with_jump(output, size))
     return bool(is_small)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from penaltydfo.solver import tuning
 from penaltydfo.solver.models.blend import blended
 from penaltydfo.solver.models.clipped import are_clipped, hidden, unclipped
 from penaltydfo.solver.models.logarithms import Warp
@@ -137,7 +138,7 @@ class ProcessFitting:
             np.nan_to_num(centre.values - task.zeros), noise.ceiling / 2,
             averaging.coarseness(others)[:, 0],
         )  # fmt: skip
-        models, is_noisy = process.fit(nearby, hints)
+        models, is_noisy, is_rough = process.fit(nearby, hints)
         inferred = 2 * is_noisy * models.noise
         noisy = nearby._replace(
             noise=np.maximum(nearby.noise, inferred) / 2,
@@ -145,4 +146,5 @@ class ProcessFitting:
         )
         rivals, record = (models, self._polynomials.fit(noisy)), self._record
         self._latest = rivals, centre.x, scale, noisy.centre_noise
-        return blended(*rivals, record.best == 1, record.widening), inferred
+        widening = record.widening * np.where(is_rough, tuning.ROUGH_WIDENING, 1.0)
+        return blended(*rivals, record.best == 1, widening), inferred

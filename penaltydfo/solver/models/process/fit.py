@@ -30,6 +30,7 @@ class Hints(NamedTuple):
 class Fitted(NamedTuple):
     models: Models
     is_noisy: Mask  # whether the runs clearly ask for more noise than the sample's
+    is_rough: Mask  # whether they ask for the roughest kernel, as a hidden kink does
 
 
 class _Candidate(NamedTuple):
@@ -51,17 +52,18 @@ def fit(sample: Neighbourhood, hints: Hints) -> Fitted:
 
     forms, slopes, spread = [], np.zeros((count, n)), np.zeros((count, n, n))
     offsets, noise, bends = np.zeros((3, count))
-    is_noisy = np.zeros(count, bool)
+    is_noisy, is_rough = np.zeros((2, count), bool)
     for place in np.unique(chosen):
         (warp, kriging, data, found), own = candidates[place], np.flatnonzero(chosen == place)
         forms.append(form := Form(warp, kriging, own, data, found))
         offsets[own], slopes[own] = form.changes(np.zeros((1, n)))[0], form.gradients(np.zeros(n))
         bends[own], spread[own] = form.bends_and_spread()
         noise[own], is_noisy[own] = form.noise(), found.is_noisy[own]
+        is_rough[own] = kriging.kernel is KERNELS[-1]
     process = Process(forms, offsets, slopes, np.ones(count, bool))
     values, groups = sample.centre + offsets, np.arange(count)
     models = Models(values, slopes.copy(), bends, spread, groups, process, process.variances, noise)
-    return Fitted(models, is_noisy)
+    return Fitted(models, is_noisy, is_rough)
 
 
 def _candidates(sample: Neighbourhood, warp: Warp, hints: Hints) -> Iterator[_Candidate]:
