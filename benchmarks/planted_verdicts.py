@@ -7,7 +7,7 @@ from typing import Any
 
 from common import HERE, RESULTS, print_table
 
-SEEDS = {"used for tuning": (0, 10), "not used": (200, 210)}
+SEEDS = {"used for tuning": (0, 10), "not used": (300, 310)}
 MODES = {'`tol="auto"`': (), "`gap_tol` 1%": ("--share", "0.01")}
 
 

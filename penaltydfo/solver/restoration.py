@@ -20,6 +20,7 @@ from penaltydfo.solver.roughness.diagnosis import Diagnosis
 from penaltydfo.solver.scales import scaling
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Finding, Kind
+from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.task import Point
 from penaltydfo.solver.verdict import descent
@@ -105,6 +106,10 @@ def _descend(
             return None
         if ending.reason is Reason.UNBOUNDED or ending.cause is Cause.SLOW:
             return Ending(Reason.STALLED, cause=Cause.SLOW)
+        if ending.reason is Reason.INFEASIBLE and ending.certificate and least.is_shallow():
+            search.use_process(True)  # a certificate sees one mesh, and all the runs see several
+            if violation.value(search.values) < SIGNIFICANT * violation.noise():
+                return Ending(Reason.STALLED)
         is_stall = ending.reason in (Reason.STALLED, Reason.FAILED)
         if ending.reason is Reason.STALLED and search.task.accepts_gap and least.begin():
             goal.watch.open_window()

@@ -40,11 +40,11 @@ NEARBY = 0.3  # scaled: the distance within which a gap holds. The reports promi
 DEVIATIONS = 2.5  # of the posterior, that a change along a ray is lowered by
 OWN_DEVIATIONS = 1.5  # likewise, for the height of the optimum itself
 TRUSTED_RISE = 0.7  # of a rise along a ray: a valley may run between the rays
-SAFETY = 1.25  # times the doubt: the kernel and its amplitude are only estimates
+SAFETY = 1.5  # times the doubt: the kernel and its amplitude are only estimates
 SAFETY_ABOVE = 1.2  # times the design's height above the optimum, for the multipliers' errors
 UNSEEN = 0.2  # of the geometric mean of a probe's rise and its miss: what that miss may hide
 FADING = 0.75  # of that, with each later probe: a bound may dip by chance
-UNSEEN_PIECE = 0.075  # of a probe's rise: a piece may be one too many, and so hold too firmly
+UNSEEN_PIECE = 0.05  # of a probe's rise: a piece may be one too many, and so hold too firmly
 UNVALIDATED = 2.0  # times a gap that no probes have tested
 UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may follow it
 

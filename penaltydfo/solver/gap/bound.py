@@ -41,7 +41,7 @@ class Bound:
     @property
     def doubt(self) -> float:
         """How far the true optimum may lie below the models'."""
-        return SAFETY * (self.survey.fall + self.own_doubt) + self.blur + self.unseen
+        return SAFETY * (self.survey.fall + self.own_doubt + self.unseen) + self.blur
 
     @property
     def gap(self) -> float:

@@ -87,9 +87,8 @@ class GoodEnough:
     def within_gap(self, certified: Ending) -> Ending | None:
         """Under `gap_tol`, a certificate must keep that promise too. None if a probe has to."""
         certificate, merit = certified.certificate, self._merit
-        if certified.reason is Reason.INFEASIBLE or not (
-            certificate and self._search.task.gap_tolerance
-        ):
+        is_promised = self._search.task.gap_tolerance and certified.reason.is_solved
+        if not (certificate and is_promised):
             return certified
         values, gap = certificate.derivatives.values, self._gap_by_slope(certificate)
         # No share of an objective that vanishes can be had.
@@ -104,9 +103,8 @@ class GoodEnough:
     def wants_less_noise(self) -> bool:
         """Whether random noise is what keeps the gap wider than it is wanted."""
         search, merit = self._search, self._merit
-        wanted = (
-            search.task.wanted_gap(merit.objective(search.values)) or FINE * merit.telling_size()
-        )
+        asked = search.task.wanted_gap(merit.objective(search.values))
+        wanted = asked or FINE * merit.telling_size()
         if NEAR_NOISE * merit.noise() <= wanted or not search.task.accepts_gap:
             return False
         is_random = self._goal.diagnosis.noise.repeat().is_random
@@ -144,10 +142,8 @@ class GoodEnough:
             return stall
         limit, estimate = self._asked(design.values), self._goal.criterion.estimate(design)
         ending = stall._replace(point=design, gap=found.gap, gap_limit=limit, estimate=estimate)
-        if (
-            not (self._search.task.gap_tolerance or found.is_narrowest)
-            and limit < found.gap <= _WIDER * limit
-        ):
+        is_settled = self._search.task.gap_tolerance or found.is_narrowest
+        if not is_settled and limit < found.gap <= _WIDER * limit:
             limit = found.gap  # which nobody has asked for
         if found.is_validated and found.gap <= limit:
             return ending._replace(reason=Reason.NEAR_OPTIMAL, cause=None, gap_limit=limit)

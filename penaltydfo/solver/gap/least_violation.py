@@ -40,6 +40,13 @@ class LeastViolation:
         search.oracle.expect(np.nan)
         return self._ending(found) if isinstance(found, Appraisal) else found
 
+    def is_shallow(self) -> bool:
+        """Whether a new mesh might remove the violation, and the process could tell."""
+        search = self._search
+        slope = np.abs(search.multipliers) @ search.models.slopes
+        is_small = search.task.accepts_gap and len(search.x) < MANY_VARIABLES
+        return bool(is_small and self._merit.value(search.values) < _UNSEEN_ERROR * slope)
+
     def _ending(self, found: Appraisal) -> Ending:
         search, merit, design = self._search, self._merit, found.design
         unseen = merit.noise() + _UNSEEN_ERROR * np.abs(search.multipliers) @ search.models.slopes

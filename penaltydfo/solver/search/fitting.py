@@ -1,6 +1,5 @@
 """How the models are fitted to the sample: as polynomials, or as a Gaussian process."""
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -123,18 +122,17 @@ class ProcessFitting:
     ) -> tuple[Models, Array]:
         task, steps = self._task, (sample.points - centre.x) / scale
         self.is_clipped = are_clipped(sample.values, task.equality, len(scale))
-        if self.is_clipped.any():
-            sample = copy.copy(sample)
-            sample.values = sample.values.copy()
-            for output in np.flatnonzero(self.is_clipped):
-                sample.values[:, output] = unclipped(steps, sample.values[:, output])
-            centre = Point(centre.x, sample.values[np.abs(steps).max(axis=1).argmin()])
-        nearby = neighbourhood(centre, sample.points, sample.values, scale, noise, averaging)
+        values = sample.values.copy()
+        for output in np.flatnonzero(self.is_clipped):
+            values[:, output] = unclipped(steps, values[:, output])
+        own = values[np.abs(steps).max(axis=1).argmin()]
+        centre = Point(centre.x, np.where(self.is_clipped, own, centre.values))
+        nearby = neighbourhood(centre, sample.points, values, scale, noise, averaging)
         if not len(nearby.steps):
             return Models.flat(centre.values, len(scale)), 0 * centre.values
         others = sample.points[leave_the_centre(steps)]
         hints = process.Hints(
-            logarithms(task, self._is_positive(), centre, scale, sample.values),
+            logarithms(task, self._is_positive(), centre, scale, values),
             np.nan_to_num(centre.values - task.zeros), noise.ceiling / 2,
             averaging.coarseness(others)[:, 0],
         )  # fmt: skip
