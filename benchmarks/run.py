@@ -10,8 +10,8 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).parent / "referee"))
 
 PARTS = (
-    "whole_designs", "whole_jobs", "effects", "gaps", "catalogues", "scores", "planted_verdicts",
-    "starts", "studies", "paper", "profiles", "overhead", "rounds",
+    "whole_designs", "fields", "whole_jobs", "effects", "gaps", "catalogues", "scores",
+    "planted_verdicts", "starts", "studies", "paper", "profiles", "overhead", "rounds",
 )  # fmt: skip
 
 

@@ -67,7 +67,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         bound_errors=np.full(n, np.nan), easing={},
         constraints=[], terms=[], conflict=[],
         design={}, outputs={}, units={}, output_names=[], folder="", optima=[], neighbours=[],
-        cases=[], tolerances=[], choices={}, front=[], effects={}, responses=[],
+        cases=[], tolerances=[], choices={}, front=[], effects={}, responses=[], peaks=[],
         fit=[], standard_errors={}, correlation=np.zeros((0, 0)),
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,

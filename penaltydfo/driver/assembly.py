@@ -10,16 +10,17 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.driver import case_results, fit_results, front_results, tables
 from penaltydfo.driver.effects import effects_at
-from penaltydfo.driver.responses import responses_of
+from penaltydfo.driver.peaks import peaks_of
+from penaltydfo.driver.responses import governing_run, responses_of
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.jobs.verdict import verdict_on
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import wording
+from penaltydfo.report.content import peak_wording, wording
 from penaltydfo.report.content.advice import next_steps
-from penaltydfo.report.content.obstacle_wording import Obstacle, Passage
+from penaltydfo.report.content.obstacle_wording import Obstacle, Passage, scattered
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run.formulation import Formulation
@@ -40,7 +41,8 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     """`cause` is what cut the job short, if anything did."""
     end, evaluator = found.end, runs.evaluator.source
     searches, ends = (found.starts.count, found.starts.ends) if found.starts else (1, [])
-    (_, monitor, settings), solution, formulation = runs, end.solution, end.formulation
+    monitor, settings = runs.monitor, runs.settings
+    solution, formulation = end.solution, end.formulation
     scoring, evidence = formulation.scoring, solution.evidence
     problem, variables = scoring.problem, scoring.problem.variables
     outputs = np.array(scoring.layout.names())[np.append(0, 1 + formulation.terms)]
@@ -85,10 +87,14 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
         _add_conflict(result, end, scoring.layout)
     result.optima = _optima(result, ends, end.record)
 
-    obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem.unsplit)
+    obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem)
+    scatter = {e.output: e.size for e in sorted(scattered(obstacles), key=lambda each: each.size)}
+    result.peaks = peaks_of(result, found, scatter)
     why = verdict.cause or cause
     result.message = wording.message(result, why, obstacles)
     result.advice = next_steps(result, why, obstacles)
+    _, run = governing_run(result, found, "")
+    result.advice += peak_wording.after_new_meshes(problem, run.x, run.answer.outputs)
     doubtful = outputs[1:][evidence.is_doubtful].tolist() if evidence and result.success else []
     idle = names[solution.is_idle].tolist()
     result.warnings += wording.warnings(list(dict.fromkeys(doubtful)), idle, variables)
@@ -174,9 +180,9 @@ def _obstacles(solution: Solution, names: Any, outputs: list[str]) -> list[Obsta
     ]
 
 
-def _with_new_meshes(obstacles: list[Obstacle], remeshed: frozenset[str]) -> list[Obstacle]:
+def _with_new_meshes(obstacles: list[Obstacle], problem: Problem) -> list[Obstacle]:
     """Their peaks are formulas already, so the advice for a kink does not fit."""
-    peaks = [each for each in obstacles if each.kind is Kind.KINKED and each.output in remeshed]
+    peaks = [e for e in obstacles if e.kind is Kind.KINKED and problem.hides_a_peak(e.output)]
     joined = Obstacle(Passage.NEW_MESH, "", 0.0, [each.output for each in peaks])
     return [joined] * bool(peaks) + [each for each in obstacles if each not in peaks]
 

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import ExitStack, closing, nullcontext, suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from penaltydfo.evaluation.evaluator import EVIDENCE, Evaluator
 from penaltydfo.evaluation.program import binding
 from penaltydfo.evaluation.program.binding import Programs
 from penaltydfo.evaluation.program.folders import Keeper, sweep
+from penaltydfo.evaluation.scoring import Record
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.evaluation.workers.executors import (
     ExecutorWorkers,
@@ -41,7 +41,8 @@ from penaltydfo.report.render.progress import Progress
 from penaltydfo.result import UNFINISHED, Result
 from penaltydfo.run.first_design import with_allowed_start
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.runs import Reshaped, Runs
+from penaltydfo.run.runs import Runs
+from penaltydfo.run.zoning import Reshaped, Zoning
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.notices import Notices
 
@@ -141,7 +142,7 @@ def _after_outage(problem: Problem, settings: Settings, journal: Journal, outage
 
 
 class Run:
-    """Usually one attempt. It is replayed when it rested on values or pieces that have changed."""
+    """Usually one attempt. It is replayed when it rested on values that have changed."""
 
     def __init__(
         self,
@@ -161,7 +162,6 @@ class Run:
         self._started = self._stored_at = time.perf_counter()
         self._stored_runs = 0
         self._evaluator: Evaluator | None = None  # of the latest attempt
-        self._reshaped: Evaluator | None = None  # of an attempt that a new mesh has ended
 
     def result(self, stores_as: Header | None = None) -> Result:
         """Given how it is solved, it stores its results in the journal."""
@@ -207,23 +207,18 @@ class Run:
         )  # fmt: skip
         evaluator.seconds = self._evaluator.seconds if self._evaluator else 0.0
         self._evaluator = evaluator
-        self._runs = Runs(evaluator, Monitor(evaluator, settings, self._progress), settings)
+        monitor = Monitor(evaluator, settings, self._progress)
+        self._runs = Runs(evaluator, monitor, settings, Zoning(problem))
         if self._journal and self._how:
             self._runs.monitor.on_iteration = self._store_now_and_then
         start = evaluator.start()
-        if self._journal and self._reshaped:
-            evaluator.take_over(self._reshaped)
         self._job = whole_job(problem, self._runs, start)
         try:
-            result = self._finish(self._job.run(), Reason.BUDGET)
+            result = self._finish(self._conclusion(start), Reason.BUDGET)
             return result if self._is_fresh(result) else None
         except CalledOff:
             result = self._cut_short(Reason.STOPPED, "the callback")
             return result if self._is_fresh(result) else None
-        except Reshaped as formulas:
-            unsplit = problem.unsplit.union(formulas.args)
-            self._problem, self._reshaped = replace(problem, unsplit=unsplit), evaluator
-            return None
         except NoStart as failure:
             result = self._cut_short(Reason.FAILED, wording.no_start(str(failure)))
             return result if self._is_fresh(result) else None
@@ -238,6 +233,18 @@ class Run:
                 raise self._with_partial_result(OwnFault.behind(error)) from error
             self._with_partial_result(error)
             raise
+
+    def _conclusion(self, start: Record) -> Conclusion | None:
+        """The job begins again, from all its runs, whenever the formulas get other pieces."""
+        evaluator = self._runs.evaluator.source
+        while True:
+            try:
+                self._runs.zoning.review(evaluator.records, evaluator.scoring.reshaped)
+                return self._job.run()
+            except Reshaped as reshaped:
+                evaluator.rescore(reshaped.problem.of_runs)
+                self._runs.monitor.follow_rescored()
+                self._job = whole_job(reshaped.problem, self._runs, evaluator.record_at(start.x))
 
     def _with_partial_result(self, error: Exception) -> Exception:
         reason, cause = Reason.FAILED, f"Ended by an error: {type(error).__name__}: {error}"

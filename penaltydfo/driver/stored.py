@@ -27,6 +27,7 @@ from penaltydfo.result import UNFINISHED, Result, blank_result
 from penaltydfo.support.arrays import Array
 
 _STATE = ("iteration", "criticality", "sigma", "radius")
+_LONG = 1000  # entries of an output, beyond which it is not written twice
 _SAME = 1e-12  # of a sum: what another processor's rounding may do to it
 _ENDLESS = 1e4  # times its start: an unbounded search took some variable further than this
 
@@ -43,8 +44,11 @@ def packed(
     how: dict[str, Any],
 ) -> Stored:  # fmt: skip
     states = [[row[key] for key in _STATE] for row in json_file.plain(_states(result))]
+    arrays = _long_outputs(result, records)
+    brief = {"history": [], "output_names": [], "outputs": result.outputs | dict.fromkeys(arrays)}
     kept = {
-        "report": json_file.fields_of(result | {"history": [], "output_names": []}),
+        "report": json_file.fields_of(result | brief),
+        "arrays": arrays,
         "runs": _stretches(records, contents.entries),
         "states": [[i, *s] for i, s in enumerate(states) if not i or s != states[i - 1]],
         "final": final.tolist(),
@@ -96,6 +100,17 @@ def warnings_in(contents: Contents) -> list[str]:
     return [
         str(w) for each in reports if isinstance(each, dict) for w in each.get("warnings") or ()
     ]
+
+
+def _long_outputs(result: Result, records: Sequence[Record]) -> dict[str, int]:
+    """Each with the row of the history that has it."""
+    return {
+        name: row
+        for name, block in result.outputs.items()
+        if np.size(block) > _LONG
+        for row, record in enumerate(records)
+        if np.array_equal(block, np.asarray(record.answer.outputs.get(name)))
+    }
 
 
 def _states(result: Result) -> list[dict[str, Any]]:
@@ -154,6 +169,8 @@ def _unpacked(stored: Stored, contents: Contents, problem: Problem) -> Recalled:
         for _, run in runs
     ]
     entries += [each for each in later if key_of(each.x) not in known]
+    for name, row in dict(stored.kept.get("arrays", {})).items():
+        result.outputs[name] = np.copy(np.asarray(entries[row].answer.outputs[name]))
     scoring, records = records_of(problem, entries)
     records[: len(runs)] = [r._replace(purpose=p) for r, (p, _) in zip(records, runs, strict=False)]
     statuses = [

@@ -166,9 +166,10 @@ class Audit:
             next(e for e in self._journal.entries if not e.failure),
         )
         try:
+            at_first = scoring.values(first.x, first.answer.outputs)  # which fixes the layout
             old = scoring.values(x, then.outputs)
             new = [scoring.values(x, each.outputs) for each in now if not each.failure]
-            size = np.maximum(np.abs(old), np.abs(scoring.values(first.x, first.answer.outputs)))
+            size = np.maximum(np.abs(old), np.abs(at_first))
         except ValueError:  # the outputs are others now
             return False
         if not new:

@@ -89,11 +89,17 @@ class Evaluator:
         distances = np.linalg.norm(offsets / (np.abs(offsets).max(axis=0) + 1e-300), axis=1)
         return inside[int(distances.argmin())]
 
-    def take_over(self, before: "Evaluator") -> None:
-        """Its runs, scored anew from the journal, become earlier ones to go on from."""
-        taken = {id(each) for each in self.earlier}
-        records = self._gather([np.frombuffer(key) for key in before._known], "journal")
-        self.earlier += [r for r in records if r.values is not None and id(r) not in taken]
+    def rescore(self, problem: Problem) -> None:
+        """With this problem's pieces. The runs so far become earlier ones, to go on from."""
+        self.problem, self.scoring, self.evidence = problem, Scoring(problem), []
+        every = {id(each): each for each in (*self.records, *self.earlier)}
+        anew = {key: self.scoring.record(e.x, e.answer, e.purpose) for key, e in every.items()}
+        usable = {id(e) for e in (*self.earlier, *self._known.values()) if e.values is not None}
+        self.earlier = [each for key, each in anew.items() if key in usable]
+        self.records = [anew[id(each)] for each in self.records]
+        self._known = {key: anew[id(each)] for key, each in self._known.items()}
+        for repeats in self._repeats.values():
+            repeats[:] = [anew[id(each)] for each in repeats]
 
     def evaluate(self, points: Sequence[Array], purpose: str) -> list[Record]:
         """The records in order, then those of journal entries that this run has passed by."""
@@ -131,7 +137,8 @@ class Evaluator:
         """Runs that were told, unasked, after the last one that was asked for."""
         return self._adopt(self._journal.take_latecomers()) if self._journal else []
 
-    def prune_folders(self, current: Record) -> None:
+    def prune_folders(self, current: Record, is_scattered: bool) -> None:
+        self._keeper.expects_luck |= is_scattered
         self._keeper.prune({current.answer.folder, self._kept_folder})
 
     def keep_folder_of(self, record: Record) -> None:

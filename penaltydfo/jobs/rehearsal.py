@@ -15,8 +15,9 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.monitor import Monitor
-from penaltydfo.run.runs import Reshaped, Runs
+from penaltydfo.run.runs import Runs
 from penaltydfo.run.surrogate import Surrogate
+from penaltydfo.run.zoning import Reshaped, Zoning
 from penaltydfo.solver.task import BudgetSpent, Scouting
 from penaltydfo.solver.verdict.ending import Reason
 from penaltydfo.support.arrays import Array
@@ -49,7 +50,7 @@ class Rehearsal:
             f"{_SHARPER * float(gap[:-1])}%" if isinstance(gap, str) else gap and _SHARPER * gap
         )
         settings = Settings(tol="auto", gap_tol=sharper or "0.3%")
-        self.runs = Runs(evaluator, Monitor(evaluator, settings, None), settings)
+        self.runs = Runs(evaluator, Monitor(evaluator, settings, None), settings, Zoning(problem))
 
     def optimum(self, problem: Problem, x: Array) -> End | None:
         """From x, and with its names. None if the runs do not tell.

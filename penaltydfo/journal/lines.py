@@ -1,10 +1,12 @@
 """Reading and writing the lines of a journal. docs/formats.md describes them."""
 
+import base64
 import json
 import math
 import os
 import re
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -28,7 +30,8 @@ _BESIDE_THE_STATEMENT = {
     "ingredients",
     "file",
 }
-LARGEST = 2_000_000_000  # bytes
+LARGEST, _BLOCK = 50_000_000_000, 30_000_000  # bytes: in all, and read at a time
+_LONGEST_SPELT = 20_000  # entries of an array: more would take too long to write as text
 _MOST_BRACKETS, _SHORTEST_OUTPUT = 100_000, len('"a[0]":0,')
 _OPENING = json.dumps({"format": JOURNAL_FORMAT})[:-1]
 
@@ -213,6 +216,9 @@ def entry_line(entry: Entry) -> str:
 
 
 def _plain(block: Block) -> Any:
+    if isinstance(block, np.ndarray) and block.size > _LONGEST_SPELT:
+        packed = base64.b64encode(block.astype("<f8").tobytes())
+        return {"shape": block.shape, "float64": packed.decode()}
     if isinstance(block, np.ndarray):
         return np.where(np.isnan(block), np.array(None), block).tolist()
     return None if block != block else block  # NaN
@@ -229,21 +235,33 @@ def read_journal(file: BinaryIO, path: Path) -> Contents:
         raise JournalError(f"{path} is not a penaltydfo journal; it was left untouched")
     if size > LARGEST:
         raise JournalError(f"{path} is too large for a journal: {size / 1e9:.1f} GB")
-    data = start + file.read()
-    *lines, last = re.split(r"\r\n?|\n", decode(data))
-    contents = Contents(encoding=encoding, intact=len(data))
-    for number, line in enumerate(lines, 1):
-        if not _take(line, contents, path):
-            raise _damage(path, number)
+    contents, number, data, last = Contents(encoding=encoding), 0, b"", ""
+    for data in _blocks(file, start, is_whole=len("\n".encode(encoding)) > 1):
+        *lines, last = decode(data).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        contents.intact += len(data)
+        for line in lines:
+            number += 1
+            if not _take(line, contents, path):
+                raise _damage(path, number)
     if _take(last, contents, path):
         contents.unterminated = bool(last)
     elif re.search(r'}\s*{"', last):  # more than a kill can leave behind
-        raise _damage(path, len(lines) + 1)
+        raise _damage(path, number + 1)
     else:
         ends = [data.rfind(end.encode(encoding)) + len(end.encode(encoding)) for end in "\r\n"]
-        contents.intact = max(ends) if lines else mark
+        contents.intact = contents.intact - len(data) + max(ends) if number else mark
     contents.entries = _relocated(contents.entries, path.absolute().parent)
     return contents
+
+
+def _blocks(file: BinaryIO, data: bytes, is_whole: bool) -> Iterator[bytes]:
+    """All but the last end with a line, so that a large journal is never in memory as text."""
+    while more := file.read(_BLOCK):
+        if not is_whole and (end := data.rfind(b"\n") + 1):
+            yield data[:end]
+            data = data[end:]
+        data += more
+    yield data
 
 
 def _relocated(entries: list[Entry], here: Path) -> list[Entry]:
@@ -337,6 +355,10 @@ def _point(numbers: Any, contents: Contents) -> Array:
 
 
 def _block(block: Any) -> Block:
+    if isinstance(block, dict) and isinstance(block.get("shape"), list):
+        return (
+            np.frombuffer(base64.b64decode(block["float64"]), "<f8").reshape(block["shape"]).copy()
+        )
     if isinstance(block, dict):
         return {name: float(value) for name, value in block.items()}
     if isinstance(block, list):
@@ -350,14 +372,12 @@ def _checksum_of_points(entries: list[Entry]) -> int:
 
 def _checksum(entry: Entry) -> int:
     """Of the numbers, not of their spelling, so that an editor may save the file again."""
-    numbers = entry.x.tolist()
+    numbers = [entry.x]
     if not entry.failure:
         for _, block in sorted(entry.answer.outputs.items()):
-            if isinstance(block, float):
-                numbers.append(block)
-            elif isinstance(block, dict):
-                numbers += [block[name] for name in sorted(block)]
+            if isinstance(block, dict):
+                numbers.append(np.array([block[name] for name in sorted(block)]))
             elif not isinstance(block, str):
-                numbers += block.ravel().tolist()
-    array = np.array(numbers) + 0.0
+                numbers.append(np.ravel(block))
+    array = np.concatenate(numbers) + 0.0
     return zlib.crc32(np.where(np.isnan(array), np.inf, array).astype("<f8").tobytes())

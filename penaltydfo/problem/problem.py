@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from penaltydfo.problem.constraints import TERMS, Limit, check_start, read_const
 from penaltydfo.problem.formulas.book import Formulas
 from penaltydfo.problem.formulas.kinked import Kinked
 from penaltydfo.problem.formulas.squares import Squares
+from penaltydfo.problem.formulas.syntax import Node
+from penaltydfo.problem.formulas.zones import Zones
 from penaltydfo.problem.noise import Level, read_noise
 from penaltydfo.problem.outputs import Outputs, fault_in, find, missing
 from penaltydfo.problem.simulation import (
@@ -73,6 +75,7 @@ class Problem:
     file: str = ""  # the name of its model file or study file
     grid: Grid = Grid({})  # the values of x that a program's input can hold
     unsplit: frozenset[str] = frozenset()  # formulas whose pieces change from run to run
+    zones: Mapping[Node, Zones] = field(default_factory=dict)  # of the peaks that have some
     second: Aim | None = None  # the other objective of a trade-off
     case: str = ""  # its name, if this is one case of a study
 
@@ -111,6 +114,22 @@ class Problem:
     def of_runs(self) -> "Problem":
         """As single runs answer it. It is another problem if a design takes several."""
         return self
+
+    @cached_property
+    def plain(self) -> Self:
+        """For values alone: zones take time."""
+        return replace(self, zones={}) if self.zones else self
+
+    def hides_a_peak(self, name: str) -> bool:
+        """Whether it has lost its pieces to a changing mesh."""
+        zones = filter(None, map(self.zones.get, self.formulas.peaks_in(name)))
+        return name in self.unsplit or any(not each.layers for each in zones)
+
+    def scatter_of(self, name: str) -> float:
+        """The least, as a share, if it takes a peak in zones on a changing mesh; else NaN."""
+        zones = filter(None, map(self.zones.get, self.formulas.peaks_in(name)))
+        shares = (each.scatter for each in zones if each.layers and each.scatter is not None)
+        return max(shares, default=np.nan)
 
     def at(self, x: Array) -> "Problem":
         """As it applies to this run."""
@@ -251,7 +270,7 @@ class Problem:
             ):
                 yield fault, Blame.DESIGN
         if self.formulas or self.wanted != self.needed:
-            found = self.quantities(x, outputs, self.wanted)
+            found = self.plain.quantities(x, outputs, self.wanted)
             for name in self.wanted:
                 if fault_in(found.named, name):
                     yield self.why_unusable(name, found), Blame.FORMULA

@@ -8,7 +8,7 @@ import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.problem.settings import Settings
-from penaltydfo.run import last_digits
+from penaltydfo.run.last_digits import LastDigits
 from penaltydfo.run.log_variables import LogVariables
 from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.models.known import Known
@@ -112,13 +112,16 @@ class Formulation:
         first = self.point(start)
         lower, upper = self.place(variables.lower, -np.inf), self.place(variables.upper, np.inf)
         assert start.values is not None
-        noise = self._layout.noise(start.values)[np.append(0, 1 + self.terms)]
+        own = np.append(0, 1 + self.terms)
+        noise = self._layout.noise(start.values)[own]
         noise[0] *= not (share := self._layout.objective_share())
+        scatter = self._layout.scatter(start.values)[own]
         if self.levels:
             noise[: 1 + self._own] *= np.append(self.h == "l1", [self._weight] * self._own)
+            scatter[1 : 1 + self._own] *= self._weight
         levels = first.x[self.count :]
         problem, lifted = self.scoring.problem, partial(self._lifted, x=first.x)
-        digits = partial(last_digits.effects, problem, records, lifted)
+        digits = LastDigits(problem, records, lifted)
         squared, wanted = self._squared(), settings.wanted_gap if settings.gap_tol else None
         if squared and squared.is_automatic:
             freedom = max(len(squared.residuals(first)) - self.count, 1)
@@ -135,7 +138,8 @@ class Formulation:
             printed_steps=digits if set(problem.needed) - set(problem.wanted) else None,
             catalogues=self._catalogues,
             noise_share=share,
-            zeros=self._layout.zeros()[np.append(0, 1 + self.terms)],
+            zeros=self._layout.zeros()[own],
+            scatter=scatter,
             owners=self._layout.owners[self.terms],
             squared=squared,
         )  # fmt: skip

@@ -37,15 +37,23 @@ class Monitor:
         self._scoring, self._best, designs.on_record = designs.scoring, None, self._on_design
         self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
 
+    def follow_rescored(self) -> None:
+        """The evaluator's own runs, after their pieces have changed."""
+        self._scoring, self._best = self._evaluator.scoring, None
+        self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
+        if not isinstance(self._evaluator.problem, OneRun):
+            usable = (each for each in self._evaluator.records if each.values is not None)
+            self._best = min(usable, key=partial(self._scoring.standing, tolerance=self._tolerance))
+
     def announce(self, task: str) -> None:
         """What a job turns to next."""
         if self._progress and self._snapshot.evaluations > self._snapshot.replayed:
             self._progress.say(task)
 
-    def begin_iteration(self, record: Record, tolerance: Array) -> None:
+    def begin_iteration(self, record: Record, tolerance: Array, is_scattered: bool) -> None:
         """At this design, with the violation up to which each term counts as met."""
         self.iterations, self._tolerance = self.iterations + 1, tolerance
-        self._evaluator.prune_folders(record)
+        self._evaluator.prune_folders(record, is_scattered)
         self.on_iteration()
 
     def notify(self, record: Record, status: Status) -> bool:

@@ -53,7 +53,7 @@ class SearchOracle:
     def notify(self, status: Status) -> bool:
         record = self._evaluator.record_at(self._formulation.design(status.x))
         tolerance = self._formulation.by_term(status.tolerance)
-        self._monitor.begin_iteration(record, tolerance)
+        self._monitor.begin_iteration(record, tolerance, status.is_scattered)
         scoring = self._evaluator.scoring
         if self.gives_up and self.gives_up(record, scoring.standing(record, tolerance)):
             return False

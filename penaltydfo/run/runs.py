@@ -10,17 +10,15 @@ from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.run import first_design
 from penaltydfo.run.monitor import Monitor
+from penaltydfo.run.zoning import Zoning
 from penaltydfo.support.arrays import Array, Mask
-
-
-class Reshaped(Exception):
-    """These formulas' pieces have changed in number, so the search must take their values."""
 
 
 class Runs(NamedTuple):
     evaluator: Ledger
     monitor: Monitor
     settings: Settings
+    zoning: Zoning
 
     def seen_as(self, problem: Problem, tried: Iterable[Array] = ()) -> "Runs":
         """As the designs of this problem, which the monitor follows from now on."""
@@ -38,8 +36,7 @@ class Runs(NamedTuple):
         is_allowed = [evaluator.scoring.allows(x) for x in designs]
         with self.monitor.numerics.for_the_user():
             records = iter(evaluator.evaluate(list(compress(designs, is_allowed)), purpose))
-        if names := evaluator.scoring.reshaped:
-            raise Reshaped(*names)
+        self.zoning.review(evaluator.source.records, evaluator.scoring.reshaped)
         return [*(next(records) if each else None for each in is_allowed), *records]
 
     def make_near(self, designs: Sequence[Array], free: Mask, purpose: str) -> list[Record | None]:

@@ -142,7 +142,8 @@ class Solver:
     def _standing(self, point: Point) -> Standing:
         if isinstance(self._h, Outer):
             return CompositeFunction(self._search, self._h).standing(point.values)
-        return next(self._search.feasibility.standings([point], Leniency.AS_PRINTED))
+        search = self._search
+        return next(search.feasibility.standings(search.without_luck([point]), Leniency.AS_PRINTED))
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""

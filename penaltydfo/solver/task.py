@@ -37,6 +37,7 @@ class Status(NamedTuple):
     sigma: float
     radius: float
     tolerance: Array  # up to which each term counts as met
+    is_scattered: bool  # so that the best run may have been lucky
 
 
 class Oracle(Protocol):
@@ -114,6 +115,7 @@ class Task:
     scouts: Scouting | None = None
     noise_share: float = 0.0  # of the objective, in place of its `noise`
     zeros: Array | float = np.nan  # each output's value where its quantity is zero, if known
+    scatter: Array | float = np.nan  # the least, of outputs known to come from a changing mesh
     owners: Indices | None = None  # terms with the same one are pieces of one limit
     squared: Squared | None = None
 

@@ -58,6 +58,7 @@ WORTH_A_SURE_STEP = 3.0  # or this much, if the model is so sure that it can lan
 PROBE_RISE = 4.0  # along a probe, so that rounding hardly spoils it
 MARGIN_PRICE = 0.4  # the most that the margins on the limits may cost
 NARROWEST = 3.0  # deviations of the noise: no gap can be narrower
+RESIGNATION = 12.0  # times that, on a mesh's scatter: the gap that will do once patience ends
 
 VALIDATIONS = 2  # probes in a row that the model must foresee; a third caught no more faults
 LANDINGS = 5  # in a row, after which the steps take over again

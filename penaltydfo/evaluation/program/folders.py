@@ -20,6 +20,7 @@ from penaltydfo.problem.outputs import Printed
 from penaltydfo.problem.values.ranking import Standing
 
 _PREFIX, _MARK = "penaltydfo-run-", ".penaltydfo-owner"
+_RUNNERS_UP = 20
 
 
 @dataclass
@@ -99,6 +100,7 @@ class Keeper:
 
     def __init__(self) -> None:
         self._held: dict[str, tuple[Standing, list[str]]] = {}  # by the evaluation's first folder
+        self.expects_luck = False  # so that a runner-up may be returned
 
     def add(self, answer: Answer, standing: Standing) -> None:
         spare = [folder for folder, is_kept in answer.folders.items() if not is_kept]
@@ -110,8 +112,8 @@ class Keeper:
 
     def prune(self, spared: set[str]) -> None:
         """What counts as feasible may yet change, so keep the best for every such tolerance."""
-        lowest = float("inf")
-        for name, (standing, _) in sorted(self._held.items(), key=lambda pair: pair[1][0]):
+        lowest, ranked = float("inf"), sorted(self._held.items(), key=lambda pair: pair[1][0])
+        for name, (standing, _) in ranked[_RUNNERS_UP * self.expects_luck :]:
             if standing.objective >= lowest and name not in spared:
                 self._remove(name)
             lowest = min(lowest, standing.objective)

@@ -1,15 +1,19 @@
 """A study's formulas: what each one rests on, and their values at a design. Workers import this."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
+from penaltydfo.problem.formulas.fields import in_order, layers_of, located
 from penaltydfo.problem.formulas.functions import CONSTANTS, REDUCTIONS, apply
-from penaltydfo.problem.formulas.kinked import Kinked
+from penaltydfo.problem.formulas.kinked import Kinked, largest
+from penaltydfo.problem.formulas.places import likely_places
 from penaltydfo.problem.formulas.squares import Recogniser, Squares
 from penaltydfo.problem.formulas.syntax import Node, parse
+from penaltydfo.problem.formulas.zones import Zones
 from penaltydfo.problem.outputs import Outputs, not_a_number
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, near_match
@@ -75,10 +79,11 @@ class Formulas:
         )
 
     def work_out(
-        self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str]
-    ) -> dict[str, Kinked | str]:
+        self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str],
+        zones: Mapping[Node, Zones] = {},
+    ) -> dict[str, Kinked | str]:  # fmt: skip
         """The formulas behind these names: each one's value, or why it has none."""
-        return self._sheet(design, outputs, names).found
+        return self._sheet(design, outputs, names, zones=zones).found
 
     def squares_in(self, name: str) -> Squares | None:
         if name not in self._squares:
@@ -87,12 +92,40 @@ class Formulas:
 
     def reduction_in(self, name: str) -> Node | None:
         """The first function that sums up a whole array."""
-        for own in reversed(self.behind([name])):
-            pending = [self._trees[own]] if own in self._trees else []
-            for node in pending:
-                if node.kind in REDUCTIONS and len(node.parts) == 1 and node.detail is None:
-                    return node
-                pending += node.parts
+        whole = (n for n in self._nodes(name) if len(n.parts) == 1 and n.detail is None)
+        return next((node for node in whole if node.kind in REDUCTIONS), None)
+
+    def peaks_in(self, name: str) -> list[Node]:
+        """Those of the simulation's arrays."""
+        peaks = dict.fromkeys(node for node in self._nodes(name) if node.is_peak)
+        return [peak for peak in peaks if self.outputs_for(self._names_in(peak.parts[0]))]
+
+    def is_just(self, name: str, peak: Node) -> bool:
+        return self._trees.get(name) == peak
+
+    def title_of_places(self, peak: Node) -> str:
+        assert peak.at
+        return ", ".join(dict.fromkeys(self._names_in(peak.at))) or "place"
+
+    def places_for(self, peak: Node, design: Mapping[str, Any], outputs: Outputs) -> str:
+        """An output that may serve as its `at`, if there is one."""
+        field, used = self.field(peak, design, outputs), self.outputs_for(self._names_in(peak))
+        rows = int(field[1].max()) + 1 if field else 0
+        return next(likely_places(rows, outputs, used), "")
+
+    def places_in(self, names: Iterable[str]) -> list[str]:
+        """The outputs that say where the entries of these quantities' peaks lie."""
+        places = (peak.at for name in names for peak in self.peaks_in(name) if peak.at)
+        return self.outputs_for([each for at in places for each in self._names_in(at)])
+
+    def field(
+        self, peak: Node, design: Mapping[str, Any], outputs: Outputs
+    ) -> tuple[Array, Array] | None:
+        """Its pieces and their places, as `layers_of` takes them. None if it has no value."""
+        sheet = self._sheet(design, outputs, self._names_in(peak))
+        with np.errstate(all="ignore"), suppress(_NoValue, ValueError, IndexError):
+            field = _field(peak, sheet.value(peak.parts[0]), sheet.places(peak))
+            return field if np.isfinite(field[0]).all() else None
         return None
 
     def entry_by_entry(
@@ -104,20 +137,31 @@ class Formulas:
 
     def value_of(self, part: Node, design: Mapping[str, Any], outputs: Outputs) -> Array:
         """A part of a formula that is known to have a value."""
-        sheet = self._sheet(design, outputs, [each.detail for each in part.names()])
+        sheet = self._sheet(design, outputs, self._names_in(part))
         with np.errstate(all="ignore"):
             return sheet.value(part).value
 
     def _sheet(
         self, design: Mapping[str, Any], outputs: Outputs, names: Iterable[str],
-        left_out: Node | None = None,
+        left_out: Node | None = None, zones: Mapping[Node, Zones] = {},
     ) -> "_Sheet":  # fmt: skip
-        sheet = _Sheet(self, design, outputs)
+        sheet = _Sheet(self, design, outputs, zones)
         with np.errstate(all="ignore"):
             for name in self.behind(names):
                 if tree := self._trees.get(name):
                     sheet.fill(name, tree.without(left_out) if left_out else tree)
         return sheet
+
+    def _nodes(self, name: str) -> Iterator[Node]:
+        """The outermost first."""
+        for own in reversed(self.behind([name])):
+            pending = [self._trees[own]] if own in self._trees else []
+            for node in pending:
+                yield node
+                pending += node.parts
+
+    def _names_in(self, part: Node) -> list[str]:
+        return [each.detail for each in part.names() if not self._is_constant(each)]
 
     def _whole(self, name: str) -> str:
         return name if name in self.texts or name in self._variables else array_of(name)
@@ -132,8 +176,11 @@ class _NoValue(Exception):
 
 
 class _Sheet:
-    def __init__(self, formulas: Formulas, design: Mapping[str, Any], outputs: Outputs) -> None:
-        self._formulas, self._design, self._outputs = formulas, design, outputs
+    def __init__(
+        self, formulas: Formulas, design: Mapping[str, Any], outputs: Outputs,
+        zones: Mapping[Node, Zones],
+    ) -> None:  # fmt: skip
+        self._formulas, self._design, self._outputs, self._zones = formulas, design, outputs, zones
         self.found: dict[str, Kinked | str] = {}
         self._work = 0
 
@@ -154,7 +201,14 @@ class _Sheet:
         self._work += sum(each.size + 1000 * len(each.below + each.above) for each in parts)
         if self._work > _MOST_WORK:
             raise ValueError(f"it is too slow: it works on over {_MOST_WORK:,} numbers")
+        if node.is_peak and (zones := self._zones.get(node)):
+            return _zoned(node, parts[0], self.places(node), zones)
+        if node.at:
+            located(parts[0].value, self.value(node.at).value)
         return apply(node.kind, parts, node.detail)
+
+    def places(self, peak: Node) -> Array | None:
+        return self.value(peak.at).value if peak.at else None
 
     def _named(self, name: str, is_quoted: bool) -> Kinked:
         if name in self.found:
@@ -177,6 +231,25 @@ class _Sheet:
         if isinstance(block := self._outputs[name], str):
             raise _NoValue(not_a_number(name, block))
         return Kinked(np.asarray(block, float))
+
+
+def _field(peak: Node, array: Kinked, places: Array | None) -> tuple[Array, Array]:
+    """Negated for a minimum."""
+    if not (count := array.value.size):
+        raise ValueError(f"it takes the {peak.kind} of no entries")
+    pieces = (array if peak.kind == "max" else -array).pieces().reshape(-1, count)
+    if places is None:  # the order of a table is that of its rows
+        places = in_order(len(np.atleast_1d(array.value)) if array.value.ndim < 3 else count)
+    return pieces, located(array.value, places)
+
+
+def _zoned(peak: Node, array: Kinked, places: Array | None, zones: Zones) -> Kinked:
+    pieces, places = _field(peak, array, places)
+    if zones.layers and np.isfinite(pieces).all():
+        found = largest(zones.peaks(layers_of(pieces, places)))
+    else:
+        found = Kinked(np.asarray(pieces.max()))
+    return found if peak.kind == "max" else -found
 
 
 def _checked(texts: Any) -> dict[str, str]:

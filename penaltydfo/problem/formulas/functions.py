@@ -43,6 +43,10 @@ ARITY: dict[str, tuple[int, float]] = (
 
 def apply(kind: str, parts: Sequence[Kinked], detail: Any) -> Kinked:
     """Raises ValueError or IndexError if the shapes do not fit."""
+    if kind in _ANALYTIC and not any(each.value.ndim or each.below or each.above for each in parts):
+        return Kinked(
+            np.asarray(_ANALYTIC[kind](*(each.value for each in parts)))
+        )  # the usual case
     if kind == "index":
         return _entries(parts[0].spread(parts[0].value.shape or (1,)), detail)
     if kind in _OF_SERIES:
@@ -115,7 +119,8 @@ def _reduced(kind: str, part: Kinked, axis: int | None) -> Kinked:
     return Kinked(np.asarray(getattr(entries, kind)(axis=0)), below, above)
 
 
-def _entries(part: Kinked, index: tuple[int | slice, ...]) -> Kinked:
+def _entries(part: Kinked, stated: Sequence[int | tuple[int | None, ...]]) -> Kinked:
+    index = tuple(each if isinstance(each, int) else slice(*each) for each in stated)
     below, above = (tuple(each[:, *index] for each in choices) for choices in part[1:])
     return Kinked(np.asarray(part.value[index]), below, above)
 

@@ -24,11 +24,17 @@ class Node(NamedTuple):
     kind: str
     parts: tuple["Node", ...] = ()
     detail: Any = None  # the number, the name, the index, or a reduction's axis
+    at: "Node | None" = None  # the places of a peak's entries
+
+    @property
+    def is_peak(self) -> bool:
+        """The max or min of a whole array."""
+        return self.kind in ("max", "min") and len(self.parts) == 1 and self.detail is None
 
     def names(self) -> Iterator["Node"]:
         if self.kind in ("name", "quoted"):
             yield self
-        for part in self.parts:
+        for part in (*self.parts, *filter(None, [self.at])):
             yield from part.names()
 
     def without(self, function: "Node") -> "Node":
@@ -95,10 +101,12 @@ class _Reader:
                 axes = index.elts if isinstance(index, ast.Tuple) else [index]
                 return Node("index", within(array), tuple(map(self._index, axes)))
             case ast.Call(ast.Name() as word, arguments, keywords):
-                return self._call(str(within(word)[0].detail), within(*arguments), keywords)
+                return self._call(str(within(word)[0].detail), within(*arguments), keywords, depth)
         raise ValueError(f"cannot be read: {_ALLOWED}")
 
-    def _call(self, name: str, arguments: tuple[Node, ...], keywords: list[ast.keyword]) -> Node:
+    def _call(
+        self, name: str, arguments: tuple[Node, ...], keywords: list[ast.keyword], depth: int
+    ) -> Node:
         if name not in ARITY:
             known = [each for each in ARITY if not each.startswith("_")]
             hint = near_match(name.rpartition(".")[2], known)
@@ -113,14 +121,21 @@ class _Reader:
         if not least <= len(arguments) <= most:
             raise ValueError(f"gives {name} {len(arguments)} arguments, but it takes {least}")
         given = {each.arg and self._words[int(each.arg[1:])].detail: each for each in keywords}
+        if set(given) == {"at"} and Node(name, arguments).is_peak:
+            return Node(name, arguments, at=self.node(given["at"].value, depth + 1))
         if given and (set(given) != {"axis"} or name not in REDUCTIONS or len(arguments) > 1):
-            raise ValueError(f"gives {name} a keyword; there is only axis, as in sum(a, axis=1)")
+            raise ValueError(
+                f"gives {name} a keyword; there is only axis, as in sum(a, axis=1), or else at, "
+                "as in max(a, at=places)"
+            )
         return Node(name, arguments, self._whole(given["axis"].value) if given else None)
 
-    def _index(self, tree: ast.expr) -> int | slice:
+    def _index(self, tree: ast.expr) -> int | tuple[int | None, ...]:
+        """A slice is a tuple, so that a tree can be a key."""
         if not isinstance(tree, ast.Slice):
             return self._whole(tree)
-        return slice(*(each and self._whole(each) for each in (tree.lower, tree.upper, tree.step)))
+        ends = (tree.lower, tree.upper, tree.step)
+        return tuple(self._whole(each) if each else None for each in ends)
 
     def _whole(self, tree: ast.expr) -> int:
         sign = 1

@@ -31,7 +31,7 @@ class StudyProblem(Problem):
     def quantities(self, x: Array, outputs: Outputs, names: Collection[str]) -> Quantities:
         """With the formulas that these names need. An output hides a variable of its name."""
         design = self._given(x)
-        worked = self.formulas.work_out(design, outputs, names)
+        worked = self.formulas.work_out(design, outputs, names, self.zones)
         values = {name: each for name, each in worked.items() if not isinstance(each, str)}
         values |= {name: Kinked(values[name].value) for name in self.unsplit & values.keys()}
         faults = {name: each for name, each in worked.items() if isinstance(each, str)}
@@ -54,6 +54,12 @@ class StudyProblem(Problem):
         self, name: str, reduction: Node, x: Array, outputs: Outputs
     ) -> Array | None:
         return self.formulas.entry_by_entry(name, reduction, self._given(x), outputs)
+
+    def field_of(self, peak: Node, x: Array, outputs: Outputs) -> tuple[Array, Array] | None:
+        return self.formulas.field(peak, self._given(x), outputs)
+
+    def places_for(self, peak: Node, x: Array, outputs: Outputs) -> str:
+        return self.formulas.places_for(peak, self._given(x), outputs)
 
     def _given(self, x: Array) -> dict[str, Any]:
         """What the formulas know without a run."""
@@ -97,7 +103,7 @@ class StudyProblem(Problem):
     def reported(self, x: Array, outputs: Outputs) -> Quantities:
         if not self.formulas:
             return Quantities(outputs)
-        found = self.quantities(x, outputs, self.formulas.texts)
+        found = self.plain.quantities(x, outputs, self.formulas.texts)
         return found._replace(named=outputs | {name: found.named[name] for name in found.formulas})
 
     def described(self) -> dict[str, Any]:

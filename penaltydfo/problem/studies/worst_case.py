@@ -82,8 +82,8 @@ class WorstCase(StudyProblem):
 
     @cached_property
     def of_runs(self) -> OneRun:
-        cases = {(): self._in_all_cases} | {
-            tuple(self._parameters_of(case)): self.in_case(case)
+        cases = {(): self._in_all_cases.plain} | {
+            tuple(self._parameters_of(case)): self.in_case(case).plain
             for case in reversed(range(len(self.conditions.cases)))
         }
         stated = _fields_of(self._in_all_cases, unsplit=frozenset(self.formulas.texts))

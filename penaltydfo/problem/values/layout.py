@@ -88,10 +88,7 @@ class Layout:
         problem = self._problem
         keys = [problem.noise_key(row.stated, row.kind) for row in self._simulated.rows]
         keys += [""] * len(self.known.rows) + [problem.objective * (not self.knows_objective)]
-        whole = np.abs(values[: 1 + self.objective.terms])
-        sizes = np.where(self._limits, self._limits, self.entries(values))
-        sizes = np.abs(np.append(sizes, whole.max() if self.objective.h == "max" else whole.sum()))
-        levels = np.zeros(len(keys))
+        sizes, levels = self._sizes(values), np.zeros(len(keys))
         for key, given in problem.noise.items():
             chosen = np.array(keys) == key
             if isinstance(given, str):
@@ -99,6 +96,21 @@ class Layout:
             else:
                 levels[chosen] = spread(given, int(chosen.sum()), f"noise[{key!r}]", "such outputs")
         return levels[np.append(-1, self.owners)]
+
+    def scatter(self, values: Array) -> Array:
+        """The least of each value that comes from a changing mesh, and NaN for the others."""
+        names = [*(row.stated.output for row in self.rows), self._problem.objective]
+        shares = {name: self._problem.scatter_of(name) for name in set(names)}
+        levels = np.array([shares[name] for name in names]) * self._sizes(values)
+        levels = levels[np.append(-1, self.owners)]
+        levels[0] = np.nan if self.objective.terms else levels[0]  # its pieces have it
+        return levels
+
+    def _sizes(self, values: Array) -> Array:
+        """Of each row, and then of the objective."""
+        whole = np.abs(values[: 1 + self.objective.terms])
+        sizes = np.where(self._limits, self._limits, self.entries(values))
+        return np.abs(np.append(sizes, whole.max() if self.objective.h == "max" else whole.sum()))
 
     def objective_share(self) -> float:
         """Of a plain objective, whose noise then follows its size."""

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
-from penaltydfo.report.content import case_wording, limits, wording
+from penaltydfo.report.content import case_wording, limits, peak_wording, wording
 from penaltydfo.report.content.section import Line, Section, summary, unit_of, with_unit
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, is_plain_name, listing, plural
@@ -51,6 +51,8 @@ class Checkup(NamedTuple):
             yield self._outputs(everything or not self.result)
         if problem.formulas and outputs:
             yield self._formulas()
+        if hints := list(peak_wording.before_new_meshes(problem, self.x, outputs)):
+            yield Section("Peaks", notes=hints)
         if self.result and self.result.constraints:
             yield limits.table(self.result)
         if self.result and (margins := case_wording.margins(self.result)).rows:

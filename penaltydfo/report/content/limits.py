@@ -143,7 +143,8 @@ def worth(result: OptimizeResult) -> Section:
     objective = objective_name(result)
     header = ("limit", "if it is", f"{objective} improves by about")
     section = Section("What each limit costs", header, most=10)
-    for label, name, limit, multiplier, error, way in prices(result) if result.success else ():
+    is_priced = result.success or (result.reason == "stalled" and result.gap >= 0)
+    for label, name, limit, multiplier, error, way in prices(result) if is_priced else ():
         move = _STEP * (abs(limit) or 1.0)
         gain = abs(multiplier) * move
         text = amount(result, objective, figures.with_error(gain, error * move))

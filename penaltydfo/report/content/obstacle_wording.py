@@ -111,6 +111,10 @@ def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     ]
 
 
+def scattered(obstacles: Sequence[Obstacle]) -> list[Obstacle]:
+    return [each for each in obstacles if each.kind is Kind.SCATTERED]
+
+
 def advice(obstacles: Sequence[Obstacle], words: Vocabulary) -> list[str]:
     special = _REMEDIES[words]
     own = [

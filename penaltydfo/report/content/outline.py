@@ -17,6 +17,7 @@ from penaltydfo.report.content import (
     fit_wording,
     front_wording,
     limits,
+    peak_wording,
     wording,
 )
 from penaltydfo.report.content.pictures import responses
@@ -99,6 +100,7 @@ def answer(result: OptimizeResult) -> list[Section]:
 def _design(result: OptimizeResult) -> list[Section]:
     found = [fit_wording.parameters(result) if result.fit else _point(result)]
     found += [limits.table(result)] if result.constraints else []
+    found += [peaks] if (peaks := peak_wording.table(result)).rows else []
     return found + ([_terms(result)] if result.terms else [])
 
 

@@ -41,7 +41,8 @@ def _verdict(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obs
             )
         case "near_optimal":
             if result.settings["gap_tol"]:
-                return f"{_promise(result)} That is within {_gap_tol(result)}."
+                scatter = obstacle_wording.findings(obstacle_wording.scattered(obstacles))
+                return " ".join([_promise(result), f"That is within {_gap_tol(result)}.", *scatter])
             if result.fit:
                 return f"No values near these lower chi2 by more than {_gap(result)}."
             return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])

@@ -15,7 +15,7 @@ from penaltydfo.support.files import write_atomically
 from penaltydfo.support.text import decode
 
 FORMAT = "penaltydfo-report"
-VERSION = 4
+VERSION = 5
 LARGEST = 250_000_000  # bytes; above what the longest run within the size limits writes
 _MOST_COORDINATES = (
     2_000_000  # in the history; beyond this its outputs, then its points, are left out
@@ -50,7 +50,12 @@ _ROWS: dict[str, dict[str, Any]] = {
         "case": _TEXT, "nominal": _NUMBER, "corner": _NUMBERS, "uses": _NUMBERS, "inside": [_TEXT],
     },
     "responses": dict.fromkeys(("name", "title", "case", "along"), _TEXT)
-    | dict.fromkeys(("places", "values", "lower", "upper", "start"), np.zeros(0)),
+    | dict.fromkeys(("places", "values", "lower", "upper", "start", "beside"), np.zeros(0))
+    | {"axes": [_COUNT], "is_least": _FLAG},
+    "peaks": {
+        "name": _TEXT, "is_whole": _FLAG, "case": _TEXT, "scatter": _NUMBER, "value": _NUMBER,
+        "at": _TEXT, "place": np.zeros(0), "entry": _COUNT, "set": _COUNT, "sets": _COUNT,
+    },
     "front": {"design": _NAMED, "outputs": _NAMED, "slope": _NUMBER, "break": _FLAG},
     "fit": {"name": _TEXT, "case": _TEXT, "along": _TEXT}
     | dict.fromkeys(("places", "measured", "error", "model", "start"), np.zeros(0)),
@@ -61,6 +66,7 @@ _ROWS: dict[str, dict[str, Any]] = {
         "failed": _FLAG, "x": np.zeros(0), "outputs": np.zeros(0), "case": _TEXT,
     },
 }  # fmt: skip
+_MAY_BE_EMPTY = ("start", "beside")  # of the curves of a fit or a response
 _FAILURE = {"evaluation": _COUNT, "cause": _TEXT, "x": np.zeros(0)}
 
 
@@ -125,6 +131,8 @@ def from_fields(data: dict[str, Any], path: Path, blank: Mapping[str, Any]) -> d
         data = _from_version_2(data)
     if version < 4:
         data = _from_version_3(data)
+    if version < 5:
+        data = _from_version_4(data)
     fields = {}
     for name, example in blank.items():
         try:
@@ -139,7 +147,7 @@ def from_fields(data: dict[str, Any], path: Path, blank: Mapping[str, Any]) -> d
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
     for curve in fields["fit"] + fields["responses"]:
         arrays = {key: each for key, each in curve.items() if isinstance(each, np.ndarray)}
-        if len({len(each) for key, each in arrays.items() if len(each) or key != "start"}) > 1:
+        if len({len(e) for key, e in arrays.items() if len(e) or key not in _MAY_BE_EMPTY}) > 1:
             raise ValueError(f"{path} is damaged: the curves of {curve['name']} differ in length")
     return fields
 
@@ -188,11 +196,18 @@ def _from_version_3(data: dict[str, Any]) -> dict[str, Any]:
     return added | data
 
 
+def _from_version_4(data: dict[str, Any]) -> dict[str, Any]:
+    with suppress(KeyError, TypeError):
+        added = {"beside": [], "axes": [], "is_least": False}
+        data["responses"] = [row | added for row in data["responses"]]
+    return {"peaks": []} | data
+
+
 def _is_too_dense(text: str) -> bool:
     """Tiny items take 20 times their size in memory. Beyond its points, a report has few."""
     lists = text.count("[") + text.count("{")
     items = lists + text.count(",") - _MOST_COORDINATES
-    return lists > 100_000 + len(text) / 30 or items > 100_000 + len(text) / 10
+    return lists > 100_000 + len(text) / 12 or items > 100_000 + len(text) / 10
 
 
 def _field(name: str, value: Any, example: Any) -> Any:
@@ -249,6 +264,8 @@ def _typed(value: Any, example: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -41,8 +41,14 @@ def chart(picture: Picture, floor: int) -> str:
 
 
 def swatch(trace: Trace) -> str:
-    path = "M11 5h0" if trace.style.startswith("dots") else "M1 5h20"
+    paths = {"dots": "M11 5h0", "rings": _ring(11, 5, 4)}
+    path = paths.get(trace.style.split()[0], "M1 5h20")
     return f'<svg class="swatch" viewBox="0 0 22 10"><path class="{trace.style}" d="{path}"/></svg>'
+
+
+def _ring(x: int, y: int, radius: int) -> str:
+    half = f"a{radius} {radius} 0 0 0"
+    return f"M{x - radius} {y}{half} {2 * radius} 0{half} {-2 * radius} 0"
 
 
 def _label(text: str, x: float, y: float, anchor: str = "middle") -> str:
@@ -68,6 +74,8 @@ def _path(style: str, x: Array, y: Array) -> Iterator[str]:
         seen.add(pixel)
         if kind == "dots":
             yield "M{} {}h0".format(*pixel)
+        elif kind == "rings":
+            yield _ring(pixel[0], pixel[1], 8)
         elif kind == "failed":
             yield f"M{pixel[0] - 3} {pixel[1] - 3}l6 6m0 -6l-6 6"
         elif is_broken:

@@ -91,9 +91,7 @@ class Assessor:
         return Appraisal(bound.design, tuning.UNVALIDATED * bound.gap)
 
     def _within_reach(self, asked: float) -> float:
-        view = self._search.view()
-        noise = float(np.linalg.norm(view.multipliers * view.blur))
-        return max(asked, tuning.NARROWEST * noise)
+        return max(asked, resolution.narrowest(self._search.view(), self.patience.spent))
 
     def _bound(self, reach: float = tuning.NEARBY) -> Bound:
         return Bound(self._merit, self._validation.unseen, reach)

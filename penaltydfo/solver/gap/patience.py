@@ -28,6 +28,11 @@ class Patience:
         return is_gain and len(self._marks) > 1
 
     @property
-    def has_ended(self) -> bool:
+    def spent(self) -> float:
+        """As a share."""
         idle = self._search.evaluations - self._gained_at
-        return idle > PATIENCE * (len(self._search.x) + 1) + SPARE_PATIENCE
+        return idle / (PATIENCE * (len(self._search.x) + 1) + SPARE_PATIENCE)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.spent > 1

@@ -7,7 +7,8 @@ from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.noise import SIGNIFICANT
 from penaltydfo.solver.search.search import Search
-from penaltydfo.solver.tuning import LITTLE
+from penaltydfo.solver.search.view import View
+from penaltydfo.solver.tuning import LITTLE, NARROWEST, RESIGNATION
 
 NEAR_NOISE = 4.0  # times the noise: the narrowest gap that "auto" tries
 # Shares of the objective's size, for the gap under "auto".
@@ -25,6 +26,17 @@ def automatic(merit: CompositeFunction) -> float:
     smooth = UNCERTIFIED * merit.size() if is_uneven(merit) else merit.worthwhile_gain()
     least = max(noisy, smooth, min(2 * sum(_jumps(merit)) / LITTLE, FINE * size)) + merit.leaning()
     return min(least, TELLING * size) if size else least
+
+
+def narrowest(view: View, idleness: float) -> float:
+    """The gap that the noise allows. On a changing mesh only the scatter that has lasted counts.
+
+    A gap near a mesh's scatter takes very many runs, so a wider one will do as patience runs out.
+    """
+    noise, weights = view.noise, view.multipliers
+    blur = np.where(noise.is_remeshed, noise.seen(view.values) / 2, view.blur)
+    wider = noise.scatter / 2 * (1 + RESIGNATION * idleness**2) * bool(view.task.gap_tolerance)
+    return NARROWEST * float(max(np.linalg.norm(weights * each) for each in (blur, wider)))
 
 
 def of_squares(search: Search) -> float:

@@ -58,14 +58,15 @@ class PenaltyFunction(CompositeFunction):
         return point if self.standing(point.values).is_feasible else None
 
     def _best(self, points: Sequence[Point], leniency: Leniency) -> Point:
-        return points[best(self.search.feasibility.standings(points, leniency))]
+        judged = self.search.without_luck(points) if leniency is Leniency.AS_PRINTED else points
+        return points[best(self.search.feasibility.standings(judged, leniency))]
 
     def acceptable(self, points: Sequence[Point], forgives_noise: bool = False) -> list[Point]:
         """Against a limit that the user has set, the noise counts too."""
         leniency = Leniency.OWN_ERROR if forgives_noise else Leniency.AS_PRINTED
         if self.search.task.feasibility_tolerance:
             leniency = Leniency.CERTAIN
-        standings = self.search.feasibility.standings(points, leniency)
+        standings = self.search.feasibility.standings(self.search.without_luck(points), leniency)
         return [each for each, stands in zip(points, standings, strict=True) if stands.is_feasible]
 
     def noise_towards(self, values: Array) -> float:

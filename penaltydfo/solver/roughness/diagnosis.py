@@ -110,6 +110,8 @@ class Diagnosis:
     def _investigate(self, output: int, trial: Point, misfit: float) -> Explanation:
         search, length = self._search, float(np.abs(self._search.step_to(trial.x)).max())
         self._misfits.clear_suspicion(output)
+        if search.has_process and search.noise.is_remeshed[output]:
+            return Explanation()  # the process finds its scatter, and its pieces are known
         if away := self.noise.rule_out():
             return Explanation(Discovery.NEW_START, move=away)
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]
@@ -146,6 +148,7 @@ class Diagnosis:
         search = self._search
         is_of_residuals = output == 0 and search.residuals and search.residuals.models
         is_kinked = profile.kind is Kind.KINKED and not is_of_residuals
+        is_kinked &= not search.noise.is_remeshed[output]
         return bool(is_kinked and profile.size * search.multipliers[output] > 0)
 
     def _forget_what_is_left_behind(self) -> None:

@@ -15,6 +15,7 @@ def counts_as_scatter(search: Search, output: int, size: float) -> bool:
     if output == 0:  # a first sample that crossed the jump has overrated it
         slope = min(slope, 3 * max(abs(search.values[0]), abs(search.task.values[0])))
     is_usual = size < min(_USUAL * search.noise.level(search.values)[output], _SMALL * quantity)
+    is_usual |= search.noise.is_remeshed[output]
     if is_small := size < _SMALL * max(slope, quantity / 2) or is_usual:
         search.take_noise(search.noise.with_jump(output, size))
     return bool(is_small)

@@ -22,5 +22,6 @@ def obstacles(search: Search) -> dict[int, Finding]:
     for i in map(int, np.flatnonzero(noise.scatter > 2 * close_up)):
         if i not in found or found[i].kind in (Kind.NOISY, Kind.ROUNDED, Kind.KINKED):
             found[i] = Finding(Kind.SCATTERED, search.x, noise.scatter[i])
-    matters = (search.multipliers != 0) | (np.abs(search.values) <= search.task.tolerance + level)
+    is_reached = (np.abs(search.values) <= search.task.tolerance + level) & ~noise.is_remeshed
+    matters = (search.multipliers != 0) | is_reached
     return {i: found[i] for i in sorted(found) if matters[i] or found[i].kind is Kind.JUMPING}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.task import Point
-from penaltydfo.support.arrays import EPSILON, TINY, Array
+from penaltydfo.solver.task import Point, Task
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 VISIBLE = 10.0  # noise levels: a change that is more than a glimpse
 SIGNIFICANT = 30.0  # noise levels: a change that noise does not explain
@@ -24,16 +24,21 @@ class Noise:
     sums: Array  # Σ|xᵢ∂ᵢ|: the size of the numbers that are rounded inside the function
     resolution_error: Array  # where x is rounded, the outputs can be steered no finer
     printed: Array  # half the last digit, where the values show one
-    scatter: Array  # from one mesh to the next, as far as jumps have shown it
+    scatter: Array  # from one mesh to the next, as far as it has been seen
     inferred: Array  # by the likelihood of the runs. It may be a shape that they do not resolve
     ceiling: Array  # on what is inferred, once a closer look has found the output smooth
+    is_remeshed: Mask  # their scatter shows in time, and no run is spent on it
     measured_at: Point | None = None
     share: float = 0.0  # of the objective, as declared
 
     @classmethod
-    def of(cls, declared: Array, share: float) -> "Noise":
-        none = np.zeros_like(declared)
-        return cls(declared, none, none, none, none, none, none, none + np.inf, share=share)
+    def of(cls, task: Task) -> "Noise":
+        none = np.zeros_like(task.noise)
+        scatter = none + task.scatter
+        return cls(
+            task.noise, none, none, none, none, np.nan_to_num(scatter), none, none + np.inf,
+            scatter >= 0, share=task.noise_share,
+        )  # fmt: skip
 
     def rounding(self, values: Array) -> Array:
         return EPSILON * (np.abs(values) + self.sums)
@@ -46,7 +51,7 @@ class Noise:
 
     def unseen(self, values: Array) -> Array:
         """The inferred level of the outputs in which no run has shown anything like it."""
-        return self.inferred * (self.inferred > SIGNIFICANT * self.seen(values))
+        return self.inferred * (self.inferred > SIGNIFICANT * self.seen(values)) * ~self.is_remeshed
 
     def close_up(self, values: Array) -> Array:
         """Between points so close that they share a mesh."""

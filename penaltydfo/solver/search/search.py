@@ -26,6 +26,7 @@ from penaltydfo.solver.search.fitting import (
     logarithms,
     neighbourhood,
 )
+from penaltydfo.solver.search.lasting_scatter import LastingScatter
 from penaltydfo.solver.search.noise import Noise
 from penaltydfo.solver.search.printed import printed_steps
 from penaltydfo.solver.search.residuals import Residuals
@@ -62,7 +63,7 @@ class Search(Position):
         self.first_slopes = np.zeros(len(task.values))
         self.sample = SampleSet(self.x, self.values)
         self.failures = FailedPoints()
-        self.noise = Noise.of(task.noise, task.noise_share)
+        self.noise, self._lasting = Noise.of(task), LastingScatter(len(self.x))
         self.averaging, self._first_candidate = Averaging(oracle), 0
         self.findings = Findings()
         self.open_bounds = OpenBounds(task.lower, task.upper)
@@ -120,7 +121,9 @@ class Search(Position):
         """False if the search is called off."""
         self.iterations += 1
         tolerance = self.feasibility.tolerance(Leniency.AS_PRINTED)
-        return self.oracle.notify(Status(*self.here, criticality, sigma, self.radius, tolerance))
+        is_scattered = bool(self.noise.scatter.any())
+        status = Status(*self.here, criticality, sigma, self.radius, tolerance, is_scattered)
+        return self.oracle.notify(status)
 
     def clear_region(self, radius: float) -> Region:
         """The region, on the near side of the failed points."""
@@ -145,6 +148,15 @@ class Search(Position):
     def misfits(self, values: Array, foreseen: Array) -> Array:
         """Of a run."""
         return values - foreseen - clipped.hidden(values, foreseen, self.is_clipped)
+
+    def without_luck(self, points: Sequence[Point]) -> Sequence[Point]:
+        """Where a lucky mesh has put an inequality below its fitted value, that counts."""
+        luckiest = 2 * self.noise.scatter * np.append(False, ~self.task.equality)
+        if not (luckiest.any() and points):
+            return points
+        x, values = map(np.array, zip(*points, strict=True))
+        luck = self.models.values + self.models.change(self.step_to(x)) - values
+        return list(map(Point, x, values + np.nan_to_num(luck).clip(0.0, luckiest)))
 
     @property
     def is_clipped(self) -> Mask:
@@ -403,6 +415,7 @@ class Search(Position):
             models.values = np.where(is_fitted, models.values, self.values)
         self.models: Models = models
         self.noise = replace(self.noise, inferred=inferred * is_fitted)
+        self.noise = self._lasting.added_to(self.noise, self.evaluations)
         self.noise = self.noise.following(models, self.x / self.scale, self.resolution())
 
 

@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
-from parts import goal_for, search_at, surround
+from parts import goal_for, search_at, surround, task_at
 
 from penaltydfo.solver.search.noise import Noise
 
 
 def test_only_noisy_outputs_keep_their_level_through_a_leap():
-    noise = Noise.of(np.zeros(2), 0.0).raised_to(np.array([0.1, 0.2])).unmeasured(noisy=[1])
+    noise = (
+        Noise.of(task_at(lambda x: [0, 0], [0]))
+        .raised_to(np.array([0.1, 0.2]))
+        .unmeasured(noisy=[1])
+    )
     assert noise.measured.tolist() == [0, 0.2] and noise.measured_at is None
 
 

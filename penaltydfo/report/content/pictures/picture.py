@@ -11,7 +11,7 @@ _WIDE = 300.0  # a range of positive values that is better seen in logarithms
 
 
 class Trace(NamedTuple):
-    """`style` begins with "dots", "line", "steps" or "failed". A NaN breaks a line."""
+    """`style` begins with "dots", "rings", "line", "steps" or "failed". A NaN breaks a line."""
 
     style: str
     x: Array

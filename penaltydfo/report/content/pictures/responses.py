@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from penaltydfo.report.content.pictures.maps import coloured_map
 from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
 from penaltydfo.report.content.section import titled
 
@@ -19,7 +20,18 @@ def gallery(result: OptimizeResult) -> Gallery:
     return Gallery(title, note, [_picture(result, each) for each in result.responses])
 
 
+def _title(result: OptimizeResult, response: dict[str, Any], remark: str = "") -> str:
+    title = response["title"][:70] + "..." * (len(response["title"]) > 70)
+    if title.startswith(response["name"]):  # only then is it in that quantity's unit
+        title = titled(result, response["name"], title)
+    return str(title + remark + f", in {response['case']}" * bool(response["case"]))
+
+
 def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
+    if axes := response["axes"]:
+        rows = (each for each in result.peaks if each["name"] == response["name"])
+        peaks = [row["place"][axes] for row in rows if len(row["place"]) > max(axes)]
+        return coloured_map(_title(result, response), response, peaks)
     x, values, lower, upper = (response[key] for key in ("places", "values", "lower", "upper"))
     start = response["start"] if len(response["start"]) else np.nan * x
     is_jagged = len(x) > _STRETCHES and np.abs(np.diff(values)).sum() > _JAGGED * np.ptp(values)
@@ -42,10 +54,6 @@ def _picture(result: OptimizeResult, response: dict[str, Any]) -> Picture:
     near = np.concatenate([values, *sides])
     low, high = np.nanmin(near), np.nanmax(near)
     shown = np.clip(start, low - 3 * (high - low), high + 3 * (high - low))
-    title = response["title"][:70]
-    if title.startswith(response["name"]):  # only then is it in that quantity's unit
-        title = titled(result, response["name"], title)
-    title += ", its envelope" * (len(x) < len(response["places"]))
-    title += f", in {response['case']}" * bool(response["case"])
+    title = _title(result, response, ", its envelope" * (len(x) < len(response["places"])))
     across = across._replace(is_count=not response["along"])
     return Picture(title, across, Axis.around([near, shown]), traces)
