@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.driver import case_results, fit_results, front_results, tables
-from penaltydfo.driver.effects import effects_at
-from penaltydfo.driver.peaks import peaks_of
-from penaltydfo.driver.responses import governing_run, responses_of
+from penaltydfo.driver.results import case_results, fit_results, front_results, tables
+from penaltydfo.driver.results.effects import effects_at
+from penaltydfo.driver.results.peaks import peaks_of
+from penaltydfo.driver.results.responses import governing_run, responses_of
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.jobs.verdict import verdict_on
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import peak_wording, wording
+from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
-from penaltydfo.report.content.obstacle_wording import Obstacle, Passage, scattered
+from penaltydfo.report.content.topics import peak_wording
+from penaltydfo.report.content.topics.obstacle_wording import Obstacle, Passage, scattered
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run.formulation import Formulation

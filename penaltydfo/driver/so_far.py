@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from penaltydfo.driver import case_results, fit_results, front_results, tables
+from penaltydfo.driver.results import case_results, fit_results, front_results, tables
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.jobs.scenarios.so_far import best_in_scenarios
 from penaltydfo.journal.journal import key_of

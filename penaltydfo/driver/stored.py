@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.driver import tables
+from penaltydfo.driver.results import tables
 from penaltydfo.driver.so_far import best_so_far, records_of
 from penaltydfo.evaluation.scoring import Record, Scoring
 from penaltydfo.journal.journal import key_of

@@ -106,7 +106,7 @@ def test_a_long_array_on_a_new_mesh_keeps_its_peak():
 
     result = solved("peak", meshed, gap_tol="1%")
     (response,) = result.responses
-    assert len(response["values"]) == len(response["start"]) <= 1000
+    assert len(response["values"]) <= 1000 and not len(response["start"])
     assert response["values"].max() == result.outputs["peak"]
 
 

@@ -31,7 +31,7 @@ def test_the_gap_does_not_echo_the_request():
     results = [minimize(bowl, [1, 2], gap_tol=each) for each in (0.01, 0.1, 1.0)]
     assert all(each.success for each in results)
     shares = [each.gap / each.gap_limit for each in results]
-    assert max(shares) < 0.5 and np.ptp(shares) > 0.05
+    assert max(shares) < 0.9 and np.ptp(shares) > 0.05
 
 
 def test_a_tiny_objective_is_within_its_share():

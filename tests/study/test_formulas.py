@@ -210,18 +210,23 @@ def test_a_late_new_mesh_loses_no_progress_and_keeps_to_the_budget():
     assert max(late[np.argmax(np.less(late, 2.5)) :]) < 6
 
 
-def test_an_array_that_changes_its_length_is_taken_by_its_value(tmp_path):
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_an_array_that_changes_its_length_is_taken_by_its_order_or_its_value(is_shuffled):
     runs = []
 
     def remeshed(design):
         runs.append(tuple(design.values()))
-        return peaks(design, 5 + int(7 * design["x"]))
+        outputs = peaks(design, 5 + int(7 * design["x"]))
+        if is_shuffled:
+            np.random.default_rng(len(runs)).shuffle(outputs["s"])
+        return outputs
 
     study = Study(XY, minimize="m", formulas={"p": "max(abs(s))"}, limits={"p": {"max": 50}})
     result = study.solve(remeshed)
     assert (result.success, result.fun) == (True, pytest.approx(5.28253, rel=1e-3))
     assert len(runs) == result.nfev
-    assert "The entries behind p change from run to run" in result.message
+    assert ("The entries behind p change from run to run" in result.message) == is_shuffled
+    assert "max(..., at=places)" in " ".join(result.advice)
     assert "take the max in a formula" not in " ".join(result.advice)
 
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES
-from penaltydfo.report.content import obstacle_wording
-from penaltydfo.report.content.obstacle_wording import Obstacle
 from penaltydfo.report.content.section import words_of
+from penaltydfo.report.content.topics import obstacle_wording
+from penaltydfo.report.content.topics.obstacle_wording import Obstacle
 from penaltydfo.solver.verdict.ending import Cause
 
 _SETTLED = 1e-3  # of the objective

@@ -8,8 +8,9 @@ from scipy.optimize import OptimizeResult
 from penaltydfo.problem.answer import Answer
 from penaltydfo.problem.outputs import fault_in
 from penaltydfo.problem.problem import Problem
-from penaltydfo.report.content import case_wording, limits, peak_wording, wording
+from penaltydfo.report.content import limits, wording
 from penaltydfo.report.content.section import Line, Section, summary, unit_of, with_unit
+from penaltydfo.report.content.topics import case_wording, peak_wording
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, is_plain_name, listing, plural
 

@@ -10,16 +10,7 @@ from penaltydfo.problem.outputs import entries
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.layout import Layout
-from penaltydfo.report.content import (
-    case_wording,
-    effect_wording,
-    figures,
-    fit_wording,
-    front_wording,
-    limits,
-    peak_wording,
-    wording,
-)
+from penaltydfo.report.content import figures, limits, wording
 from penaltydfo.report.content.pictures import responses
 from penaltydfo.report.content.pictures.picture import Gallery
 from penaltydfo.report.content.section import (
@@ -32,6 +23,13 @@ from penaltydfo.report.content.section import (
     summary,
     unit_of,
     words_of,
+)
+from penaltydfo.report.content.topics import (
+    case_wording,
+    effect_wording,
+    fit_wording,
+    front_wording,
+    peak_wording,
 )
 from penaltydfo.support.text import array_of, at_most, is_plain_name, listing, plural
 

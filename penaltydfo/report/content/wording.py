@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.variables.variables import Variables
-from penaltydfo.report.content import obstacle_wording
-from penaltydfo.report.content.obstacle_wording import Obstacle
 from penaltydfo.report.content.section import amount, objective_name
+from penaltydfo.report.content.topics import obstacle_wording
+from penaltydfo.report.content.topics.obstacle_wording import Obstacle
 from penaltydfo.solver.verdict.ending import Cause
 from penaltydfo.support.text import at_most, listing, plural
 

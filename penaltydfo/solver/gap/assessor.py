@@ -54,6 +54,8 @@ class Assessor:
             return suspicion
         if (bound := self._bound()).shortfall > wanted / 2:
             return self._step_first()
+        if bound.certain_gap <= wanted:
+            return Appraisal(bound.design, bound.certain_gap, is_validated=True, is_narrowest=True)
         if bound.gap <= wanted:
             if beyond := self._look_beyond(bound, wanted):
                 return beyond

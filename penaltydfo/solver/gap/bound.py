@@ -47,6 +47,14 @@ class Bound:
     def gap(self) -> float:
         return SAFETY_ABOVE * self.above + self.doubt
 
+    @property
+    def certain_gap(self) -> float:
+        """No sum of squares falls below zero."""
+        is_of_squares = self.view.task.squared and self._merit.objective_weight
+        return (
+            self._merit.objective(self.design.values) if self.design and is_of_squares else np.inf
+        )
+
     def _best_design(self) -> tuple[Point | None, float]:
         """Among the runs nearby that may be returned, by its fitted value; and how far that lies
         above the optimum.

@@ -46,12 +46,14 @@ class Validation:
         miss = model.miss(foreseen + misfits, foreseen, weights)
         # At a vertex, a steeper rise than the model's only holds the design more firmly.
         miss = max(-miss, 0.0) if is_probe and not bound.survey.frame.free else abs(miss)
-        deviation = float(np.hypot(model.deviations(at, weights)[0], bound.noise))
+        # A sum of squares is modelled from the centre's own run, which tends to be a lucky one.
+        noise = bound.noise * (1 if bound.view.of_squares is None else 2)
+        deviation = float(np.hypot(model.deviations(at, weights)[0], noise))
         is_foreseen = miss < tuning.DEVIATIONS * deviation + tuning.NEGLIGIBLE * wanted
         self.foreseen, self.has_missed = (self.foreseen + is_probe) * is_foreseen, not is_foreseen
         if is_probe:
             rise = abs(float(model.values(at, weights)[0]) - bound.optimum.value)
-            unseen = tuning.UNSEEN * float(np.sqrt(max(miss - 2 * bound.noise, 0.0) * rise))
+            unseen = tuning.UNSEEN * float(np.sqrt(max(miss - 2 * noise, 0.0) * rise))
             if bound.view.pieces:
                 climb = max(model.merit.value(point.values) - bound.optimum.value, rise)
                 unseen += tuning.UNSEEN_PIECE * min(climb, tuning.PROBE_RISE * wanted)

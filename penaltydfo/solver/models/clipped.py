@@ -7,7 +7,7 @@ from penaltydfo.solver.subproblems.quadratic_program import minimise_quadratic
 from penaltydfo.support.arrays import Array, Mask
 
 _LEAST_NORM = 1e-6  # the weight of the slope, which decides what the runs leave open
-_STEEPEST = 1e4  # over the least violation
+_STEEPEST = 1e4  # over the largest of the nearest violations
 
 
 def are_clipped(values: Array, equality: Mask, n: int) -> Mask:
@@ -29,10 +29,11 @@ def unclipped(steps: Array, values: Array) -> Array:
     """
     n, is_zero, lengths = steps.shape[1], values == 0, np.linalg.norm(steps, axis=1)
     nearest = np.flatnonzero(~is_zero)[np.argsort(lengths[~is_zero])][: n + 1]
-    unit, rows = values[nearest].min(), np.column_stack([steps, np.ones(len(steps))])
+    unit, rows = values[nearest].max(), np.column_stack([steps, np.ones(len(steps))])
     fitted, wanted = rows[nearest], values[nearest] / unit
     hessian = fitted.T @ fitted + _LEAST_NORM * np.diag([1.0] * n + [_LEAST_NORM])
-    highest, box = np.full(is_zero.sum(), -1.0 * (len(nearest) <= n)), np.full(n + 1, _STEEPEST)
+    highest = np.full(is_zero.sum(), -wanted.min() * (len(nearest) <= n))
+    box = np.full(n + 1, _STEEPEST)
     found = minimise_quadratic(
         -wanted @ fitted, hessian, rows[is_zero], highest - np.inf, highest, Region(-box, box)
     )

@@ -110,8 +110,8 @@ class Diagnosis:
     def _investigate(self, output: int, trial: Point, misfit: float) -> Explanation:
         search, length = self._search, float(np.abs(self._search.step_to(trial.x)).max())
         self._misfits.clear_suspicion(output)
-        if search.has_process and search.noise.is_remeshed[output]:
-            return Explanation()  # the process finds its scatter, and its pieces are known
+        if search.is_clipped[output] or (search.has_process and search.noise.is_remeshed[output]):
+            return Explanation()  # the process knows its kinks, and finds its scatter
         if away := self.noise.rule_out():
             return Explanation(Discovery.NEW_START, move=away)
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]

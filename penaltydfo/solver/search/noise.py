@@ -1,5 +1,6 @@
 """How far each output can be trusted."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -106,3 +107,22 @@ class Noise:
     def raised_to(self, levels: Array) -> "Noise":
         """On a glimpse of noise, until the next measurement."""
         return replace(self, measured=np.maximum(self.measured, levels))
+
+
+class LastingScatter:
+    """On a mesh that is known to change, noise that n + 1 fits in a row have found is its scatter.
+
+    One fit may take a shape for noise, and runs that share a mesh may later hide the noise.
+    """
+
+    def __init__(self, variables: int) -> None:
+        self._levels: deque[Array] = deque(maxlen=variables + 1)
+        self._noted_at = -1
+
+    def added_to(self, noise: Noise, evaluations: int) -> Noise:
+        if evaluations > self._noted_at:
+            self._levels.append(noise.inferred * noise.is_remeshed)
+            self._noted_at = evaluations
+        if len(self._levels) < (self._levels.maxlen or 0):
+            return noise
+        return replace(noise, scatter=np.maximum(noise.scatter, np.min(self._levels, axis=0)))

@@ -26,8 +26,7 @@ from penaltydfo.solver.search.fitting import (
     logarithms,
     neighbourhood,
 )
-from penaltydfo.solver.search.lasting_scatter import LastingScatter
-from penaltydfo.solver.search.noise import Noise
+from penaltydfo.solver.search.noise import LastingScatter, Noise
 from penaltydfo.solver.search.printed import printed_steps
 from penaltydfo.solver.search.residuals import Residuals
 from penaltydfo.solver.search.trust_region import TrustRegion, box, length

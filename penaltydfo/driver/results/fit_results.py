@@ -10,7 +10,7 @@ from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.studies.fit import Series
 from penaltydfo.problem.studies.study_problem import StudyProblem
-from penaltydfo.report.content import fit_wording
+from penaltydfo.report.content.topics import fit_wording
 from penaltydfo.result import Result
 from penaltydfo.run.local_search import End
 from penaltydfo.support.arrays import TINY, Array

@@ -14,7 +14,7 @@ from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.rows import Row
-from penaltydfo.report.content import case_wording
+from penaltydfo.report.content.topics import case_wording
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array
 

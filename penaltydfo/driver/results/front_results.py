@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.driver import case_results
+from penaltydfo.driver.results import case_results
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.fronts import points
 from penaltydfo.jobs.fronts.curve import unbeaten
 from penaltydfo.jobs.optimisation import Traced
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.studies.conditions import Scenario
-from penaltydfo.report.content import front_wording
+from penaltydfo.report.content.topics import front_wording
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.driver.responses import governing_run
+from penaltydfo.driver.results.responses import governing_run
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.problem.formulas.fields import CELLS, Layer, cell_tops, shares_of, steps_of

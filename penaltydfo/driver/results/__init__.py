@@ -1,0 +1,1 @@
+"""The parts of a Result, one subject to a module."""
