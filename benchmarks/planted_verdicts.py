@@ -7,17 +7,14 @@ from typing import Any
 
 from common import HERE, RESULTS, print_table
 
-SEEDS = {"used for tuning": (0, 10), "not used": (300, 310)}
+SEEDS = (300, 310)  # not used for tuning
 MODES = {'`tol="auto"`': (), "`gap_tol` 1%": ("--share", "0.01")}
 
 
 def main() -> None:
     header = ("problems", "solvable: right", "false", "price off", "infeasible: right")
-    print_table((*header, "unbounded: right"), [
-        [f"{mode}, {name}", *_figures(_run(flags, *seeds))]
-        for mode, flags in MODES.items()
-        for name, seeds in SEEDS.items()
-    ])  # fmt: skip
+    rows = [[mode, *_figures(_run(flags, *SEEDS))] for mode, flags in MODES.items()]
+    print_table((*header, "unbounded: right"), rows)
 
 
 def _run(flags: tuple[str, ...], first: int, end: int) -> Any:

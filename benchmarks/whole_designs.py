@@ -12,11 +12,10 @@ from scipy.optimize import lsq_linear
 
 from penaltydfo import Study
 
-SEEDS = {"used for tuning": range(5), "not used": range(100, 105)}
+SEEDS = range(100, 105)  # not used for tuning
 COUNTED = ("right", "claimed", "false", "wasteful")
 GAPS = ("claimed gaps held", "other gaps held", "true over claimed gap")
-ROWS = [(name, "penaltydfo") for name in reversed(SEEDS)]
-ROWS += [("not used", peer) for peer in ("sketch", "cobyla", "cobyqa")]
+SOLVERS = ("penaltydfo", "sketch", "cobyla", "cobyqa")
 ACTIVE = 1e-5  # of a limit, or of a variable's range
 
 
@@ -77,11 +76,11 @@ def main() -> None:
     header = ("jobs", *COUNTED, "runs", "total", "prices covered", *GAPS)
     found = {}
     with ProcessPoolExecutor() as pool:
-        for name, solver in ROWS:
-            tasks = [(f, s, p, solver) for f in FAMILIES for s in SEEDS[name] for p in SPOILS]
-            found[name, solver] = list(pool.map(attempt, tasks))
-    print_table(("seeds", "solver", *header), [[*key, *cells(rows)] for key, rows in found.items()])
-    ours = found["not used", "penaltydfo"]
+        for solver in SOLVERS:
+            tasks = [(f, s, p, solver) for f in FAMILIES for s in SEEDS for p in SPOILS]
+            found[solver] = list(pool.map(attempt, tasks))
+    print_table(("solver", *header), [[name, *cells(rows)] for name, rows in found.items()])
+    ours = found["penaltydfo"]
     print_table(
         ("outputs", *header),
         [[spoil, *cells([row for row in ours if row["group"] == spoil])] for spoil in SPOILS],

@@ -21,7 +21,7 @@ from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.content.topics import peak_wording
-from penaltydfo.report.content.topics.obstacle_wording import Obstacle, Passage, scattered
+from penaltydfo.report.content.topics.obstacle_wording import Obstacle, Passage, scatter_by_output
 from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run.formulation import Formulation
@@ -32,7 +32,7 @@ from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.solution.evidence import Evidence
 from penaltydfo.solver.solution.solution import Solution
 from penaltydfo.solver.verdict.ending import Reason
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 from penaltydfo.support.text import array_of
 
 _CLIPPED_RUNS = 5  # fewer may lie on a linear limit by chance
@@ -71,7 +71,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     )  # fmt: skip
     prices = None
     if evidence:
-        by_term = (evidence.certificate.multipliers[1:], evidence.errors, evidence.holds)
+        by_term = (evidence.certificate.multipliers[1:], evidence.errors, _holds(result, end))
         prices = tables.Prices(*map(formulation.by_term, by_term))
     allowed = end.tolerance(Leniency.AS_PRINTED)
     tables.add_point(result, scoring, end.record, allowed, prices)
@@ -89,8 +89,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     result.optima = _optima(result, ends, end.record)
 
     obstacles = _with_new_meshes(_obstacles(solution, names, outputs.tolist()), problem)
-    scatter = {e.output: e.size for e in sorted(scattered(obstacles), key=lambda each: each.size)}
-    result.peaks = peaks_of(result, found, scatter)
+    result.peaks = peaks_of(result, found, scatter_by_output(obstacles))
     why = verdict.cause or cause
     result.message = wording.message(result, why, obstacles)
     result.advice = next_steps(result, why, obstacles)
@@ -112,6 +111,15 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     if found.inspection:
         result.message += " " + case_results.what_was_checked(found.inspection)
     return result
+
+
+def _holds(result: Result, end: End) -> Mask:
+    """The terms that count as active beside those that are met to the letter."""
+    solution = end.solution
+    if solution.evidence and (result.success or (result.reason == "stalled" and result.gap >= 0)):
+        return solution.evidence.holds
+    is_scattered = solution.feasibility.noise.scatter[1:] > 0
+    return is_scattered & solution.feasibility.may_hold(solution.point.values)
 
 
 def _clipped(records: Sequence[Record], layout: Layout) -> list[str]:

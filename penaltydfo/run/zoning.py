@@ -24,7 +24,7 @@ _BETTER = 0.3  # of the faults: what new zones must come down to, on runs that t
 _MOVED = 0.1  # of an axis: if most entries go this far, they are not the same ones
 _NEAR_ITS_LIMIT = 0.1
 _MOST_SCATTER = 0.05  # of a peak: one that lies near zero gives no measure
-_JAGGED = 0.5  # an array's steps over its spread, if its order says nothing of its places
+_TURNS = 0.3  # of an array's entries: in an order that means nothing, two thirds are turns
 
 
 class Reshaped(Exception):
@@ -92,10 +92,8 @@ class Zoning:
     def _has_places(self, peak: Node, runs: Sequence[Record]) -> bool:
         """Without `at` the order may serve, as that of time steps does."""
         pieces, _ = next(filter(None, (self._field(peak, run) for run in reversed(runs))))
-        values = pieces.max(axis=0)
-        return bool(
-            peak.at or np.abs(np.diff(values)).sum() <= _JAGGED * len(values) * values.std()
-        )
+        rises = (steps := np.diff(pieces[0]))[steps != 0] > 0
+        return bool(peak.at or np.count_nonzero(np.diff(rises)) <= _TURNS * len(rises))
 
     def _drawn(self, peak: Node, runs: Sequence[Record], is_remeshed: bool) -> Zones:
         fields = self._latest_fields(peak, runs)

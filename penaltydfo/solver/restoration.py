@@ -132,5 +132,5 @@ def _leaves_pocket(penalty: PenaltyFunction) -> bool:
     scaling.resample(search, best, scaling.radius_back_at(search, best))
     for term in violated.tolist():
         if not jumps.counts_as_scatter(search, 1 + term, excesses[term]):
-            search.findings.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
+            search.record(1 + term, Finding(Kind.JUMPING, best.x, excesses[term]))
     return True

@@ -133,7 +133,6 @@ def _add_rows(
     allowed, errors, may_hold = map(layout.by_row, (allowed, *prices[1:]))
     multipliers = layout.by_row(prices.multipliers, np.add)
     order = {each.label: place for place, each in enumerate(scoring.problem.limits)}
-    is_near_optimal = result.success or (result.reason == "stalled" and result.gap >= 0)
     rows: list[dict[str, Any]] = []
     for index in sorted(
         range(len(outputs)), key=lambda index: order[layout.rows[index].stated.label]
@@ -146,7 +145,7 @@ def _add_rows(
             )
             continue
         excess = excesses[index]
-        is_active = excess >= -10 * allowed[index] or (is_near_optimal and may_hold[index])
+        is_active = excess >= -10 * allowed[index] or may_hold[index]
         rows.append({
             "name": row.name, "kind": row.kind, "source": row.stated.label, "limit": row.limit,
             "value": value, "multiplier": weight, "multiplier_error": float(errors[index]),

@@ -136,7 +136,7 @@ class Diagnosis:
         if jumps.counts_as_scatter(search, output, size):
             radius = geometry.radius_above_noise(search) / _REOPENED
             return Explanation(Discovery.NEW_SHAPE, move=Move(reopen=radius))
-        self._findings.record(output, Finding(Kind.JUMPING, search.x, size))
+        search.record(output, Finding(Kind.JUMPING, search.x, size))
         for point in line.beyond_the_jump():
             search.put_beyond_jump(point)
         return Explanation(Discovery.NEW_START, move=Move(restart=length, resamples=True))

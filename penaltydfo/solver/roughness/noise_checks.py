@@ -75,7 +75,7 @@ class NoiseChecks:
         search.take_noise(search.noise.as_measured(search.here, levels))
         found = {i: each for i in range(len(levels)) if line and (each := self._explain(line, i))}
         for output, finding in found.items():
-            self._findings.record(output, finding)
+            search.record(output, finding)
         if any(finding.kind is Kind.STEEP for finding in found.values()):
             return self._leave_the_bounds()
         if search.task.feasibility_tolerance and self._findings.outputs(Kind.NOISY):
@@ -90,7 +90,7 @@ class NoiseChecks:
             if self._repeated.is_random.any():
                 self._raise_to(search.averaging.noise())
         for output in np.flatnonzero(sizes := self._repeated.memory):
-            self._findings.record(int(output), Finding(Kind.REMEMBERING, search.x, sizes[output]))
+            search.record(int(output), Finding(Kind.REMEMBERING, search.x, sizes[output]))
         return self._repeated
 
     def hidden_slopes(self, still: Mask, watched: Mask) -> Array:
@@ -102,7 +102,7 @@ class NoiseChecks:
         self._raise_to(hidden.noise)
         for output in map(int, np.flatnonzero(hidden.inputs.any(axis=1))):
             variables = tuple(np.flatnonzero(hidden.inputs[output]).tolist())
-            self._findings.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
+            search.record(output, Finding(Kind.ROUNDED_INPUT, search.x, 0.0, variables))
         return hidden.slopes
 
     def _check(self) -> bool:
@@ -123,7 +123,7 @@ class NoiseChecks:
         levels = np.where(printed, printed / 2, noise.measured)
         search.take_noise(noise.as_measured(search.here, levels))
         for output in set(np.flatnonzero(printed).tolist()) - set(self._findings.pieces):
-            self._findings.record(output, Finding(Kind.ROUNDED, search.x, printed[output] / 2))
+            search.record(output, Finding(Kind.ROUNDED, search.x, printed[output] / 2))
         return True
 
     def _explain(self, line: noise_probe.ProbedLine, output: int) -> Finding | None:

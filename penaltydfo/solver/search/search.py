@@ -1,7 +1,7 @@
 """The state that outlives every change of σ: the point, the radius, the sample and its models.
 
 Reading changes nothing. The models are fitted in `_refit` alone, which ends `learn`, `move_to`,
-`rescale`, `start_afresh`, `take_noise`, `use_process` and `remodel`.
+`rescale`, `start_afresh`, `take_noise`, `record`, `use_process` and `remodel`.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from penaltydfo.solver.models.sample import MakeFitter, SampleSet, leave_the_cen
 from penaltydfo.solver.models.squares import with_squares
 from penaltydfo.solver.search.averaging import Averaging
 from penaltydfo.solver.search.feasibility import Leniency
-from penaltydfo.solver.search.findings import Findings, Kind
+from penaltydfo.solver.search.findings import Finding, Findings, Kind
 from penaltydfo.solver.search.fitting import (
     PolynomialFitting,
     ProcessFitting,
@@ -290,6 +290,13 @@ class Search(Position):
         self.beyond_jumps.append(point)
         self.failures.record(failed := Sample(point.x, None))
         return failed
+
+    def record(self, output: int, finding: Finding) -> None:
+        """It replaces what was known of the output, and so perhaps its pieces."""
+        had_pieces = output in self.findings.pieces
+        self.findings.record(output, finding)
+        if had_pieces:
+            self.remodel()
 
     def take_noise(self, noise: Noise) -> None:
         before, self.noise = self.noise, noise

@@ -71,7 +71,7 @@ _WORDS = {
     ),
     Kind.SCATTERED: (
         "{outputs} scatters by about {size:.2g} from one design to the next.",
-        "{outputs} scatter by up to about {size:.2g} from one design to the next.",
+        "{outputs} scatter from one design to the next: {each}.",
         "Scatter often comes from a mesh, a time grid or a table behind {outputs}: refine it, or "
         "keep it the same for all designs.",
     ),
@@ -105,10 +105,19 @@ _REMEDIES = {OF_ARRAYS: {}, OF_STUDIES: _FOR_A_STUDY}
 
 def findings(obstacles: Sequence[Obstacle]) -> list[str]:
     """A sentence for each cause. Names keep their case, so none of them starts one."""
+    sizes = scatter_by_output(obstacles)
+    each = listing([f"{name} by about {size:.2g}" for name, size in sizes.items()])
     return _passages(obstacles, 0) + [
-        ("The output " if count == 1 else "The outputs ") + _WORDS[kind][count > 1].format(**fields)
+        ("The output " if count == 1 else "The outputs ")
+        + _WORDS[kind][count > 1].format(**fields, each=each)
         for kind, count, fields in _by_cause(obstacles)
     ]
+
+
+def scatter_by_output(obstacles: Sequence[Obstacle]) -> dict[str, float]:
+    """The largest of each one's pieces."""
+    own = scattered(obstacles)
+    return {each.output: max(e.size for e in own if e.output == each.output) for each in own}
 
 
 def scattered(obstacles: Sequence[Obstacle]) -> list[Obstacle]:
