@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from penaltydfo.driver.by_hand import Exchange
 from penaltydfo.driver.solve import run_showing
+from penaltydfo.driver.verify import Wanted, verify
 from penaltydfo.options import Options
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings, given, positive_count
@@ -18,7 +19,10 @@ from penaltydfo.problem.studies.statement import Statement, make_study, with_sim
 from penaltydfo.problem.studies.told_run import told_run
 from penaltydfo.readers.data import read_data
 from penaltydfo.readers.table import ToldRun, runs_in
+from penaltydfo.report.render.counter import RunCounter
 from penaltydfo.result import Result
+from penaltydfo.support.notices import Notices
+from penaltydfo.verification import Verification
 
 Tolerance = float | Literal["auto"]
 Errors = float | str | Mapping[str, float | str]
@@ -29,7 +33,8 @@ class Study:
 
     Args:
         variables: for each name, a mapping with any of "start", "min", "max", "unit", "scale" and
-            "log", and for a discrete one "step" or "values"; or a number, for a constant. With a
+            "log", and for a discrete one "step" or "values", which may name a series such as
+            "E24"; or a number, for a constant. With a
             "tolerance", the limits hold wherever it lies within that. "choices" are names, or a
             mapping from names to their properties.
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
@@ -120,6 +125,34 @@ class Study:
         else:
             self._solved = self._solve_from_memory(problem, settings, progress)
         return self._solved
+
+    def verify(
+        self,
+        simulate: Callable[..., Mapping[str, Any] | None],
+        args: Any = (),
+        *,
+        changes: Mapping[str, Any] | None = None,
+        corners: bool = False,
+        samples: int = 0,
+        seed: int = 0,
+        on_error: str = "raise",
+        workers: int | Executor = 1,
+        batch_size: int | None = None,
+        progress: bool = False,
+    ) -> Verification:
+        """Run the result's design in every case, and say whether it meets its limits.
+
+        `changes` gives variables or constants other values first. `corners` adds every corner of
+        the tolerances, and `samples` random parts. The search and its verdict stay as they are.
+        """
+        settings = replace(self._stated, **given(locals()))
+        if (result := self.result) is None:
+            raise ValueError("the study has no design to verify yet: solve it first")
+        problem = with_simulation(self._problem, simulate, None, args)
+        wanted = Wanted({} if changes is None else changes, corners, samples, seed)
+        with RunCounter(progress) as counter:
+            notices = Notices(counter.say) if progress else Notices()
+            return verify(problem, result, wanted, settings, notices, counter)
 
     def ask(self, count: int | None = None) -> list[Design]:
         """The designs that are owed, each with its case's parameters, or none at a verdict.

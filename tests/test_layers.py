@@ -9,8 +9,8 @@ from graphlib import TopologicalSorter
 from conftest import ROOT
 
 # Each uses only those after it.
-PACKAGE = """__main__ cli gest openmdao scipy study api driver jobs run result report readers
-    evaluation journal solver problem options support errors""".split()  # noqa: SIM905
+PACKAGE = """__main__ cli gest openmdao scipy study api driver jobs run result verification
+    report readers evaluation journal solver problem options support errors""".split()  # noqa: SIM905
 SOLVER = """solution discrete gap iteration verdict merit roughness scales search walls task
     models subproblems tuning""".split()  # noqa: SIM905
 ASKING = ("solution", "gap", "verdict", "merit", "roughness")

@@ -6,7 +6,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from penaltydfo import __version__
-from penaltydfo.cli import by_hand, check, init, inspect, solve
+from penaltydfo.cli import by_hand, check, init, inspect, solve, verify
 from penaltydfo.support.streams import outlive_readers
 
 
@@ -50,5 +50,7 @@ def main(
     outlive_readers()
 
 
-for command in (solve.solve, check.check, inspect.inspect, init.init, by_hand.ask, by_hand.tell):
+for command in (
+    solve.solve, check.check, verify.verify, inspect.inspect, init.init, by_hand.ask, by_hand.tell,
+):  # fmt: skip
     app.command(cls=_Command)(command)

@@ -3,12 +3,15 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import replace
 from typing import Annotated, NoReturn, TextIO
 
 import typer
 
 from penaltydfo.errors import OwnFault, WorkersLost
+from penaltydfo.evaluation.workers import cluster
+from penaltydfo.problem.settings import Settings
 from penaltydfo.report.files import json_file
 from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
@@ -36,6 +39,16 @@ def fail(message: str, code: int = BAD_INPUT) -> NoReturn:
     for line in message.splitlines():
         terminal.say(f"Error: {line}")
     raise typer.Exit(code)
+
+
+def on_cluster(
+    settings: Settings, scheduler: str | None, workers: int | None, resources: ExitStack
+) -> Settings:
+    if not scheduler:
+        return settings
+    client = resources.enter_context(cluster.connect(scheduler))
+    width = workers or (settings.workers if settings.workers > 1 else None)
+    return replace(settings, workers=client, batch_size=width)
 
 
 @contextmanager

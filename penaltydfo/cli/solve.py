@@ -14,6 +14,7 @@ from penaltydfo.cli.console import (
     JsonFlag,
     exit_code,
     fail,
+    on_cluster,
     plain_errors,
     print_report,
     reserved_stdout,
@@ -21,7 +22,6 @@ from penaltydfo.cli.console import (
 from penaltydfo.cli.shutdown import GentleShutdown
 from penaltydfo.driver.solve import run
 from penaltydfo.evaluation.program.binding import programs_in
-from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import MEANINGS, Settings, given
 from penaltydfo.readers.model_file import load_model
@@ -79,10 +79,7 @@ def solve(
         notices = Notices(display.say)
         for note in notes:
             notices.warn(note)
-        if scheduler:
-            client = resources.enter_context(cluster.connect(scheduler))
-            width = workers or (settings.workers if settings.workers > 1 else None)
-            settings = replace(settings, workers=client, batch_size=width)
+        settings = on_cluster(settings, scheduler, workers, resources)
         shutdown = resources.enter_context(GentleShutdown())
         with display:
             try:

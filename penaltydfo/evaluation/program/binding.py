@@ -73,6 +73,11 @@ def on_the_grid(problem: Problem) -> Problem:
     return problem.on(Grid(formats)) if (formats := _formats(problem.of_runs)) else problem
 
 
+def grid_of(problem: Problem) -> Grid:
+    """For the x of a run, with its discrete variables too."""
+    return Grid(_formats(problem.of_runs))
+
+
 def match_names(problem: Problem) -> Simulation:
     """With each program that is called directly taking x in the problem's order."""
 

@@ -15,6 +15,7 @@ from penaltydfo.problem.problem import check_size
 from penaltydfo.problem.simulation import Shapes
 from penaltydfo.problem.variables.catalogue import Catalogue, Catalogues
 from penaltydfo.problem.variables.choices import place_of, read_choices
+from penaltydfo.problem.variables.preferred import preferred_numbers
 from penaltydfo.problem.variables.variables import NO_BOUND, Variables, read_variables, real_array
 from penaltydfo.support.arrays import Array
 
@@ -159,7 +160,11 @@ def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
     given = keys["values"]
     if "step" in keys:
         raise ValueError(f"{name} takes either a step or values")
-    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+    lower = _numbers(name, keys, "min", -np.inf).max()
+    upper = _numbers(name, keys, "max", np.inf).min()
+    if isinstance(given, str):
+        given = preferred_numbers(name, given, lower, upper)
+    if isinstance(given, Mapping) or not isinstance(given, Iterable):
         raise TypeError(f"the values of {name} must be a list of numbers, not {given!r:.60}")
     for each in (given := list(given)):
         if not isinstance(each, Real | np.bool_) or not _is_finite(each):
@@ -167,8 +172,6 @@ def _values(name: str, keys: Mapping[str, Any]) -> list[float]:
                 f"the values of {name} must be finite numbers, not {each!r:.40}. For names "
                 "without an order, such as materials, use choices"
             )
-    lower = _numbers(name, keys, "min", -np.inf).max()
-    upper = _numbers(name, keys, "max", np.inf).min()
     if not (values := sorted({float(each) for each in given if lower <= each <= upper})):
         raise ValueError(f"{name} has no values" + " between its min and max" * bool(given))
     return values

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
 from penaltydfo.report.content.section import Line, Section, words_of
+from penaltydfo.report.content.topics import verify_wording
 from penaltydfo.support.streams import forgiving
 from penaltydfo.support.text import printable
 
@@ -32,9 +33,15 @@ def make_console(file: TextIO | None = None) -> Console:
 
 
 def as_text(result: OptimizeResult) -> str:
-    plain = Console(file=io.StringIO(), width=80, force_jupyter=False, force_terminal=False)
-    text = _render(plain, result, everything=False)
-    return _encodable(text, getattr(sys.stdout, "encoding", None) or "utf-8")
+    return _plain(lambda console: _render(console, result, everything=False))
+
+
+def verification_as_text(check: OptimizeResult) -> str:
+    return _plain(lambda console: _render_verification(console, check))
+
+
+def show_verification(check: OptimizeResult, file: TextIO) -> None:
+    print(_render_verification(make_console(file), check), file=file, flush=True)
 
 
 def show(result: OptimizeResult, file: TextIO, everything: bool = False) -> None:
@@ -56,6 +63,19 @@ def print_sections(console: Console, sections: Iterable[Section], more: str | No
         for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.notes:
             console.print(Padding(styled(note, console), (0, 0, 0, 2), expand=False))
         console.print()
+
+
+def _plain(render: Callable[[Console], str]) -> str:
+    plain = Console(file=io.StringIO(), width=80, force_jupyter=False, force_terminal=False)
+    return _encodable(render(plain), getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+def _render_verification(console: Console, check: OptimizeResult) -> str:
+    style = "bold " + _STYLES["good" if check.passed else "bad"]
+    with console.capture() as capture:
+        print_sections(console, verify_wording.sections(check), None)
+        console.print(styled(verify_wording.headline(check), console, style))
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())
 
 
 def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
