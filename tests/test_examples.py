@@ -140,3 +140,13 @@ def test_the_beam_turns_from_aluminium_to_steel_along_its_curve(solve):
         bend = sum(w / (b * h**3 / 12) for w, h in zip((37, 19, 7, 1), heights, strict=True))
         sag = 3000 * 300**3 * bend / (3 * row["outputs"]["metal.E"])
         assert row["outputs"]["sag"] == pytest.approx(sag, rel=0.05)
+
+
+@pytest.mark.skipif(not (shutil.which("ccx") and shutil.which("gmsh")), reason="needs ccx and gmsh")
+def test_the_bracket_is_followed_by_its_hot_spots(solve):
+    from program_problems import PROGRAMS
+
+    report = solve("bracket.toml", "--gap-tol", "10%")
+    assert report["success"] and report["nfev"] <= 45 and report["fun"] < 1.1 * 0.313
+    assert PROGRAMS["bracket"].outputs(report["x"])[1].max() < 0.06  # on another mesh
+    assert {row["sets"] for row in report["peaks"]} == {3}
