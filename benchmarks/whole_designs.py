@@ -52,7 +52,7 @@ def attempt(task: tuple[str, int, str, str]) -> dict[str, Any]:
         _, least = design.polish(end.x, 0.3 * end.scale) or (None, np.inf)
         true_gap = design.true(end.x)[0] - least
         row["used" if row["claimed"] else "holds"] = [true_gap / end.gap]
-    if row["right"] and row["claimed"] and (optimum := design.polish(results[0].x)):
+    if results and row["right"] and row["claimed"] and (optimum := design.polish(results[0].x)):
         stated = {each["name"]: each for each in results[0].constraints}
         for name, prices in zip(design.limits, true_prices(design, optimum[0]), strict=True):
             by_row = [(f"{name}[{i}]", price) for i, price in enumerate(prices)]

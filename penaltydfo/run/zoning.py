@@ -25,6 +25,7 @@ _MOVED = 0.1  # of an axis: if most entries go this far, they are not the same o
 _NEAR_ITS_LIMIT = 0.1
 _MOST_SCATTER = 0.05  # of a peak: one that lies near zero gives no measure
 _TURNS = 0.3  # of an array's entries: in an order that means nothing, two thirds are turns
+_MOST_TURNS = 40  # the rows of a grid turn more often, and shift when their count changes
 
 
 class Reshaped(Exception):
@@ -93,7 +94,8 @@ class Zoning:
         """Without `at` the order may serve, as that of time steps does."""
         pieces, _ = next(filter(None, (self._field(peak, run) for run in reversed(runs))))
         rises = (steps := np.diff(pieces[0]))[steps != 0] > 0
-        return bool(peak.at or np.count_nonzero(np.diff(rises)) <= _TURNS * len(rises))
+        turns = np.count_nonzero(np.diff(rises))
+        return bool(peak.at or turns <= min(_TURNS * len(rises), _MOST_TURNS))
 
     def _drawn(self, peak: Node, runs: Sequence[Record], is_remeshed: bool) -> Zones:
         fields = self._latest_fields(peak, runs)

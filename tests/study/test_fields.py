@@ -72,6 +72,16 @@ def test_an_order_that_means_nothing_is_not_used():
     assert result.fun == pytest.approx(LIGHTEST, rel=0.02)
 
 
+def test_the_rows_of_a_grid_are_no_order():
+    def grid(design):
+        side = np.linspace(-1, 1, 31 + 2 * mesh_of(design).integers(5))
+        bump = np.exp(-(side[:, None] ** 2) - side**2).ravel()
+        return {"mass": design["a"], "s": 100 / design["a"] * bump}
+
+    result = study("max(s)", {"a": SIZES["a"]}).solve(grid)
+    assert result.success and result.fun == pytest.approx(1, rel=0.01)
+
+
 def test_a_minimum_in_the_objective():
     result = Study(
         SIZES, maximize="room", formulas={"room": "min(100 - s, at=x)"},
