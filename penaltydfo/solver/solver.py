@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from penaltydfo.options import Constants
+from penaltydfo.problem.values import ranking
 from penaltydfo.problem.values.ranking import Standing
 from penaltydfo.solver.composite_method import solve_composite
 from penaltydfo.solver.discrete.choice import Key
@@ -34,6 +35,7 @@ from penaltydfo.solver.verdict.criteria import Criterion, KKTCriterion
 from penaltydfo.solver.verdict.differences import Derivatives
 from penaltydfo.solver.verdict.ending import Ending, Reason
 
+_LUCK = 4.0  # times the scatter: twice the most that a lucky mesh can gain
 _FINE = 1e-9  # of its scale: a variable that is rounded less than this is not in the way
 
 
@@ -134,16 +136,20 @@ class Solver:
         return ending._replace(point=best, gap=gap, certificate=None)
 
     def _best_of(self, others: Sequence[Point]) -> Point:
-        """With fewer runs than are now averaged, a point may be lucky."""
+        """With fewer runs than are now averaged, a point may be lucky. So may one on a new mesh,
+        which is passed over unless that costs far more than its luck is worth.
+        """
         search = self._search
         points = search.candidates if search.averaging.runs > 1 else [*others, *search.history]
-        return min(points, key=self._standing)
+        fair = points[ranking.best(map(self._standing, search.without_luck(points)))]
+        printed = min(points, key=self._standing)
+        worth = _LUCK * float(np.abs(search.multipliers) @ search.noise.scatter)
+        return printed if self._standing(printed).beats(self._standing(fair), worth) else fair
 
     def _standing(self, point: Point) -> Standing:
         if isinstance(self._h, Outer):
             return CompositeFunction(self._search, self._h).standing(point.values)
-        search = self._search
-        return next(search.feasibility.standings(search.without_luck([point]), Leniency.AS_PRINTED))
+        return next(self._search.feasibility.standings([point], Leniency.AS_PRINTED))
 
     def _judge_fixed_point(self) -> Ending:
         """With no free variable there is nothing to be stationary in."""
