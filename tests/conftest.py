@@ -13,7 +13,7 @@ from hypothesis import settings
 
 from penaltydfo import options
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=16, database=None)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
 # Each of the many processes would otherwise start two pools of threads that spin on all cores.

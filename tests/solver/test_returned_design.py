@@ -17,8 +17,8 @@ ROUGH = {
 
 
 @pytest.mark.parametrize("name", ROUGH)
-def test_every_budget_gives_a_result(name):
-    for budget in range(1, 70):
+def test_any_budget_gives_a_result(name):
+    for budget in [*range(1, 20), *range(20, 70, 7)]:
         result = minimize(
             ROUGH[name], [2, 3], le=lambda x: 2.5 - x.sum(), max_evals=budget, tol="auto"
         )

@@ -180,7 +180,7 @@ def test_a_large_field_is_packed_and_written_once(tmp_path):
     assert again.success and np.array_equal(again.outputs["s"], result.outputs["s"])
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(1, 3), st.integers(1, 200), st.integers(1, 3))
 def test_the_largest_piece_is_exactly_the_peak(seed, axes, count, steps):
     draws = np.random.default_rng(seed)
