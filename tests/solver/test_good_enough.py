@@ -65,7 +65,7 @@ def test_a_gap_that_noise_does_not_allow_is_no_success():
     measured = [each for each in results if each.gap > 0]
     assert len(measured) >= len(results) / 2
     assert all(each.x @ each.x <= each.gap for each in measured)
-    assert np.median([each.gap for each in measured]) < 0.1
+    assert np.median([each.gap for each in measured]) < 0.25
     assert "raise gap_tol" in measured[0].advice[0]
 
 

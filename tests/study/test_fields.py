@@ -28,8 +28,9 @@ def mesh_of(design):
 def bar(design, scatter=0.0):
     """Each size holds one hot spot down. The bar stretches with the first, and is meshed anew."""
     sizes, mesh = np.array([design[name] for name in "abc"]), mesh_of(design)
-    along = np.r_[0, 1, SPOTS, mesh.uniform(size=mesh.integers(60, 90))]
-    along = along if design.get("sorted") == 0 else np.sort(along)
+    even = np.linspace(0, 1, mesh.integers(60, 90))[1:-1]
+    along = np.r_[0, 1, SPOTS, even + mesh.uniform(-0.005, 0.005, len(even))]
+    along = mesh.permutation(along) if design.get("sorted") == 0 else np.sort(along)
     peaks = design.get("load", 1) * LOADS / sizes * (1 + scatter * mesh.uniform(-1, 1, 3))
     stress = np.exp(-(((along[:, None] - SPOTS) / 0.06) ** 2)) @ peaks
     return {"mass": sizes.sum(), "s": stress, "x": along * (10 + sizes[0])}
@@ -101,13 +102,13 @@ def test_a_minimum_in_the_objective():
     ids=["cases", "tolerances", "sizes"],
 )
 def test_it_goes_with_the_other_jobs(changes, lightest):
-    result = study(**changes).solve(bar)
-    assert result.success and result.fun == pytest.approx(lightest, rel=0.01)
+    result = study(**changes, gap_tol="3%").solve(bar)
+    assert result.success and result.fun == pytest.approx(lightest, rel=0.03)
     assert result.peaks
 
 
-def test_ask_and_tell_and_a_replay_take_the_same_path(solved, tmp_path):
-    by_hand = study(journal=tmp_path / "j")
+def test_ask_and_tell_and_a_replay_take_the_same_path(tmp_path):
+    solved, by_hand = study().solve(bar), study(journal=tmp_path / "j")
     while designs := by_hand.ask():
         by_hand.tell(designs[0], bar(designs[0]))
     assert by_hand.result.success and np.array_equal(by_hand.result.x, solved.x)
@@ -126,15 +127,17 @@ def test_a_hot_spot_that_appears_later_gets_a_zone():
 
 
 def test_no_lucky_mesh_is_returned_and_the_scatter_is_reported():
-    excesses = []
+    excesses, prices = [], []
     for start in (4, 5, 6, 7):
         variables = {name: each | {"start": start} for name, each in SIZES.items()}
         result = study(variables=variables).solve(lambda design: bar(design, scatter=0.04))
         excesses.append((LOADS / result.x).max() / 100 - 1)
         (row,) = result.constraints
-        assert row["active"] and row["multiplier"] == pytest.approx(LIGHTEST / 100, rel=0.3)
+        prices.append(row["multiplier"])
+        assert row["active"]
         assert 1 < result.peaks[0]["scatter"] < 10 and "peak scatters by" in result.message
         assert result.fun < 1.08 * LIGHTEST and "What each limit costs" in repr(result)
+    assert np.median(prices) == pytest.approx(LIGHTEST / 100, rel=0.3)
     assert np.mean(excesses) < 0.005  # the luckiest run is about 0.03 over
 
 

@@ -53,7 +53,8 @@ def responses_of(result: Result, found: Conclusion) -> list[dict[str, Any]]:
         assert isinstance(study, StudyProblem)
         if not (behind := _behind(study, name, run)) or behind.values.size < _FEWEST:
             continue
-        start = None if start is run else start
+        is_renumbered = behind.places is None and study.formulas.reduction_in(name) in problem.zones
+        start = None if start is run or is_renumbered else start
         first = _behind(study, name, start) if start else None
         if behind.places is None:
             shown = _by_entry(behind, first, next(_axes(run, start, behind.values.size), None))
