@@ -92,10 +92,12 @@ class Zoning:
 
     def _has_places(self, peak: Node, runs: Sequence[Record]) -> bool:
         """Without `at` the order may serve, as that of time steps does."""
+        if peak.at:
+            return True
         pieces, _ = next(filter(None, (self._field(peak, run) for run in reversed(runs))))
         rises = (steps := np.diff(pieces[0]))[steps != 0] > 0
         turns = np.count_nonzero(np.diff(rises))
-        return bool(peak.at or turns <= min(_TURNS * len(rises), _MOST_TURNS))
+        return bool(turns <= min(_TURNS * len(rises), _MOST_TURNS))
 
     def _drawn(self, peak: Node, runs: Sequence[Record], is_remeshed: bool) -> Zones:
         fields = self._latest_fields(peak, runs)

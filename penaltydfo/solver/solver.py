@@ -141,8 +141,10 @@ class Solver:
         """
         search = self._search
         points = search.candidates if search.averaging.runs > 1 else [*others, *search.history]
-        fair = points[ranking.best(map(self._standing, search.without_luck(points)))]
         printed = min(points, key=self._standing)
+        if not search.noise.scatter.any():
+            return printed
+        fair = points[ranking.best(map(self._standing, search.without_luck(points)))]
         worth = _LUCK * float(np.abs(search.multipliers) @ search.noise.scatter)
         return printed if self._standing(printed).beats(self._standing(fair), worth) else fair
 

@@ -44,9 +44,8 @@ ARITY: dict[str, tuple[int, float]] = (
 def apply(kind: str, parts: Sequence[Kinked], detail: Any) -> Kinked:
     """Raises ValueError or IndexError if the shapes do not fit."""
     if kind in _ANALYTIC and not any(each.value.ndim or each.below or each.above for each in parts):
-        return Kinked(
-            np.asarray(_ANALYTIC[kind](*(each.value for each in parts)))
-        )  # the usual case
+        # Plain numbers need no broadcasting, and known formulas are worked out very often.
+        return Kinked(np.asarray(_ANALYTIC[kind](*(each.value for each in parts))))
     if kind == "index":
         return _entries(parts[0].spread(parts[0].value.shape or (1,)), detail)
     if kind in _OF_SERIES:

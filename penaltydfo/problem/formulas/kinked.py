@@ -28,7 +28,7 @@ class Kinked(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.value.size + sum([each.size for each in self.below + self.above])
+        return self.value.size + sum(each.size for each in self.below + self.above)
 
     def shortfalls(self) -> Array:
         """Of the pieces of which it is the largest, along a new first axis."""

@@ -120,6 +120,8 @@ class LastingScatter:
         self._noted_at = -1
 
     def added_to(self, noise: Noise, evaluations: int) -> Noise:
+        if not noise.is_remeshed.any():
+            return noise
         if evaluations > self._noted_at:
             self._levels.append(noise.inferred * noise.is_remeshed)
             self._noted_at = evaluations
