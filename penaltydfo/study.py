@@ -34,9 +34,8 @@ class Study:
     Args:
         variables: for each name, a mapping with any of "start", "min", "max", "unit", "scale" and
             "log", and for a discrete one "step" or "values", which may name a series such as
-            "E24"; or a number, for a constant. With a
-            "tolerance", the limits hold wherever it lies within that. "choices" are names, or a
-            mapping from names to their properties.
+            "E24"; or a number, for a constant. With a "tolerance", the limits hold wherever it
+            lies within that. "choices" are names, or a mapping from names to their properties.
         formulas: for each name, arithmetic on variables, outputs and other formulas. No run breaks
             an inequality on one that needs no output.
         minimize, maximize: the name of the quantity to improve. Two names in all ask for the
@@ -50,6 +49,9 @@ class Study:
             each a named case with its parameters.
         over_cases, over_tolerances: which objective counts. By default it is that of the worst
             case, at the nominal values.
+        min_yield: a share such as "99%". Only that many of the parts must then meet the limits.
+            A variable's "distribution" is "normal", with its tolerance at three deviations, or
+            "uniform".
         journal: a file that records every run. They still serve after a change of the objective,
             a limit, a bound or the start.
         units: of other outputs, such as the objective, for the report.
@@ -79,6 +81,7 @@ class Study:
         cases: Mapping[str, Any] | None = None,
         over_cases: Literal["worst", "mean"] | None = None,
         over_tolerances: Literal["nominal", "worst"] | None = None,
+        min_yield: float | str | None = None,
     ) -> None:
         self._problem = make_study(Statement.among(locals()), read_data)
         self._stated = Settings(

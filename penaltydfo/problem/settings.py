@@ -12,7 +12,7 @@ from typing import Any
 from penaltydfo.options import Constants, Options, resolve
 
 DEFAULT_TOLERANCE = 1e-6
-_GAP_OF_A_FRONT = "1%"
+_USUAL_GAP = "1%"  # of a front or a yield, which have no certificate
 _EVALUATIONS_PER_POINT = 200  # the default budget is this times a problem's effort
 
 
@@ -141,7 +141,10 @@ class Settings:
                 "with two objectives gap_tol is a share of each one's range, so give it as a "
                 'percentage, such as "1%"'
             )
-        return replace(self, gap_tol=self.gap_tol or _GAP_OF_A_FRONT)
+        return self.with_a_gap()
+
+    def with_a_gap(self) -> "Settings":
+        return replace(self, gap_tol=self.gap_tol or _USUAL_GAP)
 
     def budget(self, effort: int) -> int:
         return self.max_evals or _EVALUATIONS_PER_POINT * effort

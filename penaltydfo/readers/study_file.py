@@ -26,7 +26,15 @@ from penaltydfo.support.text import decode, near_match, normalised
 
 _LARGEST = 5_000_000  # bytes
 _SETTINGS = (*OF_A_STUDY, "workers")
-_BEFORE_TABLES = ("minimize", "maximize", "data", "over_cases", "over_tolerances", "journal")
+_BEFORE_TABLES = (
+    "minimize",
+    "maximize",
+    "data",
+    "over_cases",
+    "over_tolerances",
+    "min_yield",
+    "journal",
+)
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")
 _SIMULATION: dict[str, tuple[Any, str]] = {
     "command": (list, 'a list, such as ["./sim.sh", "-b"]'), "function": _TEXT, "template": _TEXTS,

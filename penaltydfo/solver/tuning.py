@@ -18,6 +18,12 @@ NOISE_PRICE = 0.3  # in log odds, for each factor of e in the noise: most progra
 NOISE_EVIDENCE = 3.0  # in log odds: what it takes to call an output noisy
 RUNS_PER_VARIABLE, SPARE_RUNS = 8, 16  # in its sample: more only slow the fit
 
+# Its metric, across tolerances and cases.
+RUNS_FOR_A_METRIC = 4  # beyond 2n: with fewer, it would fit chance
+METRIC_PRICE = 0.5  # in log odds, for each coordinate
+METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
+SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
+
 # The record of the process and the polynomial.
 MEMORY = 0.8  # from one run to the next: what suits an output changes as the search closes in
 CLEAREST_SCORE = 3.0  # the logarithm of the ratio of two misses: one run must not decide alone

@@ -52,7 +52,7 @@ def what_was_checked(inspection: Inspection) -> str:
     problem = inspection.problem
     return case_wording.checked(
         cases=len(problem.conditions.cases) * problem.has_cases,
-        run=sum(not each.signs for each in inspection.runs),
+        run=sum(not each.offsets for each in inspection.runs),
         tolerances=len(problem.toleranced),
         has_corners=inspection.is_whole and not (inspection.failures or inspection.marks.is_broken),
         failed=list(map(problem.name_of, inspection.failures)),
@@ -124,7 +124,7 @@ def _tolerances(inspection: Inspection, marks: Marks, corners: Corners) -> Itera
         effects = corners.effects(scenario.case)[:, mark]
         if (nominal := marks.get(Scenario(scenario.case))) is None or not effects.any():
             continue
-        signs, run = scenario.signs or [0] * len(names), problem.run_at(inspection.x, scenario)
+        signs, run = scenario.offsets or [0] * len(names), problem.run_at(inspection.x, scenario)
         is_inside = (np.array(signs) == 0) & (effects != 0) & corners.arched(scenario.case)[:, mark]
         yield {
             "name": row.name, "kind": row.kind, "limit": np.nan if row.stated.aim else row.limit,

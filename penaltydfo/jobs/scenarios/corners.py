@@ -25,7 +25,7 @@ class Corners:
         self._marks, self._count = marks, len(shares)
         shares = np.clip(shares, 1e-6, 0.5)
         self._downwards = np.log1p(-shares) / np.log1p(shares)  # −1, as logarithms see it
-        self._cases = [each.case for each in marks if not each.signs]
+        self._cases = [each.case for each in marks if not each.offsets]
         self._nominal = np.array([marks[Scenario(case)] for case in self._cases])
         self._counts: Mask = np.isfinite(self._nominal) & marks.yardstick.has_corners
 
@@ -90,7 +90,7 @@ class Corners:
     def _merged(self, wanted: list[tuple[int, Array]]) -> list[Scenario]:
         """A sign of zero may be anything, so one run can serve several."""
         found: list[tuple[int, Array]] = []
-        run = [(each.case, np.array(each.signs)) for each in self._marks if each.signs]
+        run = [(each.case, np.array(each.offsets)) for each in self._marks if each.offsets]
         for case, signs in sorted(wanted, key=lambda each: -np.count_nonzero(each[1])):
             if any(c == case and ((s == signs) | (signs == 0)).all() for c, s in run):
                 continue
@@ -142,7 +142,7 @@ class Corners:
         or their product where that fits better.
         """
         own = [each for each in self._marks if each.case == case]
-        signs = np.array([each.signs or (0,) * self._count for each in own], float)
+        signs = np.array([each.offsets or (0,) * self._count for each in own], float)
         table, effects = np.array([self._marks[each] for each in own]), self.effects(case)
         nominal, zeros = self._marks[Scenario(case)], self._marks.yardstick.zeros
         with np.errstate(all="ignore"):

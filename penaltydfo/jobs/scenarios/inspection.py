@@ -85,7 +85,7 @@ class Inspection:
                 self.runs[scenario] = record
 
     def _marks(self, is_known: bool) -> Marks:
-        nominal = {s.case: run.answer.outputs for s, run in self.runs.items() if not s.signs}
+        nominal = {s.case: run.answer.outputs for s, run in self.runs.items() if not s.offsets}
         return Marks(Yardstick(self.problem, self.x, nominal, is_known), self._allowed)
 
     def _mark(self) -> None:

@@ -32,7 +32,7 @@ def best_in_scenarios(
 
     def rank(known: Known) -> tuple[bool, bool, Standing]:
         runs = list(known.values())
-        objective = max(run.objective for each, run in known.items() if not each.signs)
+        objective = max(run.objective for each, run in known.items() if not each.offsets)
         standing = Standing.of(objective, np.array([each.violation for each in runs]), allowed)
         return any(each.values is None for each in runs), len(known) < usual, standing
 
@@ -47,7 +47,9 @@ def best_in_scenarios(
         return None
     x, known = best
     good = [each for each, run in known.items() if run.values is not None]
-    keys = {problem.key_of_aim(name): [e for e in good if not e.signs] for name, _ in problem.aims}
+    keys = {
+        problem.key_of_aim(name): [e for e in good if not e.offsets] for name, _ in problem.aims
+    }
     for limit in problem.limits:
         keys[limit.key] = [each for each in good if each.case in problem.cases_of(limit.key)]
     # A limit whose cases have not been run is left out.
@@ -85,11 +87,11 @@ def _designs(problem: WorstCase, records: Sequence[Record]) -> list[tuple[Array,
             listed[max(place - _NEARBY, 0) : place + _NEARBY] if places and is_new else ()
         ):
             corner = Scenario.of(own, np.sign(run.x[places] - x[places]))
-            if corner.signs and np.array_equal(problem.run_at(x, corner), run.x):
+            if corner.offsets and np.array_equal(problem.run_at(x, corner), run.x):
                 known[corner] = run
     worked = [
         (x, known)
         for x, known in designs.values()
-        if any(run.values is not None and not each.signs for each, run in known.items())
+        if any(run.values is not None and not each.offsets for each, run in known.items())
     ]
     return [each for each in worked if problem.variables.contains(each[0])] or worked

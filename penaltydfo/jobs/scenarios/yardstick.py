@@ -54,7 +54,7 @@ class Yardstick:
             counts = scenario.case in cases and limit.output not in now.faults
             terms = rows.terms(self._x, now) if counts else np.full(len(rows.owners), -np.inf)
             found.append(np.where(rows.equality & counts, np.abs(terms), terms))
-        return np.where(self.has_corners | (not scenario.signs), np.concatenate(found), -np.inf)
+        return np.where(self.has_corners | (not scenario.offsets), np.concatenate(found), -np.inf)
 
     def _quantities(self, scenario: Scenario, outputs: Outputs, names: list[str]) -> Quantities:
         run = self._problem.run_at(self._x, scenario)

@@ -1,8 +1,10 @@
-"""Under what a design must hold: in every case, and at every corner of its tolerances."""
+"""Under what a design must hold: in every case, and throughout its tolerances or with a yield."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +16,22 @@ from penaltydfo.problem.studies.cases import Case
 from penaltydfo.problem.studies.entries import Table
 from penaltydfo.problem.studies.fit import data_of, described_data
 from penaltydfo.problem.variables.variables import real_array, spread
+from penaltydfo.support.text import array_of
 
-Signs = tuple[int, ...]  # for each tolerance: −1, 0 or +1
 Tolerances = Mapping[str, float | str]  # by the name of an entry of x: an amount, or a share
+
+_LEAST_YIELD, _MOST_YIELD = 0.5, 0.9999
 
 
 class Scenario(NamedTuple):
-    """One case, at one corner. With no signs it is at the nominal values."""
+    """One part in one case. Offsets are in tolerances, so ±1 at a corner. The nominal has none."""
 
     case: int
-    signs: Signs = ()
+    offsets: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, case: int, signs: Any) -> "Scenario":
-        return cls(case, tuple(map(int, signs)) if np.any(signs) else ())
+    def of(cls, case: int, offsets: Any) -> "Scenario":
+        return cls(int(case), tuple(float(each) + 0.0 for each in offsets) * bool(np.any(offsets)))
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Conditions:
     tolerances: Tolerances
     over_cases: str = "worst"  # or "mean"; for a fit "sum"
     over_tolerances: str = "nominal"  # or "worst"
+    min_yield: float | None = None
+    uniform: Sequence[str] = ()  # the tolerances whose parts are not normally distributed
 
     def __bool__(self) -> bool:
         return bool(self.tolerances or self.cases[0].tags)
@@ -46,7 +52,9 @@ class Conditions:
             [list(tags), parameters, data and described_data(data)]
             for tags, parameters, data in self.cases
         ]
-        return vars(self) | {"cases": cases}
+        own = {key: each for key, each in vars(self).items() if key not in ("min_yield", "uniform")}
+        of_yield = {"min_yield": self.min_yield, "uniform": list(self.uniform)}
+        return own | {"cases": cases} | (of_yield if self.min_yield else {})
 
     @classmethod
     def of_description(cls, described: Mapping[str, Any]) -> "Conditions":
@@ -70,6 +78,43 @@ def read_tolerances(variables: Table, shapes: Shapes) -> Tolerances:
             raise ValueError(f"{label} must be finite and not negative, not {given!r:.40}")
         found |= {entry: each for entry, each in zip(entries, amounts, strict=True) if each}
     return found
+
+
+def with_yield(conditions: Conditions, min_yield: Any, variables: Table) -> Conditions:
+    stated = {n: keys["distribution"] for n, keys in variables.items() if "distribution" in keys}
+    for name, given in stated.items():
+        if not isinstance(given, str) or given not in ("normal", "uniform"):
+            raise ValueError(
+                f"the distribution of {name} must be 'normal' or 'uniform', not {given!r:.40}"
+            )
+        if "tolerance" not in variables[name]:
+            raise ValueError(f"{name} has a distribution, so it needs a tolerance")
+    if min_yield is None:
+        return conditions
+    if not conditions.tolerances:
+        raise ValueError("min_yield needs something that scatters: give a variable a tolerance")
+    uniform = [
+        name
+        for name in conditions.tolerances
+        if stated.get(name if name in variables else array_of(name)) == "uniform"
+    ]
+    return replace(conditions, min_yield=_share(min_yield), uniform=uniform)
+
+
+def _share(given: Any) -> float:
+    is_number = isinstance(given, Real) and not isinstance(given, bool)
+    share = float(given) if is_number else math.nan
+    if isinstance(given, str) and given.rstrip().endswith("%"):
+        with suppress(ValueError):
+            share = round(share_of(given.rstrip()), 15)
+    if share == 1:
+        raise ValueError("for limits that hold throughout the tolerances, leave out min_yield")
+    if not _LEAST_YIELD <= share <= _MOST_YIELD:
+        raise ValueError(
+            f'min_yield must be a percentage from "50%" to "99.99%", or a share such as 0.99, not '
+            f"{given!r:.40}"
+        )
+    return share
 
 
 def half_width(tolerance: float | str, nominal: float) -> float:

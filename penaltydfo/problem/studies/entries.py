@@ -21,7 +21,7 @@ from penaltydfo.support.arrays import Array
 
 _VARIABLE_KEYS = (
     "start", "min", "max", "unit", "scale", "step", "values", "log", "value", "tolerance",
-    "choices",
+    "distribution", "choices",
 )  # fmt: skip
 _LIMIT_KEYS = ("min", "max", "equals", "tolerance", "unit", "cases")
 _FINEST_STEP = 1e-12  # of the variable
@@ -47,7 +47,7 @@ def _spelt_out(name: str, keys: dict[str, Any]) -> dict[str, Any]:
         return {"choices": names, "values": range(len(names)), "start": start}
     if "value" not in keys:
         return keys
-    for key in sorted(keys.keys() - {"value", "unit", "tolerance"}):
+    for key in sorted(keys.keys() - {"value", "unit", "tolerance", "distribution"}):
         raise ValueError(f"{name} has a value, which makes it a constant, so it takes no {key}. "
                          "Did you mean 'start'?")  # fmt: skip
     return keys | {"min": keys["value"], "max": keys["value"]}

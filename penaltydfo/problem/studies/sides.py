@@ -4,9 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from penaltydfo.problem.formulas.kinked import Kinked
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Indices
+
+_ROUNDING, _NUDGE = 1e-12, 1e-7  # of a value; and of a tolerance
+_MOST_CLIMBS, _SWEEPS = 4, 2
 
 
 class Sides(NamedTuple):
@@ -33,14 +37,40 @@ class Sides(NamedTuple):
         return Kinked(value, (self.upper - value,), (self.lower + value,))
 
 
-def over_corners(at: Callable[[Array], Sides], count: int) -> Sides:
-    """Of a formula that costs no run: each piece at the corner that its slopes point to."""
+def throughout(at: Callable[[Array], Sides], count: int) -> Sides:
+    """Of a formula that costs no run, for offsets from −1 to 1. Each piece starts at the corner
+    that its slopes point to. If it arches, it may climb on from there.
+    """
 
-    def stacked(signs: Array) -> Array:
-        return np.concatenate(at(signs))
+    def stacked(offsets: Array) -> Array:
+        return np.concatenate(at(offsets)).ravel()
 
-    slopes = np.array([(stacked(axis) - stacked(-axis)).ravel() for axis in np.eye(count)])
-    corners = np.unique(np.where(slopes.T > 0, 1.0, -1.0), axis=0)
     nominal = at(np.zeros(count))
-    highest = np.max([np.concatenate(nominal), *map(stacked, corners)], axis=0)
-    return Sides(*np.split(highest, [len(nominal.upper)]))
+    middle = np.concatenate(nominal)
+    ups, downs = (np.array([stacked(sign * axis) for axis in np.eye(count)]) for sign in (1, -1))
+    arches = 2 * middle.ravel() - ups - downs > _ROUNDING * np.abs(middle.ravel())
+    corners, owners = np.unique(np.where(ups > downs, 1.0, -1.0).T, axis=0, return_inverse=True)
+    highest, climbs = np.max([middle.ravel(), *ups, *downs], axis=0), []
+    for place, corner in enumerate(corners):
+        own, there = owners.ravel() == place, stacked(corner)
+        highest = np.maximum(highest, there)
+        for axis in np.flatnonzero(arches[:, own].any(axis=1)):
+            inside = stacked(corner * (1 - _NUDGE * (np.arange(count) == axis)))
+            climbs += [(piece, place) for piece in np.flatnonzero(own & (inside > there))]
+    for piece, place in sorted(set(climbs), key=lambda each: -highest[each[0]])[:_MOST_CLIMBS]:
+        summit = _summit(stacked, int(piece), corners[place], np.flatnonzero(arches[:, piece]))
+        highest = np.maximum(highest, stacked(summit))
+    return Sides(*np.split(highest.reshape(middle.shape), [len(nominal.upper)]))
+
+
+def _summit(heights: Callable[[Array], Array], piece: int, start: Array, axes: Indices) -> Array:
+    offsets = start.copy()
+
+    def depth(value: float, axis: int) -> float:
+        return -float(heights(np.where(np.arange(len(offsets)) == axis, value, offsets))[piece])
+
+    for axis in axes.tolist() * min(len(axes), _SWEEPS):
+        found = minimize_scalar(depth, None, (-1, 1), (axis,), options={"xatol": _NUDGE})
+        if found.fun < depth(offsets[axis], axis):
+            offsets[axis] = found.x
+    return offsets

@@ -11,7 +11,12 @@ from penaltydfo.problem.noise import plain_noise, read_noise
 from penaltydfo.problem.problem import Aim, Problem
 from penaltydfo.problem.simulation import NamedSimulation, Shapes
 from penaltydfo.problem.studies.cases import Case, cases_named, parameter_table, read_cases
-from penaltydfo.problem.studies.conditions import Conditions, read_conditions, read_tolerances
+from penaltydfo.problem.studies.conditions import (
+    Conditions,
+    read_conditions,
+    read_tolerances,
+    with_yield,
+)
 from penaltydfo.problem.studies.entries import (
     limit_table,
     read_named_variables,
@@ -43,6 +48,7 @@ class Statement:
     cases: Any = None
     over_cases: Any = None
     over_tolerances: Any = None
+    min_yield: Any = None
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> "Statement":
@@ -78,6 +84,7 @@ def make_study(stated: Statement, read_data: ReadData) -> Problem:
         stated.over_tolerances,
         bool(fit),
     )
+    conditions = with_yield(conditions, stated.min_yield, variables)
     simulation = NamedSimulation(
         shapes=shapes, units=units, formulas=Formulas(formulas.texts, [*names, *data]),
         whole=whole_numbers(found, conditions), choices=choices,

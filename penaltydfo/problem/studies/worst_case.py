@@ -15,7 +15,7 @@ from penaltydfo.problem.problem import Problem, Quantities
 from penaltydfo.problem.simulation import Design, Shapes
 from penaltydfo.problem.studies.conditions import Conditions, Scenario, half_width
 from penaltydfo.problem.studies.one_run import OneRun
-from penaltydfo.problem.studies.sides import Sides, over_corners
+from penaltydfo.problem.studies.sides import Sides, throughout
 from penaltydfo.problem.studies.study_problem import StudyProblem
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.problem.variables.number_format import Grid
@@ -106,14 +106,14 @@ class WorstCase(StudyProblem):
     def run_at(self, x: Array, scenario: Scenario) -> Array:
         """A corner that a format cannot write is moved outwards."""
         run = np.append(x, self._parameters_of(scenario.case))
-        if not scenario.signs:
+        if not scenario.offsets:
             return run
-        signs, places = np.zeros(len(run)), self.toleranced
-        signs[places], stated = scenario.signs, self.conditions.tolerances.values()
-        run[places] += signs[places] * list(map(half_width, stated, x[places]))
+        offsets, places = np.zeros(len(run)), self.toleranced
+        offsets[places], stated = scenario.offsets, self.conditions.tolerances.values()
+        run[places] += offsets[places] * list(map(half_width, stated, x[places]))
         for sign in (1, -1):
-            run = np.where(signs == sign, self.written.inwards(run, sign), run)
-        return run
+            run = np.where(offsets == sign, self.written.inwards(run, sign), run)
+        return np.where(offsets, self.written.snap(run), run)
 
     def runs_for(self, x: Array) -> list[Array]:
         return [self.run_at(x, each) for each in self.scenarios]
@@ -128,7 +128,7 @@ class WorstCase(StudyProblem):
                 return x, answer._replace(failure=failure._replace(cause=cause))
         outputs = {f"{i}:{n}": v for i, (_, a) in enumerate(runs) for n, v in a.outputs.items()}
         nominal = (
-            run for each, (run, _) in zip(self.scenarios, runs, strict=True) if not each.signs
+            run for each, (run, _) in zip(self.scenarios, runs, strict=True) if not each.offsets
         )
         return next(nominal, x)[: len(x)], runs[0][1]._replace(outputs=outputs)
 
@@ -137,8 +137,14 @@ class WorstCase(StudyProblem):
         return ", ".join(filter(None, parts)) or "nominal"
 
     def corner_of(self, scenario: Scenario) -> str:
-        pairs = zip(self.conditions.tolerances, scenario.signs, strict=False)
-        return ", ".join(f"{name} {'high' if sign > 0 else 'low'}" for name, sign in pairs if sign)
+        pairs = zip(self.conditions.tolerances, scenario.offsets, strict=False)
+        sides = {1.0: "high", -1.0: "low"}
+        return ", ".join(f"{name} {sides.get(each, 'inside')}" for name, each in pairs if each)
+
+    def is_at_its_worst(self, is_aim: bool) -> bool:
+        """Whether a limit, or an objective, counts by its worst value within the tolerances."""
+        conditions = self.conditions
+        return conditions.over_tolerances == "worst" if is_aim else not conditions.min_yield
 
     def key_of_aim(self, name: str) -> str:
         return f"{name} as an objective"
@@ -220,7 +226,7 @@ class WorstCase(StudyProblem):
             parts = [_kinked(runs[each], name) for each in self.watched[key]]
         else:
             cases = self._distinct(name, key) if is_worst else self.cases_of(key)
-            has_corners = not sign or self.conditions.over_tolerances == "worst"
+            has_corners = self.is_at_its_worst(is_aim=bool(sign))
             parts = [self._known(x, name, case, has_corners, sign) for case in cases]
         if len(parts) == 1:
             return parts[0]
@@ -234,14 +240,14 @@ class WorstCase(StudyProblem):
         used = [i for i, each in enumerate(tolerances) if array_of(each) in self._behind(name)]
 
         def at(own: Array | float) -> Kinked:
-            signs = np.zeros(len(tolerances))
-            signs[used] = own
-            run = self.run_at(x, Scenario.of(case, signs))
+            offsets = np.zeros(len(tolerances))
+            offsets[used] = own
+            run = self.run_at(x, Scenario.of(case, offsets))
             return _kinked(self.in_case(case).quantities(run, {}, [name]), name)
 
         if not (used and has_corners):
             return at(0.0)
-        return over_corners(lambda signs: Sides.of(at(signs)), len(used)).kinked(sign or 1.0)
+        return throughout(lambda own: Sides.of(at(own)), len(used)).kinked(sign or 1.0)
 
     def _distinct(self, name: str, key: str) -> list[int]:
         """One of each group of cases that a known formula cannot tell apart."""
@@ -280,7 +286,7 @@ class WorstCase(StudyProblem):
 
     @cached_property
     def _in_all_cases(self) -> StudyProblem:
-        """The design has been held to the known limits, at every corner."""
+        """A job holds each run to the known limits itself."""
         limits = [replace(e, is_unrelaxable=False) for e in self.limits if not (e.cases or e.aim)]
         variables = self._run_variables
         return StudyProblem(

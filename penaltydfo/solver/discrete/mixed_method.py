@@ -90,7 +90,7 @@ class MixedMethod:
         region = self._search.open_bounds.narrow(
             self._search.region(radius), self._search.x, self._search.scale
         )
-        return ChoiceProblem(self._penalty, self._firmness, region)
+        return ChoiceProblem.of(self._penalty, self._firmness, region)
 
     def _value(self, values: Array) -> float:
         return float(values[0] + self._firmness * self._penalty.outer.value(values[1:]))

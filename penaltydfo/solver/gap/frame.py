@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from penaltydfo.solver.gap.lagrangian import Lagrangian, Optimum
+from penaltydfo.solver.gap.lagrangian import Optimum, Surveyed
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.solver.subproblems.quadratic_program import row_space
 from penaltydfo.solver.tuning import NEARBY
@@ -20,21 +20,18 @@ class Frame:
     constraint. All steps start at the optimum.
     """
 
-    def __init__(self, model: Lagrangian, optimum: Optimum) -> None:
-        merit, models, origin = model.merit, model.models, optimum.step
+    def __init__(self, model: Surveyed, optimum: Optimum) -> None:
+        models, origin = model.models, optimum.step
         self._model, self._origin, self._weights = model, origin, optimum.weights[1:]
-        self.region, count = model.view.region().seen_from(origin), len(model.view.values) - 1
-        weights = self._weights
-        moving = np.append(merit.moving(weights[:count]), weights[count:] != 0)
-        held = model.outer.kinks if model.view.pieces else merit.held
+        self.region, weights = model.room().seen_from(origin), self._weights
 
         gradients = models.gradients_at(origin)
         terms, self._slopes = (models.values + models.change(origin[None])[0])[1:], gradients[1:]
         self._manifold = manifold = Manifold(
-            partial(held, weights=weights), Linearisation(0 * origin, terms, self._slopes),
+            partial(model.held, weights=weights), Linearisation(0 * origin, terms, self._slopes),
             np.minimum(-self.region.lower, self.region.upper) <= _CLOSE, dependent=_CLOSE,
         )  # fmt: skip
-        self._jacobian = self._slopes * moving[:, None]
+        self._jacobian = self._slopes * model.moving(weights)[:, None]
         self._terms = terms + self._jacobian @ row_space(manifold.normals, manifold.residuals)[1]
         self.steepness = float(np.abs(weights) @ np.abs(self._jacobian).max(axis=1))
         self.hessian = models.hessian(optimum.weights, origin)
@@ -55,7 +52,7 @@ class Frame:
     def _premium(self, terms: Array) -> Array:
         """An h that bends is part of the Lagrangian already."""
         excess = self._model.outer.value(terms) - terms @ self._weights
-        return excess * self._model.merit.outer.is_polyhedral
+        return excess * self._model.is_polyhedral
 
     def _rays(self, gradient: Array) -> Array:
         manifold, region = self._manifold, self.region

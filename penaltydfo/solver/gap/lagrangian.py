@@ -4,21 +4,21 @@ It is the search's own models, weighted by multipliers. A kinked output enters b
 known one as it is.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from penaltydfo.solver.iteration.step import StepProblem
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
-from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.polynomials import Modelled, Models
 from penaltydfo.solver.models.sliced import SlicedModels
 from penaltydfo.solver.search.view import View
-from penaltydfo.solver.subproblems.data import Region
+from penaltydfo.solver.subproblems.data import Linearisation, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
 from penaltydfo.solver.subproblems.outer.pieced import Group, Pieced
-from penaltydfo.support.arrays import Array
+from penaltydfo.support.arrays import Array, Mask
 
 _ROUNDS, _SETTLED = 3, 0.1  # of steps on the models; and the share of the way that ends them
 
@@ -31,11 +31,55 @@ class Optimum(NamedTuple):
     value: float  # of the Lagrangian
 
 
+class Surveyed(Protocol):
+    """What a survey reads of a Lagrangian. Steps are scaled, and stand in rows."""
+
+    @property
+    def models(self) -> Modelled: ...
+
+    @property
+    def outer(self) -> Outer: ...
+
+    @property
+    def is_polyhedral(self) -> bool: ...
+
+    def room(self) -> Region:
+        """Within the bounds."""
+
+    def moving(self, weights: Array) -> Mask:
+        """The terms that these multipliers hold."""
+
+    def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
+        """Normals and residuals of the manifold on which they hold a point."""
+
+    def values(self, steps: Array, weights: Array) -> Array: ...
+
+    def deviations(self, steps: Array, weights: Array, origin: Array | None = None) -> Array: ...
+
+    def noise(self, weights: Array) -> float: ...
+
+
+def least(
+    models: Modelled, outer: Outer, region: Region, origin: Array, weights: Array,
+    offsets: Array, is_warm: bool,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Of Φ on the models with these offsets added: the step, and the multipliers."""
+    step, every, lp = origin, np.ones(len(origin), bool), LinearSolver()
+    for _ in range(_ROUNDS):
+        sliced = SlicedModels(models, step, every, offsets)
+        problem = StepProblem(sliced, outer, lp, weights, is_thorough=True)
+        found = problem.solve(region.seen_from(step), is_warm)
+        step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
+        if found.length <= _SETTLED * np.abs(step - origin).max():
+            break
+    return step, weights
+
+
 class Lagrangian:
-    """Steps are scaled, start at the view's point, and stand in rows."""
+    """Steps start at the view's point."""
 
     def __init__(self, view: View, merit: CompositeFunction) -> None:
-        self.view, self.merit, self._lp = view, merit, LinearSolver()
+        self.view, self.merit, self.is_polyhedral = view, merit, merit.outer.is_polyhedral
         self.models: Models | PiecedModels = view.models
         self.outer: Outer = merit.outer
         self._groups: list[Group] = []
@@ -57,16 +101,22 @@ class Lagrangian:
     ) -> Optimum:
         """`margins` tighten the terms."""
         origin, weights = (start.step, start.weights) if start else (0 * self.view.x, self._weights)
-        step, offsets, every = origin, np.zeros(len(weights)), np.ones(len(origin), bool)
+        offsets = np.zeros(len(weights))
         offsets[1 : self._count] = margins
-        for _ in range(_ROUNDS):
-            models = SlicedModels(self.models, step, every, offsets)
-            problem = StepProblem(models, self.outer, self._lp, weights, is_thorough=True)
-            found = problem.solve(region.seen_from(step), warm=start is not None)
-            step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
-            if found.length <= _SETTLED * np.abs(step - origin).max():
-                break
+        step, weights = least(
+            self.models, self.outer, region, origin, weights, offsets, bool(start)
+        )
         return Optimum(step, weights, float(self.values(step[None], weights)[0]))
+
+    def room(self) -> Region:
+        return self.view.region()
+
+    def moving(self, weights: Array) -> Mask:
+        count = self._count - 1
+        return np.append(self.merit.moving(weights[:count]), weights[count:] != 0)
+
+    def held(self, model: Linearisation, weights: Array) -> tuple[Array, Array]:
+        return (self.outer.kinks if self.view.pieces else self.merit.held)(model, weights)
 
     def outputs(self, steps: Array) -> Array:
         found = self.models.values + self.models.change(steps)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from penaltydfo.solver.gap.frame import Frame
-from penaltydfo.solver.gap.lagrangian import Lagrangian, Optimum
+from penaltydfo.solver.gap.lagrangian import Optimum, Surveyed
 from penaltydfo.solver.tuning import DEVIATIONS, NEARBY, TRUSTED_RISE
 from penaltydfo.support.arrays import TINY, Array, Indices
 
@@ -13,7 +13,7 @@ _SPACING, _FEWEST, _MOST = 2.2, 4, 18  # between the distances along a ray, and 
 class Survey:
     """`fall` is the bound. Tables have a row for each ray, and a column for each distance."""
 
-    def __init__(self, model: Lagrangian, optimum: Optimum, doubt: float) -> None:
+    def __init__(self, model: Surveyed, optimum: Optimum, doubt: float) -> None:
         """A change well below the `doubt` at the optimum is not looked for."""
         frame = self.frame = Frame(model, optimum)
         curved = np.sqrt(doubt / (np.abs(frame.hessian).max() + TINY))

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
-from penaltydfo.solver.models.polynomials import Models
-from penaltydfo.solver.models.sliced import SlicedModels
+from penaltydfo.solver.models.polynomials import Modelled
 from penaltydfo.solver.subproblems.data import Linearisation, Minimiser, Region
 from penaltydfo.solver.subproblems.linear_program import LinearSolver
 from penaltydfo.solver.subproblems.outer import Outer
@@ -46,7 +44,7 @@ class StepProblem:
 
     def __init__(
         self,
-        models: Models | PiecedModels | SlicedModels,
+        models: Modelled,
         outer: Outer,
         lp: LinearSolver,
         multipliers: Array,

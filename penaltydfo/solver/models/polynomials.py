@@ -16,6 +16,26 @@ from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 Variances = Callable[[Array, Mask, Array | None], Array]
 
 
+class Modelled(Protocol):
+    """What a subproblem reads. Row 0 is the objective; the other rows are the terms c."""
+
+    @property
+    def values(self) -> Array: ...
+
+    @property
+    def linearisation(self) -> Linearisation: ...
+
+    @property
+    def curvature(self) -> object:
+        """None if they are linear."""
+
+    def change(self, steps: Array) -> Array: ...
+
+    def gradients_at(self, step: Array) -> Array: ...
+
+    def hessian(self, multipliers: Array, step: Array) -> Array: ...
+
+
 class Curved(Protocol):
     """The nonlinear part of the models."""
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
-from penaltydfo.solver.models.polynomials import Models
+from penaltydfo.solver.models.polynomials import Modelled
 from penaltydfo.solver.subproblems.data import Linearisation
 from penaltydfo.support.arrays import Array, Mask
 
@@ -12,7 +11,7 @@ class SlicedModels:
     """`offsets` are added to the outputs."""
 
     def __init__(
-        self, models: Models | PiecedModels, origin: Array, moving: Mask, offsets: Array | float = 0
+        self, models: Modelled, origin: Array, moving: Mask, offsets: Array | float = 0
     ) -> None:
         self._models, self._origin, self._moving = models, origin, moving
         self.curvature, self._offset = models.curvature, models.change(origin[None])[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.solver.scales import earlier_runs
 from penaltydfo.solver.search.retries import first_usable
 from penaltydfo.solver.search.search import Search
@@ -48,21 +49,33 @@ def start_scaled(search: Search) -> None:
     search.learn(*own, *search.nearest(search.task.earlier, search.x))
 
 
+def hinted_scale(
+    x0: Array, size: Array, lower: Array, upper: Array, catalogues: Catalogues
+) -> Array:
+    """Before any run. `size` is that of the stated start."""
+    width = upper - lower
+    hinted = np.where(size > 0, np.minimum(size, width), _blind_guess(width))
+    # Where either sign is allowed, |x0| is an accident. The box counts if x0 spreads over it.
+    signed = (lower < 0) & (upper > 0) & np.isfinite(width)
+    if signed.any() and np.median(size[signed] / width[signed]) >= _SPREAD:
+        hinted = np.where(signed, width / 2, hinted)
+    below, above = catalogues.next_values(x0)
+    return np.maximum(hinted, np.maximum(x0 - below, above - x0))
+
+
+def _blind_guess(width: Array) -> Array:
+    by_bounds = np.where(width < _TOKEN_BOUNDS, np.maximum(1.0, _SHARE_OF_BOUNDS * width), 1.0)
+    return np.minimum(width, by_bounds)
+
+
 class _FirstSample:
     def __init__(self, search: Search) -> None:
         task, n = search.task, len(search.x)
         self._search, self._automatic = search, np.isnan(task.scale)
         size = np.abs(task.x0 if task.stated_start is None else task.stated_start)
         width = task.upper - task.lower
-        by_bounds = np.where(width < _TOKEN_BOUNDS, np.maximum(1.0, _SHARE_OF_BOUNDS * width), 1.0)
-        self._width, self._blind_guess = width, np.minimum(width, by_bounds)
-        hinted = np.where(size > 0, np.minimum(size, width), self._blind_guess)
-        # Where either sign is allowed, |x0| is an accident. The box counts if x0 spreads over it.
-        signed = (task.lower < 0) & (task.upper > 0) & np.isfinite(width)
-        if signed.any() and np.median((size / width)[signed]) >= _SPREAD:
-            hinted = np.where(signed, width / 2, hinted)
-        below, above = task.catalogues.next_values(task.x0)
-        hinted = np.maximum(hinted, np.maximum(task.x0 - below, above - task.x0))
+        self._width, self._blind_guess = width, _blind_guess(width)
+        hinted = hinted_scale(task.x0, size, task.lower, task.upper, task.catalogues)
         search.rescale(np.where(self._automatic, hinted, task.scale))
         self._automatic &= ~task.catalogues.mask(n)  # a catalogue shows what a change is
         self._guessed = self._automatic & (size == 0)

@@ -17,7 +17,7 @@ WHOLE = Catalogue.of_steps(0, 1, 0, 6)
 def choice_problem(function, x, discrete):
     catalogues = Catalogues(dict.fromkeys(discrete, WHOLE))
     search = search_at(function, x, 0, 6, catalogues=catalogues)
-    return ChoiceProblem(goal_for(search).merit, 100.0, search.region(2.0))
+    return ChoiceProblem.of(goal_for(search).merit, 100.0, search.region(2.0))
 
 
 @given(seeds)

@@ -8,7 +8,6 @@ noise costs no new factorisation.
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import squareform
 
 from penaltydfo.solver.models.process.matern import Matern
 from penaltydfo.support.arrays import Array
@@ -33,8 +32,6 @@ class Trend:
         self.unexplored = right[rank:, 1:].T @ right[rank:, 1:]
         self.log_volume = float(np.log(sizes[:rank]).sum() + n * np.log(self._reach))
         self.coarseness = coarseness
-        first, second = np.triu_indices(len(points), 1)
-        self.differences = points[first] - points[second]
 
     def weights(self, points: Array) -> Array:
         """Of the runs in the linear part's value at each of these points."""
@@ -48,7 +45,7 @@ class Kriging:
 
     def __init__(self, trend: Trend, kernel: Matern, fading: Array) -> None:
         self.trend, self.kernel, self.points = trend, kernel, trend.points
-        self._gram = squareform(kernel.value(trend.differences)) + np.diag(fading)
+        self._gram = kernel.between(self.points, self.points) + np.diag(fading)
         sizes, axes = np.linalg.eigh(trend.contrasts.T @ self._gram @ trend.contrasts)
         self.spectrum = np.maximum(sizes, _ROUNDING * sizes.max(initial=0.0))
         self.contrasts = trend.contrasts @ axes
@@ -68,12 +65,28 @@ class Kriging:
         if origin is not None:
             linear = linear - self.trend.weights(origin[None])
             kernels = kernels - self.kernels(origin[None])
-            own = -2 * self.kernel.value(points - origin)
+            own = -2 * self.kernel.between(points, origin[None])[:, 0]
         left = kernels - linear @ self._gram
         prior = own - (linear * (kernels + left)).sum(axis=1)
         of_noise = ((linear * self.trend.coarseness) ** 2).sum(axis=1)
         explained = (left @ self.contrasts) ** 2 @ (1 / (self.spectrum[:, None] + ratios))
         return np.maximum(prior[:, None] + of_noise[:, None] * ratios - explained, 0.0)
+
+    def covariances(self, points: Array, ratio: float) -> Array:
+        """(G3) among the points of each set: those are the last axis but one."""
+        flat, shape = points.reshape(-1, points.shape[-1]), (*points.shape[:-1], -1)
+        linear, kernels = self.trend.weights(flat), self.kernels(flat)
+        left = kernels - linear @ self._gram
+        explained = left @ self.contrasts / np.sqrt(self.spectrum + ratio)
+        noisy = linear * self.trend.coarseness
+
+        def product(first: Array, second: Array) -> Array:
+            return first.reshape(shape) @ second.reshape(shape).swapaxes(-1, -2)
+
+        sets = points.reshape(-1, *points.shape[-2:])
+        own = np.reshape([self.kernel.between(each, each) for each in sets], shape)
+        prior = own - product(linear, kernels) - product(left, linear)
+        return prior + ratio * product(noisy, noisy) - product(explained, explained)
 
     def slope_covariances(self, ratios: Array) -> Array:
         """Likewise, of the gradient at the origin."""
@@ -88,4 +101,4 @@ class Kriging:
         return -linear @ kernels.T - left @ linear.T, noisy @ noisy.T, left @ self.contrasts
 
     def kernels(self, points: Array) -> Array:
-        return self.kernel.value(points[:, None] - self.points)
+        return self.kernel.between(points, self.points)

@@ -1,22 +1,31 @@
 """The posterior of every output: its mean, in the outputs' own units, and its variance."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from penaltydfo.solver.models.logarithms import Warp
 from penaltydfo.solver.models.process.kriging import Kriging
 from penaltydfo.solver.models.process.likelihood import Estimate
-from penaltydfo.solver.tuning import CORRELATION_LENGTH
 from penaltydfo.support.arrays import Array, Indices, Mask
 
 
-class Form:
-    """The outputs that share a warp and a kernel. Inside, each is in the warp's terms."""
+class Candidate(NamedTuple):
+    """One way to model the outputs. The symmetric `metric` takes warped steps to the kernel's."""
 
-    def __init__(
-        self, warp: Warp, kriging: Kriging, outputs: Indices, data: Array, found: Estimate
-    ) -> None:
+    warp: Warp
+    metric: Array
+    kriging: Kriging
+    data: Array
+    found: Estimate
+
+
+class Form:
+    """The outputs that share a warp, a metric and a kernel. Inside, each is in the warp's terms."""
+
+    def __init__(self, candidate: Candidate, outputs: Indices) -> None:
+        warp, self._metric, kriging, data, found = candidate
         self._warp, self._kriging = Warp(warp.rates, warp.sizes[outputs]), kriging
         self.outputs, self._is_log = outputs, self._warp.sizes != 0
         self._amplitudes, self._ratios = found.amplitude[outputs], found.ratio[outputs]
@@ -32,11 +41,31 @@ class Form:
     def gradients(self, step: Array) -> Array:
         return self._sizes(step[None])[0][:, None] * self._inner_gradients(step)
 
+    def slopes(self, steps: Array, columns: Indices) -> Array:
+        """At each step, the gradient of its own output."""
+        points, kriging = self._place(steps), self._kriging
+        curved = kriging.kernel.slopes(points, kriging.points, self._weights.T[columns])
+        sizes = self._sizes(steps)[np.arange(len(steps)), columns]
+        return (
+            sizes[:, None]
+            * ((self._slopes.T[columns] + curved) @ self._metric)
+            * self._stretch(steps)
+        )
+
+    def bending(self, steps: Array, column: int) -> Array:
+        """The covariance of an output's gradients at these steps, in the warp's terms."""
+        points, kriging = self._place(steps), self._kriging
+        weights = np.tile(self._weights[:, column], (len(steps), 1))
+        slopes = kriging.kernel.slopes(points, kriging.points, weights) @ self._metric
+        slopes -= slopes.mean(axis=0)
+        return slopes.T @ slopes / len(steps)
+
     def hessian(self, multipliers: Array, step: Array) -> Array:
         """(L3)."""
         warp, kriging, slopes = self._warp, self._kriging, self._inner_gradients(step)
         weights, stretch = multipliers * self._sizes(step[None])[0], self._stretch(step)
         own = kriging.kernel.hessian(self._place(step) - kriging.points, self._weights @ weights)
+        own = self._metric @ own @ self._metric
         of_outputs = (slopes.T * (weights * self._is_log)) @ slopes
         of_variables = np.diag(weights @ slopes * warp.rates / warp.factors(step))
         return own * np.outer(stretch, stretch) + of_outputs - of_variables
@@ -47,22 +76,29 @@ class Form:
         found = self._kriging.variances(self._place(steps), self._ratios[chosen], at)
         return sizes[:, chosen] ** 2 * found
 
+    def covariances(self, steps: Array, column: int) -> Array:
+        """Of one output, among the steps of each set."""
+        sizes = self._sizes(steps.reshape(-1, steps.shape[-1]))[:, column].reshape(steps.shape[:-1])
+        sizes = sizes * self._amplitudes[column]
+        found = self._kriging.covariances(self._place(steps), self._ratios[column])
+        return sizes[..., None] * found * sizes[..., None, :]
+
     def noise(self) -> Array:
         """The deviation of a run at the centre."""
         return np.abs(self._warp.units) * self._amplitudes * np.sqrt(self._ratios)
 
     def bends_and_spread(self) -> tuple[Array, Array]:
-        """As `Models` has them."""
-        stretch = self._warp.stretch / CORRELATION_LENGTH
+        """As `Models` has them, for a diagonal metric."""
+        stretch = self._warp.stretch * self._metric.diagonal()
         bend = self._kriging.kernel.bend(len(stretch)) * float(np.mean(stretch**2))
         spread = self._kriging.slope_covariances(self._ratios) * np.outer(stretch, stretch)
         return np.abs(self._warp.units) * self._amplitudes * bend, spread / bend**2
 
     def _place(self, steps: Array) -> Array:
-        return self._warp.of_steps(steps) / CORRELATION_LENGTH
+        return self._warp.of_steps(steps) @ self._metric
 
     def _stretch(self, step: Array) -> Array:
-        return self._warp.stretch / self._warp.factors(step) / CORRELATION_LENGTH
+        return self._warp.stretch / self._warp.factors(step)
 
     def _sizes(self, steps: Array) -> Array:
         """Of each output, for each unit of what is modelled."""
@@ -72,7 +108,7 @@ class Form:
 
     def _inner_gradients(self, step: Array) -> Array:
         kernels = self._kriging.kernel.gradient(self._place(step) - self._kriging.points)
-        return (self._slopes.T + self._weights.T @ kernels) * self._stretch(step)
+        return (self._slopes.T + self._weights.T @ kernels) @ self._metric * self._stretch(step)
 
 
 @dataclass(frozen=True)
