@@ -68,6 +68,8 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         constraints=[], terms=[], conflict=[],
         design={}, outputs={}, units={}, output_names=[], folder="", optima=[], neighbours=[],
         cases=[], tolerances=[], choices={}, front=[], effects={}, responses=[], peaks=[],
+        predicted_yield=np.nan, yield_interval=(np.nan, np.nan), yield_price=np.nan,
+        losses=[], spreads=[],
         fit=[], standard_errors={}, correlation=np.zeros((0, 0)),
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.driver.results import case_results, fit_results, front_results, tables
+from penaltydfo.driver.results import (
+    built_results,
+    case_results,
+    fit_results,
+    front_results,
+    tables,
+)
 from penaltydfo.driver.results.effects import effects_at
 from penaltydfo.driver.results.peaks import peaks_of
 from penaltydfo.driver.results.responses import governing_run, responses_of
@@ -17,6 +23,7 @@ from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.jobs.verdict import verdict_on
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
@@ -77,11 +84,14 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     tables.add_point(result, scoring, end.record, allowed, prices)
     tables.add_history(result, evaluator.scoring, evaluator.records, monitor.statuses)
     if found.inspection:
-        case_results.add(result, found.inspection)
+        case_results.add(result, found.inspection, found.as_built)
     if problem.is_fit:
         fit_results.add_curves(result, problem, end.record, evaluator.find)
         fit_results.add_errors(result, end)
-    result.effects = effects_at(end, found.runs.so_far())
+    if found.as_built and isinstance(problem, WorstCase):
+        result.effects = built_results.effects_of(result, problem, found.as_built)
+    else:
+        result.effects = effects_at(end, found.runs.so_far())
     result.responses = responses_of(result, found)
     if evidence:
         _add_evidence(result, evidence, formulation, end.record.x)
@@ -109,7 +119,7 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     if found.front:
         front_results.add(result, stated, found.front)
     if found.inspection:
-        result.message += " " + case_results.what_was_checked(found.inspection)
+        result.message += " " + case_results.what_was_checked(result, found.inspection)
     return result
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from penaltydfo.driver.results import case_results, fit_results, front_results, tables
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.jobs.built.summary import summary_of
 from penaltydfo.jobs.scenarios.so_far import best_in_scenarios
 from penaltydfo.journal.journal import key_of
 from penaltydfo.journal.lines import Entry
@@ -37,12 +38,13 @@ def best_so_far(
     # A run in a case that the study no longer lists does not count.
     if not any(problem.of_runs.at(each.x).case or not problem.has_cases for each in usable):
         return None
-    inspection, judged = None, scoring
+    inspection, summary, judged = None, None, scoring
     if isinstance(problem, WorstCase):
         must_hold = reason not in UNFINISHED
         if not (found := best_in_scenarios(problem, records[discarded:], allowed, must_hold)):
             return None
         judged, best, inspection = found
+        summary = summary_of(problem, inspection, records[discarded:])
     else:
         standings = (ranking.Standing.of(e.objective, e.violation, allowed) for e in usable)
         best = usable[ranking.best(standings)]
@@ -55,8 +57,8 @@ def best_so_far(
     tables.add_point(result, judged, best, np.full(len(judged.layout.owners), allowed))
     tables.add_history(result, scoring, records)
     if inspection:
-        case_results.add(result, inspection)
-        result.message += " " + case_results.what_was_checked(inspection)
+        case_results.add(result, inspection, summary)
+        result.message += " " + case_results.what_was_checked(result, inspection)
     elif problem.second:
         front_results.add_from_runs(result, problem, [e for e in usable if e.violation <= allowed])
     if problem.is_fit:

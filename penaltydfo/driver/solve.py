@@ -35,6 +35,7 @@ from penaltydfo.journal.outage import Outage
 from penaltydfo.journal.solved import how_it_was_solved, is_solved_alike
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.report.content import wording
 from penaltydfo.report.content.advice import next_steps
 from penaltydfo.report.render.progress import Progress
@@ -156,6 +157,8 @@ class Run:
         progress: Progress | None = None,
     ) -> None:
         settings = settings.for_a_trade_off() if problem.second else settings
+        if isinstance(problem, WorstCase) and problem.conditions.min_yield:
+            settings = settings.with_a_gap()
         self._problem, self._settings, self._workers = problem, settings, workers
         self._journal, self._progress, self._notices = journal, progress, notices
         self._programs, self._audit, self._keeper, self._best_folder = programs, audit, Keeper(), ""

@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.built.summary import Summary
 from penaltydfo.jobs.catalogue import with_catalogues
 from penaltydfo.jobs.fronts.curve import Curve
 from penaltydfo.jobs.rivals import with_rivals
 from penaltydfo.jobs.scenarios.inspection import Inspection
-from penaltydfo.jobs.searches import Searches
+from penaltydfo.jobs.searches import MakeSearch, Searches
 from penaltydfo.jobs.starts import Starts
-from penaltydfo.run.local_search import End, Plan
+from penaltydfo.run.local_search import End, LocalSearch, Plan
 from penaltydfo.run.runs import Runs
 from penaltydfo.solver.task import Scouting
 from penaltydfo.solver.verdict.ending import Reason
@@ -21,6 +22,7 @@ class Conclusion(NamedTuple):
     starts: Starts | None
     inspection: Inspection | None = None  # of the design, in its cases and at its corners
     front: "Traced | None" = None
+    as_built: Summary | None = None
 
 
 class Traced(NamedTuple):
@@ -33,12 +35,13 @@ class Optimisation:
     """Starts around rivals around catalogues around single searches."""
 
     def __init__(
-        self, runs: Runs, start: Record, scouts: Scouting | None = None, recalls: bool = True
-    ) -> None:
+        self, runs: Runs, start: Record, scouts: Scouting | None = None, recalls: bool = True,
+        make: MakeSearch = LocalSearch,
+    ) -> None:  # fmt: skip
         free = runs.evaluator.problem.variables.free
         self._runs = runs
         self._first = Plan(start, free, runs.evaluator.earlier if recalls else (), scouts=scouts)
-        self._searches = Searches(runs, self._first)
+        self._searches = Searches(runs, self._first, make)
         self._starts = Starts(runs, with_rivals(self._searches, with_catalogues(self._searches)))
 
     def run(self) -> Conclusion:

@@ -6,6 +6,7 @@ nest: see `Optimisation`.
 """
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from penaltydfo.run.runs import Runs
 from penaltydfo.solver.verdict.ending import Reason
 
 Job = Callable[[Plan], End]
+
+
+class Searching(Protocol):
+    def run(self, plan: Plan) -> End: ...
+
+    def cut_short(self, reason: Reason, everywhere: bool) -> End: ...
+
+
+MakeSearch = Callable[[Runs, Plan], Searching]
 
 
 class CalledOff(Exception):
@@ -27,16 +37,16 @@ class NoStart(Exception):
 class Searches:
     """The innermost job. It alone holds live solvers; the others see only their ends."""
 
-    def __init__(self, runs: Runs, first: Plan) -> None:
-        self.runs, self._free = runs, first.free
-        self._widest = LocalSearch(runs, first)  # the latest one of all the free variables
+    def __init__(self, runs: Runs, first: Plan, make: MakeSearch = LocalSearch) -> None:
+        self.runs, self._free, self._make = runs, first.free, make
+        self._widest = make(runs, first)  # the latest one of all the free variables
         self._unused: Plan | None = first
         self._chosen = runs.evaluator.problem.variables.chosen
         self._by_names = {self._chosen(first.start.x): self._widest}  # likewise, for each choice
 
     def run(self, plan: Plan) -> End:
         is_new = plan.settled is None and plan is not self._unused
-        search, self._unused = LocalSearch(self.runs, plan) if is_new else self._widest, None
+        search, self._unused = self._make(self.runs, plan) if is_new else self._widest, None
         if np.array_equal(plan.free, self._free):
             self._widest = self._by_names[self._chosen(plan.start.x)] = search
         end = search.run(plan)

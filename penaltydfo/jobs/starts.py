@@ -61,9 +61,10 @@ class Starts:
     def _add(self, end: End) -> None:
         if end.reason is Reason.STOPPED:  # it was heading for a known end
             return
-        if self.ends and not end.reason.is_solved:
+        scoring = self._evaluator.scoring
+        if self.ends and not end.reason.is_solved and end.formulation.scoring is scoring:
             # Where it strayed, the noise may excuse any violation.
-            by_the_best = self._evaluator.scoring.standing(end.record, self.ends[0].tolerance())
+            by_the_best = scoring.standing(end.record, self.ends[0].tolerance())
             end = replace(end, standing=max(end.standing, by_the_best))
         if (same := self._near(end.record.x)) is not None:
             if not end.beats(self.ends[same]):

@@ -52,5 +52,5 @@ def _meets_its_limits(found: Conclusion) -> bool:
     if found.front or not (inspection := found.inspection):
         return found.front is not None or found.end.standing.is_feasible
     is_missed = inspection.marks.missed(inspection.problem.watched).any()
-    is_checked = inspection.is_whole and not inspection.failures
+    is_checked = inspection.is_whole and inspection.is_proven and not inspection.failures
     return found.end.standing.is_feasible and is_checked and not is_missed

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.jobs.built.job import AsBuilt
 from penaltydfo.jobs.fronts.tracing import Tracing
 from penaltydfo.jobs.optimisation import Conclusion, Optimisation
 from penaltydfo.jobs.scenarios.governing import Governing
@@ -27,8 +28,6 @@ def whole_job(problem: Problem, runs: Runs, start: Record) -> WholeJob:
         x = problem.variables.x0
     if problem.second:
         return Tracing(runs, problem, x)
-    return (
-        Governing(runs, problem, [x])
-        if isinstance(problem, WorstCase)
-        else Optimisation(runs, start)
-    )
+    if isinstance(problem, WorstCase):
+        return (AsBuilt if problem.toleranced else Governing)(runs, problem, [x])
+    return Optimisation(runs, start)

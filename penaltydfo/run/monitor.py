@@ -32,9 +32,11 @@ class Monitor:
         self.on_iteration: Callable[[], None] = lambda: None
         evaluator.on_record = self._on_run
 
-    def follow(self, designs: Designs) -> None:
-        """The best design is now the best of these."""
-        self._scoring, self._best, designs.on_record = designs.scoring, None, self._on_design
+    def follow(self, designs: Designs, ranks: bool) -> None:
+        """The best design is now the best of these; or unless it `ranks` them, the one to `lead`."""
+        self._scoring, self._best = designs.scoring, None
+        if ranks:
+            designs.on_record = self._on_design
         self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
 
     def follow_rescored(self) -> None:
@@ -44,6 +46,12 @@ class Monitor:
         if not isinstance(self._evaluator.problem, OneRun):
             usable = (each for each in self._evaluator.records if each.values is not None)
             self._best = min(usable, key=partial(self._scoring.standing, tolerance=self._tolerance))
+
+    def lead(self, record: Record) -> None:
+        """With the objective and the violation that a model gives it."""
+        if self._progress:
+            self._show(record, is_feasible=not record.violation)
+            self._progress.update(self._snapshot)
 
     def announce(self, task: str) -> None:
         """What a job turns to next."""
@@ -99,15 +107,19 @@ class Monitor:
         if self._progress is None:
             return
         if record.values is not None:
-            self._progress.begin(self._scoring.layout, bool(self._settings.gap_tol))
             standing = partial(self._scoring.standing, tolerance=self._tolerance)
             self._best = best = min(self._best or record, record, key=standing)
-            problem = self._scoring.problem
-            self._snapshot = self._snapshot._replace(
-                x=best.x, name=problem.objective, objective=problem.sign * best.objective,
-                violation=best.violation, is_feasible=standing(best).is_feasible,
-                to_gain=max(best.objective - self.within_reach, 0.0),
-                wanted_gap=self._settings.wanted_gap(best.objective),
-            )  # fmt: skip
+            self._show(best, standing(best).is_feasible)
         if self._snapshot.x is not None:
             self._progress.update(self._snapshot)
+
+    def _show(self, best: Record, is_feasible: bool) -> None:
+        assert self._progress
+        self._progress.begin(self._scoring.layout, bool(self._settings.gap_tol))
+        problem = self._scoring.problem
+        self._snapshot = self._snapshot._replace(
+            x=best.x, name=problem.objective, objective=problem.sign * best.objective,
+            violation=best.violation, is_feasible=is_feasible,
+            to_gain=max(best.objective - self.within_reach, 0.0),
+            wanted_gap=self._settings.wanted_gap(best.objective),
+        )  # fmt: skip

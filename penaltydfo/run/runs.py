@@ -20,10 +20,10 @@ class Runs(NamedTuple):
     settings: Settings
     zoning: Zoning
 
-    def seen_as(self, problem: Problem, tried: Iterable[Array] = ()) -> "Runs":
+    def seen_as(self, problem: Problem, tried: Iterable[Array] = (), ranks: bool = True) -> "Runs":
         """As the designs of this problem, which the monitor follows from now on."""
         designs = Designs(self.evaluator.source, problem, tried)
-        self.monitor.follow(designs)
+        self.monitor.follow(designs, ranks)
         return self._replace(evaluator=designs)
 
     def so_far(self) -> list[Record]:

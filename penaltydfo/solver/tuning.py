@@ -24,6 +24,17 @@ METRIC_PRICE = 0.5  # in log odds, for each coordinate
 METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 
+# Tolerances and yields (docs/tolerances.md).
+RUNS_AS_BUILT = ((12, 30), (4, 150))  # for each coordinate, and spare ones; the fewer counts
+SURPRISE_MEMORY = 0.75  # from one run to the next
+FINEST_MISS = 1e-5  # of what a step of one scale does: a smaller miss is no surprise
+EXCUSED = 0.1  # of a limit's room: a miss that says nothing against the verdict
+FIRST_LOT, PROVING_LOT, LARGEST_LOT = 2048, 8192, 131072  # parts
+BUILT_MARGIN = 0.3  # of the gap: the price of the depth at which the limits are kept
+NOISE_ALLOWANCE = 1.7  # deviations: the largest error, if errors are uniform
+BUILT_PATIENCE = 7  # runs for each coordinate, on the same ground
+PART_TESTS = 3  # parts in a row, far from all runs, that the model must foresee
+
 # The record of the process and the polynomial.
 MEMORY = 0.8  # from one run to the next: what suits an output changes as the search closes in
 CLEAREST_SCORE = 3.0  # the logarithm of the ratio of two misses: one run must not decide alone

@@ -7,37 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.jobs.scenarios.corners import Corners
+from penaltydfo.driver.results import built_results
+from penaltydfo.jobs.built.summary import Summary
 from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.jobs.scenarios.marks import Marks
 from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
-from penaltydfo.problem.values.rows import Row
-from penaltydfo.report.content.topics import case_wording
+from penaltydfo.report.content.topics import case_wording, yield_wording
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array
 
 _MOST_NUMBERS = 1_000_000  # of one output, over all the cases
 
 
-def add(result: Result, inspection: Inspection) -> None:
+def add(result: Result, inspection: Inspection, summary: Summary | None) -> None:
     """The result so far has the worst of the scenarios that the search watched."""
     problem = inspection.problem
-    tables = [(inspection.marks, inspection.corners), inspection.of_known_quantities()]
-    tables = [(marks, corners) for marks, corners in tables if marks and marks.yardstick.rows]
+    parts = summary.by_case.items() if summary else ()
+    known = [part for (mark, _), (part, _) in parts if summary and summary.is_known[mark]]
+    tables = [inspection.marks, inspection.of_known_quantities(known)]
+    tables = [marks for marks in tables if marks and marks.yardstick.rows]
     shown = Scenario(problem.scenarios[0].case)
-    for marks, corners in tables:
+    for marks in tables:
         _add_governing(result, problem, marks)
         shown = _add_objective(result, problem, marks) or shown
-        if problem.toleranced:
-            result.tolerances += _tolerances(inspection, marks, corners)
     if run := inspection.runs.get(shown):
         folder = run.answer.folder
         result.update(outputs=outputs_in(inspection, shown), folder=folder * Path(folder).is_dir())
     if problem.conditions.over_cases != "worst":
         result.settings["over_cases"] = problem.conditions.over_cases
-    sized = [(marks, marks.sizes) for marks, _ in tables]
+    sized = [(marks, marks.sizes) for marks in tables]
     for case, stated in enumerate(problem.conditions.cases if problem.has_cases else ()):
         failures = (str(each) for s, each in inspection.failures.items() if s.case == case)
         result.cases.append({
@@ -45,18 +45,22 @@ def add(result: Result, inspection: Inspection) -> None:
             "outputs": outputs_in(inspection, Scenario(case)), "failure": next(failures, ""),
             "nearest": [row for marks, sizes in sized for row in _nearest(marks, sizes, case)],
         })  # fmt: skip
-    result.warnings += [case_wording.arched(row) for row in result.tolerances if row["inside"]]
+    if summary:
+        built_results.add(result, problem, summary, tables)
+    result.warnings += case_wording.lapses(list(map(problem.name_of, inspection.lapses)))
 
 
-def what_was_checked(inspection: Inspection) -> str:
+def what_was_checked(result: Result, inspection: Inspection) -> str:
     problem = inspection.problem
-    return case_wording.checked(
+    checked = case_wording.checked(
         cases=len(problem.conditions.cases) * problem.has_cases,
         run=sum(not each.offsets for each in inspection.runs),
         tolerances=len(problem.toleranced),
-        has_corners=inspection.is_whole and not (inspection.failures or inspection.marks.is_broken),
+        is_proven=inspection.is_proven and not (inspection.failures or inspection.marks.is_broken),
+        has_yield=bool(problem.conditions.min_yield),
         failed=list(map(problem.name_of, inspection.failures)),
     )
+    return " ".join(filter(None, (yield_wording.verdict(result), checked)))
 
 
 def outputs_in(inspection: Inspection, scenario: Scenario) -> Outputs:
@@ -82,7 +86,7 @@ def _add_governing(result: Result, problem: WorstCase, marks: Marks) -> None:
         row["corner"] = problem.corner_of(scenario)
         if watched and scenario not in watched and row["kind"] != "eq":
             is_broken = bool(top[mark] > marks.allowed[mark])
-            row["value"], row["violated"] = _value(rows[mark], top[mark]), is_broken
+            row["value"], row["violated"] = rows[mark].value_at(top[mark]), is_broken
             result.maxcv = max(result.maxcv, float(top[mark]))
 
 
@@ -93,7 +97,7 @@ def _add_objective(result: Result, problem: WorstCase, marks: Marks) -> Scenario
         return None
     mark, watched = own[marks.top[own].argmax()], problem.watched.get(key, ())
     if (scenario := marks.governing(mark, watched)) not in watched:
-        result.fun = _value(marks.yardstick.rows[mark], marks.top[mark])
+        result.fun = marks.yardstick.rows[mark].value_at(marks.top[mark])
     if marks.differ_in(mark):
         result.settings["worst_case"] = problem.name_of(scenario)
     return Scenario(scenario.case)
@@ -110,31 +114,6 @@ def _nearest(marks: Marks, sizes: Array, case: int) -> Iterator[dict[str, Any]]:
             "name": row.name,
             "kind": row.kind,
             "limit": row.limit,
-            "value": _value(row, top[mark]),
+            "value": row.value_at(top[mark]),
+            "estimate": False,
         }
-
-
-def _tolerances(inspection: Inspection, marks: Marks, corners: Corners) -> Iterator[dict[str, Any]]:
-    """For each side of each limit, at its worst corner."""
-    problem, yardstick, top = inspection.problem, marks.yardstick, marks.top
-    names, sides = list(problem.conditions.tolerances), yardstick.sides
-    for side in dict.fromkeys(sides[yardstick.has_corners & np.isfinite(top)]):
-        mark = int(np.where(sides == side, (top - marks.bars) / marks.sizes, -np.inf).argmax())
-        row, scenario = yardstick.rows[mark], marks.governing(mark, ())
-        effects = corners.effects(scenario.case)[:, mark]
-        if (nominal := marks.get(Scenario(scenario.case))) is None or not effects.any():
-            continue
-        signs, run = scenario.offsets or [0] * len(names), problem.run_at(inspection.x, scenario)
-        is_inside = (np.array(signs) == 0) & (effects != 0) & corners.arched(scenario.case)[:, mark]
-        yield {
-            "name": row.name, "kind": row.kind, "limit": np.nan if row.stated.aim else row.limit,
-            "case": problem.conditions.cases[scenario.case].name,
-            "nominal": _value(row, nominal[mark]), "value": _value(row, top[mark]),
-            "corner": dict(zip(names, run[problem.toleranced].tolist(), strict=True)),
-            "uses": dict(zip(names, np.abs(effects).tolist(), strict=True)),
-            "inside": [name for name, each in zip(names, is_inside, strict=True) if each],
-        }  # fmt: skip
-
-
-def _value(row: Row, excess: float) -> float:
-    return float(row.limit + (-excess if row.kind == "ge" else excess))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from penaltydfo.jobs.built.job import AsBuilt
 from penaltydfo.jobs.fronts import points
 from penaltydfo.jobs.fronts.curve import Curve, Knot, Probe
 from penaltydfo.jobs.optimisation import Conclusion, Optimisation, Traced
@@ -51,7 +52,7 @@ class Tracing:
         self._polished: set[tuple[int, float]] = set()  # ends, by their objective and its value
         self._sharpened: set[bytes] = set()  # designs
         self._end_gaps = np.full(2, np.inf)  # by their verdicts
-        self._job: Governing | Optimisation | None = None  # the latest
+        self._job: AsBuilt | Governing | Optimisation | None = None  # the latest
         self._latest: Conclusion | None = None
 
     def run(self) -> Conclusion | None:
@@ -191,7 +192,11 @@ class Tracing:
         starts: list[Array],
         scouts: Scouting | None,
         is_alone: bool,
-    ) -> Governing | Optimisation:
+    ) -> AsBuilt | Governing | Optimisation:
+        if isinstance(problem, WorstCase) and problem.toleranced:
+            return AsBuilt(
+                runs, problem, starts, scouts, self._job if isinstance(self._job, AsBuilt) else None
+            )
         if isinstance(problem, WorstCase):
             before = self._job if isinstance(self._job, Governing) else None
             return Governing(runs, problem, starts, scouts, before)
@@ -222,7 +227,10 @@ class Tracing:
         )  # fmt: skip
         end = replace(end, solution=solution)
         inspection = inspect_without_runs(end, runs) if rows[0].inspection else None
-        return Conclusion(end, runs, None, inspection, Traced(rows, curve, error))
+        if inspection and (checked := rows[0].inspection):
+            inspection.add(checked.runs)
+            inspection.is_proven = checked.is_proven
+        return Conclusion(end, runs, None, inspection, Traced(rows, curve, error), rows[0].as_built)
 
 
 def _task_of(problem: Problem, probe: Probe, is_final: bool) -> str:

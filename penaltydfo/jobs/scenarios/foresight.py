@@ -20,7 +20,6 @@ def foresee(runs: Runs, problem: WorstCase, x: Array, scale: Array) -> Inspectio
     watched: Watched = {}
     for turn in range(_TURNS + 1):
         inspection = Inspection(problem, x, maker(rehearsal.runs), {})
-        inspection.complete()
         if inspection.failures:
             return None
         if turn == _TURNS or (watched and not inspection.marks.missed(watched).any()):

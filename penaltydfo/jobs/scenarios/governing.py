@@ -1,6 +1,6 @@
 """Search in the scenarios that govern; check the end in all; take in those that were missed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,6 @@ from penaltydfo.jobs.optimisation import Conclusion, Optimisation
 from penaltydfo.jobs.scenarios import foresight, watching
 from penaltydfo.jobs.scenarios.inspection import Allowed, Inspection, Make, maker
 from penaltydfo.jobs.searches import NoStart
-from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import Watched, WorstCase
 from penaltydfo.run.local_search import End
 from penaltydfo.run.runs import Runs
@@ -32,11 +31,14 @@ class Governing:
     def __init__(
         self, runs: Runs, problem: WorstCase, starts: Sequence[Array],
         scouts: Scouting | None = None, before: "Governing | None" = None,
+        watched: Watched | None = None, check: Callable[[Inspection, End], None] | None = None,
     ) -> None:  # fmt: skip
-        """The last of the starts is the safest. It goes on with what `before` has watched."""
-        self._problem, self._scouts = problem, scouts
+        """The last of the starts is the safest. It goes on with what `before` has watched, or else
+        with `watched`. With tolerances, `check` adds the parts that matter to an inspection.
+        """
+        self._problem, self._scouts, self._check = problem, scouts, check
         *self._starts, self._x = starts
-        self._watched: Watched = before._watched if before else {}
+        self._watched: Watched = before._watched if before else watched or {}
         self._tried: list[Array] = before._designs() if before else []
         self._runs = self._seen = runs  # as single runs, and as the latest search's designs
         self._make = maker(runs)
@@ -47,8 +49,10 @@ class Governing:
         try:
             starts = self._starts if self._watched else self._get_bearings()
             while (found := self._search(starts, self._scouts)).end.reason not in _CUT_SHORT:
-                self._runs.monitor.announce("Checking this design in every case and worst corner")
+                self._runs.monitor.announce("Checking this design in every case")
                 inspection = _inspect(end := found.end, self._make)
+                if self._check:
+                    self._check(inspection, end)
                 missed = inspection.marks.missed(self._watched)
                 if end.reason is Reason.INFEASIBLE or not (missed.any() or inspection.failures):
                     return found._replace(inspection=inspection)
@@ -80,18 +84,14 @@ class Governing:
         if not first.runs:
             raise NoStart(first.failure)
         if checked is not None and not first.failures:
-            first.complete()
             self._watched = watching.near(first)
             return [checked]
         self._watched = watching.fewest(first)
         if watching.is_everything(problem, self._watched):
             return []
-        # A tolerance's signs are those of the slopes at the optimum itself.
-        end = self._search([], Scouting.ARRIVED if problem.toleranced else Scouting.IN_SIGHT).end
+        end = self._search([], Scouting.IN_SIGHT).end
         if end.reason is Reason.BUDGET:
             raise BudgetSpent
-        if problem.toleranced and end.reason is not Reason.UNBOUNDED:
-            Inspection(problem, end.record.x, self._make, {}, self._scenarios()).probe()
         if foreseen := foresight.foresee(self._runs, problem, end.record.x, end.scale):
             self._watched = watching.near(foreseen)
             return [foreseen.x, *self._retreats(end)]
@@ -123,9 +123,6 @@ class Governing:
         chosen = spread_out(steps, _CATCH_UP * int(free.sum()), *CROWDING)
         self._make([run for index in chosen for run in problem.runs_for(designs[index])])
 
-    def _scenarios(self) -> list[Scenario]:
-        return replace(self._problem, watched=self._watched).scenarios
-
     def _designs(self) -> list[Array]:
         records = [] if self._seen is self._runs else self._seen.evaluator.records
         return self._tried + [each.x for each in records]
@@ -138,12 +135,10 @@ def inspect_without_runs(end: End, runs: Runs) -> Inspection:
 def _inspect(end: End, make: Make) -> Inspection:
     problem = end.formulation.scoring.problem
     assert isinstance(problem, WorstCase)
-    inspection = Inspection(problem, end.record.x, make, _allowed(end))
-    inspection.complete()
-    return inspection
+    return Inspection(problem, end.record.x, make, allowed_at(end))
 
 
-def _allowed(end: End) -> Allowed:
+def allowed_at(end: End) -> Allowed:
     """A limit must hold as printed. An objective may be worse elsewhere by its noise."""
     layout, problem = end.formulation.scoring.layout, end.formulation.scoring.problem
     by_row = layout.by_row(end.tolerance(Leniency.AS_PRINTED)).tolist()

@@ -1,18 +1,15 @@
-"""One design, run in every case and at each limit's worst corner."""
+"""One design, run in every case and as some of its parts."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-import numpy as np
-
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.scenarios.corners import Corners
 from penaltydfo.jobs.scenarios.marks import Marks
 from penaltydfo.jobs.scenarios.yardstick import Yardstick
 from penaltydfo.problem.answer import Failure
-from penaltydfo.problem.studies.conditions import Scenario, half_width
+from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.run.runs import Runs
-from penaltydfo.support.arrays import TINY, Array
+from penaltydfo.support.arrays import Array
 
 Make = Callable[[Sequence[Array]], Sequence[Record | None]]  # None for a run that is not to be had
 Allowed = Mapping[tuple[str, str], float]
@@ -36,12 +33,13 @@ class Inspection:
         self.runs: dict[Scenario, Record] = {}
         self.failures: dict[Scenario, Failure] = {}
         self.is_whole = True  # whether every run that it wanted was to be had
+        self.is_proven = not problem.toleranced  # whether the parts that were not run hold too
+        self.lapses: list[Scenario] = []  # whose runs have failed, while those around them work
         self._run(
             only or [*map(Scenario, range(len(problem.conditions.cases))), *problem.scenarios]
         )
         self.marks = self._marks(is_known=False)
         self._mark()
-        self.corners = self._corners(self.marks)
 
     @property
     def failure(self) -> str:
@@ -49,29 +47,16 @@ class Inspection:
         causes = (f"{self.problem.name_of(each)}: {why}" for each, why in self.failures.items())
         return next(causes, "")
 
-    def probe(self) -> None:
-        """Only as far as it takes to know each tolerance's effects."""
-        self._follow(self.corners.first_probes)
+    def add(self, scenarios: Iterable[Scenario]) -> None:
+        self._run(each for each in scenarios if each not in self.runs)
+        self._mark()
 
-    def complete(self) -> None:
-        self._follow(self.corners.next)
-
-    def of_known_quantities(self) -> tuple[Marks, Corners]:
-        """Likewise, and with no run."""
+    def of_known_quantities(self, parts: Iterable[Scenario]) -> Marks:
+        """In every case, and for these parts. It takes no run."""
         marks, cases = self._marks(is_known=True), range(len(self.problem.conditions.cases))
-        wanted, corners = list(map(Scenario, cases)), None
-        while wanted:
-            marks.update({each: marks.yardstick.marks(each, {}) for each in wanted})
-            corners = corners or self._corners(marks)
-            wanted = corners.next() if self.problem.toleranced and marks.yardstick.rows else []
-        assert corners
-        return marks, corners
-
-    def _follow(self, wanted: Callable[[], list[Scenario]]) -> None:
-        has_corners = bool(self.problem.toleranced and self.marks.yardstick.rows and self.marks)
-        while has_corners and self.is_whole and not self.failures and (scenarios := wanted()):
-            self._run(scenarios)
-            self._mark()
+        wanted = dict.fromkeys([*map(Scenario, cases), *parts])
+        marks.update({each: marks.yardstick.marks(each, {}) for each in wanted})
+        return marks
 
     def _run(self, scenarios: Iterable[Scenario]) -> None:
         problem, new = self.problem, list(dict.fromkeys(scenarios))
@@ -92,9 +77,3 @@ class Inspection:
         for scenario, record in self.runs.items():
             if scenario not in self.marks:
                 self.marks[scenario] = self.marks.yardstick.marks(scenario, record.answer.outputs)
-
-    def _corners(self, marks: Marks) -> Corners:
-        sizes, stated = np.abs(self.x[self.problem.toleranced]), self.problem.conditions.tolerances
-        return Corners(
-            marks, np.array(list(map(half_width, stated.values(), sizes))) / (sizes + TINY)
-        )

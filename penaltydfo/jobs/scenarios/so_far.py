@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.jobs.scenarios.inspection import Inspection, Make
+from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.journal.journal import key_of
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
@@ -42,7 +42,7 @@ def best_in_scenarios(
         return [runs.get(key_of(each)) for each in points]
 
     ranked = sorted(designs, key=lambda each: rank(each[1]))
-    holding = (e for e in ranked if not must_hold or _holds(problem, *e, recorded, allowed))
+    holding = (e for e in ranked if not must_hold or _holds(problem, *e, allowed))
     if (best := next(holding, None)) is None:
         return None
     x, known = best
@@ -55,21 +55,25 @@ def best_in_scenarios(
     # A limit whose cases have not been run is left out.
     seen = replace(problem, watched=keys, limits=[e for e in problem.limits if keys[e.key]])
     inspection = Inspection(seen, x, recorded, {})
-    inspection.complete()
+    inspection.add(good)
     scoring = Scoring(seen)
     joined = seen.joined(x, [(known[each].x, known[each].answer) for each in seen.scenarios])
     return scoring, scoring.record(*joined, "journal"), inspection
 
 
-def _holds(problem: WorstCase, x: Array, known: Known, recorded: Make, allowed: float) -> bool:
+def _holds(problem: WorstCase, x: Array, known: Known, allowed: float) -> bool:
+    """Up to release 0.4.0, the check of an end began with each tolerance alone."""
     if any(not run.violation <= allowed for run in known.values()):
         return False
     if any(Scenario(case) not in known for case in range(len(problem.conditions.cases))):
         return False
-    inspection = Inspection(replace(problem, watched={"": list(known)}), x, recorded, {})
-    inspection.complete()
-    is_met = all(run.violation <= allowed for run in inspection.runs.values())
-    return inspection.is_whole and is_met and not inspection.failures and Scoring(problem).allows(x)
+    alone = {
+        each.offsets for each in known if np.count_nonzero(each.offsets) == 1 == sum(each.offsets)
+    }
+    is_needed = any(not each.is_known for each in problem.limits) or problem.is_at_its_worst(
+        is_aim=True
+    )
+    return len(alone) >= len(problem.toleranced) * is_needed and Scoring(problem).allows(x)
 
 
 def _designs(problem: WorstCase, records: Sequence[Record]) -> list[tuple[Array, Known]]:

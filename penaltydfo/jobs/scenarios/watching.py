@@ -37,10 +37,14 @@ def with_governing(inspection: Inspection, chosen: Mask, keeping: Watched) -> Wa
     return {**_watch(inspection, chosen, keeping), _FAILING: failing}
 
 
+def with_failing(watched: Watched, scenario: Scenario) -> Watched:
+    return {**watched, _FAILING: [*watched.get(_FAILING, ()), scenario]}
+
+
 def is_everything(problem: WorstCase, watched: Watched) -> bool:
-    """Whether a search has no run to spare by leaving out a case or a corner."""
+    """Whether a search has no run to spare by leaving out a case."""
     run = {each for own in watched.values() for each in own}
-    return not run or (not problem.toleranced and len(run) == len(problem.conditions.cases))
+    return not run or len(run) == len(problem.conditions.cases)
 
 
 def checked_before(problem: WorstCase, source: Evaluator) -> Array | None:

@@ -27,6 +27,9 @@ class Row(NamedTuple):
     stated: Limit
     entry: int  # its place among the entries of its quantity
 
+    def value_at(self, excess: float) -> float:
+        return float(self.limit + (-excess if self.kind == "ge" else excess))
+
     @property
     def is_kept(self) -> bool:
         """Whether no run may break it."""

@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES
 from penaltydfo.report.content.section import words_of
-from penaltydfo.report.content.topics import obstacle_wording
+from penaltydfo.report.content.topics import obstacle_wording, yield_wording
 from penaltydfo.report.content.topics.obstacle_wording import Obstacle
 from penaltydfo.solver.verdict.ending import Cause
 
@@ -48,6 +48,8 @@ def next_steps(
     sentences, remedies = _SENTENCES[words], obstacle_wording.advice(obstacles, words)
     (resume,) = sentences["resume"]
     match result.reason:
+        case "infeasible_stationary" if result.spreads:
+            return yield_wording.advice(result)
         case "infeasible_stationary" | "unbounded":
             return [*sentences[result.reason]]
         case "budget":

@@ -30,6 +30,7 @@ from penaltydfo.report.content.topics import (
     fit_wording,
     front_wording,
     peak_wording,
+    yield_wording,
 )
 from penaltydfo.support.text import array_of, at_most, is_plain_name, listing, plural
 
@@ -59,6 +60,8 @@ def headline(result: OptimizeResult) -> str:
         return front_wording.headline(result)
     if result.reason == "stalled" and result.front:
         return "Not confirmed: this is the best curve that was found"
+    if result.yield_interval[1] < result.settings.get("min_yield", 0.0) and result.status in (2, 3):
+        return "Not solved: the yield is out of reach near here"
     if result.reason == "near_optimal" and result.fit:
         return "Solved: this is the best fit nearby"
     if result.reason == "near_optimal" and result.settings.get("gap_tol"):
@@ -71,6 +74,8 @@ def headline(result: OptimizeResult) -> str:
 def _stalled(result: OptimizeResult) -> str:
     """A design that can be built has been found, so this leads with what is known of it."""
     design = f"this {words_of(result).design}" + " meets the limits, and" * bool(result.constraints)
+    if not result.gap >= 0 and (result.tolerances or result.spreads):
+        return "Not confirmed: this is the best design that was found"
     if not result.gap >= 0:
         return f"Not confirmed: {design} is the best that was found"
     within = amount(result, objective_name(result), at_most(result.gap))
@@ -104,7 +109,9 @@ def _design(result: OptimizeResult) -> list[Section]:
 
 def galleries(result: OptimizeResult) -> list[Gallery]:
     """The pictures that explain the design."""
-    found = (part.gallery(result) for part in (front_wording, fit_wording, responses))
+    found = (
+        part.gallery(result) for part in (front_wording, fit_wording, yield_wording, responses)
+    )
     return [each for each in found if each.pictures]
 
 
@@ -112,6 +119,8 @@ def consequences(result: OptimizeResult) -> list[Section]:
     """What another limit, size or start would bring."""
     found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
     reasons = (
+        yield_wording.losses(result),
+        yield_wording.tolerances(result),
         case_wording.margins(result),
         case_wording.tolerances(result),
         effect_wording.table(result),

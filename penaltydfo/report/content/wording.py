@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.variables.variables import Variables
 from penaltydfo.report.content.section import amount, objective_name
-from penaltydfo.report.content.topics import obstacle_wording
+from penaltydfo.report.content.topics import obstacle_wording, yield_wording
 from penaltydfo.report.content.topics.obstacle_wording import Obstacle
 from penaltydfo.solver.verdict.ending import Cause
 from penaltydfo.support.text import at_most, listing, plural
@@ -46,6 +46,8 @@ def _verdict(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obs
             if result.fit:
                 return f"No values near these lower chi2 by more than {_gap(result)}."
             return " ".join([_promise(result), *obstacle_wording.findings(obstacles)])
+        case "infeasible_stationary" if result.spreads:
+            return yield_wording.out_of_reach(result)
         case "infeasible_stationary":
             return (
                 f"No feasible point near here: the violation, {result.maxcv:.3g}, cannot be "

@@ -44,11 +44,17 @@ _ROWS: dict[str, dict[str, Any]] = {
     },
     "cases": {
         "name": _TEXT, "parameters": _NAMED, "outputs": _NAMED, "failure": _TEXT,
-        "nearest": [_STANDING],
+        "nearest": [_STANDING | {"estimate": _FLAG}],
     },
     "tolerances": _STANDING | {
         "case": _TEXT, "nominal": _NUMBER, "corner": _NUMBERS, "uses": _NUMBERS, "inside": [_TEXT],
+        "estimate": _FLAG,
     },
+    "losses": {
+        "name": _TEXT, "kind": _TEXT, "limit": _NUMBER, "share": _NUMBER, "case": _TEXT,
+        "edges": np.zeros(0), "shares": np.zeros(0),
+    },
+    "spreads": {"name": _TEXT, "distribution": _TEXT, "if_halved": _NUMBER},
     "responses": dict.fromkeys(("name", "title", "case", "along"), _TEXT)
     | dict.fromkeys(("places", "values", "lower", "upper", "start", "beside"), np.zeros(0))
     | {"axes": [_COUNT], "is_least": _FLAG},
@@ -149,6 +155,8 @@ def from_fields(data: dict[str, Any], path: Path, blank: Mapping[str, Any]) -> d
         arrays = {key: each for key, each in curve.items() if isinstance(each, np.ndarray)}
         if len({len(e) for key, e in arrays.items() if len(e) or key not in _MAY_BE_EMPTY}) > 1:
             raise ValueError(f"{path} is damaged: the curves of {curve['name']} differ in length")
+    for row in (e for e in fields["losses"] if not 1 < len(e["edges"]) == len(e["shares"]) + 1):
+        raise ValueError(f"{path} is damaged: the histogram of {row['name']} lacks its edges")
     return fields
 
 
@@ -200,7 +208,11 @@ def _from_version_4(data: dict[str, Any]) -> dict[str, Any]:
     with suppress(KeyError, TypeError):
         added = {"beside": [], "axes": [], "is_least": False}
         data["responses"] = [row | added for row in data["responses"]]
-    return {"peaks": []} | data
+    with suppress(KeyError, TypeError):
+        for row in (*data["tolerances"], *(e for case in data["cases"] for e in case["nearest"])):
+            row["estimate"] = False
+    of_yield = {"predicted_yield": None, "yield_interval": [None, None], "yield_price": None}
+    return {"peaks": [], "losses": [], "spreads": []} | of_yield | data
 
 
 def _is_too_dense(text: str) -> bool:
@@ -223,6 +235,9 @@ def _field(name: str, value: Any, example: Any) -> Any:
         )
     if name == "standard_errors":
         return {k: math.inf if e == "inf" else _typed(e, _NUMBER) for k, e in dict(value).items()}
+    if name == "yield_interval":
+        low, high = _typed(value, [_NUMBER])
+        return low, high
     if name == "correlation":
         return np.array(_typed(value, []), float).reshape(len(value), len(value))
     if name == "settings":

@@ -13,7 +13,9 @@ _MOST_COLUMNS, _MOST_CASES, _MOST_SHARES = 8, 30, 4
 _HELD = 1e-3  # of a limit: a smaller margin is marked
 
 
-def checked(cases: int, run: int, tolerances: int, has_corners: bool, failed: list[str]) -> str:
+def checked(
+    cases: int, run: int, tolerances: int, is_proven: bool, has_yield: bool, failed: list[str]
+) -> str:
     """`cases` is zero if the study has none."""
     found = []
     if cases:
@@ -22,22 +24,23 @@ def checked(cases: int, run: int, tolerances: int, has_corners: bool, failed: li
         found.append(f"It was run in {every}." if run == cases else some)
     if failed:
         found.append(f"Its run fails in: {'; '.join(failed[:3])}{'; and more' * bool(failed[3:])}.")
-    if tolerances and has_corners:
+    if has_yield:
+        return " ".join(found)
+    if tolerances and is_proven:
         found.append(
-            "Each limit's worst corner was run, as the tolerances' measured effects point to it. "
-            "The other corners, and points between them, were not."
+            "Each limit's worst part was run. For the others, between the corners too, a model of "
+            "the runs leaves no doubt."
         )
     elif tolerances:
-        found.append("Not every limit's worst corner of the tolerances has been run.")
+        found.append("It has not been shown to hold throughout the tolerances.")
     return " ".join(found)
 
 
-def arched(row: dict[str, Any]) -> str:
-    return (
-        f"{row['name']} bends so much that it is worst inside the tolerance of "
-        f"{listing(row['inside'])}. Only the middle and the ends were run, so it may be "
-        "worse between them."
-    )
+def lapses(parts: list[str]) -> list[str]:
+    return [
+        f"The run of this design failed for: {'; '.join(parts[:3])}{'; and more' * bool(parts[3:])}"
+        ". Runs on both sides worked, and the model stands in for it."
+    ] * bool(parts)
 
 
 def margins(result: OptimizeResult) -> Section:
@@ -60,27 +63,30 @@ def margins(result: OptimizeResult) -> Section:
         tone = "bad" if is_bad else "active" * (case["name"] in governing)
         urgency = 2 * bool(tone) + 1 / (1 + max(min(map(_share, own.values()), default=0), 0))
         section.rows.append(Line([case["name"], *cells, note], urgency, tone))
-    if result.tolerances:
-        section.notes.append(
-            "A margin is at the worst corner that was run in its case, if any was."
-        )
+    if any(row.get("estimate") for case in result.cases for row in case["nearest"]):
+        section.notes.append("Each is at its own worst part. One with ~ comes from the model.")
+    elif result.spreads:
+        section.notes.append("They are those of the nominal part.")
     if worst := result.settings.get("worst_case"):
         section.notes.append(f"The objective is worst in: {worst}.")
     return section.without_blank_columns()
 
 
 def tolerances(result: OptimizeResult) -> Section:
-    header = ("limit", "nominal", "worst", "its corner, and each tolerance's share")
+    header = ("limit", "nominal", "worst", "its worst part, and each tolerance's share")
     section = Section("What the tolerances use of each margin", header, numeric=(1, 2), most=12)
     for row in result.tolerances:
         is_limit, total = not math.isnan(row["limit"]), sum(row["uses"].values())
         shares = [
-            f"{name} {_side(result, name, row['corner'][name])} {100 * use / total:.0f}%"
+            f"{name} {'inside' if name in row['inside'] else _side(result, name, row['corner'][name])} {100 * use / total:.0f}%"
             for name, use in sorted(row["uses"].items(), key=lambda pair: -pair[1])
             if use > total / 200
         ]
         wanted = f" {limits.RELATIONS[row['kind']]} {number(row['limit'])}" * is_limit
-        values = (number(row[key], 5) for key in ("nominal", "value"))
+        values = (
+            number(row["nominal"], 5),
+            "~" * row.get("estimate", False) + number(row["value"], 5),
+        )
         share = _share(row) if is_limit else 0.0
         cells = [row["name"] + wanted, *values, listing(shares, _MOST_SHARES)]
         section.rows.append(Line(cells, -share, "active" * (share < _HELD)))
@@ -97,7 +103,7 @@ def _share(row: dict[str, Any]) -> float:
 
 
 def _margin(row: dict[str, Any]) -> str:
-    share = _share(row)
+    share, sign = _share(row), "~" * row.get("estimate", False)
     if not row["limit"]:
-        return number(share, 3)
-    return f"{100 * share + 0.0:.1f}%" if abs(share) >= _HELD / 2 else "0%"
+        return sign + number(share, 3)
+    return sign + (f"{100 * share + 0.0:.1f}%" if abs(share) >= _HELD / 2 else "0%")

@@ -1,0 +1,1 @@
+"""Designs as they are built: within tolerances, or with a yield. See docs/tolerances.md."""

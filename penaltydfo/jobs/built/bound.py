@@ -1,0 +1,60 @@
+"""The gap of a design as built: the solver's own survey, of the Lagrangian of the worst parts."""
+
+from functools import cached_property
+
+import numpy as np
+
+from penaltydfo.jobs.built.subproblem import Proposal
+from penaltydfo.solver import tuning
+from penaltydfo.solver.gap.survey import Survey
+from penaltydfo.support.arrays import Array
+
+
+class BuiltBound:
+    """A few parts make a looser problem than all of them. So its optimum is a lower bound."""
+
+    def __init__(self, proposal: Proposal, reach: float = tuning.NEARBY) -> None:
+        problem = self.problem = proposal.problem
+        rows, stance = problem.models.rows, problem.models.stance
+        self.optimum = step, weights, _ = problem.optimum(
+            reach, 0 * rows.rows, proposal.optimum.step
+        )
+        self.design, self.lagrangian = (
+            stance.designs(step),
+            problem.models.lagrangian(weights, step),
+        )
+        self.outputs = problem.models.values + problem.models.change(step[None])[0]
+        self.shortfall = float(problem.outer.value(self.outputs[1:]))  # the limits cannot be met
+        self.noise = self.lagrangian.noise(rows.demands.atlas)
+
+    @cached_property
+    def own_doubt(self) -> float:
+        step, weights, _ = self.optimum
+        return tuning.OWN_DEVIATIONS * float(self.problem.deviations(step[None], weights)[0])
+
+    @cached_property
+    def survey(self) -> Survey | None:
+        has_room = self.problem.models.stance.free.any()
+        return Survey(self.problem, self.optimum, self.own_doubt + self.noise) if has_room else None
+
+    @property
+    def fall(self) -> float:
+        return self.survey.fall if self.survey else 0.0
+
+    @property
+    def doubt(self) -> float:
+        return tuning.SAFETY * (self.fall + self.own_doubt)
+
+    def gap(self, objective: float) -> float:
+        """Of a design that holds."""
+        if not self.survey:
+            return 0.0
+        return tuning.SAFETY_ABOVE * max(objective - self.optimum.value, 0.0) + self.doubt
+
+    def probes(self, wanted: float, count: int, is_test: bool) -> list[Array]:
+        """The designs at which runs would narrow it most. Empty if that is its own."""
+        if not self.survey or (self.own_doubt > self.fall and not is_test):
+            return []
+        steps = self.survey.probes(tuning.PROBE_RISE * wanted, count, is_test)
+        designs = (self.problem.models.stance.designs(self.optimum.step + each) for each in steps)
+        return [each for each in designs if not np.array_equal(each, self.design)]

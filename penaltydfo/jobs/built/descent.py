@@ -1,0 +1,173 @@
+"""Algorithms 1 and 4 on the model. A step is judged by the model once it has learnt from runs at
+the step's end, and gets as many of those as it takes to be sure.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from penaltydfo.evaluation.scoring import Record
+from penaltydfo.jobs.built.assessment import Assessment, Demands
+from penaltydfo.jobs.built.choices import best_choice
+from penaltydfo.jobs.built.subproblem import Proposal, Stance, Tightening, merit, propose
+from penaltydfo.jobs.built.workshop import Workshop
+from penaltydfo.run.runs import Runs
+from penaltydfo.solver import tuning
+from penaltydfo.solver.discrete.choice import Key
+from penaltydfo.solver.scales.scaling import hinted_scale
+from penaltydfo.support.arrays import TINY, Array, Mask
+
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.004, 0.7
+_FIRST_SIGMA, _FIRMEST = 30.0, 1e5  # times the objective's slope
+_DEEPEST = 0.01  # scaled
+_LAG, _MOST_SHRINKING = 1.3, 0.05  # of a scale behind its variable; and of the first one
+_SURE = 0.5  # of a step's promise or its gain: the deviation at which it is judged
+_MOST_RUNS, _TRIES = 3, 2  # for one step, beyond the nominal ones; and of one choice in vain
+
+
+class Offer(NamedTuple):
+    """A proposal, and what it is judged by."""
+
+    proposal: Proposal
+    sigma: float
+    promise: float
+
+
+class Descent:
+    """It owns the design, the scale, the radius, σ and the margins."""
+
+    def __init__(self, workshop: Workshop, seen: Runs, start: Record, free: Mask) -> None:
+        self._workshop, self._seen, self.free = workshop, seen, free
+        self._variables = variables = workshop.problem.variables
+        self.atlas, self.demands = workshop.atlas, Demands(workshop.atlas, workshop.problem)
+        self.x, self.shown = start.x, [start]  # the designs that have been run as they are drawn
+        hinted = hinted_scale(
+            variables.x0,
+            np.abs(variables.x0),
+            variables.lower,
+            variables.upper,
+            variables.catalogues,
+        )
+        self.first_scale = self.scale = np.where(np.isnan(variables.scale), hinted, variables.scale)
+        self._follow_the_variables()
+        self.radius, self.firmness, self.price = _FIRST_RADIUS, _FIRST_SIGMA, np.inf
+        self.deepening, self.extra = 1.0, np.zeros(len(self.atlas.rows))  # where margins fell short
+        self.barred: frozenset[Key] = frozenset()
+        self._in_vain: Counter[Key] = Counter()
+        self.latest: Assessment | None = None
+
+    @property
+    def stance(self) -> Stance:
+        variables = self._variables
+        is_positive = (variables.lower > 0) & (self.x > 0)
+        lower = np.where(is_positive, np.maximum(variables.lower, self.x / 4), variables.lower)
+        return Stance(self.x, self.scale, self.free, lower, variables.upper)
+
+    @property
+    def has_choices(self) -> bool:
+        return bool((self.free & self._variables.discrete).any())
+
+    @property
+    def allowances(self) -> Array:
+        return np.maximum(tuning.NOISE_ALLOWANCE * self.atlas.noise, self.extra)
+
+    def tightening(self, wanted: float) -> Tightening:
+        depth = min(tuning.BUILT_MARGIN * wanted / (self.price + TINY), _DEEPEST)
+        return Tightening(self.deepening * depth, self.allowances)
+
+    def assess(self, x: Array | None = None) -> Assessment:
+        """On the model around the design, which has learnt all the runs."""
+        self.atlas.fit(self.x, self.scale)
+        found = self.demands.assess(self.x if x is None else x, self.latest and self.latest.anchors)
+        self.latest = found if x is None else self.latest
+        return found
+
+    def move_to(self, x: Array) -> None:
+        self.x = x
+        self._follow_the_variables()
+
+    def show(self, x: Array, purpose: str) -> Record | None:
+        """Runs the design as it is drawn."""
+        (record, *_) = self._seen.make([x], purpose)
+        self._workshop.run(x, self._workshop.problem.scenarios, purpose)
+        if record and record.values is not None:
+            self.shown.append(record)
+            return record
+        return None
+
+    def offer(self, here: Assessment, wanted: float, worth: float) -> Offer:
+        """The radius widens, and then σ rises, until a step is worth a run or neither helps."""
+        unit = float(here.units[0])
+        while True:
+            sigma, tightening = self.firmness * unit, self.tightening(wanted)
+            proposal = propose(here, self.stance, self.radius, sigma, tightening, wanted)
+            is_held = self.stance.distance(proposal.there.x) > 0.9 * self.radius
+            price, self.price = self.price, proposal.price
+            if self.has_choices:
+                proposal = self._chosen(here, proposal, tightening)
+            judged_by = sigma if self.has_choices else min(max(2 * self.price, unit), sigma)
+            promise = merit(here, judged_by, tightening) - merit(
+                proposal.there, judged_by, tightening
+            )
+            falls_short = proposal.there.violation(tightening.of(proposal.there) / 2) > 0
+            if promise > max(worth, 0.02 * sigma * proposal.there.violation()):
+                break
+            if is_held and self.radius < tuning.NEARBY:
+                self.radius = min(2 * self.radius, tuning.NEARBY)
+            elif falls_short and self.price > sigma / 2 and self.firmness < _FIRMEST:
+                self.firmness *= 10
+            elif np.isfinite(price):
+                break
+        return Offer(proposal, judged_by, promise)
+
+    def step(self, here: Assessment, offer: Offer, wanted: float) -> bool:
+        """Whether it was taken."""
+        proposal, sigma, promise = offer
+        tightening, length = self.tightening(wanted), self.stance.distance(proposal.there.x)
+        x, gain = self._workshop.allowed(proposal.there.x, self.free), -np.inf
+        if x is not None and not np.array_equal(x, self.x):
+            self.show(x, "step")
+            lagrangian, width = proposal.lagrangian, self._workshop.source.width
+            for left in reversed(range(_MOST_RUNS + 1)):
+                here, there = self.assess(), self.assess(x)
+                gain = merit(here, sigma, tightening) - merit(there, sigma, tightening)
+                if not (left and np.isin(lagrangian.at.marks, self.atlas.live).all()):
+                    break
+                deviation = float(lagrangian.deviations(self.atlas, x[None])[0])
+                if deviation <= max(_SURE * max(abs(gain), promise), lagrangian.noise(self.atlas)):
+                    break
+                places = lagrangian.most_telling(self.atlas, x, None, width)
+                self._workshop.run(x, list(map(lagrangian.at.scenario, places)), "step")
+        constants, ratio = self._seen.settings.constants, gain / promise
+        if ratio > tuning.GOOD_RATIO:
+            self.radius = min(max(self.radius, constants.expand * length), _LARGEST_RADIUS)
+        elif ratio < constants.success_ratio:
+            self.radius = max(constants.shrink * min(length, self.radius), _LEAST_RADIUS)
+        if x is not None and gain > 0:
+            self.latest = there
+            self.move_to(x)
+        else:
+            self._in_vain[tuple(proposal.there.x[self._variables.discrete].tolist())] += 1
+        return gain > 0
+
+    def _chosen(self, here: Assessment, relaxed: Proposal, tightening: Tightening) -> Proposal:
+        catalogues = self._variables.catalogues
+        spacing = max(map(self.stance.distance, catalogues.next_values(self.x)))
+        barred = self.barred | {key for key, count in self._in_vain.items() if count >= _TRIES}
+        found = best_choice(
+            here, relaxed, catalogues, barred, max(self.radius, 1.01 * spacing), tightening
+        )
+        return found or relaxed._replace(there=here)
+
+    def _follow_the_variables(self) -> None:
+        """A positive variable acts through its relative change. Any other may outgrow its scale."""
+        variables, x = self._variables, self.x
+        size = np.minimum(np.abs(x), variables.upper - variables.lower)
+        is_log = np.isin(np.arange(len(x)), list(variables.in_logs))
+        least = np.where(is_log, 0.0, _MOST_SHRINKING * self.first_scale)
+        fitting = np.maximum(size, np.where(variables.lower > 0, least, self.scale))
+        below, above = variables.catalogues.next_values(x)
+        fitting = np.max([fitting, x - below, above - x], axis=0)
+        is_off = (fitting > _LAG * self.scale) | (self.scale > _LAG * fitting)
+        self.scale = np.where(is_off & (np.isnan(variables.scale) | is_log), fitting, self.scale)

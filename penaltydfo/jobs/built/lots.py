@@ -1,0 +1,204 @@
+"""The yield of a design on the model, from a weighted lot of parts. docs/tolerances.md derives it."""
+
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, ndtri
+
+from penaltydfo.jobs.built.atlas import Atlas
+from penaltydfo.jobs.built.space import Anchors
+from penaltydfo.jobs.built.worst_parts import highest, nominal_parts
+from penaltydfo.problem.studies.conditions import Conditions
+from penaltydfo.support.arrays import TINY, Array, Indices, Mask
+
+_PER_TOLERANCE = 3.0  # standard deviations
+_PILOT, _FEW = 256, 320  # parts that tell which limits matter; and that a subproblem works with
+_MOST_PAIRS, _MOST_PILOTED, _MOST_CENTRES = 48, 24, 8
+_FAR = 2.0  # spreads from its limit, at the worst part of the pilot: such a mark loses none
+_RIGID = 1e-4  # of a mark's unit: with less spread, all parts are as the nominal one
+_SHARP, _SMOOTH = 0.03, 0.4  # the width of a quantile, in the logarithm of the share that fails
+_GUARD = 0.7  # of a mark's own quantile
+
+
+class Lot(NamedTuple):
+    """The weights of the parts that fail add up to the share that does."""
+
+    offsets: Array
+    weights: Array
+
+
+class Scatter:
+    """How the parts are distributed, as a function of standard normal variables z."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        assert conditions.min_yield
+        self.loss, self.index = 1 - conditions.min_yield, float(ndtri(conditions.min_yield))
+        self._is_uniform = np.isin(list(conditions.tolerances), conditions.uniform)
+        self.count = len(self._is_uniform)
+        self._widening = 1 + min(self.index / 3, 2 / np.sqrt(self.count))
+        self.stretch = np.where(self._is_uniform, 1 / np.sqrt(3), 1 / _PER_TOLERANCE)
+
+    def offsets(self, z: Array) -> Array:
+        return np.where(self._is_uniform, 2 * ndtr(z) - 1, z / _PER_TOLERANCE)
+
+    def plain(self, size: int) -> Array:
+        return self.offsets(_normal(size, self.count))
+
+    def wide(self, size: int) -> Array:
+        return self.offsets(self._widening * _normal(size, self.count))
+
+    def lot(self, size: int, directions: Array) -> Lot:
+        """Importance sampling: a quarter plain, a quarter wide, and half where the limits lie."""
+        ways = np.vstack([directions, directions, directions, -directions])
+        centres = np.vstack([np.zeros((2, self.count)), self.index * ways])
+        widths = np.append([1.0, self._widening], np.ones(len(ways)))
+        shares = np.append([0.25, 0.25], np.full(len(ways), 0.5 / max(len(ways), 1)))
+        sources = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(size) + 0.5) / size)
+        z = centres[sources] + widths[sources, None] * _normal(size, self.count)
+        squares = (z * z).sum(axis=1, keepdims=True)
+        distances = squares - 2 * z @ centres.T + (centres * centres).sum(axis=1)
+        logs = (squares - distances / widths**2) / 2 - self.count * np.log(widths)
+        return Lot(
+            self.offsets(z), np.exp(-logsumexp(logs, 1, np.bincount(sources, None, len(shares))))
+        )
+
+
+class Joint:
+    """All the limits as one: the quantile, at the yield, of a part's worst mark in its spreads.
+    `pairs` are the marks and cases that may lose parts, and `table` their values at x.
+    """
+
+    def __init__(self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int) -> None:
+        self.atlas, self.scatter, self.x = atlas, scatter, x
+        every = nominal_parts(atlas, marks)
+        self.pairs, self.spreads, self._guards = self._pilot(every)
+        slopes = atlas.space.along_offsets(atlas.slopes(x, self.pairs), x)[:_MOST_CENTRES]
+        slopes = slopes * scatter.stretch
+        self.lot = scatter.lot(
+            size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
+        )
+        self.table = self.table_at(x[None], self.lot.offsets)[0]
+        self.value = self.quantile(self.table)
+
+    @property
+    def unit(self) -> float:
+        """What a step of one scale does to it."""
+        return float(np.median(self.atlas.units[self.pairs.marks] / self.spreads))
+
+    def guards(self, at: Anchors) -> Array:
+        """How far each nominal value must keep from its limit at the least."""
+        return np.array(
+            [self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)]
+        )
+
+    def spreads_of(self, at: Anchors) -> Array:
+        is_same = (at.marks[:, None] == self.pairs.marks) & (at.cases[:, None] == self.pairs.cases)
+        return self.spreads[is_same.argmax(axis=1)]
+
+    def quantile(self, table: Array, loss: float | None = None) -> float:
+        heights = (table / self.spreads).max(axis=1, initial=-1e3)
+        return float(
+            heights
+            @ _around_the_quantile(heights, self.lot.weights, loss or self.scatter.loss, _SHARP)
+        )
+
+    def values(self, designs: Array) -> Array:
+        """On a few of the parts, which are made to agree with the lot at x."""
+        return self._of_the_few(designs) + self._correction
+
+    def leaders(self, design: Array) -> tuple[Anchors, Array]:
+        """The weighted sum of these anchors has its gradient there."""
+        few, table = self._few, self.table_at(design[None], self._few.offsets)[0] / self.spreads
+        shares = _around_the_quantile(table.max(axis=1), few.weights, self.scatter.loss, _SMOOTH)
+        parts = np.flatnonzero(shares > 1e-4 * shares.max())
+        pairs = table[parts].argmax(axis=1)
+        at = self.pairs.among(pairs)._replace(offsets=few.offsets[parts])
+        return at, shares[parts] / self.spreads[pairs]
+
+    def table_at(self, designs: Array, offsets: Array, of_deviations: bool = False) -> Array:
+        """By design, part and pair."""
+        return _table(self.atlas, self.pairs, designs, offsets, of_deviations)
+
+    def _of_the_few(self, designs: Array) -> Array:
+        heights = (self.table_at(designs, self._few.offsets) / self.spreads).max(axis=2)
+        shares = _around_the_quantile(heights, self._few.weights, self.scatter.loss, _SMOOTH)
+        return np.asarray((heights * shares).sum(axis=1))
+
+    @cached_property
+    def _correction(self) -> float:
+        return self.value - float(self._of_the_few(self.x[None])[0])
+
+    @cached_property
+    def _few(self) -> Lot:
+        """Most lie near the quantile. Some lie anywhere, since a step may bring other limits in."""
+        heights, weights = self.table / self.spreads, self.lot.weights
+        beyond = np.minimum(heights.max(axis=1) - self.value, 0.0)
+        chances = weights * np.exp((self.scatter.index + 1.5) * beyond)
+        chances = 0.75 * chances / chances.sum() + 0.25 / len(weights)
+        order = np.lexsort((heights.max(axis=1), heights.argmax(axis=1)))
+        chosen = order[resampled(chances[order], _FEW)]
+        return Lot(self.lot.offsets[chosen], weights[chosen] / (_FEW * chances[chosen]))
+
+    def _pilot(self, every: Anchors) -> tuple[Anchors, Array, dict[tuple[int, int], float]]:
+        atlas, x, scatter = self.atlas, self.x, self.scatter
+        nominal = atlas.means(x, every)
+        slopes = atlas.space.along_offsets(atlas.slopes(x, every), x) * scatter.stretch
+        rises = scatter.index * np.linalg.norm(slopes, axis=1)
+        order = highest(atlas, every, nominal + rises, every.size)
+        cases = list(dict.fromkeys(every.cases[order].tolist()))[:_MOST_PILOTED]
+        order = order[np.isin(every.cases[order], cases)]
+        pairs, nominal = every.among(order), nominal[order]
+        plain = _table(atlas, pairs, x[None], scatter.plain(_PILOT), False)[0]
+        wide, doubts = (
+            _table(atlas, pairs, x[None], scatter.wide(_PILOT), d)[0] for d in (False, True)
+        )
+        spreads, rises = (
+            plain.std(axis=0),
+            np.quantile(plain, min(1 - scatter.loss, 0.99), axis=0) - nominal,
+        )
+        is_rigid = spreads < _RIGID * atlas.units[pairs.marks]
+        guards = np.where(is_rigid, wide.max(axis=0) - nominal, _GUARD * np.maximum(rises, 0.0))
+        heights = np.where(is_rigid, -np.inf, (nominal + rises) / (spreads + TINY))
+        tops = (wide + _FAR * doubts).max(axis=0) / (spreads + TINY)
+        matters: Mask = ~is_rigid & ((tops > -_FAR) | (heights >= heights.max()))
+        kept = np.argsort(np.where(matters, -heights, np.inf), kind="stable")[
+            : min(matters.sum(), _MOST_PAIRS)
+        ]
+        keys = zip(pairs.marks.tolist(), pairs.cases.tolist(), strict=True)
+        return pairs.among(kept), spreads[kept], dict(zip(keys, guards.tolist(), strict=True))
+
+
+def resampled(chances: Array, count: int) -> Indices:
+    """Systematically, so that each stretch of their order gets its share."""
+    return np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(count) + 0.5) / count)
+
+
+def _table(
+    atlas: Atlas, pairs: Anchors, designs: Array, offsets: Array, of_deviations: bool
+) -> Array:
+    found, read = (
+        np.empty((len(designs), len(offsets), pairs.size)),
+        atlas.deviation_table if of_deviations else atlas.table,
+    )
+    for case in set(pairs.cases.tolist()):
+        own = pairs.cases == case
+        for place, design in enumerate(designs):
+            found[place][:, own] = read(atlas.space.points(design, case, offsets), pairs.marks[own])
+    return found
+
+
+def _around_the_quantile(heights: Array, weights: Array, loss: float, width: float) -> Array:
+    """The share of each part in an average of order statistics, along the last axis."""
+    order = np.argsort(-heights, axis=-1, kind="stable")
+    reached = ndtr(np.log(np.cumsum(weights[order], axis=-1) / loss + TINY) / width)
+    shares = np.empty(heights.shape)
+    np.put_along_axis(shares, order, np.diff(reached, prepend=0.0) / reached[..., -1:], axis=-1)
+    return shares
+
+
+@cache
+def _normal(size: int, dimensions: int) -> Array:
+    from scipy.stats import qmc  # it is slow to load
+
+    return np.asarray(ndtri(qmc.Sobol(dimensions, seed=0).random(size).clip(1e-12, 1 - 1e-12)))

@@ -1,0 +1,64 @@
+"""The yield that the model foresees, with its interval, and the parts that would narrow that."""
+
+from functools import cached_property
+
+import numpy as np
+
+from penaltydfo.jobs.built.doubt import Weighted
+from penaltydfo.jobs.built.lots import Joint
+from penaltydfo.solver.tuning import DEVIATIONS
+from penaltydfo.support.arrays import TINY, Array
+
+_MOST_PARTS = 60
+
+
+class Prediction:
+    """The model's errors have a part that all parts share, and one that is each part's own."""
+
+    def __init__(self, joint: Joint) -> None:
+        self._joint, self._weights = joint, joint.lot.weights
+        self._doubts = joint.table_at(joint.x[None], joint.lot.offsets, of_deviations=True)[0]
+        self.loss = self.loss_by(joint.table)
+
+    @cached_property
+    def telling(self) -> Weighted:
+        """The share that fails changes with this sum. Each part counts by its chance to cross."""
+        joint = self._joint
+        widths = np.hypot(DEVIATIONS / 2 * self._doubts, 0.1 * joint.spreads)
+        scores = joint.table / widths
+        pairs, parts = scores.argmax(axis=1), np.arange(len(scores))
+        densities = np.exp(-0.5 * np.minimum(scores[parts, pairs] ** 2, 200)) / widths[parts, pairs]
+        at = joint.pairs.among(pairs)._replace(offsets=joint.lot.offsets)
+        return Weighted(at, self._weights * densities).thinned(joint.atlas.units, _MOST_PARTS)
+
+    @cached_property
+    def model_losses(self) -> tuple[float, float]:
+        """The least and the most, if the lot were endless."""
+        joint, telling, atlas = self._joint, self.telling, self._joint.atlas
+        if_all_alike = float(telling.weights @ atlas.deviations(joint.x, telling.at))
+        shared = min(
+            float(telling.deviations(atlas, joint.x[None])[0]) / (if_all_alike + TINY), 1.0
+        )
+        own = np.hypot(np.sqrt(1 - shared**2) * self._doubts, atlas.noise[joint.pairs.marks])
+        own *= np.random.default_rng(0).standard_normal(own.shape)
+        shift = DEVIATIONS * shared * self._doubts
+        return self.loss_by(joint.table - shift), max(
+            self.loss_by(joint.table + shift + own), self.loss
+        )
+
+    @property
+    def sampling_error(self) -> float:
+        """Two deviations, as of random parts. The lot's are more even than those."""
+        weights = self._weights * (self._joint.table > 0).any(axis=1)
+        return 2 * float(np.sqrt(max(weights @ weights - self.loss**2 / len(weights), 0.0)))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Of the yield. Where no part of the lot fails, three of them might have."""
+        (least, most), unseen = self.model_losses, 3 * float(np.quantile(self._weights, 0.1))
+        error = max(self.sampling_error, min(unseen, 0.1 * self._joint.scatter.loss))
+        return max(1 - most - error, 0.0), min(1 - least + error, 1.0)
+
+    def loss_by(self, table: Array) -> float:
+        failing, whole = self._weights @ (table > 0).any(axis=1), self._weights.sum()
+        return float(failing if failing < 0.5 else failing / whole)
