@@ -32,7 +32,7 @@ EXCUSED = 0.1  # of a limit's room: a miss that says nothing against the verdict
 FIRST_LOT, PROVING_LOT, LARGEST_LOT = 2048, 8192, 131072  # parts
 BUILT_MARGIN = 0.3  # of the gap: the price of the depth at which the limits are kept
 NOISE_ALLOWANCE = 1.7  # deviations: the largest error, if errors are uniform
-BUILT_PATIENCE = 7  # runs for each coordinate, on the same ground
+BUILT_PATIENCE = 12  # runs for each coordinate, on the same ground
 PART_TESTS = 3  # parts in a row, far from all runs, that the model must foresee
 
 # The record of the process and the polynomial.

@@ -49,7 +49,10 @@ def effects_of(result: Result, problem: WorstCase, summary: Summary) -> dict[str
 
 class _RealRuns:
     def __init__(self, summary: Summary, tables: Sequence[Marks]) -> None:
-        self._rows, self._places = summary.rows, dict[Any, tuple[Mapping[Scenario, Array], list[int]]]()
+        self._rows, self._places = (
+            summary.rows,
+            dict[Any, tuple[Mapping[Scenario, Array], list[int]]](),
+        )
         self._none: tuple[Mapping[Scenario, Array], list[int]] = {}, []
         for marks in tables:
             for place, row in enumerate(marks.yardstick.rows):

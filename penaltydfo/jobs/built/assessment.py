@@ -76,7 +76,7 @@ class Demands:
 
 
 class Assessment(NamedTuple):
-    """A row is an anchor's excess, or a mean over the cases. The limits end with the joint one."""
+    """A row is an anchor's excess, or a mean over the cases. The limits end with the yield's."""
 
     demands: Demands
     x: Array
@@ -96,7 +96,7 @@ class Assessment(NamedTuple):
     @property
     def rows(self) -> Array:
         return np.append(
-            self.matrix @ self.heights + self.offsets, self.joint.value if self.joint else []
+            self.matrix @ self.heights + self.offsets, self.joint.rows if self.joint else []
         )
 
     @property
@@ -107,7 +107,7 @@ class Assessment(NamedTuple):
     def units(self) -> Array:
         """Of the rows."""
         return np.append(
-            self.demands.atlas.units[self.marks], self.joint.unit if self.joint else []
+            self.demands.atlas.units[self.marks], self.joint.units if self.joint else []
         )
 
     def violation(self, margins: Array | float = 0.0) -> float:

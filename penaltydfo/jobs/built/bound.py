@@ -16,9 +16,7 @@ class BuiltBound:
     def __init__(self, proposal: Proposal, reach: float = tuning.NEARBY) -> None:
         problem = self.problem = proposal.problem
         rows, stance = problem.models.rows, problem.models.stance
-        self.optimum = step, weights, _ = problem.optimum(
-            reach, 0 * rows.rows, proposal.optimum.step
-        )
+        self.optimum = step, weights, _ = problem.optimum(reach, 0 * rows.rows, proposal.optimum)
         self.design, self.lagrangian = (
             stance.designs(step),
             problem.models.lagrangian(weights, step),
@@ -26,6 +24,11 @@ class BuiltBound:
         self.outputs = problem.models.values + problem.models.change(step[None])[0]
         self.shortfall = float(problem.outer.value(self.outputs[1:]))  # the limits cannot be met
         self.noise = self.lagrangian.noise(rows.demands.atlas)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the multipliers agree that no step meets the limits."""
+        return bool((self.optimum.weights[1:] / self.problem.charges).sum() > 0.9)
 
     @cached_property
     def own_doubt(self) -> float:

@@ -3,13 +3,18 @@ the step's end, and gets as many of those as it takes to be sure.
 """
 
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import ndtr
 
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.built.assessment import Assessment, Demands
 from penaltydfo.jobs.built.choices import best_choice
+from penaltydfo.jobs.built.doubt import Weighted
+from penaltydfo.jobs.built.space import Anchors
 from penaltydfo.jobs.built.subproblem import Proposal, Stance, Tightening, merit, propose
 from penaltydfo.jobs.built.workshop import Workshop
 from penaltydfo.run.runs import Runs
@@ -18,7 +23,7 @@ from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.scales.scaling import hinted_scale
 from penaltydfo.support.arrays import TINY, Array, Mask
 
-_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.004, 0.7
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.7
 _FIRST_SIGMA, _FIRMEST = 30.0, 1e5  # times the objective's slope
 _DEEPEST = 0.01  # scaled
 _LAG, _MOST_SHRINKING = 1.3, 0.05  # of a scale behind its variable; and of the first one
@@ -96,28 +101,41 @@ class Descent:
             return record
         return None
 
-    def offer(self, here: Assessment, wanted: float, worth: float) -> Offer:
+    def offer(self, here: Assessment, wanted: float, worth: float, keeps_margins: bool) -> Offer:
         """The radius widens, and then σ rises, until a step is worth a run or neither helps."""
-        unit = float(here.units[0])
+        unit, turns = float(here.units[0]), 0
         while True:
             sigma, tightening = self.firmness * unit, self.tightening(wanted)
             proposal = propose(here, self.stance, self.radius, sigma, tightening, wanted)
             is_held = self.stance.distance(proposal.there.x) > 0.9 * self.radius
-            price, self.price = self.price, proposal.price
+            is_met = proposal.price < 0.9 * sigma
+            price = self.price
+            if keeps_margins:
+                pass
+            elif is_met or not is_held:
+                self.price = (
+                    np.sqrt(price * proposal.price)
+                    if 0.5 < proposal.price / (price + TINY) < 2
+                    else proposal.price
+                )
             if self.has_choices:
                 proposal = self._chosen(here, proposal, tightening)
-            judged_by = sigma if self.has_choices else min(max(2 * self.price, unit), sigma)
+            judged_by = min(max(2 * proposal.price, unit), sigma)
+            judged_by = sigma if self.has_choices or proposal.there.violation() > here.violation() / 2 else judged_by
             promise = merit(here, judged_by, tightening) - merit(
                 proposal.there, judged_by, tightening
             )
-            falls_short = proposal.there.violation(tightening.of(proposal.there) / 2) > 0
-            if promise > max(worth, 0.02 * sigma * proposal.there.violation()):
+            is_for_margins = not is_met and not proposal.there.violation()
+            if (
+                promise > max(worth, 0.02 * sigma * proposal.there.violation())
+                and not is_for_margins
+            ):
                 break
             if is_held and self.radius < tuning.NEARBY:
                 self.radius = min(2 * self.radius, tuning.NEARBY)
-            elif falls_short and self.price > sigma / 2 and self.firmness < _FIRMEST:
+            elif proposal.there.violation() and not is_met and self.firmness < _FIRMEST:
                 self.firmness *= 10
-            elif np.isfinite(price):
+            elif (turns := turns + 1) > 1 or 0.5 < (self.price + TINY) / (price + TINY) < 2:
                 break
         return Offer(proposal, judged_by, promise)
 
@@ -128,12 +146,13 @@ class Descent:
         x, gain = self._workshop.allowed(proposal.there.x, self.free), -np.inf
         if x is not None and not np.array_equal(x, self.x):
             self.show(x, "step")
-            lagrangian, width = proposal.lagrangian, self._workshop.source.width
+            width = self._workshop.source.width
             for left in reversed(range(_MOST_RUNS + 1)):
                 here, there = self.assess(), self.assess(x)
                 gain = merit(here, sigma, tightening) - merit(there, sigma, tightening)
-                if not (left and np.isin(lagrangian.at.marks, self.atlas.live).all()):
+                if not left:
                     break
+                lagrangian = self._at_stake(proposal, there, sigma)
                 deviation = float(lagrangian.deviations(self.atlas, x[None])[0])
                 if deviation <= max(_SURE * max(abs(gain), promise), lagrangian.noise(self.atlas)):
                     break
@@ -143,13 +162,26 @@ class Descent:
         if ratio > tuning.GOOD_RATIO:
             self.radius = min(max(self.radius, constants.expand * length), _LARGEST_RADIUS)
         elif ratio < constants.success_ratio:
-            self.radius = max(constants.shrink * min(length, self.radius), _LEAST_RADIUS)
+            self.radius = max(constants.shrink * np.sqrt(length * self.radius), _LEAST_RADIUS)
         if x is not None and gain > 0:
             self.latest = there
             self.move_to(x)
         else:
             self._in_vain[tuple(proposal.there.x[self._variables.discrete].tolist())] += 1
         return gain > 0
+
+    def _at_stake(self, proposal: Proposal, there: Assessment, sigma: float) -> Weighted:
+        """What Φ rests on at a step's end: the Lagrangian, and the limits that may yet be broken."""
+        atlas, joint, at, weights = self.atlas, there.joint, there.anchors, there.matrix
+        if joint:
+            leaders, shares = joint.leaders(there.x)
+            at, weights = Anchors.joined([at, leaders]), block_diag(weights, shares)
+        chances = ndtr(there.rows / (weights @ atlas.deviations(there.x, at) + TINY))
+        chances[: there.aims] = 0.0
+        row = int(chances.argmax())
+        risky = Weighted(at, sigma * chances[row] / there.units[row] * weights[row])
+        both = Weighted.joined(proposal.lagrangian, Weighted.joined(risky).thinned(atlas.units, 12))
+        return Weighted.joined(both._replace(weights=both.weights * np.isin(both.at.marks, atlas.live)))
 
     def _chosen(self, here: Assessment, relaxed: Proposal, tightening: Tightening) -> Proposal:
         catalogues = self._variables.catalogues
@@ -158,7 +190,7 @@ class Descent:
         found = best_choice(
             here, relaxed, catalogues, barred, max(self.radius, 1.01 * spacing), tightening
         )
-        return found or relaxed._replace(there=here)
+        return found or replace(relaxed, there=here)
 
     def _follow_the_variables(self) -> None:
         """A positive variable acts through its relative change. Any other may outgrow its scale."""

@@ -33,11 +33,9 @@ class Outcome(NamedTuple):
 
 def standing_of(here: Assessment) -> Standing:
     """By the model. A yield's shortfall counts as that of the limit that loses most."""
-    units = here.units[here.aims :].copy()
-    if here.joint:
-        units[-1] = units[-1] * here.joint.spreads[0]
-    rows = here.rows[here.aims :] * units / here.units[here.aims :]
-    return Standing(float(rows.max(initial=0.0)), here.objective)
+    rows = here.rows
+    rows[len(here.marks) :] *= here.joint.spreads[0] if here.joint else 1.0
+    return Standing(float(rows[here.aims :].max(initial=0.0)), here.objective)
 
 
 def inspection_of(workshop: Workshop, problem: WorstCase, x: Array, allowed: Allowed) -> Inspection:

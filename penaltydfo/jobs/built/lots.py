@@ -13,11 +13,13 @@ from penaltydfo.problem.studies.conditions import Conditions
 from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 _PER_TOLERANCE = 3.0  # standard deviations
-_PILOT, _FEW = 256, 320  # parts that tell which limits matter; and that a subproblem works with
+_PILOT, _FEW = 256, 192  # parts that tell which limits matter; and that a subproblem works with
 _MOST_PAIRS, _MOST_PILOTED, _MOST_CENTRES = 48, 24, 8
 _FAR = 2.0  # spreads from its limit, at the worst part of the pilot: such a mark loses none
 _RIGID = 1e-4  # of a mark's unit: with less spread, all parts are as the nominal one
 _SHARP, _SMOOTH = 0.03, 0.4  # the width of a quantile, in the logarithm of the share that fails
+_BLOCK = 512  # parts at a time, which stay in the cache
+_MOST_OWN_ROWS, _FAINT = 6, 0.01  # and the least weight of a part, beside the largest
 _GUARD = 0.7  # of a mark's own quantile
 
 
@@ -65,79 +67,93 @@ class Scatter:
 
 
 class Joint:
-    """All the limits as one: the quantile, at the yield, of a part's worst mark in its spreads.
-    `pairs` are the marks and cases that may lose parts, and `table` their values at x.
+    """The yield as rows. Each is a quantile of the worst mark of a part, in its spreads, among some
+    of the `pairs` of a mark and a case. The last has all of them, and so is the yield's own. It
+    nearly kinks where they trade places, so the worst pairs also get a row each.
     """
 
     def __init__(self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int) -> None:
         self.atlas, self.scatter, self.x = atlas, scatter, x
-        every = nominal_parts(atlas, marks)
-        self.pairs, self.spreads, self._guards = self._pilot(every)
+        self.pairs, self.spreads, self._guards = self._pilot(nominal_parts(atlas, marks))
         slopes = atlas.space.along_offsets(atlas.slopes(x, self.pairs), x)[:_MOST_CENTRES]
         slopes = slopes * scatter.stretch
-        self.lot = scatter.lot(
-            size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
-        )
+        self.lot = scatter.lot(size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY))
         self.table = self.table_at(x[None], self.lot.offsets)[0]
-        self.value = self.quantile(self.table)
+        self._own = min(self.pairs.size, _MOST_OWN_ROWS) * (self.pairs.size > 1)
+        self._latest = b"", self.table
+        self.rows = self.quantiles(scatter.loss)
 
     @property
-    def unit(self) -> float:
-        """What a step of one scale does to it."""
-        return float(np.median(self.atlas.units[self.pairs.marks] / self.spreads))
+    def units(self) -> Array:
+        """What a step of one scale does to each row."""
+        units = self.atlas.units[self.pairs.marks] / self.spreads
+        return np.append(units[: self._own], np.median(units[:_MOST_OWN_ROWS]))
 
     def guards(self, at: Anchors) -> Array:
         """How far each nominal value must keep from its limit at the least."""
-        return np.array(
-            [self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)]
-        )
+        return np.array([self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)])
 
     def spreads_of(self, at: Anchors) -> Array:
         is_same = (at.marks[:, None] == self.pairs.marks) & (at.cases[:, None] == self.pairs.cases)
         return self.spreads[is_same.argmax(axis=1)]
 
-    def quantile(self, table: Array, loss: float | None = None) -> float:
-        heights = (table / self.spreads).max(axis=1, initial=-1e3)
-        return float(
-            heights
-            @ _around_the_quantile(heights, self.lot.weights, loss or self.scatter.loss, _SHARP)
-        )
+    def quantiles(self, loss: float) -> Array:
+        heights = self._by_row(self.table / self.spreads)
+        return np.asarray((heights * _around_the_quantile(heights, self.lot.weights, loss, _SHARP)).sum(axis=-1))
 
     def values(self, designs: Array) -> Array:
         """On a few of the parts, which are made to agree with the lot at x."""
-        return self._of_the_few(designs) + self._correction
+        return self._correction + self._of_the_few(designs)
 
-    def leaders(self, design: Array) -> tuple[Anchors, Array]:
-        """The weighted sum of these anchors has its gradient there."""
-        few, table = self._few, self.table_at(design[None], self._few.offsets)[0] / self.spreads
-        shares = _around_the_quantile(table.max(axis=1), few.weights, self.scatter.loss, _SMOOTH)
-        parts = np.flatnonzero(shares > 1e-4 * shares.max())
-        pairs = table[parts].argmax(axis=1)
-        at = self.pairs.among(pairs)._replace(offsets=few.offsets[parts])
-        return at, shares[parts] / self.spreads[pairs]
+    def leaders(self, design: Array, rows: Indices | None = None) -> tuple[Anchors, Array]:
+        """Each row has the gradient of a weighted sum of these anchors. The weights are by row."""
+        few, table = self._few, self._heights(design[None])[0]
+        shares = _around_the_quantile(self._by_row(table), few.weights, self.scatter.loss, _SMOOTH)
+        owners = np.vstack([np.indices((self._own, len(table)))[0], table.argmax(axis=1)])
+        counts = shares > _FAINT * shares.max(axis=1, keepdims=True)
+        counts &= np.isin(np.arange(len(shares)), rows)[:, None] if rows is not None else True
+        row, part = np.nonzero(counts)
+        (parts, pairs), places = np.unique([part, owners[counts]], axis=1, return_inverse=True)
+        weights = np.zeros((len(shares), len(parts)))
+        weights[row, places.ravel()] = shares[counts] / self.spreads[owners[counts]]
+        return self.pairs.among(pairs)._replace(offsets=few.offsets[parts]), weights
 
     def table_at(self, designs: Array, offsets: Array, of_deviations: bool = False) -> Array:
         """By design, part and pair."""
         return _table(self.atlas, self.pairs, designs, offsets, of_deviations)
 
+    def _by_row(self, heights: Array) -> Array:
+        """From parts and pairs, to rows and parts."""
+        own = heights[..., : self._own].swapaxes(-1, -2)
+        return np.concatenate([own, heights.max(axis=-1, initial=-1e3)[..., None, :]], axis=-2)
+
     def _of_the_few(self, designs: Array) -> Array:
-        heights = (self.table_at(designs, self._few.offsets) / self.spreads).max(axis=2)
+        heights = self._by_row(self._heights(designs))
         shares = _around_the_quantile(heights, self._few.weights, self.scatter.loss, _SMOOTH)
-        return np.asarray((heights * shares).sum(axis=1))
+        return np.asarray((heights * shares).sum(axis=-1))
+
+    def _heights(self, designs: Array) -> Array:
+        if self._latest[0] != designs.tobytes():
+            self._latest = designs.tobytes(), self.table_at(designs, self._few.offsets) / self.spreads
+        return self._latest[1]
 
     @cached_property
-    def _correction(self) -> float:
-        return self.value - float(self._of_the_few(self.x[None])[0])
+    def _correction(self) -> Array:
+        return self.rows - self._of_the_few(self.x[None])[0]
 
     @cached_property
     def _few(self) -> Lot:
-        """Most lie near the quantile. Some lie anywhere, since a step may bring other limits in."""
-        heights, weights = self.table / self.spreads, self.lot.weights
-        beyond = np.minimum(heights.max(axis=1) - self.value, 0.0)
-        chances = weights * np.exp((self.scatter.index + 1.5) * beyond)
-        chances = 0.75 * chances / chances.sum() + 0.25 / len(weights)
-        order = np.lexsort((heights.max(axis=1), heights.argmax(axis=1)))
-        chosen = order[resampled(chances[order], _FEW)]
+        """Most lie in the rows' tails. Some lie anywhere, since a step may bring other tails in."""
+        table, weights = self.table / self.spreads, self.lot.weights
+        heights = self._by_row(table)
+        order = np.argsort(-heights, axis=1)
+        reached = np.empty(heights.shape)
+        np.put_along_axis(reached, order, np.cumsum(weights[order], axis=1) / self.scatter.loss, axis=1)
+        tails = weights / np.maximum(reached, 1.0) ** 2
+        shares = np.append(np.exp(self.rows[:-1] - self.rows[-1]), 1.0)
+        chances = 0.8 * (shares / shares.sum()) @ (tails / tails.sum(axis=1, keepdims=True)) + 0.2 / len(weights)
+        ranked = np.lexsort((heights[-1], table.argmax(axis=1)))
+        chosen = ranked[resampled(chances[ranked], _FEW)]
         return Lot(self.lot.offsets[chosen], weights[chosen] / (_FEW * chances[chosen]))
 
     def _pilot(self, every: Anchors) -> tuple[Anchors, Array, dict[tuple[int, int], float]]:
@@ -184,7 +200,10 @@ def _table(
     for case in set(pairs.cases.tolist()):
         own = pairs.cases == case
         for place, design in enumerate(designs):
-            found[place][:, own] = read(atlas.space.points(design, case, offsets), pairs.marks[own])
+            points = atlas.space.points(design, case, offsets)
+            for first in range(0, len(points), _BLOCK):
+                block = slice(first, first + _BLOCK)
+                found[place, block][:, own] = read(points[block], pairs.marks[own])
     return found
 
 

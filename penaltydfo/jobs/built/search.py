@@ -88,7 +88,7 @@ class BuiltSearch:
             descent.show(descent.x, "case")
         self._count_the_turn()
         worth = tuning.WORTH_A_STEP * wanted * (1 + self._is_invested)
-        offer = descent.offer(here, wanted, worth)
+        offer = descent.offer(here, wanted, worth, self._is_invested)
         depth = descent.tightening(wanted).depth
         self._workshop.negligible = np.where(
             descent.demands.is_objective,
@@ -249,7 +249,7 @@ class BuiltSearch:
     def _if_infeasible(
         self, plan: Plan, here: Assessment, bound: BuiltBound, wanted: float
     ) -> Outcome | None:
-        is_sure = bound.doubt < bound.shortfall / 2
+        is_sure = bound.doubt < bound.shortfall / 2 and bound.is_stuck
         if is_sure and (not bound.survey or self._probes >= tuning.VALIDATIONS):
             return Outcome(Reason.INFEASIBLE if plan.cutoff is None else Reason.BEATEN, here, bound)
         if self._spent > self._patience:

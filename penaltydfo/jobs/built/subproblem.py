@@ -17,7 +17,7 @@ from penaltydfo.solver.subproblems.outer import polyhedral_norm
 from penaltydfo.support.arrays import Array, Mask
 
 _DIFFERENCE = 3e-3  # scaled, for a Hessian
-_EXCHANGES, _AGREEMENT = 5, 0.05  # and the share of the promise that a new worst part may cost
+_EXCHANGES, _AGREEMENT = 6, 0.05  # and the share of the promise that a new worst part may cost
 _MOST_LEADERS = 24
 
 
@@ -46,7 +46,7 @@ class Tightening(NamedTuple):
     allowances: Array
 
     def of(self, rows: Assessment) -> Array:
-        margins = np.append(self.allowances[rows.marks], [0.0] * bool(rows.joint))
+        margins = np.pad(self.allowances[rows.marks], (0, len(rows.units) - len(rows.marks)))
         return (margins + self.depth * rows.units) * (np.arange(len(margins)) >= rows.aims)
 
 
@@ -99,25 +99,26 @@ class RowModels:
         slopes = self._slopes(np.repeat(designs, at.size, axis=0), every)
         gradients = weights @ slopes.reshape(count + 1, at.size, count)
         found = (gradients[1:] - gradients[0]) / _DIFFERENCE
-        if joint and multipliers[-1] > 0:
-            at, weights = joint.leaders(design)
+        if joint and (of_yield := multipliers[-len(joint.rows) :]).any():
+            at, weights = joint.leaders(design, np.flatnonzero(of_yield))
             spreads = joint.spreads_of(at)
-            slopes, shares = self._slopes(design, at) / spreads[:, None], weights * spreads
-            slopes -= shares @ slopes
-            found += multipliers[-1] * max(joint.scatter.index, 0.5) * (slopes.T * shares) @ slopes
+            slopes = self._slopes(design, at) / spreads[:, None]
+            for multiplier, shares in zip(of_yield, weights * spreads, strict=True):
+                apart = slopes - shares @ slopes
+                found += multiplier * max(joint.scatter.index, 0.5) * (apart.T * shares) @ apart
         return np.pad((found + found.T) / 2, (0, self.levels))
 
     def lagrangian(self, multipliers: Array, step: Array) -> Weighted:
-        return self._terms(multipliers, self.stance.designs(step), _MOST_LEADERS)[0]
+        return self._terms(multipliers, self.stance.designs(step))[0]
 
-    def _terms(self, multipliers: Array, design: Array, most: int = 10**6) -> tuple[Weighted, Mask]:
+    def _terms(self, multipliers: Array, design: Array) -> tuple[Weighted, Mask]:
         """With those that follow."""
         rows, by_row = self.rows, self.by_row(multipliers)
         weights = by_row[: len(rows.matrix)] @ rows.matrix
         parts = [Weighted(self._anchors(design[None]), weights)]
-        if rows.joint and by_row[-1] > 0:
-            at, shares = rows.joint.leaders(design)
-            parts.append(Weighted(at, by_row[-1] * shares).thinned(self._atlas.units, most))
+        if rows.joint and (of_yield := by_row[len(rows.matrix) :]).any():
+            at, shares = rows.joint.leaders(design, np.flatnonzero(of_yield))
+            parts.append(Weighted(at, of_yield @ shares).thinned(self._atlas.units, _MOST_LEADERS))
         found, follows = Weighted.joined(*parts), self._follows[weights != 0]
         return found, np.pad(follows, (0, found.at.size - len(follows)))
 
@@ -180,13 +181,24 @@ class Penalised:
         level = np.full(self.models.levels, 10 * min(radius, 1.0) * len(x))
         return Region(np.append(below, -level), np.append(above, level))
 
-    def optimum(self, radius: float, margins: Array, start: Array | None = None) -> Optimum:
+    def optimum(self, radius: float, margins: Array, start: Optimum | None = None) -> Optimum:
         models = self.models
         step, weights = np.zeros(models.size), np.eye(1, len(models.values))[0]
         if self._stance.free.any():
-            origin, offsets = step if start is None else start, models.by_output(margins)
+            is_warm = bool(start and len(start.weights) == len(weights) and start.weights[1:].any())
+            step, weights = (
+                start.step if start else step,
+                start.weights if start and is_warm else weights,
+            )
             step, weights = least(
-                models, self.outer, self.room(radius), origin, weights, offsets, False
+                models,
+                self.outer,
+                self.room(radius),
+                step,
+                weights,
+                models.by_output(margins),
+                is_warm,
+                False,
             )
         else:
             rows = models.rows.rows
@@ -221,12 +233,13 @@ class Penalised:
         return self.models.lagrangian(weights, np.zeros(self.models.size)).noise(self._atlas)
 
 
-class Proposal(NamedTuple):
+@dataclass(frozen=True)
+class Proposal:
     problem: Penalised
     optimum: Optimum
     there: Assessment
 
-    @property
+    @cached_property
     def lagrangian(self) -> Weighted:
         return self.problem.models.lagrangian(self.optimum.weights, self.optimum.step)
 
@@ -252,7 +265,7 @@ def propose(
 ) -> Proposal:
     """Each round takes in the worst parts at the end of the one before."""
     rows, start, found = here, None, []
-    now = merit(here, sigma, tightening)
+    now = before = merit(here, sigma, tightening)
     for _ in range(_EXCHANGES):
         problem, margins = Penalised(RowModels(rows, stance), sigma), tightening.of(rows)
         optimum, models = problem.optimum(radius, margins, start), problem.models
@@ -264,7 +277,11 @@ def propose(
         there = here.demands.assess(stance.designs(optimum.step), rows.anchors)
         found.append(Proposal(problem, optimum, there))
         miss = merit(there, sigma, tightening) - promised
-        if abs(miss) <= _AGREEMENT * max(now - promised, tuning.LITTLE * wanted):
+        enough = _AGREEMENT * max(now - promised, tuning.LITTLE * wanted)
+        if abs(miss) <= enough and (
+            before - promised <= 4 * enough or stance.distance(there.x) > 0.99 * radius
+        ):
             break
-        rows, start = rows.with_anchors_of(there), optimum.step
+        rows, before = rows.with_anchors_of(there), promised
+        start = optimum._replace(weights=optimum.weights[:1])
     return min(reversed(found), key=lambda each: merit(each.there, sigma, tightening))

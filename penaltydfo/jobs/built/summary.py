@@ -137,7 +137,7 @@ def _yield(here: Assessment) -> Yield:
     if not joint:
         return Yield(1.0, (1.0, 1.0), [], np.full(count, np.nan), shifts)
     prediction, loss = Prediction(joint), joint.scatter.loss
-    rise = joint.quantile(joint.table, loss / _RANGE) - joint.quantile(joint.table, loss * _RANGE)
+    rise = joint.quantiles(loss / _RANGE)[-1] - joint.quantiles(loss * _RANGE)[-1]
     shifts[joint.pairs.marks[::-1]] = joint.spreads[::-1] * rise / (loss * (_RANGE - 1 / _RANGE))
     return Yield(
         1 - prediction.loss,

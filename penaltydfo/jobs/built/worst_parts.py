@@ -11,7 +11,7 @@ from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 _MOST_PAIRS, _MOST_CASES, _MOST_CLIMBS = 3000, 12, 150
 _POOL = 64  # of each kind of part
-_ROUNDS, _LEVEL = 60, 1e-7  # of a climb; and the gain, in a mark's units, at which it ends
+_ROUNDS, _LEVEL = 40, 1e-6  # of a climb; and the gain, in a mark's units, at which it ends
 _IDLE = 1e-3  # of what all the tolerances do
 _SAME = 0.02  # of a tolerance
 
@@ -74,7 +74,7 @@ def plainest(atlas: Atlas, x: Array, at: Anchors) -> Anchors:
     is_idle = uses <= _IDLE * uses.sum(axis=1, keepdims=True) + _LEVEL * atlas.units[at.marks, None]
     plain = at._replace(offsets=np.where(is_idle, 0.0, at.offsets))
     heights, nominal = atlas.means(x, at), atlas.means(x, at._replace(offsets=0 * at.offsets))
-    allowed = _IDLE * (heights - nominal) + 10 * _LEVEL * atlas.units[at.marks]
+    allowed = _IDLE * (heights - nominal) + _LEVEL * atlas.units[at.marks]
     is_as_high = atlas.means(x, plain) >= heights - allowed
     return at._replace(offsets=np.where(is_as_high[:, None], plain.offsets, at.offsets))
 

@@ -61,13 +61,13 @@ class Surveyed(Protocol):
 
 def least(
     models: Modelled, outer: Outer, region: Region, origin: Array, weights: Array,
-    offsets: Array, is_warm: bool,
+    offsets: Array, is_warm: bool, is_thorough: bool = True,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Of Φ on the models with these offsets added: the step, and the multipliers."""
     step, every, lp = origin, np.ones(len(origin), bool), LinearSolver()
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if is_thorough else 1):
         sliced = SlicedModels(models, step, every, offsets)
-        problem = StepProblem(sliced, outer, lp, weights, is_thorough=True)
+        problem = StepProblem(sliced, outer, lp, weights, is_thorough)
         found = problem.solve(region.seen_from(step), is_warm)
         step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
         if found.length <= _SETTLED * np.abs(step - origin).max():
