@@ -22,6 +22,8 @@ RUNS_PER_VARIABLE, SPARE_RUNS = 8, 16  # in its sample: more only slow the fit
 RUNS_FOR_A_METRIC = 4  # beyond 2n: with fewer, it would fit chance
 METRIC_PRICE = 0.5  # in log odds, for each coordinate
 METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
+MOST_UNSTATED_NOISE = 0.005  # of an output: more is taken for a shape, such as a resonance
+INVERSE_PRICE = 2.0  # in log odds, for modelling an output by its inverse square
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 
 # Tolerances and yields (docs/tolerances.md).
@@ -29,7 +31,7 @@ RUNS_AS_BUILT = ((12, 30), (4, 150))  # for each coordinate, and spare ones; the
 SURPRISE_MEMORY = 0.75  # from one run to the next
 FINEST_MISS = 1e-5  # of what a step of one scale does: a smaller miss is no surprise
 EXCUSED = 0.1  # of a limit's room: a miss that says nothing against the verdict
-FIRST_LOT, PROVING_LOT, LARGEST_LOT = 2048, 8192, 131072  # parts
+FIRST_LOT, PROVING_LOT, LARGEST_LOT = 2048, 4096, 65536  # parts
 BUILT_MARGIN = 0.3  # of the gap: the price of the depth at which the limits are kept
 NOISE_ALLOWANCE = 1.7  # deviations: the largest error, if errors are uniform
 BUILT_PATIENCE = 12  # runs for each coordinate, on the same ground

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.lots import Joint, Scatter
+from penaltydfo.jobs.built.lots import Joint, Lot, Scatter
 from penaltydfo.jobs.built.space import Anchors
 from penaltydfo.jobs.built.worst_parts import distinct, highest, nominal_parts, worst_parts
 from penaltydfo.problem.studies.worst_case import WorstCase
@@ -29,7 +29,12 @@ class Demands:
         self.has_yield = ~is_aim & ~self.is_worst
         self.scatter = Scatter(conditions) if conditions.min_yield else None
         self.lot_size = tuning.FIRST_LOT
+        self.lot: Lot | None = None  # one that all designs are judged on, so that they compare
         self._most_rows = _ROWS + _ROWS_PER_VARIABLE * int(problem.variables.free.sum())
+
+    def draw(self, size: int) -> None:
+        """A new lot, of at least this size, at the next assessment."""
+        self.lot_size, self.lot = max(self.lot_size, size), None
 
     def live(self, chosen: Mask) -> Indices:
         live = self.atlas.live
@@ -44,7 +49,8 @@ class Demands:
         if len(marks := self.live(self.is_worst)):
             found.append(worst_parts(atlas, x, marks, hints))
         if self.scatter and len(marks := self.live(self.has_yield)):
-            joint = Joint(atlas, self.scatter, x, marks, self.lot_size)
+            joint = Joint(atlas, self.scatter, x, marks, self.lot_size, self.lot)
+            self.lot = joint.lot
         return self.assessment(x, Anchors.joined(found), joint, self._most_rows)
 
     def assessment(self, x: Array, every: Anchors, joint: Joint | None, most: int) -> "Assessment":

@@ -23,8 +23,9 @@ from penaltydfo.solver.discrete.choice import Key
 from penaltydfo.solver.scales.scaling import hinted_scale
 from penaltydfo.support.arrays import TINY, Array, Mask
 
-_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.7
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.6
 _FIRST_SIGMA, _FIRMEST = 30.0, 1e5  # times the objective's slope
+_LOST, _RECENT = 0.05, 10  # a violation, in steps, at which so many designs are judged anew
 _DEEPEST = 0.01  # scaled
 _LAG, _MOST_SHRINKING = 1.3, 0.05  # of a scale behind its variable; and of the first one
 _SURE = 0.5  # of a step's promise or its gain: the deviation at which it is judged
@@ -60,6 +61,7 @@ class Descent:
         self.deepening, self.extra = 1.0, np.zeros(len(self.atlas.rows))  # where margins fell short
         self.barred: frozenset[Key] = frozenset()
         self._in_vain: Counter[Key] = Counter()
+        self._looked_back = 0  # designs, before which it does not do so again
         self.latest: Assessment | None = None
 
     @property
@@ -88,6 +90,24 @@ class Descent:
         self.latest = found if x is None else self.latest
         return found
 
+    def retreated(self, here: Assessment) -> Assessment:
+        """The model may have learnt since that an earlier design was far better."""
+        if here.violation() > _LOST and len(self.shown) > self._looked_back:
+            sigma, none = self.firmness * float(here.units[0]), Tightening(0.0, 0 * self.extra)
+            designs = {
+                e.x.tobytes(): e.x for e in self.shown[-_RECENT:] if self.stance.distance(e.x) > 0
+            }
+            best = min(
+                [here, *map(self.demands.assess, designs.values())],
+                key=lambda e: merit(e, sigma, none),
+            )
+            self._looked_back = len(self.shown) + 1
+            if best.violation() < here.violation() / 3 and (self.free | (best.x == self.x)).all():
+                self.radius = max(min(self.radius, self.stance.distance(best.x) / 2), _LEAST_RADIUS)
+                self.move_to(best.x)
+                return self.assess()
+        return here
+
     def move_to(self, x: Array) -> None:
         self.x = x
         self._follow_the_variables()
@@ -107,7 +127,7 @@ class Descent:
         while True:
             sigma, tightening = self.firmness * unit, self.tightening(wanted)
             proposal = propose(here, self.stance, self.radius, sigma, tightening, wanted)
-            is_held = self.stance.distance(proposal.there.x) > 0.9 * self.radius
+            is_held = self.stance.distance(proposal.there.x) > 0.9 * self.radius / (1 + self.radius)
             is_met = proposal.price < 0.9 * sigma
             price = self.price
             if keeps_margins:
@@ -121,7 +141,11 @@ class Descent:
             if self.has_choices:
                 proposal = self._chosen(here, proposal, tightening)
             judged_by = min(max(2 * proposal.price, unit), sigma)
-            judged_by = sigma if self.has_choices or proposal.there.violation() > here.violation() / 2 else judged_by
+            judged_by = (
+                sigma
+                if self.has_choices or proposal.there.violation() > here.violation() / 2
+                else judged_by
+            )
             promise = merit(here, judged_by, tightening) - merit(
                 proposal.there, judged_by, tightening
             )
@@ -181,7 +205,9 @@ class Descent:
         row = int(chances.argmax())
         risky = Weighted(at, sigma * chances[row] / there.units[row] * weights[row])
         both = Weighted.joined(proposal.lagrangian, Weighted.joined(risky).thinned(atlas.units, 12))
-        return Weighted.joined(both._replace(weights=both.weights * np.isin(both.at.marks, atlas.live)))
+        return Weighted.joined(
+            both._replace(weights=both.weights * np.isin(both.at.marks, atlas.live))
+        )
 
     def _chosen(self, here: Assessment, relaxed: Proposal, tightening: Tightening) -> Proposal:
         catalogues = self._variables.catalogues

@@ -197,7 +197,7 @@ class AsBuilt:
                 elif parts := proof.doubts(here, slack):
                     workshop.run(x, parts, "case")
                 elif not proof.run_tests(here):
-                    workshop.proven.add(x.tobytes())
+                    workshop.proven[x.tobytes()] = None
                     inspection.is_proven = True
                     return
         except Walled as wall:
@@ -219,7 +219,7 @@ class AsBuilt:
                 s for s, run in workshop.made[x.tobytes()].items() if run.values is None
             ]
             demands = Demands(workshop.atlas, self._problem)
-            demands.lot_size = workshop.lot_size
+            demands.lot = workshop.proven.get(x.tobytes())
             with np.errstate(all="ignore"):
                 return found._replace(
                     as_built=Summary.of(demands, x, _scale(self._problem, found.end))

@@ -12,6 +12,7 @@ from penaltydfo.jobs.built.worst_parts import highest, nominal_parts
 from penaltydfo.problem.studies.conditions import Conditions
 from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
+BATCHES = 8  # of a lot, each of which is a whole one
 _PER_TOLERANCE = 3.0  # standard deviations
 _PILOT, _FEW = 256, 192  # parts that tell which limits matter; and that a subproblem works with
 _MOST_PAIRS, _MOST_PILOTED, _MOST_CENTRES = 48, 24, 8
@@ -56,7 +57,7 @@ class Scatter:
         centres = np.vstack([np.zeros((2, self.count)), self.index * ways])
         widths = np.append([1.0, self._widening], np.ones(len(ways)))
         shares = np.append([0.25, 0.25], np.full(len(ways), 0.5 / max(len(ways), 1)))
-        sources = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(size) + 0.5) / size)
+        sources = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(size) * BATCHES % size + 0.5) / size)
         z = centres[sources] + widths[sources, None] * _normal(size, self.count)
         squares = (z * z).sum(axis=1, keepdims=True)
         distances = squares - 2 * z @ centres.T + (centres * centres).sum(axis=1)
@@ -72,12 +73,12 @@ class Joint:
     nearly kinks where they trade places, so the worst pairs also get a row each.
     """
 
-    def __init__(self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int) -> None:
+    def __init__(self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int, lot: Lot | None) -> None:
         self.atlas, self.scatter, self.x = atlas, scatter, x
         self.pairs, self.spreads, self._guards = self._pilot(nominal_parts(atlas, marks))
         slopes = atlas.space.along_offsets(atlas.slopes(x, self.pairs), x)[:_MOST_CENTRES]
         slopes = slopes * scatter.stretch
-        self.lot = scatter.lot(size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY))
+        self.lot = lot or scatter.lot(size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY))
         self.table = self.table_at(x[None], self.lot.offsets)[0]
         self._own = min(self.pairs.size, _MOST_OWN_ROWS) * (self.pairs.size > 1)
         self._latest = b"", self.table
@@ -91,7 +92,9 @@ class Joint:
 
     def guards(self, at: Anchors) -> Array:
         """How far each nominal value must keep from its limit at the least."""
-        return np.array([self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)])
+        return np.array(
+            [self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)]
+        )
 
     def spreads_of(self, at: Anchors) -> Array:
         is_same = (at.marks[:, None] == self.pairs.marks) & (at.cases[:, None] == self.pairs.cases)
@@ -99,7 +102,9 @@ class Joint:
 
     def quantiles(self, loss: float) -> Array:
         heights = self._by_row(self.table / self.spreads)
-        return np.asarray((heights * _around_the_quantile(heights, self.lot.weights, loss, _SHARP)).sum(axis=-1))
+        return np.asarray(
+            (heights * _around_the_quantile(heights, self.lot.weights, loss, _SHARP)).sum(axis=-1)
+        )
 
     def values(self, designs: Array) -> Array:
         """On a few of the parts, which are made to agree with the lot at x."""
@@ -134,7 +139,10 @@ class Joint:
 
     def _heights(self, designs: Array) -> Array:
         if self._latest[0] != designs.tobytes():
-            self._latest = designs.tobytes(), self.table_at(designs, self._few.offsets) / self.spreads
+            self._latest = (
+                designs.tobytes(),
+                self.table_at(designs, self._few.offsets) / self.spreads,
+            )
         return self._latest[1]
 
     @cached_property
@@ -148,10 +156,14 @@ class Joint:
         heights = self._by_row(table)
         order = np.argsort(-heights, axis=1)
         reached = np.empty(heights.shape)
-        np.put_along_axis(reached, order, np.cumsum(weights[order], axis=1) / self.scatter.loss, axis=1)
+        np.put_along_axis(
+            reached, order, np.cumsum(weights[order], axis=1) / self.scatter.loss, axis=1
+        )
         tails = weights / np.maximum(reached, 1.0) ** 2
         shares = np.append(np.exp(self.rows[:-1] - self.rows[-1]), 1.0)
-        chances = 0.8 * (shares / shares.sum()) @ (tails / tails.sum(axis=1, keepdims=True)) + 0.2 / len(weights)
+        chances = 0.8 * (shares / shares.sum()) @ (
+            tails / tails.sum(axis=1, keepdims=True)
+        ) + 0.2 / len(weights)
         ranked = np.lexsort((heights[-1], table.argmax(axis=1)))
         chosen = ranked[resampled(chances[ranked], _FEW)]
         return Lot(self.lot.offsets[chosen], weights[chosen] / (_FEW * chances[chosen]))

@@ -70,7 +70,7 @@ class Proof:
             return []
         is_coarse = prediction.sampling_error > prediction.model_losses[1] - prediction.loss
         if is_coarse and here.demands.lot_size < tuning.LARGEST_LOT:
-            here.demands.lot_size *= 2
+            here.demands.draw(2 * here.demands.lot_size)
             return None
         telling = prediction.telling
         places = telling.most_telling(self._atlas, here.x, None, self._workshop.source.width)

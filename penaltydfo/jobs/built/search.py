@@ -75,7 +75,7 @@ class BuiltSearch:
             return end_of(self._workshop, descent, best.x, Outcome(reason, best))
 
     def _turn(self, plan: Plan) -> Outcome | None:
-        descent, here = self._descent, self._descent.assess()
+        descent, here = self._descent, self._descent.retreated(self._descent.assess())
         unit = float(here.units[0])
         wanted = max(self._wanted(here.objective, unit), _FINEST * unit)
         if not self._goes_on(plan, here):
@@ -103,9 +103,14 @@ class BuiltSearch:
             worth = max(worth, 0.1 * headroom)
         shortfall = offer.sigma * offer.proposal.there.violation()
         worth = max(worth, 0.02 * shortfall, 2 * offer.proposal.lagrangian.noise(descent.atlas))
-        if offer.promise > worth and self._spent < self._patience:
+        is_far = (
+            descent.stance.distance(offer.proposal.there.x) > _NEW_GROUND and offer.promise > wanted
+        )
+        if (offer.promise > worth or is_far) and self._spent < self._patience:
             if descent.step(here, offer, wanted):
                 self._is_invested = False
+                if descent.stance.distance(here.x) > _NEW_GROUND / 5:
+                    descent.demands.draw(0)
             return None
         if descent.has_choices:
             return Outcome(Reason.CHOSEN, here)
@@ -165,8 +170,9 @@ class BuiltSearch:
             return Outcome(Reason.STALLED, here, bound, Cause.STAGNANT)
         if offer.proposal.there.violation() and bound.shortfall > 1e-6 * wanted:
             return self._if_infeasible(plan, here, bound, wanted)
-        if descent.demands.scatter:
-            descent.demands.lot_size = max(descent.demands.lot_size, tuning.PROVING_LOT)
+        if here.joint and descent.demands.lot_size < tuning.PROVING_LOT:
+            descent.demands.draw(tuning.PROVING_LOT)
+            return None
         here = self._landed(here, offer, bound, wanted)
         if not self._is_invested and self._proof.run_tests(here):
             return None
@@ -177,8 +183,7 @@ class BuiltSearch:
             return None
         if not self._is_proven(here, wanted):
             return None
-        self._workshop.proven.add(here.x.tobytes())
-        self._workshop.lot_size = descent.demands.lot_size
+        self._workshop.proven[here.x.tobytes()] = descent.demands.lot
         gap *= tuning.UNVALIDATED if needs_probes else 1.0
         if gap > wanted:
             cause = Cause.SCATTER if bound.noise > tuning.NEGLIGIBLE * wanted else Cause.STAGNANT
@@ -209,7 +214,10 @@ class BuiltSearch:
         shortfalls = self._proof.shortfalls(here)
         made = self._workshop.made[here.x.tobytes()]
         has_failed = any(run.values is None and not each.offsets for each, run in made.items())
-        if not (is_too_high or here.violation(margins) or shortfalls.any() or has_failed):
+        is_too_close = here.violation(margins) > offer.proposal.there.violation(
+            descent.tightening(wanted).of(offer.proposal.there) / 2
+        )
+        if not (is_too_high or is_too_close or shortfalls.any() or has_failed):
             return here
         descent.extra = np.maximum(descent.extra, shortfalls)
         x = self._workshop.allowed(offer.proposal.there.x, descent.free)

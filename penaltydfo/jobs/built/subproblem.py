@@ -14,10 +14,10 @@ from penaltydfo.solver import tuning
 from penaltydfo.solver.gap.lagrangian import Optimum, least
 from penaltydfo.solver.subproblems.data import Linearisation, Region
 from penaltydfo.solver.subproblems.outer import polyhedral_norm
-from penaltydfo.support.arrays import Array, Mask
+from penaltydfo.support.arrays import TINY, Array, Mask
 
 _DIFFERENCE = 3e-3  # scaled, for a Hessian
-_EXCHANGES, _AGREEMENT = 6, 0.05  # and the share of the promise that a new worst part may cost
+_EXCHANGES, _AGREEMENT = 4, 0.05  # and the share of the promise that a new worst part may cost
 _MOST_LEADERS = 24
 
 
@@ -178,6 +178,10 @@ class Penalised:
         below, above = (
             np.clip((each - x)[free] / scale[free], -radius, radius) for each in (lower, upper)
         )
+        if np.isfinite(radius):  # a positive variable falls by no larger factor than it may rise by
+            below = np.maximum(
+                below, np.where(lower > 0, -radius * x / (x + radius * scale + TINY), -radius)[free]
+            )
         level = np.full(self.models.levels, 10 * min(radius, 1.0) * len(x))
         return Region(np.append(below, -level), np.append(above, level))
 
@@ -265,7 +269,7 @@ def propose(
 ) -> Proposal:
     """Each round takes in the worst parts at the end of the one before."""
     rows, start, found = here, None, []
-    now = before = merit(here, sigma, tightening)
+    now = merit(here, sigma, tightening)
     for _ in range(_EXCHANGES):
         problem, margins = Penalised(RowModels(rows, stance), sigma), tightening.of(rows)
         optimum, models = problem.optimum(radius, margins, start), problem.models
@@ -278,10 +282,7 @@ def propose(
         found.append(Proposal(problem, optimum, there))
         miss = merit(there, sigma, tightening) - promised
         enough = _AGREEMENT * max(now - promised, tuning.LITTLE * wanted)
-        if abs(miss) <= enough and (
-            before - promised <= 4 * enough or stance.distance(there.x) > 0.99 * radius
-        ):
+        if abs(miss) <= enough:
             break
-        rows, before = rows.with_anchors_of(there), promised
-        start = optimum._replace(weights=optimum.weights[:1])
+        rows, start = rows.with_anchors_of(there), optimum._replace(weights=optimum.weights[:1])
     return min(reversed(found), key=lambda each: merit(each.there, sigma, tightening))

@@ -71,7 +71,8 @@ class Summary:
         if not atlas.is_explored(x, scale):
             return None
         atlas.fit(x, scale)
-        demands.lot_size = max(demands.lot_size, tuning.PROVING_LOT)
+        if not demands.lot:
+            demands.draw(tuning.PROVING_LOT)
         here = demands.assess(x)
         every = plainest(atlas, x, here.every)
         heights = atlas.means(x, every)

@@ -8,6 +8,7 @@ import numpy as np
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.built.atlas import Atlas
 from penaltydfo.jobs.built.logbook import spanning
+from penaltydfo.jobs.built.lots import Lot
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.run import first_design
@@ -34,10 +35,9 @@ class Workshop:
         self.runs, self.problem, self.atlas = runs, problem, atlas
         self.source = runs.evaluator.source
         self.made: dict[bytes, dict[Scenario, Record]] = defaultdict(dict)
-        self.proven: set[bytes] = set()  # the designs of which no doubt was left
+        self.proven: dict[bytes, Lot | None] = {}  # the designs that hold; a yield, on this lot
         self.negligible = np.zeros(len(atlas.rows))  # a miss, by mark
         self._is_kept = np.array([row.is_kept for row in atlas.known.rows], bool)
-        self.lot_size = tuning.FIRST_LOT  # on which the latest yield was proven
         self._read = 0
         atlas.learn(self.source.earlier)
         self.catch_up()

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from penaltydfo.jobs.built.doubt import Weighted
-from penaltydfo.jobs.built.lots import Joint
+from penaltydfo.jobs.built.lots import BATCHES, Joint
 from penaltydfo.solver.tuning import DEVIATIONS
 from penaltydfo.support.arrays import TINY, Array
 
@@ -48,9 +48,9 @@ class Prediction:
 
     @property
     def sampling_error(self) -> float:
-        """Two deviations, as of random parts. The lot's are more even than those."""
+        """By how its batches differ. The whole lot is more even than they are."""
         weights = self._weights * (self._joint.table > 0).any(axis=1)
-        return 2 * float(np.sqrt(max(weights @ weights - self.loss**2 / len(weights), 0.0)))
+        return 2 * float(weights.reshape(BATCHES, -1).sum(axis=1).std(ddof=1) * np.sqrt(BATCHES))
 
     @property
     def interval(self) -> tuple[float, float]:

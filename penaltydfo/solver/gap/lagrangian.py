@@ -65,11 +65,12 @@ def least(
 ) -> tuple[Array, Array]:  # fmt: skip
     """Of Φ on the models with these offsets added: the step, and the multipliers."""
     step, every, lp = origin, np.ones(len(origin), bool), LinearSolver()
-    for _ in range(_ROUNDS if is_thorough else 1):
+    for _ in range(_ROUNDS):
         sliced = SlicedModels(models, step, every, offsets)
         problem = StepProblem(sliced, outer, lp, weights, is_thorough)
         found = problem.solve(region.seen_from(step), is_warm)
         step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
+        is_warm |= not is_thorough
         if found.length <= _SETTLED * np.abs(step - origin).max():
             break
     return step, weights
