@@ -24,6 +24,7 @@ METRIC_PRICE = 0.5  # in log odds, for each coordinate
 METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
 MOST_UNSTATED_NOISE = 0.005  # of an output: more is taken for a shape, such as a resonance
 INVERSE_PRICE = 2.0  # in log odds, for modelling an output by its inverse square
+ADDITIVE_FROM = 12  # coordinates: with fewer, that kernel only costs time
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 
 # Tolerances and yields (docs/tolerances.md).
@@ -34,7 +35,8 @@ EXCUSED = 0.1  # of a limit's room: a miss that says nothing against the verdict
 FIRST_LOT, PROVING_LOT, LARGEST_LOT = 2048, 4096, 65536  # parts
 BUILT_MARGIN = 0.3  # of the gap: the price of the depth at which the limits are kept
 NOISE_ALLOWANCE = 1.7  # deviations: the largest error, if errors are uniform
-BUILT_PATIENCE = 12  # runs for each coordinate, on the same ground
+BUILT_PATIENCE = 18  # runs for each coordinate, on the same ground
+CHALLENGES, BEYOND_CHALLENGE = 2, 15.0  # foreseen in a row; and deviations from a limit
 PART_TESTS = 3  # parts in a row, far from all runs, that the model must foresee
 
 # The record of the process and the polynomial.

@@ -24,8 +24,10 @@ from penaltydfo.solver.scales.scaling import hinted_scale
 from penaltydfo.support.arrays import TINY, Array, Mask
 
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.6
-_FIRST_SIGMA, _FIRMEST = 30.0, 1e5  # times the objective's slope
-_LOST, _RECENT = 0.05, 10  # a violation, in steps, at which so many designs are judged anew
+_SOFTEST, _FIRST_SIGMA, _FIRM, _FIRMEST = 0.05, 7.5, 30.0, 1e5  # times the objective's slope
+_FIRMER, _ABOVE_THE_PRICE = 4.0, 3.0
+_CRAWL = 0.02  # of a violation: a step that takes less of it is not worth a run
+_LOST, _RECENT = 0.25, 10  # a violation, in steps, at which so many designs are judged anew
 _DEEPEST = 0.01  # scaled
 _LAG, _MOST_SHRINKING = 1.3, 0.05  # of a scale behind its variable; and of the first one
 _SURE = 0.5  # of a step's promise or its gain: the deviation at which it is judged
@@ -93,7 +95,7 @@ class Descent:
     def retreated(self, here: Assessment) -> Assessment:
         """The model may have learnt since that an earlier design was far better."""
         if here.violation() > _LOST and len(self.shown) > self._looked_back:
-            sigma, none = self.firmness * float(here.units[0]), Tightening(0.0, 0 * self.extra)
+            sigma, none = _FIRM * float(here.units[0]), Tightening(0.0, 0 * self.extra)
             designs = {
                 e.x.tobytes(): e.x for e in self.shown[-_RECENT:] if self.stance.distance(e.x) > 0
             }
@@ -122,46 +124,44 @@ class Descent:
         return None
 
     def offer(self, here: Assessment, wanted: float, worth: float, keeps_margins: bool) -> Offer:
-        """The radius widens, and then σ rises, until a step is worth a run or neither helps."""
-        unit, turns = float(here.units[0]), 0
+        """σ rises until a step does what it can for the limits. Then the radius widens, and then σ
+        rises further, until a step is worth a run or neither helps.
+        """
+        unit, is_repriced = float(here.units[0]), False
         while True:
             sigma, tightening = self.firmness * unit, self.tightening(wanted)
             proposal = propose(here, self.stance, self.radius, sigma, tightening, wanted)
+            price, is_met = proposal.price, proposal.price < 0.9 * sigma
+            if self.firmness < _FIRM and (self.has_choices or not is_met):
+                self.firmness = min(_FIRMER * self.firmness, _FIRM)
+                continue
             is_held = self.stance.distance(proposal.there.x) > 0.9 * self.radius / (1 + self.radius)
-            is_met = proposal.price < 0.9 * sigma
-            price = self.price
-            if keeps_margins:
-                pass
-            elif is_met or not is_held:
-                self.price = (
-                    np.sqrt(price * proposal.price)
-                    if 0.5 < proposal.price / (price + TINY) < 2
-                    else proposal.price
-                )
+            is_new_price = not keeps_margins and (is_met or not is_held) and self._reprice(price)
             if self.has_choices:
                 proposal = self._chosen(here, proposal, tightening)
-            judged_by = min(max(2 * proposal.price, unit), sigma)
-            judged_by = (
-                sigma
-                if self.has_choices or proposal.there.violation() > here.violation() / 2
-                else judged_by
-            )
-            promise = merit(here, judged_by, tightening) - merit(
-                proposal.there, judged_by, tightening
-            )
-            is_for_margins = not is_met and not proposal.there.violation()
-            if (
-                promise > max(worth, 0.02 * sigma * proposal.there.violation())
-                and not is_for_margins
-            ):
+            promise = merit(here, sigma, tightening) - merit(proposal.there, sigma, tightening)
+            left = proposal.there.violation()
+            if promise > max(worth, _CRAWL * sigma * left) and (is_met or left):
                 break
             if is_held and self.radius < tuning.NEARBY:
                 self.radius = min(2 * self.radius, tuning.NEARBY)
-            elif proposal.there.violation() and not is_met and self.firmness < _FIRMEST:
-                self.firmness *= 10
-            elif (turns := turns + 1) > 1 or 0.5 < (self.price + TINY) / (price + TINY) < 2:
+            elif left and not is_met and self.firmness < _FIRMEST:
+                self.firmness *= _FIRMER**2
+            elif is_repriced or not is_new_price:
                 break
-        return Offer(proposal, judged_by, promise)
+            else:
+                is_repriced = True
+        if is_met and not (left and self.has_choices):
+            self.firmness = max(
+                _ABOVE_THE_PRICE * price / unit, min(self.firmness, _FIRM) / _FIRMER, _SOFTEST
+            )
+        return Offer(proposal, sigma, promise)
+
+    def _reprice(self, price: float) -> bool:
+        """Whether the margins change much."""
+        is_near = self.price / 2 <= price <= 2 * self.price
+        self.price = float(np.sqrt(self.price * price)) if is_near else price
+        return not is_near
 
     def step(self, here: Assessment, offer: Offer, wanted: float) -> bool:
         """Whether it was taken."""

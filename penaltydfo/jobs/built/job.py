@@ -196,7 +196,7 @@ class AsBuilt:
                     return
                 elif parts := proof.doubts(here, slack):
                     workshop.run(x, parts, "case")
-                elif not proof.run_tests(here):
+                elif not (proof.run_tests(here) or proof.run_challenges(here, slack)):
                     workshop.proven[x.tobytes()] = None
                     inspection.is_proven = True
                     return

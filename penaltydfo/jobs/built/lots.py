@@ -57,7 +57,9 @@ class Scatter:
         centres = np.vstack([np.zeros((2, self.count)), self.index * ways])
         widths = np.append([1.0, self._widening], np.ones(len(ways)))
         shares = np.append([0.25, 0.25], np.full(len(ways), 0.5 / max(len(ways), 1)))
-        sources = np.searchsorted(np.cumsum(shares / shares.sum()), (np.arange(size) * BATCHES % size + 0.5) / size)
+        sources = np.searchsorted(
+            np.cumsum(shares / shares.sum()), (np.arange(size) * BATCHES % size + 0.5) / size
+        )
         z = centres[sources] + widths[sources, None] * _normal(size, self.count)
         squares = (z * z).sum(axis=1, keepdims=True)
         distances = squares - 2 * z @ centres.T + (centres * centres).sum(axis=1)
@@ -73,12 +75,16 @@ class Joint:
     nearly kinks where they trade places, so the worst pairs also get a row each.
     """
 
-    def __init__(self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int, lot: Lot | None) -> None:
+    def __init__(
+        self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int, lot: Lot | None
+    ) -> None:
         self.atlas, self.scatter, self.x = atlas, scatter, x
         self.pairs, self.spreads, self._guards = self._pilot(nominal_parts(atlas, marks))
         slopes = atlas.space.along_offsets(atlas.slopes(x, self.pairs), x)[:_MOST_CENTRES]
         slopes = slopes * scatter.stretch
-        self.lot = lot or scatter.lot(size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY))
+        self.lot = lot or scatter.lot(
+            size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
+        )
         self.table = self.table_at(x[None], self.lot.offsets)[0]
         self._own = min(self.pairs.size, _MOST_OWN_ROWS) * (self.pairs.size > 1)
         self._latest = b"", self.table

@@ -6,14 +6,14 @@ from scipy.spatial.distance import cdist
 from penaltydfo.jobs.built.assessment import Assessment
 from penaltydfo.jobs.built.space import Anchors
 from penaltydfo.jobs.built.workshop import Workshop
-from penaltydfo.jobs.built.worst_parts import highest, plainest, pool
+from penaltydfo.jobs.built.worst_parts import highest, is_inside, plainest, pool
 from penaltydfo.jobs.built.yields import Prediction
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import TINY, Array
 
 _MOST_CASES, _MOST_SUMMITS, _POOL = 12, 30, 256
-_SAME = 0.05  # of a tolerance: such a part has been run
+_SAME, _APART = 0.05, 0.8  # of a tolerance: a part that has been run; and one that is a new test
 _AS_BAD = 0.02  # of the swing from the nominal part to the worst one
 
 
@@ -22,7 +22,8 @@ class Proof:
 
     def __init__(self, workshop: Workshop) -> None:
         self._workshop, self._atlas = workshop, workshop.atlas
-        self.foreseen, self._tests = 0, 0  # in a row; and in all
+        self.foreseen = self.withstood = 0  # tests and challenges, in a row
+        self._tests = 0
 
     def run_tests(self, here: Assessment) -> bool:
         """Parts far from all runs, where a peak could hide. False if enough have passed."""
@@ -35,31 +36,45 @@ class Proof:
 
     def doubts(self, here: Assessment, slack: Array) -> list[Scenario]:
         """Parts at which the model's bound passes a limit, the likeliest first."""
-        atlas, demands, width = self._atlas, here.demands, self._workshop.source.width
+        return self._likeliest(here, slack, _SAME, tuning.DEVIATIONS)
+
+    def run_challenges(self, here: Assessment, slack: Array) -> bool:
+        """The model may be too sure just where it matters. So the parts that it has only just
+        ruled out are run too, until it has foreseen them. False if enough have passed.
+        """
+        if (missing := tuning.CHALLENGES - self.withstood) <= 0:
+            return False
+        if not (parts := self._likeliest(here, slack, _APART, tuning.BEYOND_CHALLENGE)[:missing]):
+            return False
+        miss = self._workshop.run(here.x, parts, "case")
+        self.withstood = (self.withstood + len(parts)) * (miss < tuning.DEVIATIONS)
+        return True
+
+    def _likeliest(self, here: Assessment, slack: Array, apart: float, deviations: float) -> list[Scenario]:
+        """To break a limit, among the parts that lie this far from those that were run."""
+        atlas, demands, x = self._atlas, here.demands, here.x
         marks = demands.live(demands.is_worst & ~atlas.is_known)
         bars = np.where(demands.is_objective, here.objective, demands.levels) + slack
         summits = here.every.among(np.isin(here.every.marks, marks))
-        summits = summits.among(highest(atlas, summits, atlas.means(here.x, summits), summits.size))
+        summits = summits.among(highest(atlas, summits, atlas.means(x, summits), summits.size))
+        has_ridge = np.isin(np.arange(len(bars)), summits.marks[is_inside(summits)])
+        widening = np.where(has_ridge, tuning.ROUGH_WIDENING, 1.0)
         found: list[tuple[float, Scenario]] = []
         for place, case in enumerate(dict.fromkeys(summits.cases.tolist())):
             own, offsets = marks[atlas.counts[case, marks]], summits.offsets[summits.cases == case]
             if place < _MOST_CASES:
-                offsets = np.vstack(
-                    [offsets, _around(offsets[:_MOST_SUMMITS]), pool(offsets.shape[1], _POOL)]
-                )
-            if len(made := self._made_in(here.x, case)):
-                offsets = offsets[cdist(offsets, made, "chebyshev").min(axis=1) > _SAME]
-            points = atlas.space.points(here.x, case, offsets)
-            scores = (atlas.table(points, own) - bars[own]) / (
-                atlas.deviation_table(points, own) + TINY
-            )
-            for part, score in (
-                zip(scores.argmax(axis=0), scores.max(axis=0), strict=True) if len(offsets) else ()
-            ):
-                found += [(-score, Scenario.of(case, offsets[part]))] * bool(
-                    score > -tuning.DEVIATIONS
-                )
-        return list(dict.fromkeys(each for _, each in sorted(found)))[:width]
+                others = _around(offsets[:_MOST_SUMMITS]), pool(offsets.shape[1], _POOL)
+                offsets = np.vstack([offsets, *others])
+            if len(made := self._made_in(x, case)):
+                offsets = offsets[cdist(offsets, made, "chebyshev").min(axis=1) > apart]
+            if len(offsets):
+                points = atlas.space.points(x, case, offsets)
+                doubts = widening[own] * atlas.deviation_table(points, own) + TINY
+                rooms = (bars[own] - atlas.table(points, own)) / doubts
+                parts = (Scenario.of(case, offsets[each]) for each in rooms.argmin(axis=0))
+                found += zip(rooms.min(axis=0).tolist(), parts, strict=True)
+        likely = dict.fromkeys(part for room, part in sorted(found) if room < deviations)
+        return list(likely)[: self._workshop.source.width]
 
     def losses(self, here: Assessment) -> list[Scenario] | None:
         """Parts that would narrow the yield's interval. None if it takes a larger lot instead."""

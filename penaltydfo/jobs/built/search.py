@@ -137,7 +137,7 @@ class BuiltSearch:
         self._runs_before = runs
         if all(stance.distance(each) > _NEW_GROUND for each in self._visited):
             self._visited.append(stance.x)
-            self._spent = self._probes = self._proof.foreseen = 0
+            self._spent = self._probes = self._proof.foreseen = self._proof.withstood = 0
 
     def _if_beaten(
         self, here: Assessment, offer: Offer, cutoff: float
@@ -244,7 +244,9 @@ class BuiltSearch:
                 descent.deepening *= _DEEPER ** (1 / 3)
             return False
         slack = descent.demands.is_objective * tuning.NEGLIGIBLE * wanted
-        if not (parts := proof.doubts(here, slack) or proof.worst(here) or proof.nominal(x)):
+        if not (parts := proof.doubts(here, slack)) and proof.run_challenges(here, slack):
+            return False
+        if not (parts := parts or proof.worst(here) or proof.nominal(x)):
             return True
         self._is_invested = True
         if self._spent > self._patience:

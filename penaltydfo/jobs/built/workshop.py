@@ -13,7 +13,6 @@ from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.run import first_design
 from penaltydfo.run.runs import Runs
-from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import Array, Indices, Mask
 
 _FIRST_STEPS = (0.1, -0.1, 0.03, -0.03, 0.003, -0.003)  # scaled, in turn while runs fail

@@ -124,10 +124,14 @@ class _Selection:
         w = (sizes / np.where(keeps_sign, quantities, 1.0)) ** 2
         self.inverse = _Inverse(sizes, _HIGHEST_PEAK**-2 * w.min(axis=0), keeps_sign)
         self._jacobians = np.zeros((_WAYS, len(sizes)))
-        self._jacobians[_INVERSE] = np.where(keeps_sign, 1.5 * np.log(w).sum(axis=0) - tuning.INVERSE_PRICE, -np.inf)
+        self._jacobians[_INVERSE] = np.where(
+            keeps_sign, 1.5 * np.log(w).sum(axis=0) - tuning.INVERSE_PRICE, -np.inf
+        )
         plain, noise = runs.values[1:] - runs.values[0], np.tile(runs.noise, _WAYS)
         changes = np.hstack([plain, plain, sizes * (1 - w[1:]) / 2])
-        self._sample = Neighbourhood(np.tile(runs.values[0], _WAYS), steps, changes, noise + 0 * changes, noise)
+        self._sample = Neighbourhood(
+            np.tile(runs.values[0], _WAYS), steps, changes, noise + 0 * changes, noise
+        )
         self._sizes = np.pad(quantities[0] * keeps_sign, (0, 2 * len(sizes)))
         most = tuning.MOST_UNSTATED_NOISE * np.abs(quantities[: 2 * len(used)]).mean(axis=0)
         self._hints = Hints(sizes=np.tile(quantities[0], _WAYS), most_noise=np.tile(most, _WAYS))
@@ -145,7 +149,8 @@ class _Selection:
         """A metric has been fitted to the runs, so it must win by more than chance gives it."""
         runs, n = self._sample.steps.shape
         logs = (True, False) if self._rates.any() else (False,)
-        shapes = (Shape(self._used, each, k, usual_metric(n)) for each in logs for k in KERNELS)
+        kernels = [e for e in KERNELS if n > tuning.ADDITIVE_FROM or not isinstance(e, Additive)]
+        shapes = (Shape(self._used, each, k, usual_metric(n)) for each in logs for k in kernels)
         plain = max(map(self.entry, shapes), key=lambda each: each.evidence)
         if runs < 2 * n + tuning.RUNS_FOR_A_METRIC:
             return plain
