@@ -7,7 +7,7 @@ import numpy as np
 
 from penaltydfo.driver.results import case_results, fit_results, front_results, tables
 from penaltydfo.evaluation.scoring import Record, Scoring
-from penaltydfo.jobs.built.summary import summary_of
+from penaltydfo.jobs.built.model.summary import summary_of
 from penaltydfo.jobs.scenarios.so_far import best_in_scenarios
 from penaltydfo.journal.journal import key_of
 from penaltydfo.journal.lines import Entry

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.summary import Summary
+from penaltydfo.jobs.built.model.summary import Summary
 from penaltydfo.jobs.catalogue import with_catalogues
 from penaltydfo.jobs.fronts.curve import Curve
 from penaltydfo.jobs.rivals import with_rivals

@@ -33,7 +33,7 @@ class Monitor:
         evaluator.on_record = self._on_run
 
     def follow(self, designs: Designs, ranks: bool) -> None:
-        """The best design is now the best of these; or unless it `ranks` them, the one to `lead`."""
+        """The best design is now the best of these if it `ranks` them, or else one to `lead`."""
         self._scoring, self._best = designs.scoring, None
         if ranks:
             designs.on_record = self._on_design

@@ -27,7 +27,7 @@ INVERSE_PRICE = 2.0  # in log odds, for modelling an output by its inverse squar
 ADDITIVE_FROM = 12  # coordinates: with fewer, that kernel only costs time
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 
-# Tolerances and yields (docs/tolerances.md).
+# Tolerances and yields (docs/as-built.md).
 RUNS_AS_BUILT = ((12, 30), (4, 150))  # for each coordinate, and spare ones; the fewer counts
 SURPRISE_MEMORY = 0.75  # from one run to the next
 FINEST_MISS = 1e-5  # of what a step of one scale does: a smaller miss is no surprise

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from penaltydfo.jobs.built.summary import Summary, Worst, Yield
+from penaltydfo.jobs.built.model.summary import Summary, Worst, Yield
 from penaltydfo.jobs.scenarios.marks import Marks
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
@@ -90,12 +90,13 @@ def _tolerance(
     names = list(problem.conditions.tolerances)
     part, height, is_estimate = real.or_estimate(worst.mark, worst.scenario, worst.height)
     nominal = real.worst(worst.mark, part.case, only_nominal=True)[1]
+    built = problem.run_at(result.x, part)[problem.toleranced]
     return {
         "name": row.name, "kind": row.kind, "limit": np.nan if row.stated.aim else row.limit,
         "case": problem.conditions.cases[part.case].name,
         "nominal": row.value_at(nominal if nominal > -np.inf else worst.nominal),
         "value": row.value_at(height), "estimate": is_estimate,
-        "corner": dict(zip(names, problem.run_at(result.x, part)[problem.toleranced].tolist(), strict=True)),
+        "corner": dict(zip(names, built.tolist(), strict=True)),
         "uses": dict(zip(names, worst.uses.tolist(), strict=True)),
         "inside": [n for n, each in zip(names, part.offsets, strict=False) if 0 < abs(each) < 1],
     }  # fmt: skip

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from penaltydfo.driver.results import built_results
-from penaltydfo.jobs.built.summary import Summary
+from penaltydfo.jobs.built.model.summary import Summary
 from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.jobs.scenarios.marks import Marks
 from penaltydfo.problem.outputs import Outputs

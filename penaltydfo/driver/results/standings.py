@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from penaltydfo.journal.journal import key_of
 from penaltydfo.problem.answer import Answer
@@ -17,6 +18,8 @@ from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.variables.variables import spread
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import Array
+
+_CHANCE = 0.05
 
 
 class _Reading(NamedTuple):
@@ -68,11 +71,23 @@ class Standings:
     def fields(self) -> dict[str, Any]:
         failing = set(self._causes).union(*self._broken.values())
         first = min(self._causes, default=None)
-        return {
-            "passed": not failing, "parts": len(self._parts), "failures": len(failing),
+        return self._of_yield(failing) | {
+             "parts": len(self._parts), "failures": len(failing),
             "constraints": list(self._rows()), "objectives": dict(self._objectives()),
             "failed_runs": len(self._causes), "not_run": self._not_run,
             "first_failure": "" if first is None else self._causes[first],
+        }  # fmt: skip
+
+    def _of_yield(self, failing: set[int]) -> dict[str, Any]:
+        """With min_yield the samples may fail, unless so many do that chance cannot explain it."""
+        problem, samples = self._problem, sum(each.is_sample for each in self._parts)
+        wanted = problem.conditions.min_yield if isinstance(problem, WorstCase) else None
+        lost = sum(self._parts[each].is_sample for each in failing)
+        is_refuted = bool(wanted and lost and bdtrc(lost - 1, samples, 1 - wanted) < _CHANCE)
+        return {
+            "passed": 0 not in failing and not is_refuted if wanted else not failing,
+            "min_yield": wanted or np.nan, "samples": samples, "failed_samples": lost,
+            "nominal_holds": 0 not in failing,
         }  # fmt: skip
 
     def _known(self, x: Array) -> list[Limit]:

@@ -1,1 +1,1 @@
-"""Designs as they are built: within tolerances, or with a yield. See docs/tolerances.md."""
+"""Designs as they are built: within tolerances, or with a yield. See docs/as-built.md."""

@@ -54,10 +54,10 @@ class BuiltBound:
             return 0.0
         return tuning.SAFETY_ABOVE * max(objective - self.optimum.value, 0.0) + self.doubt
 
-    def probes(self, wanted: float, count: int, is_test: bool) -> list[Array]:
-        """The designs at which runs would narrow it most. Empty if that is its own."""
+    def probe(self, wanted: float, is_test: bool) -> Array | None:
+        """The design at which a run would narrow it most. None if that is its own."""
         if not self.survey or (self.own_doubt > self.fall and not is_test):
-            return []
-        steps = self.survey.probes(tuning.PROBE_RISE * wanted, count, is_test)
+            return None
+        steps = self.survey.probes(tuning.PROBE_RISE * wanted, 1, is_test)
         designs = (self.problem.models.stance.designs(self.optimum.step + each) for each in steps)
-        return [each for each in designs if not np.array_equal(each, self.design)]
+        return next((each for each in designs if not np.array_equal(each, self.design)), None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from penaltydfo.jobs.built.assessment import Assessment
+from penaltydfo.jobs.built.model.assessment import Assessment
 from penaltydfo.jobs.built.subproblem import Penalised, Proposal, RowModels, Tightening, merit
 from penaltydfo.problem.variables.catalogue import Catalogues
 from penaltydfo.solver.discrete.choice import ChoiceProblem, Footing, Key
@@ -41,9 +41,9 @@ def best_choice(
         )
         charges = Charges(problem.charges, np.zeros(len(problem.charges), bool), True)
         choices = ChoiceProblem(at, charges, problem.room(radius))
-        options = [choices.best_change(relaxed.optimum.step, barred)]
+        options = [choices.best_change(guess := models.fitted(relaxed.optimum.step), barred)]
         if (own := choices.key_of(none)) not in barred:
-            options.append(choices.adjusted(own, relaxed.optimum.step))
+            options.append(choices.adjusted(own, guess))
         if not (choice := max(filter(None, options), key=lambda e: e.decrease, default=None)):
             break
         best = min((merit(each.there, sigma, tightening) for each in found), default=np.inf)

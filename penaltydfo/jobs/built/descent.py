@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 from scipy.special import ndtr
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.assessment import Assessment, Demands
 from penaltydfo.jobs.built.choices import best_choice
-from penaltydfo.jobs.built.doubt import Weighted
-from penaltydfo.jobs.built.space import Anchors
+from penaltydfo.jobs.built.model.assessment import Assessment, Demands
+from penaltydfo.jobs.built.model.doubt import Weighted
+from penaltydfo.jobs.built.model.space import Anchors
 from penaltydfo.jobs.built.subproblem import Proposal, Stance, Tightening, merit, propose
-from penaltydfo.jobs.built.workshop import Workshop
+from penaltydfo.jobs.built.workshop import Walled, Workshop
 from penaltydfo.run.runs import Runs
 from penaltydfo.solver import tuning
 from penaltydfo.solver.discrete.choice import Key
@@ -26,6 +26,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.6
 _SOFTEST, _FIRST_SIGMA, _FIRM, _FIRMEST = 0.05, 7.5, 30.0, 1e5  # times the objective's slope
 _FIRMER, _ABOVE_THE_PRICE = 4.0, 3.0
+_MOST_WALLS = 4
 _CRAWL = 0.02  # of a violation: a step that takes less of it is not worth a run
 _LOST, _RECENT = 0.25, 10  # a violation, in steps, at which so many designs are judged anew
 _DEEPEST = 0.01  # scaled
@@ -63,6 +64,7 @@ class Descent:
         self.deepening, self.extra = 1.0, np.zeros(len(self.atlas.rows))  # where margins fell short
         self.barred: frozenset[Key] = frozenset()
         self._in_vain: Counter[Key] = Counter()
+        self._walls = 0  # steps that have ended where runs fail
         self._looked_back = 0  # designs, before which it does not do so again
         self.latest: Assessment | None = None
 
@@ -163,39 +165,51 @@ class Descent:
         self.price = float(np.sqrt(self.price * price)) if is_near else price
         return not is_near
 
-    def step(self, here: Assessment, offer: Offer, wanted: float) -> bool:
-        """Whether it was taken."""
-        proposal, sigma, promise = offer
-        tightening, length = self.tightening(wanted), self.stance.distance(proposal.there.x)
-        x, gain = self._workshop.allowed(proposal.there.x, self.free), -np.inf
+    def step(self, offer: Offer, wanted: float) -> bool:
+        """Whether it was taken. Raises Walled once failing runs leave no room for one."""
+        proposal = offer.proposal
+        length, x = (
+            self.stance.distance(proposal.there.x),
+            self._workshop.allowed(proposal.there.x, self.free),
+        )
+        gain, there = -np.inf, None
         if x is not None and not np.array_equal(x, self.x):
-            self.show(x, "step")
-            width = self._workshop.source.width
-            for left in reversed(range(_MOST_RUNS + 1)):
-                here, there = self.assess(), self.assess(x)
-                gain = merit(here, sigma, tightening) - merit(there, sigma, tightening)
-                if not left:
-                    break
-                lagrangian = self._at_stake(proposal, there, sigma)
-                deviation = float(lagrangian.deviations(self.atlas, x[None])[0])
-                if deviation <= max(_SURE * max(abs(gain), promise), lagrangian.noise(self.atlas)):
-                    break
-                places = lagrangian.most_telling(self.atlas, x, None, width)
-                self._workshop.run(x, list(map(lagrangian.at.scenario, places)), "step")
-        constants, ratio = self._seen.settings.constants, gain / promise
+            try:
+                gain, there = self._gain(x, offer, self.tightening(wanted))
+            except Walled:
+                self._walls += 1
+                if self._walls > _MOST_WALLS or length < 2 * _LEAST_RADIUS:
+                    raise
+                self.radius = length
+        constants, ratio = self._seen.settings.constants, gain / offer.promise
         if ratio > tuning.GOOD_RATIO:
             self.radius = min(max(self.radius, constants.expand * length), _LARGEST_RADIUS)
         elif ratio < constants.success_ratio:
             self.radius = max(constants.shrink * np.sqrt(length * self.radius), _LEAST_RADIUS)
-        if x is not None and gain > 0:
+        if there and gain > 0:
             self.latest = there
-            self.move_to(x)
+            self.move_to(there.x)
         else:
             self._in_vain[tuple(proposal.there.x[self._variables.discrete].tolist())] += 1
         return gain > 0
 
+    def _gain(self, x: Array, offer: Offer, tightening: Tightening) -> tuple[float, Assessment]:
+        """Of Φ, once the model is sure of it."""
+        (proposal, sigma, promise), atlas = offer, self.atlas
+        self.show(x, "step")
+        for left in reversed(range(_MOST_RUNS + 1)):
+            here, there = self.assess(), self.assess(x)
+            gain = merit(here, sigma, tightening) - merit(there, sigma, tightening)
+            at_stake = self._at_stake(proposal, there, sigma)
+            enough = max(_SURE * max(abs(gain), promise), at_stake.noise(atlas))
+            if not left or at_stake.deviations(atlas, x[None])[0] <= enough:
+                break
+            places = at_stake.most_telling(atlas, x, None, self._workshop.source.width)
+            self._workshop.run(x, list(map(at_stake.at.scenario, places)), "step")
+        return gain, there
+
     def _at_stake(self, proposal: Proposal, there: Assessment, sigma: float) -> Weighted:
-        """What Φ rests on at a step's end: the Lagrangian, and the limits that may yet be broken."""
+        """What Φ rests on at a step's end: the Lagrangian, and a limit that may be broken."""
         atlas, joint, at, weights = self.atlas, there.joint, there.anchors, there.matrix
         if joint:
             leaders, shares = joint.leaders(there.x)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.evaluation.designs import Designs
-from penaltydfo.jobs.built.assessment import Assessment
 from penaltydfo.jobs.built.bound import BuiltBound
 from penaltydfo.jobs.built.descent import Descent
+from penaltydfo.jobs.built.model.assessment import Assessment
 from penaltydfo.jobs.built.workshop import Workshop
 from penaltydfo.jobs.scenarios import watching
 from penaltydfo.jobs.scenarios.inspection import Allowed, Inspection
@@ -81,7 +81,7 @@ def end_of(workshop: Workshop, descent: Descent, x: Array, outcome: Outcome) -> 
         is_stuck = bound.shortfall > 0 and multipliers.any()
         outlook = Outlook(np.nan if is_stuck else bound.optimum.value, (multipliers > 0) & is_stuck)
         return replace(end, solution=replace(solution, outlook=outlook))
-    if np.isnan(gap) and reason is not Reason.INFEASIBLE:
+    if not formulation.count or (np.isnan(gap) and reason is not Reason.INFEASIBLE):
         return end
     return replace(end, solution=replace(solution, evidence=_evidence(end, bound, multipliers)))
 

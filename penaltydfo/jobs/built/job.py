@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Scoring
-from penaltydfo.jobs.built.assessment import Demands
-from penaltydfo.jobs.built.atlas import Atlas
 from penaltydfo.jobs.built.ends import inspection_of
+from penaltydfo.jobs.built.model.assessment import Demands
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.summary import Summary
 from penaltydfo.jobs.built.proof import Proof
 from penaltydfo.jobs.built.search import BuiltSearch
-from penaltydfo.jobs.built.summary import Summary
 from penaltydfo.jobs.built.workshop import Walled, Workshop
 from penaltydfo.jobs.optimisation import Conclusion, Optimisation
 from penaltydfo.jobs.scenarios import watching
@@ -100,8 +100,9 @@ class AsBuilt:
     def _suits_the_model(self, first: Inspection) -> bool:
         has_equality = any((each.lower == each.upper).any() for each in self._problem.limits)
         is_published = self._runs.settings.preset == "paper"
+        is_fixed = self._problem.variables.is_fixed.all()
         return bool(self._problem.conditions.min_yield) or not (
-            has_equality or is_published or first.failures
+            has_equality or is_published or is_fixed or first.failures
         )
 
     def _search(self, seen: Runs, plan: Plan) -> BuiltSearch:
@@ -135,7 +136,7 @@ class AsBuilt:
         if problem.conditions.min_yield or end.reason in (Reason.BUDGET, Reason.STOPPED):
             return found
         needs_more = end.reason in (Reason.INFEASIBLE, Reason.UNBOUNDED, Reason.FAILED)
-        if settings.gap_tol and not needs_more:
+        if (settings.gap_tol or not problem.variables.continuous.any()) and not needs_more:
             return found
         summary = found.as_built
         if summary and not needs_more and summary.is_held_inside and end.solution.gap >= 0:
@@ -146,10 +147,10 @@ class AsBuilt:
         return self._hand_over(end.record.x, self._watched(found))
 
     def _at_a_wall(self, wall: Walled) -> Conclusion | None:
-        if self._problem.conditions.min_yield:
-            raise NoStart(f"{self._problem.name_of(wall.scenario)}: its run fails") from None
         assert self._optimisation
         found = self._concluded(self._optimisation.cut_short(Reason.FAILED))
+        if self._problem.conditions.min_yield:
+            return found
         corner = Scenario.of(wall.scenario.case, np.sign(wall.scenario.offsets))
         watched = watching.with_failing(self._watched(found), corner)
         return self._hand_over(found.end.record.x, watched)

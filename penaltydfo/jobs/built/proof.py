@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from penaltydfo.jobs.built.assessment import Assessment
-from penaltydfo.jobs.built.space import Anchors
+from penaltydfo.jobs.built.model.assessment import Assessment
+from penaltydfo.jobs.built.model.space import Anchors
+from penaltydfo.jobs.built.model.worst_parts import highest, is_inside, plainest, pool
+from penaltydfo.jobs.built.model.yields import Prediction
 from penaltydfo.jobs.built.workshop import Workshop
-from penaltydfo.jobs.built.worst_parts import highest, is_inside, plainest, pool
-from penaltydfo.jobs.built.yields import Prediction
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import TINY, Array
@@ -50,7 +50,9 @@ class Proof:
         self.withstood = (self.withstood + len(parts)) * (miss < tuning.DEVIATIONS)
         return True
 
-    def _likeliest(self, here: Assessment, slack: Array, apart: float, deviations: float) -> list[Scenario]:
+    def _likeliest(
+        self, here: Assessment, slack: Array, apart: float, deviations: float
+    ) -> list[Scenario]:
         """To break a limit, among the parts that lie this far from those that were run."""
         atlas, demands, x = self._atlas, here.demands, here.x
         marks = demands.live(demands.is_worst & ~atlas.is_known)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from penaltydfo.jobs.built.assessment import Assessment
 from penaltydfo.jobs.built.bound import BuiltBound
 from penaltydfo.jobs.built.descent import Descent, Offer
 from penaltydfo.jobs.built.ends import Outcome, end_of, standing_of
+from penaltydfo.jobs.built.model.assessment import Assessment
 from penaltydfo.jobs.built.proof import Proof
-from penaltydfo.jobs.built.workshop import Workshop
+from penaltydfo.jobs.built.workshop import Walled, Workshop
 from penaltydfo.run.local_search import End, Plan
 from penaltydfo.run.runs import Runs
 from penaltydfo.solver import tuning
@@ -20,6 +20,7 @@ from penaltydfo.support.arrays import Array
 _RUNAWAY = 1e6  # first scales
 _NEW_GROUND = 0.1  # scaled
 _DEEPER = 1.5
+_NEARER = (1.0, 0.25)  # shares of the way to a probe, in turn while runs fail
 _LATEST = 6  # designs, among which one that is cut short takes the best
 _FINEST = 1e-9  # of the objective's slope: the least gap that is worked for
 
@@ -107,7 +108,7 @@ class BuiltSearch:
             descent.stance.distance(offer.proposal.there.x) > _NEW_GROUND and offer.promise > wanted
         )
         if (offer.promise > worth or is_far) and self._spent < self._patience:
-            if descent.step(here, offer, wanted):
+            if descent.step(offer, wanted):
                 self._is_invested = False
                 if descent.stance.distance(here.x) > _NEW_GROUND / 5:
                     descent.demands.draw(0)
@@ -273,13 +274,16 @@ class BuiltSearch:
 
     def _probe(self, bound: BuiltBound, wanted: float, is_test: bool) -> None:
         workshop, descent, lagrangian = self._workshop, self._descent, bound.lagrangian
-        designs, misses = bound.probes(wanted, 1, is_test), []
-        origin = bound.design if designs else None
-        for design in designs or [bound.design]:
-            x = workshop.allowed(design, descent.free)
-            x = descent.x if x is None else x
+        probe = bound.probe(wanted, is_test)
+        target = bound.design if probe is None else probe
+        for share in _NEARER:
+            x = workshop.allowed(descent.x + share * (target - descent.x), descent.free)
+            x, origin = descent.x if x is None else x, None if probe is None else bound.design
             places = lagrangian.most_telling(descent.atlas, x, origin, self._source.width)
-            misses.append(workshop.run(x, list(map(lagrangian.at.scenario, places)), "gap"))
-        self._probes = (self._probes + (bool(designs) or is_test)) * (
-            max(misses) < tuning.DEVIATIONS
-        )
+            try:
+                miss = workshop.run(x, list(map(lagrangian.at.scenario, places)), "gap")
+                break
+            except Walled:
+                if share == _NEARER[-1]:
+                    raise
+        self._probes = (self._probes + (probe is not None or is_test)) * (miss < tuning.DEVIATIONS)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.jobs.built.assessment import Assessment
-from penaltydfo.jobs.built.doubt import Weighted
-from penaltydfo.jobs.built.space import Anchors
-from penaltydfo.jobs.built.worst_parts import climb, is_inside
+from penaltydfo.jobs.built.model.assessment import Assessment
+from penaltydfo.jobs.built.model.doubt import Weighted
+from penaltydfo.jobs.built.model.space import Anchors
+from penaltydfo.jobs.built.model.worst_parts import climb, is_inside
 from penaltydfo.solver import tuning
 from penaltydfo.solver.gap.lagrangian import Optimum, least
 from penaltydfo.solver.subproblems.data import Linearisation, Region
@@ -19,6 +19,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _DIFFERENCE = 3e-3  # scaled, for a Hessian
 _EXCHANGES, _AGREEMENT = 4, 0.05  # and the share of the promise that a new worst part may cost
 _MOST_LEADERS = 24
+_LEVEL_CHARGE = 1e3  # on a row of the objective that passes its level
 
 
 class Stance(NamedTuple):
@@ -74,6 +75,10 @@ class RowModels:
 
     def by_row(self, by_output: Array) -> Array:
         return by_output[self.levels :]
+
+    def fitted(self, step: Array) -> Array:
+        """A step of other models at the same design, which may lack the level or have one."""
+        return np.append(step, 0.0)[: self.size]
 
     def change(self, steps: Array) -> Array:
         return self._outputs(steps) - self.values
@@ -170,6 +175,7 @@ class Penalised:
     def __post_init__(self) -> None:
         rows, models = self.models.rows, self.models
         self.charges = self.sigma / models.by_output(rows.units)[1:]
+        self.charges[: rows.aims * models.levels] = _LEVEL_CHARGE
         self.outer = polyhedral_norm("linf", self.charges, np.zeros(len(self.charges), bool))
         self._atlas, self._stance = rows.demands.atlas, models.stance
 
@@ -191,7 +197,7 @@ class Penalised:
         if self._stance.free.any():
             is_warm = bool(start and len(start.weights) == len(weights) and start.weights[1:].any())
             step, weights = (
-                start.step if start else step,
+                models.fitted(start.step) if start else step,
                 start.weights if start and is_warm else weights,
             )
             step, weights = least(

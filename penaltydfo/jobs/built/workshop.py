@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.logbook import spanning
-from penaltydfo.jobs.built.lots import Lot
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.logbook import spanning
+from penaltydfo.jobs.built.model.lots import Lot
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.run import first_design

@@ -16,10 +16,12 @@ from penaltydfo.problem.studies.cases import Case
 from penaltydfo.problem.studies.entries import Table
 from penaltydfo.problem.studies.fit import data_of, described_data
 from penaltydfo.problem.variables.variables import real_array, spread
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of
 
 Tolerances = Mapping[str, float | str]  # by the name of an entry of x: an amount, or a share
 
+DEVIATIONS_PER_TOLERANCE = 3.0
 _LEAST_YIELD, _MOST_YIELD = 0.5, 0.9999
 
 
@@ -45,6 +47,13 @@ class Conditions:
 
     def __bool__(self) -> bool:
         return bool(self.tolerances or self.cases[0].tags)
+
+    def offsets(self, z: Array) -> Array:
+        """Of the parts, in tolerances, from standard normal variables."""
+        from scipy.special import ndtr  # workers start without SciPy
+
+        is_uniform = np.isin(list(self.tolerances), self.uniform)
+        return np.where(is_uniform, 2 * ndtr(z) - 1, z / DEVIATIONS_PER_TOLERANCE)
 
     def described(self) -> dict[str, Any]:
         """For a journal's header."""

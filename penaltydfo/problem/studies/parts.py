@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from penaltydfo.problem.outputs import entries_or_text, entry_names
 from penaltydfo.problem.problem import Problem
@@ -23,6 +24,7 @@ _MOST_RUNS = 1_000_000
 class Part(NamedTuple):
     name: str  # empty for the nominal one
     runs: list[Array]  # in each case
+    is_sample: bool = False
 
 
 def changed_design(
@@ -70,14 +72,16 @@ def _corners(study: WorstCase, x: Array) -> Iterator[Part]:
 
 
 def _samples(study: WorstCase, x: Array, grid: Grid, count: int, seed: int) -> Iterator[Part]:
-    """Evenly within the tolerances, since the limits are to hold everywhere in them."""
-    places = study.toleranced
+    """By their distributions; or evenly, if the limits are to hold throughout the tolerances."""
+    places, conditions = study.toleranced, study.conditions
     widths = np.array(list(map(half_width, study.conditions.tolerances.values(), x[places])))
-    offsets = np.random.default_rng(seed).uniform(-1, 1, (count, len(places))) * widths
-    for number, offset in enumerate(offsets, 1):
+    offsets = np.random.default_rng(seed).uniform(-1, 1, (count, len(places)))
+    if conditions.min_yield:
+        offsets = conditions.offsets(ndtri((offsets + 1) / 2))
+    for number, offset in enumerate(offsets * widths, 1):
         built = x.copy()
         built[places] += offset
-        yield Part(f"sample {number}", list(map(grid.snap, study.runs_in_each_case(built))))
+        yield Part(f"sample {number}", list(map(grid.snap, study.runs_in_each_case(built))), True)
 
 
 def _entries(study: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:

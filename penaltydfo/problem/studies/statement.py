@@ -174,6 +174,11 @@ def _refuse_exact_equalities(study: Problem) -> None:
                     f"{limit.output} cannot equal one number in every case and at every corner. "
                     "Give its limit a tolerance, or list one case in it"
                 )
+            if study.conditions.min_yield:
+                raise ValueError(
+                    f"min_yield cannot go with an exact equality. Give {limit.output} a min and a "
+                    "max, or drop a variable and let the simulation work it out from the others"
+                )
 
 
 def _with_noise(study: Problem, noise: Any) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content.section import amount, number, objective_name, words_of
+from penaltydfo.support.text import array_of
 
 _NEGLIGIBLE = 1e-9  # of the objective: what a multiplier is worth if it is only rounding
 
@@ -57,9 +58,9 @@ def significant(result: OptimizeResult, multiplier: float, size: float) -> float
     return 0.0 if abs(multiplier) * size <= _NEGLIGIBLE * usual else multiplier
 
 
-def at_the_start(result: OptimizeResult, case: str = "") -> dict[str, Any] | None:
-    """Its row of the history, if it was run and is not itself the result. With cases it is this
-    one's or the first's, and its objective is that over all of them.
+def at_the_start(result: OptimizeResult) -> dict[str, Any] | None:
+    """Its row of the history, if it was run and is not itself the result. With cases it is the
+    first one's, and its objective is that over all of them.
     """
     if not 0 < result.start_evaluation <= len(result.history):
         return None
@@ -72,8 +73,17 @@ def at_the_start(result: OptimizeResult, case: str = "") -> dict[str, Any] | Non
     objectives = [rows.get(each["name"], {}).get("objective", np.nan) for each in result.cases]
     worst = np.min if "maximize" in result.settings else np.max
     over: Any = {"mean": np.mean, "sum": np.sum}.get(result.settings.get("over_cases"), worst)
-    own = rows.get(case) if case else row
-    return own and own | {"objective": float(over(objectives))}
+    return row | {"objective": float(over(objectives))}
+
+
+def start_in_each_case(result: OptimizeResult) -> list[tuple[set[str] | None, dict[str, float]]]:
+    """The quantities that are limited there, or None for all; and the start's values."""
+    if not (first := at_the_start(result)):
+        return []
+    limited = {e["name"]: {array_of(row["name"]) for row in e["nearest"]} for e in result.cases}
+    rows = {e["case"]: e for e in reversed(result.history) if np.array_equal(e["x"], first["x"])}
+    own = rows.values() if result.cases else [first]
+    return [(limited.get(row["case"]) or None, quantities(result, row)) for row in own]
 
 
 def first_name(result: OptimizeResult, variable: str) -> str:

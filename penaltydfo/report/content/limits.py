@@ -46,9 +46,8 @@ def table(result: OptimizeResult) -> Section:
     sides: dict[tuple[str, str], list[Constraint]] = {}
     for row in result.constraints:
         sides.setdefault((row["source"], row["name"]), []).append(row)
-    cases = {row["case"] for row in result.constraints}
-    first = {case: figures.quantities(result, figures.at_the_start(result, case)) for case in cases}
-    rows = [_row(result, each, first[min(each, key=margin_of)["case"]]) for each in sides.values()]
+    starts = figures.start_in_each_case(result)
+    rows = [_row(result, each, _worst_start(each, starts)) for each in sides.values()]
     rows.sort(key=lambda row: -row.urgency)
     # The nearest entry of each quantity comes before the others of a long array.
     nearest = {array_of(row.cells[0]): index for index, row in reversed(list(enumerate(rows)))}
@@ -68,6 +67,19 @@ def table(result: OptimizeResult) -> Section:
     if any(row.cells[3].startswith(_BROKEN) for row in rows):
         section.notes.append(f"{_BROKEN}The start broke this {noun}.")
     return section.without_blank_columns()
+
+
+def _worst_start(
+    sides: list[Constraint], starts: list[tuple[set[str] | None, dict[str, float]]]
+) -> dict[str, float]:
+    """Among the cases in which this limit counts."""
+    name = sides[0]["name"]
+    own = (
+        each
+        for limited, each in starts
+        if name in each and (limited is None or array_of(name) in limited)
+    )
+    return min(own, key=lambda e: min(margin_of(s | {"value": e[name]}) for s in sides), default={})
 
 
 def multiplier_notes(result: OptimizeResult) -> list[str]:

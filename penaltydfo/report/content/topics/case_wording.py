@@ -78,7 +78,7 @@ def tolerances(result: OptimizeResult) -> Section:
     for row in result.tolerances:
         is_limit, total = not math.isnan(row["limit"]), sum(row["uses"].values())
         shares = [
-            f"{name} {'inside' if name in row['inside'] else _side(result, name, row['corner'][name])} {100 * use / total:.0f}%"
+            f"{name} {_side(result, name, row)} {100 * use / total:.0f}%"
             for name, use in sorted(row["uses"].items(), key=lambda pair: -pair[1])
             if use > total / 200
         ]
@@ -93,7 +93,10 @@ def tolerances(result: OptimizeResult) -> Section:
     return section
 
 
-def _side(result: OptimizeResult, variable: str, value: float) -> str:
+def _side(result: OptimizeResult, variable: str, row: dict[str, Any]) -> str:
+    if variable in row["inside"]:
+        return "inside"
+    value = row["corner"][variable]
     nominal = dict(zip(result.names, result.x, strict=True)).get(variable, value)
     return "high" if value > nominal else "low" if value < nominal else "middle"
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from scipy.optimize import OptimizeResult
+from scipy.special import betaincinv
 
 from penaltydfo.report.content.limits import RELATIONS, margin_of
 from penaltydfo.report.content.section import Line, Section, number, summary, unit_of, with_unit
@@ -14,9 +16,23 @@ def headline(check: OptimizeResult) -> str:
         return "Passed: the design meets every limit" if check.passed else "Failed: " + (
             "a run of the design fails" if check.failed_runs else "the design breaks a limit"
         )  # fmt: skip
+    if check.min_yield > 0:
+        return _of_yield(check)
     if check.passed:
         return f"Passed: all {check.parts} parts meet every limit"
     return f"Failed: {check.failures} of {check.parts} parts break a limit or do not run"
+
+
+def _of_yield(check: OptimizeResult) -> str:
+    if not check.nominal_holds:
+        return "Failed: the nominal part breaks a limit or does not run"
+    if not check.samples:
+        return "Passed: the nominal part meets every limit. It takes samples to check the yield"
+    lost = f"{check.failed_samples} of {check.samples} samples fail"
+    wanted = f"a yield of {100 * check.min_yield:.10g}%"
+    if check.passed:
+        return f"Passed: {lost}, which does not refute {wanted}"
+    return f"Failed: {lost}, which refutes {wanted}"
 
 
 def sections(check: OptimizeResult) -> Iterator[Section]:
@@ -58,6 +74,9 @@ def _limits(check: OptimizeResult) -> Section:
 
 def _runs(check: OptimizeResult) -> Iterator[str]:
     yield plural(check.runs, "run") + f" ({check.replayed} from the journal)" * bool(check.replayed)
+    if check.min_yield > 0 and check.samples:
+        least = 1 - betaincinv(check.failed_samples + 1, check.samples - check.failed_samples, 0.95)
+        yield f"The samples show a yield above {number(100 * np.nan_to_num(least), 4)}%, at 95%."
     if check.not_run:
         yield f"Not made, since they break a known limit: {check.not_run}"
     if check.failed_runs:

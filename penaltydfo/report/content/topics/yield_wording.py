@@ -55,8 +55,7 @@ def losses(result: OptimizeResult) -> Section:
         "Which limits lose parts", ("limit", "most in", "loses"), numeric=(2,), most=10
     )
     for row in _governing(result):
-        wanted = f"{array_of(row['name'])} {limits.RELATIONS[row['kind']]} {number(row['limit'])}"
-        section.rows.append(Line([wanted, row["case"], _share(row["share"])], row["share"]))
+        section.rows.append(Line([_wanted(row), row["case"], _share(row["share"])], row["share"]))
     section.notes += ["A part may break several."] * (len(section.rows) > 1)
     if result.yield_price > 0:
         loss = 1 - result.settings["min_yield"]
@@ -67,10 +66,9 @@ def losses(result: OptimizeResult) -> Section:
             if 10 * price < abs(result.fun)
             else ""
         )
+        cost = amount(result, name, number(price, 2))
         what = "A point" if points >= 1 else f"Each {points:g} of a point"
-        section.notes.append(
-            f"{what} of yield costs about {amount(result, name, number(price, 2))} in {name}{share}."
-        )
+        section.notes.append(f"{what} of yield costs about {cost} in {name}{share}.")
     return section.without_blank_columns()
 
 
@@ -102,6 +100,10 @@ def _governing(result: OptimizeResult) -> list[dict[str, Any]]:
     return [row for row in result.losses if row["share"] > least] or result.losses[:1]
 
 
+def _wanted(row: dict[str, Any]) -> str:
+    return f"{array_of(row['name'])} {limits.RELATIONS[row['kind']]} {number(row['limit'])}"
+
+
 def _share(share: float) -> str:
     return f"{number(100 * share, 2)}%"
 
@@ -113,6 +115,6 @@ def _picture(result: OptimizeResult, row: dict[str, Any]) -> Picture:
         Trace("line", x, y, "parts"),
         Trace("line limit", wall, np.array([0, y.max()]), "limit"),
     ]
-    title = f"{name} {limits.RELATIONS[row['kind']]} {number(row['limit'])} loses {_share(row['share'])}"
+    title = f"{_wanted(row)} loses {_share(row['share'])}"
     across = Axis.around([x, wall], titled(result, name), may_be_log=False)
     return Picture(title, across, Axis.around([y], "% of the parts", may_be_log=False), traces)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.space import Space
+from penaltydfo.jobs.built.model.space import Space
 from penaltydfo.jobs.scenarios.yardstick import Yardstick
 from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import DEPENDENT, TINY, Array, Indices

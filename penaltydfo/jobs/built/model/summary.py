@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.assessment import Assessment, Demands
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.lots import Joint
-from penaltydfo.jobs.built.worst_parts import is_inside, plainest
-from penaltydfo.jobs.built.yields import Prediction
+from penaltydfo.jobs.built.model.assessment import Assessment, Demands
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.lots import Joint
+from penaltydfo.jobs.built.model.worst_parts import is_inside, plainest
+from penaltydfo.jobs.built.model.yields import Prediction
 from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import Watched, WorstCase
@@ -86,9 +86,10 @@ class Summary:
                 own = watched.setdefault(str(atlas.keys[mark]), {})
                 own |= {every.scenario(place): None} if governs[place] or not own else {}
         here = here._replace(every=every)
+        pairs = list(zip(every.marks.tolist(), every.cases.tolist(), strict=True))
         return cls(
             atlas.rows, atlas.is_known, sorted(_worst(here, each) for each in tops),
-            {(int(every.marks[i]), int(every.cases[i])): (every.scenario(i), heights[i]) for i in order},
+            {pairs[i]: (every.scenario(i), heights[i]) for i in order},
             {key: list(own) for key, own in watched.items()},
             bool((governs & is_inside(every) & ~atlas.is_known[every.marks]).any()),
             _yield(here) if demands.scatter else None,

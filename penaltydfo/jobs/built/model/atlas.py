@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record
-from penaltydfo.jobs.built.logbook import Logbook, formula_runs
-from penaltydfo.jobs.built.space import Anchors, Space
+from penaltydfo.jobs.built.model.logbook import Logbook, formula_runs
+from penaltydfo.jobs.built.model.space import Anchors, Space
 from penaltydfo.jobs.scenarios.yardstick import Yardstick
 from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.studies.worst_case import WorstCase

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.space import Anchors
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.space import Anchors
 from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 _MOST_PAIRS, _MOST_CASES, _MOST_CLIMBS = 3000, 12, 150

@@ -42,7 +42,7 @@ def test_the_limits_hold_at_every_corner_and_the_report_gives_the_worst(tmp_path
         assert row["value"] == pytest.approx(limit["value"]) == tube(worst)[row["name"]]
     assert [row["corner"] for row in result.constraints] == ["d low, t low", "d high, t low"]
     assert result.tolerances[0]["uses"]["d"] > 2 * result.tolerances[0]["uses"]["t"]
-    assert "The other corners, and points between them, were not" in result.message
+    assert "between the corners too" in result.message
     result.save(tmp_path / "r.json")
     assert repr(load_report(tmp_path / "r.json")) == repr(result)
 
@@ -121,15 +121,17 @@ def test_each_piece_of_a_peak_has_its_own_corner():
     )
 
 
-def test_a_worst_point_inside_a_tolerance_is_warned_of():
+def test_a_worst_point_inside_a_tolerance_is_found_and_run():
     variables = {"x": {"start": 1, "min": 0, "max": 9}, "y": {"value": 0, "tolerance": 1}}
 
     def simulate(design):
         return {"f": design["x"], "g": design["x"] - (design["y"] - 0.1) ** 2}
 
     result = Study(variables, maximize="f", limits={"g": {"max": 5}}).solve(simulate)
-    assert result.x[0] == pytest.approx(5.01, abs=1e-3)
-    assert any("inside the tolerance of y" in each for each in result.warnings)
+    assert result.reason == "near_optimal" and 5 - result.gap <= result.x[0] <= 5
+    (row,) = result.tolerances
+    assert (row["inside"], row["estimate"]) == (["y"], False)
+    assert row["corner"]["y"] == pytest.approx(0.1, abs=0.05)
 
 
 def test_a_corner_that_a_format_cannot_write_moves_outwards(write):
@@ -147,10 +149,10 @@ def test_changing_a_tolerance_keeps_the_runs(tmp_path):
     assert again.success and again.replayed >= first.nfev - 2 and again.fun < first.fun
 
 
-@pytest.mark.parametrize("budget", [2, 9, 16, 24])
-def test_a_budget_says_that_corners_are_missing(budget):
+@pytest.mark.parametrize("budget", [1, 2, 5, 9])
+def test_a_budget_says_that_nothing_is_shown_yet(budget):
     result = study(max_evals=budget).solve(tube)
-    assert result.reason == "budget" and "Not every limit's worst corner" in result.message
+    assert result.reason == "budget" and "not been shown to hold" in result.message
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.lots import resampled
-from penaltydfo.jobs.built.space import Anchors
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.lots import resampled
+from penaltydfo.jobs.built.model.space import Anchors
 from penaltydfo.support.arrays import TINY, Array, Indices
 
 

@@ -1,4 +1,4 @@
-"""The yield of a design on the model, from a weighted lot of parts. docs/tolerances.md derives it."""
+"""The yield of a design on the model, from a weighted lot of parts. See docs/as-built.md."""
 
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.space import Anchors
-from penaltydfo.jobs.built.worst_parts import highest, nominal_parts
-from penaltydfo.problem.studies.conditions import Conditions
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.space import Anchors
+from penaltydfo.jobs.built.model.worst_parts import highest, nominal_parts
+from penaltydfo.problem.studies.conditions import DEVIATIONS_PER_TOLERANCE, Conditions
 from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 BATCHES = 8  # of a lot, each of which is a whole one
-_PER_TOLERANCE = 3.0  # standard deviations
 _PILOT, _FEW = 256, 192  # parts that tell which limits matter; and that a subproblem works with
 _MOST_PAIRS, _MOST_PILOTED, _MOST_CENTRES = 48, 24, 8
 _FAR = 2.0  # spreads from its limit, at the worst part of the pilot: such a mark loses none
@@ -37,13 +36,11 @@ class Scatter:
     def __init__(self, conditions: Conditions) -> None:
         assert conditions.min_yield
         self.loss, self.index = 1 - conditions.min_yield, float(ndtri(conditions.min_yield))
-        self._is_uniform = np.isin(list(conditions.tolerances), conditions.uniform)
-        self.count = len(self._is_uniform)
+        is_uniform = np.isin(list(conditions.tolerances), conditions.uniform)
+        self.count = len(is_uniform)
         self._widening = 1 + min(self.index / 3, 2 / np.sqrt(self.count))
-        self.stretch = np.where(self._is_uniform, 1 / np.sqrt(3), 1 / _PER_TOLERANCE)
-
-    def offsets(self, z: Array) -> Array:
-        return np.where(self._is_uniform, 2 * ndtr(z) - 1, z / _PER_TOLERANCE)
+        self.stretch = np.where(is_uniform, 1 / np.sqrt(3), 1 / DEVIATIONS_PER_TOLERANCE)
+        self.offsets = conditions.offsets
 
     def plain(self, size: int) -> Array:
         return self.offsets(_normal(size, self.count))

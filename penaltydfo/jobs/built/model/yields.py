@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from penaltydfo.jobs.built.doubt import Weighted
-from penaltydfo.jobs.built.lots import BATCHES, Joint
+from penaltydfo.jobs.built.model.doubt import Weighted
+from penaltydfo.jobs.built.model.lots import BATCHES, Joint
 from penaltydfo.solver.tuning import DEVIATIONS
 from penaltydfo.support.arrays import TINY, Array
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from penaltydfo.jobs.built.atlas import Atlas
-from penaltydfo.jobs.built.lots import Joint, Lot, Scatter
-from penaltydfo.jobs.built.space import Anchors
-from penaltydfo.jobs.built.worst_parts import distinct, highest, nominal_parts, worst_parts
+from penaltydfo.jobs.built.model.atlas import Atlas
+from penaltydfo.jobs.built.model.lots import Joint, Lot, Scatter
+from penaltydfo.jobs.built.model.space import Anchors
+from penaltydfo.jobs.built.model.worst_parts import distinct, highest, nominal_parts, worst_parts
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import Array, Indices, Mask

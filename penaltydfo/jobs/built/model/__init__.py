@@ -1,0 +1,1 @@
+"""What the runs say of any design as built. Nothing here makes a run."""
