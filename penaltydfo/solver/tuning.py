@@ -23,7 +23,7 @@ RUNS_FOR_A_METRIC = 4  # beyond 2n: with fewer, it would fit chance
 METRIC_PRICE = 0.5  # in log odds, for each coordinate
 METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
 MOST_UNSTATED_NOISE = 0.005  # of an output: more is taken for a shape, such as a resonance
-INVERSE_PRICE = 2.0  # in log odds, for modelling an output by its inverse square
+RESONANT = 0.1  # the range of a logarithm, from which the inverse square is tried
 ADDITIVE_FROM = 12  # coordinates: with fewer, that kernel only costs time
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 

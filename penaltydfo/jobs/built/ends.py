@@ -22,7 +22,7 @@ from penaltydfo.solver.verdict.ending import Cause, Outlook, Reason
 from penaltydfo.support.arrays import Array
 
 
-class Outcome(NamedTuple):
+class Finish(NamedTuple):
     reason: Reason
     here: Assessment | None = None
     bound: BuiltBound | None = None
@@ -53,7 +53,7 @@ def inspection_of(workshop: Workshop, problem: WorstCase, x: Array, allowed: All
     return inspection
 
 
-def end_of(workshop: Workshop, descent: Descent, x: Array, outcome: Outcome) -> End:
+def end_of(workshop: Workshop, descent: Descent, x: Array, outcome: Finish) -> End:
     inspection = inspection_of(workshop, workshop.problem, x, {})
     inspection.failures.clear()
     watched = watching.with_governing(inspection, inspection.marks.near(np.inf), {})

@@ -113,7 +113,7 @@ class AsBuilt:
         return (
             asked
             if self._runs.settings.gap_tol
-            else _BEFORE_A_CERTIFICATE * max(abs(objective), slope)
+            else _BEFORE_A_CERTIFICATE * max(abs(objective), slope / 20)
         )
 
     def _workshop(self, x: Array, seen: Runs | None = None) -> Workshop:
@@ -198,7 +198,7 @@ class AsBuilt:
                 elif parts := proof.doubts(here, slack):
                     workshop.run(x, parts, "case")
                 elif not (proof.run_tests(here) or proof.run_challenges(here, slack)):
-                    workshop.proven[x.tobytes()] = None
+                    workshop.proven[x.tobytes()] = Summary.of(here)
                     inspection.is_proven = True
                     return
         except Walled as wall:
@@ -219,12 +219,10 @@ class AsBuilt:
             inspection.lapses = [
                 s for s, run in workshop.made[x.tobytes()].items() if run.values is None
             ]
-            demands = Demands(workshop.atlas, self._problem)
-            demands.lot = workshop.proven.get(x.tobytes())
-            with np.errstate(all="ignore"):
-                return found._replace(
-                    as_built=Summary.of(demands, x, _scale(self._problem, found.end))
-                )
+            scale, proven = _scale(self._problem, found.end), workshop.proven.get(x.tobytes())
+            return found._replace(
+                as_built=proven or Summary.at(workshop.atlas, self._problem, x, scale)
+            )
         return found
 
 

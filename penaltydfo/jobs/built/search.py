@@ -1,13 +1,15 @@
 """One search for a design as built: steps while they pay, then its gap, and then its proof."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
 from penaltydfo.jobs.built.bound import BuiltBound
 from penaltydfo.jobs.built.descent import Descent, Offer
-from penaltydfo.jobs.built.ends import Outcome, end_of, standing_of
+from penaltydfo.jobs.built.ends import Finish, end_of, standing_of
 from penaltydfo.jobs.built.model.assessment import Assessment
+from penaltydfo.jobs.built.model.summary import Summary
 from penaltydfo.jobs.built.proof import Proof
 from penaltydfo.jobs.built.workshop import Walled, Workshop
 from penaltydfo.run.local_search import End, Plan
@@ -71,20 +73,20 @@ class BuiltSearch:
         designs = list({each.x.tobytes(): each.x for each in descent.shown[-_LATEST:]}.values())
         with np.errstate(all="ignore"):
             if not (self._is_explored and len(descent.atlas.live)):
-                return end_of(self._workshop, descent, designs[-1], Outcome(reason))
-            best = min(map(descent.demands.assess, designs), key=standing_of)
-            return end_of(self._workshop, descent, best.x, Outcome(reason, best))
+                return end_of(self._workshop, descent, designs[-1], Finish(reason))
+            best = min(map(copy(descent.demands).assess, designs), key=standing_of)
+            return end_of(self._workshop, descent, best.x, Finish(reason, best))
 
-    def _turn(self, plan: Plan) -> Outcome | None:
+    def _turn(self, plan: Plan) -> Finish | None:
         descent, here = self._descent, self._descent.retreated(self._descent.assess())
         unit = float(here.units[0])
         wanted = max(self._wanted(here.objective, unit), _FINEST * unit)
         if not self._goes_on(plan, here):
-            return Outcome(Reason.STOPPED)
+            return Finish(Reason.STOPPED)
         if (np.abs(descent.x) > _RUNAWAY * descent.first_scale)[
             descent.free
         ].any() and not here.violation():
-            return Outcome(Reason.UNBOUNDED, here)
+            return Finish(Reason.UNBOUNDED, here)
         if self._source.left <= len(self._workshop.problem.scenarios):
             descent.show(descent.x, "case")
         self._count_the_turn()
@@ -114,7 +116,7 @@ class BuiltSearch:
                     descent.demands.draw(0)
             return None
         if descent.has_choices:
-            return Outcome(Reason.CHOSEN, here)
+            return Finish(Reason.CHOSEN, here)
         return self._close_in(plan, here, offer, wanted)
 
     def _goes_on(self, plan: Plan, here: Assessment) -> bool:
@@ -142,7 +144,7 @@ class BuiltSearch:
 
     def _if_beaten(
         self, here: Assessment, offer: Offer, cutoff: float
-    ) -> tuple[Outcome | None, float]:
+    ) -> tuple[Finish | None, float]:
         """With the room by which the model says that it is."""
         there = offer.proposal.there
         if there.objective <= cutoff and not there.violation():
@@ -159,16 +161,14 @@ class BuiltSearch:
         )
         left = headroom - tuning.UNTESTED_PROMISE * promise
         if left > 0 and left > bound.doubt:
-            return Outcome(Reason.BEATEN, here, bound), headroom
+            return Finish(Reason.BEATEN, here, bound), headroom
         return None, headroom
 
-    def _close_in(
-        self, plan: Plan, here: Assessment, offer: Offer, wanted: float
-    ) -> Outcome | None:
+    def _close_in(self, plan: Plan, here: Assessment, offer: Offer, wanted: float) -> Finish | None:
         """No step is worth a run."""
         descent, bound = self._descent, BuiltBound(offer.proposal)
         if self._spent > 2 * self._patience:
-            return Outcome(Reason.STALLED, here, bound, Cause.STAGNANT)
+            return Finish(Reason.STALLED, here, bound, Cause.STAGNANT)
         if offer.proposal.there.violation() and bound.shortfall > 1e-6 * wanted:
             return self._if_infeasible(plan, here, bound, wanted)
         if here.joint and descent.demands.lot_size < tuning.PROVING_LOT:
@@ -184,12 +184,12 @@ class BuiltSearch:
             return None
         if not self._is_proven(here, wanted):
             return None
-        self._workshop.proven[here.x.tobytes()] = descent.demands.lot
+        self._workshop.proven[here.x.tobytes()] = Summary.of(here)
         gap *= tuning.UNVALIDATED if needs_probes else 1.0
         if gap > wanted:
             cause = Cause.SCATTER if bound.noise > tuning.NEGLIGIBLE * wanted else Cause.STAGNANT
-            return Outcome(Reason.STALLED, here, bound, cause, gap, wanted)
-        return Outcome(
+            return Finish(Reason.STALLED, here, bound, cause, gap, wanted)
+        return Finish(
             Reason.SCOUTED if plan.scouts else Reason.NEAR_OPTIMAL, here, bound, None, gap, wanted
         )
 
@@ -259,12 +259,12 @@ class BuiltSearch:
 
     def _if_infeasible(
         self, plan: Plan, here: Assessment, bound: BuiltBound, wanted: float
-    ) -> Outcome | None:
+    ) -> Finish | None:
         is_sure = bound.doubt < bound.shortfall / 2 and bound.is_stuck
         if is_sure and (not bound.survey or self._probes >= tuning.VALIDATIONS):
-            return Outcome(Reason.INFEASIBLE if plan.cutoff is None else Reason.BEATEN, here, bound)
+            return Finish(Reason.INFEASIBLE if plan.cutoff is None else Reason.BEATEN, here, bound)
         if self._spent > self._patience:
-            return Outcome(Reason.STALLED, here, bound, Cause.STAGNANT)
+            return Finish(Reason.STALLED, here, bound, Cause.STAGNANT)
         self._workshop.negligible += (
             self._descent.atlas.units * here.violation() * tuning.NEGLIGIBLE
         )

@@ -8,7 +8,7 @@ import numpy as np
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.built.model.atlas import Atlas
 from penaltydfo.jobs.built.model.logbook import spanning
-from penaltydfo.jobs.built.model.lots import Lot
+from penaltydfo.jobs.built.model.summary import Summary
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.run import first_design
@@ -34,7 +34,7 @@ class Workshop:
         self.runs, self.problem, self.atlas = runs, problem, atlas
         self.source = runs.evaluator.source
         self.made: dict[bytes, dict[Scenario, Record]] = defaultdict(dict)
-        self.proven: dict[bytes, Lot | None] = {}  # the designs that hold; a yield, on this lot
+        self.proven: dict[bytes, Summary] = {}  # the designs of which no doubt was left
         self.negligible = np.zeros(len(atlas.rows))  # a miss, by mark
         self._is_kept = np.array([row.is_kept for row in atlas.known.rows], bool)
         self._read = 0

@@ -1,6 +1,7 @@
 """The one posterior of every limit and objective, over designs, parts and cases at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.layout import Layout
 from penaltydfo.solver import tuning
-from penaltydfo.solver.models.process.surface import Observed, Shape, Surface
+from penaltydfo.solver.models.process.selection import Observed, Shape
+from penaltydfo.solver.models.process.surface import Surface
 from penaltydfo.support.arrays import TINY, Array, Indices, Mask
 
 _MOST_MARKS = 150  # of a field, only the entries that come highest are modelled
@@ -56,6 +58,13 @@ class Atlas:
         for name, level in zip(layout.names(), levels.tolist(), strict=True):
             by_name[name] = max(by_name.get(name, 0.0), level)
         self.declared = np.array([by_name.get(row.name, 0.0) for row in self.rows]) * ~self.is_known
+
+    def copy(self) -> "Atlas":
+        """To be fitted elsewhere, without changing the course of a search."""
+        found = copy(self)
+        for name in ("noise", "units", "_owner", "_column", "_shapes"):
+            setattr(found, name, getattr(self, name).copy())
+        return found
 
     def is_explored(self, x: Array, scale: Array) -> bool:
         """Whether each simulated quantity has runs enough to have slopes along the tolerances."""

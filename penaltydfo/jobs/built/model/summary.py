@@ -65,15 +65,19 @@ class Summary:
     of_yield: Yield | None
 
     @classmethod
-    def of(cls, demands: Demands, x: Array, scale: Array) -> "Summary | None":
+    def at(cls, atlas: Atlas, problem: WorstCase, x: Array, scale: Array) -> "Summary | None":
         """None if the runs do not span the tolerances."""
-        atlas = demands.atlas
         if not atlas.is_explored(x, scale):
             return None
-        atlas.fit(x, scale)
-        if not demands.lot:
-            demands.draw(tuning.PROVING_LOT)
-        here = demands.assess(x)
+        demands = Demands(atlas := atlas.copy(), problem)
+        demands.draw(tuning.PROVING_LOT)
+        with np.errstate(all="ignore"):
+            atlas.fit(x, scale)
+            return cls.of(demands.assess(x))
+
+    @classmethod
+    def of(cls, here: Assessment) -> "Summary":
+        demands, atlas, x = here.demands, here.demands.atlas, here.x
         every = plainest(atlas, x, here.every)
         heights = atlas.means(x, every)
         order = np.argsort(heights, kind="stable").tolist()
@@ -107,9 +111,7 @@ def summary_of(
     atlas = Atlas(problem, x, nominal)
     atlas.learn(records)
     scale = hinted_scale(x, np.abs(x), variables.lower, variables.upper, variables.catalogues)
-    demands = Demands(atlas, problem)
-    with np.errstate(all="ignore"):
-        return Summary.of(demands, x, scale) if len(nominal) == len(atlas.counts) else None
+    return Summary.at(atlas, problem, x, scale) if len(nominal) == len(atlas.counts) else None
 
 
 def _worst(here: Assessment, place: int) -> Worst:
