@@ -161,6 +161,7 @@ class Descent:
 
     def _reprice(self, price: float) -> bool:
         """Whether the margins change much."""
+        price = max(price, self.price / 2 if np.isfinite(self.price) else 0.0)
         is_near = self.price / 2 <= price <= 2 * self.price
         self.price = float(np.sqrt(self.price * price)) if is_near else price
         return not is_near

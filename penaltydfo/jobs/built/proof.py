@@ -6,7 +6,6 @@ from scipy.spatial.distance import cdist
 from penaltydfo.jobs.built.model.assessment import Assessment
 from penaltydfo.jobs.built.model.space import Anchors
 from penaltydfo.jobs.built.model.worst_parts import highest, is_inside, plainest, pool
-from penaltydfo.jobs.built.model.yields import Prediction
 from penaltydfo.jobs.built.workshop import Workshop
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.solver import tuning
@@ -77,21 +76,6 @@ class Proof:
                 found += zip(rooms.min(axis=0).tolist(), parts, strict=True)
         likely = dict.fromkeys(part for room, part in sorted(found) if room < deviations)
         return list(likely)[: self._workshop.source.width]
-
-    def losses(self, here: Assessment) -> list[Scenario] | None:
-        """Parts that would narrow the yield's interval. None if it takes a larger lot instead."""
-        if not (joint := here.joint):
-            return []
-        prediction, loss = Prediction(joint), joint.scatter.loss
-        if 1 - prediction.interval[0] <= loss:
-            return []
-        is_coarse = prediction.sampling_error > prediction.model_losses[1] - prediction.loss
-        if is_coarse and here.demands.lot_size < tuning.LARGEST_LOT:
-            here.demands.draw(2 * here.demands.lot_size)
-            return None
-        telling = prediction.telling
-        places = telling.most_telling(self._atlas, here.x, None, self._workshop.source.width)
-        return list(map(telling.at.scenario, places))
 
     def worst(self, here: Assessment, as_bad: float = _AS_BAD) -> list[Scenario]:
         """The worst part of each side of each limit, unless one as bad has been run."""

@@ -10,6 +10,7 @@ from penaltydfo.jobs.built.descent import Descent, Offer
 from penaltydfo.jobs.built.ends import Finish, end_of, standing_of
 from penaltydfo.jobs.built.model.assessment import Assessment
 from penaltydfo.jobs.built.model.summary import Summary
+from penaltydfo.jobs.built.model.yields import Prediction
 from penaltydfo.jobs.built.proof import Proof
 from penaltydfo.jobs.built.workshop import Walled, Workshop
 from penaltydfo.run.local_search import End, Plan
@@ -21,7 +22,7 @@ from penaltydfo.support.arrays import Array
 
 _RUNAWAY = 1e6  # first scales
 _NEW_GROUND = 0.1  # scaled
-_DEEPER = 1.5
+_DEEPER, _DEEPEST, _ROOMY = 1.5, 2.2, 0.85  # of the margins; and of the gap that is wanted
 _NEARER = (1.0, 0.25)  # shares of the way to a probe, in turn while runs fail
 _LATEST = 6  # designs, among which one that is cut short takes the best
 _FINEST = 1e-9  # of the objective's slope: the least gap that is worked for
@@ -182,7 +183,7 @@ class BuiltSearch:
         if (gap > wanted or needs_probes) and not is_hopeless:
             self._probe(bound, wanted, is_test=gap <= wanted)
             return None
-        if not self._is_proven(here, wanted):
+        if not self._is_proven(here, wanted, gap):
             return None
         self._workshop.proven[here.x.tobytes()] = Summary.of(here)
         gap *= tuning.UNVALIDATED if needs_probes else 1.0
@@ -207,7 +208,9 @@ class BuiltSearch:
     ) -> Assessment:
         """A short move costs no run. But it loses those that were made to prove the design."""
         descent = self._descent
-        margins = descent.tightening(wanted).of(here) * (0.2 if self._is_invested else 0.7)
+        margins = descent.tightening(wanted).of(here) * (
+            0.2 if self._is_invested else 0.85 if here.joint else 0.7
+        )
         is_too_high = offer.promise > tuning.NEGLIGIBLE * wanted and (
             not self._is_invested
             or (bound.gap(here.objective) > wanted and self._spent < self._patience)
@@ -231,18 +234,15 @@ class BuiltSearch:
         descent.x, self._is_invested = x, False
         return descent.assess()
 
-    def _is_proven(self, here: Assessment, wanted: float) -> bool:
+    def _is_proven(self, here: Assessment, wanted: float, gap: float) -> bool:
         """Or else it makes the next runs."""
         proof, descent, x = self._proof, self._descent, here.x
         made = self._workshop.made[x.tobytes()]
         has_failed = any(run.values is None and not each.offsets for each, run in made.items())
         if here.violation() or proof.shortfalls(here).any() or has_failed:
             return False
-        if (parts := proof.losses(here)) != []:
-            before = len(self._source.records)
-            self._workshop.run(x, parts or [], "case")
-            if (parts and len(self._source.records) == before) or self._spent > self._patience:
-                descent.deepening *= _DEEPER ** (1 / 3)
+        if here.joint and not (prediction := Prediction(here.joint)).is_met:
+            self._narrow(here, prediction, gap < _ROOMY * wanted)
             return False
         slack = descent.demands.is_objective * tuning.NEGLIGIBLE * wanted
         if not (parts := proof.doubts(here, slack)) and proof.run_challenges(here, slack):
@@ -256,6 +256,22 @@ class BuiltSearch:
             descent.show(x, "case")
         self._workshop.run(x, parts, "case")
         return False
+
+    def _narrow(self, here: Assessment, prediction: Prediction, has_room: bool) -> None:
+        """The yield's interval reaches below min_yield. A wider margin is the cheapest remedy,
+        while the gap has room for it; then a larger lot; and then runs.
+        """
+        descent, runs = self._descent, len(self._source.records)
+        if has_room and descent.deepening < _DEEPEST:
+            descent.deepening *= np.sqrt(_DEEPER)
+        elif prediction.is_coarse and descent.demands.lot_size < tuning.LARGEST_LOT:
+            descent.demands.draw(2 * descent.demands.lot_size)
+        else:
+            telling = prediction.telling
+            places = telling.most_telling(descent.atlas, here.x, None, self._source.width)
+            self._workshop.run(here.x, list(map(telling.at.scenario, places)), "case")
+            if len(self._source.records) == runs or self._spent > self._patience:
+                descent.deepening *= np.sqrt(_DEEPER)
 
     def _if_infeasible(
         self, plan: Plan, here: Assessment, bound: BuiltBound, wanted: float

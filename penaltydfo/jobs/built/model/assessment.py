@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from penaltydfo.jobs.built.model.atlas import Atlas
-from penaltydfo.jobs.built.model.lots import Joint, Lot, Scatter
+from penaltydfo.jobs.built.model.joint import Joint
+from penaltydfo.jobs.built.model.lots import Lot, Scatter
 from penaltydfo.jobs.built.model.space import Anchors
 from penaltydfo.jobs.built.model.worst_parts import distinct, highest, nominal_parts, worst_parts
 from penaltydfo.problem.studies.worst_case import WorstCase

@@ -1,26 +1,16 @@
-"""The yield of a design on the model, from a weighted lot of parts. See docs/as-built.md."""
+"""Weighted lots of parts, most of which lie where parts begin to fail."""
 
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtri
 
-from penaltydfo.jobs.built.model.atlas import Atlas
-from penaltydfo.jobs.built.model.space import Anchors
-from penaltydfo.jobs.built.model.worst_parts import highest, nominal_parts
 from penaltydfo.problem.studies.conditions import DEVIATIONS_PER_TOLERANCE, Conditions
-from penaltydfo.support.arrays import TINY, Array, Indices, Mask
+from penaltydfo.support.arrays import TINY, Array, Indices
 
-BATCHES = 8  # of a lot, each of which is a whole one
-_PILOT, _FEW = 256, 192  # parts that tell which limits matter; and that a subproblem works with
-_MOST_PAIRS, _MOST_PILOTED, _MOST_CENTRES = 48, 24, 8
-_FAR = 2.0  # spreads from its limit, at the worst part of the pilot: such a mark loses none
-_RIGID = 1e-4  # of a mark's unit: with less spread, all parts are as the nominal one
-_SHARP, _SMOOTH = 0.03, 0.4  # the width of a quantile, in the logarithm of the share that fails
-_BLOCK = 512  # parts at a time, which stay in the cache
-_MOST_OWN_ROWS, _FAINT = 6, 0.01  # and the least weight of a part, beside the largest
-_GUARD = 0.7  # of a mark's own quantile
+_PLAIN, _WIDE, _AIMED = 2, 2, 12  # sixteenths of a lot
+_BATCHES = 8
 
 
 class Lot(NamedTuple):
@@ -29,6 +19,11 @@ class Lot(NamedTuple):
     offsets: Array
     weights: Array
 
+    def error(self, counts: Array) -> float:
+        """The deviation of such a share, by how batches differ. The lot is more even than they."""
+        shares = (self.weights * counts).reshape(_PLAIN + _WIDE + _AIMED, _BATCHES, -1)
+        return float(np.sqrt(_BATCHES * shares.sum(axis=2).var(axis=1, ddof=1).sum()))
+
 
 class Scatter:
     """How the parts are distributed, as a function of standard normal variables z."""
@@ -36,168 +31,43 @@ class Scatter:
     def __init__(self, conditions: Conditions) -> None:
         assert conditions.min_yield
         self.loss, self.index = 1 - conditions.min_yield, float(ndtri(conditions.min_yield))
-        is_uniform = np.isin(list(conditions.tolerances), conditions.uniform)
-        self.count = len(is_uniform)
-        self._widening = 1 + min(self.index / 3, 2 / np.sqrt(self.count))
-        self.stretch = np.where(is_uniform, 1 / np.sqrt(3), 1 / DEVIATIONS_PER_TOLERANCE)
-        self.offsets = conditions.offsets
+        self.wanted = conditions.min_yield
+        self._is_uniform = np.isin(list(conditions.tolerances), conditions.uniform)
+        self.count, self.offsets = len(self._is_uniform), conditions.offsets
+        self.widening = 1 + min(self.index / 3, 2 / np.sqrt(self.count))
+
+    def stretch(self, z: Array) -> Array:
+        """The slopes of the offsets."""
+        of_uniform = np.sqrt(2 / np.pi) * np.exp(-z * z / 2)
+        return np.where(self._is_uniform, of_uniform, 1 / DEVIATIONS_PER_TOLERANCE)
+
+    def normal(self, size: int) -> Array:
+        return _sobol(size, self.count)
 
     def plain(self, size: int) -> Array:
-        return self.offsets(_normal(size, self.count))
+        return self.offsets(self.normal(size))
 
     def wide(self, size: int) -> Array:
-        return self.offsets(self._widening * _normal(size, self.count))
+        return self.offsets(self.widening * self.normal(size))
 
-    def lot(self, size: int, directions: Array) -> Lot:
-        """Importance sampling: a quarter plain, a quarter wide, and half where the limits lie."""
-        ways = np.vstack([directions, directions, directions, -directions])
-        centres = np.vstack([np.zeros((2, self.count)), self.index * ways])
-        widths = np.append([1.0, self._widening], np.ones(len(ways)))
-        shares = np.append([0.25, 0.25], np.full(len(ways), 0.5 / max(len(ways), 1)))
-        sources = np.searchsorted(
-            np.cumsum(shares / shares.sum()), (np.arange(size) * BATCHES % size + 0.5) / size
+    def lot(self, size: int, slopes: Array, shares: Array) -> Lot:
+        """Importance sampling, around where limits with these slopes in z would lose their shares.
+        Sobol's first coordinates are the most even, so they are turned along the slopes.
+        """
+        ways = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
+        axes = np.linalg.eigh((ways.T * shares) @ ways)[1][:, ::-1]
+        aims = ways[resampled(shares, _AIMED)] if len(ways) else np.zeros((_AIMED, self.count))
+        centres = np.vstack([np.zeros((_PLAIN + _WIDE, self.count)), self.index * aims])
+        widths = np.repeat([1.0, self.widening, 1.0], [_PLAIN, _WIDE, _AIMED])
+        turns = [axes] * (_PLAIN + _WIDE) + [np.linalg.qr(np.c_[each, axes])[0] for each in aims]
+        blocks = np.split(self.normal(size), len(centres))
+        z = np.vstack(
+            [c + w * b @ t.T for c, w, b, t in zip(centres, widths, blocks, turns, strict=True)]
         )
-        z = centres[sources] + widths[sources, None] * _normal(size, self.count)
         squares = (z * z).sum(axis=1, keepdims=True)
         distances = squares - 2 * z @ centres.T + (centres * centres).sum(axis=1)
         logs = (squares - distances / widths**2) / 2 - self.count * np.log(widths)
-        return Lot(
-            self.offsets(z), np.exp(-logsumexp(logs, 1, np.bincount(sources, None, len(shares))))
-        )
-
-
-class Joint:
-    """The yield as rows. Each is a quantile of the worst mark of a part, in its spreads, among some
-    of the `pairs` of a mark and a case. The last has all of them, and so is the yield's own. It
-    nearly kinks where they trade places, so the worst pairs also get a row each.
-    """
-
-    def __init__(
-        self, atlas: Atlas, scatter: Scatter, x: Array, marks: Indices, size: int, lot: Lot | None
-    ) -> None:
-        self.atlas, self.scatter, self.x = atlas, scatter, x
-        self.pairs, self.spreads, self._guards = self._pilot(nominal_parts(atlas, marks))
-        slopes = atlas.space.along_offsets(atlas.slopes(x, self.pairs), x)[:_MOST_CENTRES]
-        slopes = slopes * scatter.stretch
-        self.lot = lot or scatter.lot(
-            size, slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + TINY)
-        )
-        self.table = self.table_at(x[None], self.lot.offsets)[0]
-        self._own = min(self.pairs.size, _MOST_OWN_ROWS) * (self.pairs.size > 1)
-        self._latest = b"", self.table
-        self.rows = self.quantiles(scatter.loss)
-
-    @property
-    def units(self) -> Array:
-        """What a step of one scale does to each row."""
-        units = self.atlas.units[self.pairs.marks] / self.spreads
-        return np.append(units[: self._own], np.median(units[:_MOST_OWN_ROWS]))
-
-    def guards(self, at: Anchors) -> Array:
-        """How far each nominal value must keep from its limit at the least."""
-        return np.array(
-            [self._guards.get(pair, 0.0) for pair in zip(at.marks, at.cases, strict=True)]
-        )
-
-    def spreads_of(self, at: Anchors) -> Array:
-        is_same = (at.marks[:, None] == self.pairs.marks) & (at.cases[:, None] == self.pairs.cases)
-        return self.spreads[is_same.argmax(axis=1)]
-
-    def quantiles(self, loss: float) -> Array:
-        heights = self._by_row(self.table / self.spreads)
-        return np.asarray(
-            (heights * _around_the_quantile(heights, self.lot.weights, loss, _SHARP)).sum(axis=-1)
-        )
-
-    def values(self, designs: Array) -> Array:
-        """On a few of the parts, which are made to agree with the lot at x."""
-        return self._correction + self._of_the_few(designs)
-
-    def leaders(self, design: Array, rows: Indices | None = None) -> tuple[Anchors, Array]:
-        """Each row has the gradient of a weighted sum of these anchors. The weights are by row."""
-        few, table = self._few, self._heights(design[None])[0]
-        shares = _around_the_quantile(self._by_row(table), few.weights, self.scatter.loss, _SMOOTH)
-        owners = np.vstack([np.indices((self._own, len(table)))[0], table.argmax(axis=1)])
-        counts = shares > _FAINT * shares.max(axis=1, keepdims=True)
-        counts &= np.isin(np.arange(len(shares)), rows)[:, None] if rows is not None else True
-        row, part = np.nonzero(counts)
-        (parts, pairs), places = np.unique([part, owners[counts]], axis=1, return_inverse=True)
-        weights = np.zeros((len(shares), len(parts)))
-        weights[row, places.ravel()] = shares[counts] / self.spreads[owners[counts]]
-        return self.pairs.among(pairs)._replace(offsets=few.offsets[parts]), weights
-
-    def table_at(self, designs: Array, offsets: Array, of_deviations: bool = False) -> Array:
-        """By design, part and pair."""
-        return _table(self.atlas, self.pairs, designs, offsets, of_deviations)
-
-    def _by_row(self, heights: Array) -> Array:
-        """From parts and pairs, to rows and parts."""
-        own = heights[..., : self._own].swapaxes(-1, -2)
-        return np.concatenate([own, heights.max(axis=-1, initial=-1e3)[..., None, :]], axis=-2)
-
-    def _of_the_few(self, designs: Array) -> Array:
-        heights = self._by_row(self._heights(designs))
-        shares = _around_the_quantile(heights, self._few.weights, self.scatter.loss, _SMOOTH)
-        return np.asarray((heights * shares).sum(axis=-1))
-
-    def _heights(self, designs: Array) -> Array:
-        if self._latest[0] != designs.tobytes():
-            self._latest = (
-                designs.tobytes(),
-                self.table_at(designs, self._few.offsets) / self.spreads,
-            )
-        return self._latest[1]
-
-    @cached_property
-    def _correction(self) -> Array:
-        return self.rows - self._of_the_few(self.x[None])[0]
-
-    @cached_property
-    def _few(self) -> Lot:
-        """Most lie in the rows' tails. Some lie anywhere, since a step may bring other tails in."""
-        table, weights = self.table / self.spreads, self.lot.weights
-        heights = self._by_row(table)
-        order = np.argsort(-heights, axis=1)
-        reached = np.empty(heights.shape)
-        np.put_along_axis(
-            reached, order, np.cumsum(weights[order], axis=1) / self.scatter.loss, axis=1
-        )
-        tails = weights / np.maximum(reached, 1.0) ** 2
-        shares = np.append(np.exp(self.rows[:-1] - self.rows[-1]), 1.0)
-        chances = 0.8 * (shares / shares.sum()) @ (
-            tails / tails.sum(axis=1, keepdims=True)
-        ) + 0.2 / len(weights)
-        ranked = np.lexsort((heights[-1], table.argmax(axis=1)))
-        chosen = ranked[resampled(chances[ranked], _FEW)]
-        return Lot(self.lot.offsets[chosen], weights[chosen] / (_FEW * chances[chosen]))
-
-    def _pilot(self, every: Anchors) -> tuple[Anchors, Array, dict[tuple[int, int], float]]:
-        atlas, x, scatter = self.atlas, self.x, self.scatter
-        nominal = atlas.means(x, every)
-        slopes = atlas.space.along_offsets(atlas.slopes(x, every), x) * scatter.stretch
-        rises = scatter.index * np.linalg.norm(slopes, axis=1)
-        order = highest(atlas, every, nominal + rises, every.size)
-        cases = list(dict.fromkeys(every.cases[order].tolist()))[:_MOST_PILOTED]
-        order = order[np.isin(every.cases[order], cases)]
-        pairs, nominal = every.among(order), nominal[order]
-        plain = _table(atlas, pairs, x[None], scatter.plain(_PILOT), False)[0]
-        wide, doubts = (
-            _table(atlas, pairs, x[None], scatter.wide(_PILOT), d)[0] for d in (False, True)
-        )
-        spreads, rises = (
-            plain.std(axis=0),
-            np.quantile(plain, min(1 - scatter.loss, 0.99), axis=0) - nominal,
-        )
-        is_rigid = spreads < _RIGID * atlas.units[pairs.marks]
-        guards = np.where(is_rigid, wide.max(axis=0) - nominal, _GUARD * np.maximum(rises, 0.0))
-        heights = np.where(is_rigid, -np.inf, (nominal + rises) / (spreads + TINY))
-        tops = (wide + _FAR * doubts).max(axis=0) / (spreads + TINY)
-        matters: Mask = ~is_rigid & ((tops > -_FAR) | (heights >= heights.max()))
-        kept = np.argsort(np.where(matters, -heights, np.inf), kind="stable")[
-            : min(matters.sum(), _MOST_PAIRS)
-        ]
-        keys = zip(pairs.marks.tolist(), pairs.cases.tolist(), strict=True)
-        return pairs.among(kept), spreads[kept], dict(zip(keys, guards.tolist(), strict=True))
+        return Lot(self.offsets(z), np.exp(-logsumexp(logs, axis=1)) * len(centres) / size)
 
 
 def resampled(chances: Array, count: int) -> Indices:
@@ -205,34 +75,8 @@ def resampled(chances: Array, count: int) -> Indices:
     return np.searchsorted(np.cumsum(chances) / chances.sum(), (np.arange(count) + 0.5) / count)
 
 
-def _table(
-    atlas: Atlas, pairs: Anchors, designs: Array, offsets: Array, of_deviations: bool
-) -> Array:
-    found, read = (
-        np.empty((len(designs), len(offsets), pairs.size)),
-        atlas.deviation_table if of_deviations else atlas.table,
-    )
-    for case in set(pairs.cases.tolist()):
-        own = pairs.cases == case
-        for place, design in enumerate(designs):
-            points = atlas.space.points(design, case, offsets)
-            for first in range(0, len(points), _BLOCK):
-                block = slice(first, first + _BLOCK)
-                found[place, block][:, own] = read(points[block], pairs.marks[own])
-    return found
-
-
-def _around_the_quantile(heights: Array, weights: Array, loss: float, width: float) -> Array:
-    """The share of each part in an average of order statistics, along the last axis."""
-    order = np.argsort(-heights, axis=-1, kind="stable")
-    reached = ndtr(np.log(np.cumsum(weights[order], axis=-1) / loss + TINY) / width)
-    shares = np.empty(heights.shape)
-    np.put_along_axis(shares, order, np.diff(reached, prepend=0.0) / reached[..., -1:], axis=-1)
-    return shares
-
-
 @cache
-def _normal(size: int, dimensions: int) -> Array:
+def _sobol(size: int, dimensions: int) -> Array:
     from scipy.stats import qmc  # it is slow to load
 
     return np.asarray(ndtri(qmc.Sobol(dimensions, seed=0).random(size).clip(1e-12, 1 - 1e-12)))

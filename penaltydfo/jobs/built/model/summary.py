@@ -9,7 +9,7 @@ import numpy as np
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.built.model.assessment import Assessment, Demands
 from penaltydfo.jobs.built.model.atlas import Atlas
-from penaltydfo.jobs.built.model.lots import Joint
+from penaltydfo.jobs.built.model.joint import Joint
 from penaltydfo.jobs.built.model.worst_parts import is_inside, plainest
 from penaltydfo.jobs.built.model.yields import Prediction
 from penaltydfo.jobs.scenarios.inspection import Inspection

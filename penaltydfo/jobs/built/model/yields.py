@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from penaltydfo.jobs.built.model.doubt import Weighted
-from penaltydfo.jobs.built.model.lots import BATCHES, Joint
-from penaltydfo.solver.tuning import DEVIATIONS
+from penaltydfo.jobs.built.model.joint import Joint
+from penaltydfo.solver.tuning import YIELD_DEVIATIONS
 from penaltydfo.support.arrays import TINY, Array
 
 _MOST_PARTS = 60
@@ -24,7 +24,7 @@ class Prediction:
     def telling(self) -> Weighted:
         """The share that fails changes with this sum. Each part counts by its chance to cross."""
         joint = self._joint
-        widths = np.hypot(DEVIATIONS / 2 * self._doubts, 0.1 * joint.spreads)
+        widths = np.hypot(self._doubts, 0.1 * joint.spreads)
         scores = joint.table / widths
         pairs, parts = scores.argmax(axis=1), np.arange(len(scores))
         densities = np.exp(-0.5 * np.minimum(scores[parts, pairs] ** 2, 200)) / widths[parts, pairs]
@@ -41,16 +41,14 @@ class Prediction:
         )
         own = np.hypot(np.sqrt(1 - shared**2) * self._doubts, atlas.noise[joint.pairs.marks])
         own *= np.random.default_rng(0).standard_normal(own.shape)
-        shift = DEVIATIONS * shared * self._doubts
+        shift = YIELD_DEVIATIONS * shared * self._doubts
         return self.loss_by(joint.table - shift), max(
             self.loss_by(joint.table + shift + own), self.loss
         )
 
     @property
     def sampling_error(self) -> float:
-        """By how its batches differ. The whole lot is more even than they are."""
-        weights = self._weights * (self._joint.table > 0).any(axis=1)
-        return 2 * float(weights.reshape(BATCHES, -1).sum(axis=1).std(ddof=1) * np.sqrt(BATCHES))
+        return YIELD_DEVIATIONS * self._joint.lot.error((self._joint.table > 0).any(axis=1))
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -58,6 +56,15 @@ class Prediction:
         (least, most), unseen = self.model_losses, 3 * float(np.quantile(self._weights, 0.1))
         error = max(self.sampling_error, min(unseen, 0.1 * self._joint.scatter.loss))
         return max(1 - most - error, 0.0), min(1 - least + error, 1.0)
+
+    @property
+    def is_met(self) -> bool:
+        return self.interval[0] >= self._joint.scatter.wanted
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the lot is more to blame for the interval than the model."""
+        return self.sampling_error > (self.model_losses[1] - self.loss) / 2
 
     def loss_by(self, table: Array) -> float:
         failing, whole = self._weights @ (table > 0).any(axis=1), self._weights.sum()

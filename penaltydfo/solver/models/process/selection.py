@@ -90,7 +90,9 @@ class Selection:
     def __init__(self, runs: Observed, steps: Array, used: Mask) -> None:
         quantities = self._quantities = runs.values - runs.zeros
         keeps_sign = (quantities * np.sign(quantities[0]) > 0).all(axis=0)
-        self._factors = np.where(keeps_sign, quantities, 1.0) / np.where(keeps_sign, quantities[0], 1.0)
+        self._factors = np.where(keeps_sign, quantities, 1.0) / np.where(
+            keeps_sign, quantities[0], 1.0
+        )
         least = (_HIGHEST_PEAK * self._factors.max(axis=0)) ** -2
         self._inverse = Inverse(np.where(keeps_sign, quantities[0], 1.0), least, keeps_sign)
         most = tuning.MOST_UNSTATED_NOISE * np.abs(quantities[: 2 * len(used)]).mean(axis=0)
@@ -101,22 +103,34 @@ class Selection:
 
     def inverse_of(self, entrant: Entrant) -> Inverse:
         is_second = entrant.form.outputs >= len(self._runs.zeros)
-        return self._inverse._replace(is_used=self._inverse.is_used & is_second & entrant.shape.is_inverse)
+        return self._inverse._replace(
+            is_used=self._inverse.is_used & is_second & entrant.shape.is_inverse
+        )
 
     def entry(self, shape: Shape) -> Entrant:
         runs, (sizes, _, keeps_sign) = self._runs, self._inverse
-        plain, noise, logs = runs.values - runs.values[0], np.tile(runs.noise, 2), np.log(self._factors)
+        plain, noise, logs = (
+            runs.values - runs.values[0],
+            np.tile(runs.noise, 2),
+            np.log(self._factors),
+        )
         is_inverse = keeps_sign & shape.is_inverse
         second = np.where(is_inverse, sizes * (1 - self._factors**-2) / 2, plain)
         changes = np.hstack([plain, second])[1:]
-        sample = Neighbourhood(np.tile(runs.values[0], 2), self._steps, changes, noise + 0 * changes, noise)
+        sample = Neighbourhood(
+            np.tile(runs.values[0], 2), self._steps, changes, noise + 0 * changes, noise
+        )
         warp = Warp(self._rates * shape.has_logs, np.append(sizes * keeps_sign, 0 * sizes))
         (found,) = candidates(sample, warp, shape.metric, self._hints, [shape.kernel])
         stretches = np.hstack([-logs - np.log(np.abs(sizes)), -3 * logs * is_inverse])
-        evidence = found.found.evidence + np.append(0 * sizes, stretches[:, len(sizes) :].sum(axis=0))
+        evidence = found.found.evidence + np.append(
+            0 * sizes, stretches[:, len(sizes) :].sum(axis=0)
+        )
         if shape.is_inverse:
             evidence[: len(sizes)] = -np.inf
-        return Entrant(shape, found._replace(found=found.found._replace(evidence=evidence)), stretches)
+        return Entrant(
+            shape, found._replace(found=found.found._replace(evidence=evidence)), stretches
+        )
 
     def winner(self, before: Shape | None) -> Entrant:
         """The likelihood of all the runs finds the finalists. The nearest runs decide."""
@@ -132,7 +146,9 @@ class Selection:
     def _plain(self, is_inverse: bool) -> Entrant:
         n, logs = self._steps.shape[1], (True, False) if self._rates.any() else (False,)
         kernels = [e for e in KERNELS if n > tuning.ADDITIVE_FROM or not isinstance(e, Additive)]
-        shapes = (Shape(self._used, is_inverse, e, k, usual_metric(n)) for e in logs for k in kernels)
+        shapes = (
+            Shape(self._used, is_inverse, e, k, usual_metric(n)) for e in logs for k in kernels
+        )
         return _likeliest(*map(self.entry, shapes))
 
     def _with_a_metric(self, plain: Entrant, before: Shape | None) -> Entrant:
@@ -145,7 +161,11 @@ class Selection:
             best = _likeliest(best, *self._challengers(best))
             other = KERNELS[-1] if best.shape.kernel is KERNELS[0] else KERNELS[0]
             best = _likeliest(best, self.entry(best.shape._replace(kernel=other)))
-        return best if best.evidence > plain.evidence + tuning.METRIC_PRICE * len(shorter.metric) else plain
+        return (
+            best
+            if best.evidence > plain.evidence + tuning.METRIC_PRICE * len(shorter.metric)
+            else plain
+        )
 
     def _challengers(self, entry: Entrant) -> list[Entrant]:
         """(G5)."""

@@ -19,9 +19,7 @@ class Surface:
         selection = Selection(runs, self._steps(runs.points[1:]), self.used)
         if shape and not np.array_equal(shape.used, self.used):
             shape = None
-        best = (
-            selection.winner(shape) if rethinks or not shape else selection.entry(shape)
-        )
+        best = selection.winner(shape) if rethinks or not shape else selection.entry(shape)
         self.shape = best.shape
         self._form, self._every = best.form, np.ones(len(self._offsets), bool)
         self._inverse = selection.inverse_of(best)
