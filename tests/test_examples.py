@@ -129,6 +129,13 @@ def test_the_amplifier_of_corners_meets_its_limits_as_it_is_built(solve):
         assert min(outputs["up"], outputs["down"]) >= 2
 
 
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
+def test_the_band_pass_has_its_yield(solve):
+    report = solve("bandpass.toml", "--gap-tol", "1")
+    assert report["success"] and 0.997 <= report["yield_interval"][0] < 1
+    assert report["fun"] > 6 and {row["name"] for row in report["losses"]} == {"gain"}
+
+
 @pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX's ccx on the PATH")
 def test_the_beam_turns_from_aluminium_to_steel_along_its_curve(solve):
     report = solve("beam_metals.toml", "--gap-tol", "10%")

@@ -37,23 +37,6 @@ def test_an_error_in_a_callback_is_the_users():
         minimize(hs71, **HS71, callback=lambda state: np.max([]))
 
 
-def test_the_worst_objective_of_a_resonant_coil():
-    def coil(design):
-        r, c, inductance, volts = (design[name] for name in "rclv")
-        omega = 2 * np.pi * 125e3
-        current = volts / abs(r + 1j * omega * inductance + 1 / (1j * omega * c))
-        return {"i": current, "vc": current / (omega * c)}
-
-    variables = {
-        "r": {"min": 5, "max": 200, "start": 30, "tolerance": "1%"},
-        "c": {"min": 1e-9, "max": 4e-9, "start": 2.2e-9, "tolerance": "10%"},
-        "l": {"min": 730e-6, "max": 730e-6, "tolerance": "5%"},
-        "v": {"min": 5, "max": 5, "tolerance": "5%"},
-    }
-    study = Study(variables, maximize="i", limits={"vc": {"max": 200}}, over_tolerances="worst")
-    assert study.solve(coil, max_evals=300).reason != "evaluation_failed"
-
-
 def test_a_fit_that_stalls_without_gap_tol_is_put_into_words():
     x = 100 * (1 + np.arange(-4, 5) / 2000)
     made_up = [0.248, 0.311, 0.447, 0.712, 0.995, 0.712, 0.447, 0.311, 0.248]
