@@ -16,6 +16,8 @@ from penaltydfo.run.numerics import Numerics
 from penaltydfo.solver.task import Status
 from penaltydfo.support.arrays import Array
 
+_REVISED = "Further runs show that parts of this design fail. That may recur as the model learns"
+
 
 class Monitor:
     def __init__(self, evaluator: Evaluator, settings: Settings, progress: Progress | None) -> None:
@@ -29,6 +31,7 @@ class Monitor:
         self.iterations = 0  # of all the searches
         self.was_stopped = False  # by the callback
         self._best: Record | None = None
+        self._has_explained = False
         self.on_iteration: Callable[[], None] = lambda: None
         evaluator.on_record = self._on_run
 
@@ -50,6 +53,9 @@ class Monitor:
     def lead(self, record: Record) -> None:
         """With the objective and the violation that a model gives it."""
         if self._progress:
+            if record.violation and self._snapshot.is_feasible and not self._has_explained:
+                self._has_explained = True
+                self.announce(_REVISED)
             self._show(record, is_feasible=not record.violation)
             self._progress.update(self._snapshot)
 

@@ -21,14 +21,15 @@ RUNS_PER_VARIABLE, SPARE_RUNS = 8, 16  # in its sample: more only slow the fit
 # Its metric, across tolerances and cases.
 RUNS_FOR_A_METRIC = 4  # beyond 2n: with fewer, it would fit chance
 METRIC_PRICE = 0.5  # in log odds, for each coordinate
-METRIC_POWER, LEAST_BENDING = 0.35, 0.01  # of (G5): a power of 1/2 trusts it too soon
+METRICS = ((0.35, 0.01), (0.5, 0.001))  # p and ε of (G5): a wary one, and a bold one
 MOST_UNSTATED_NOISE = 0.005  # of an output: more is taken for a shape, such as a resonance
-RESONANT = 0.1  # the range of a logarithm, from which the inverse square is tried
+METRIC_ROUNDS, RUNS_THAT_BEND = 6, 6  # and the nearest runs, for each coordinate, that make it
 ADDITIVE_FROM = 12  # coordinates: with fewer, that kernel only costs time
 SHORTER = 3.0  # than the usual correlation length, as a resonance asks for
 
 # Tolerances and yields (docs/as-built.md).
 RUNS_AS_BUILT = ((12, 30), (4, 150))  # for each coordinate, and spare ones; the fewer counts
+MOST_NEARBY_RUNS = 350
 SURPRISE_MEMORY = 0.75  # from one run to the next
 FINEST_MISS = 1e-5  # of what a step of one scale does: a smaller miss is no surprise
 EXCUSED = 0.1  # of a limit's room: a miss that says nothing against the verdict

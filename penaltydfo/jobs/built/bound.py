@@ -1,5 +1,6 @@
 """The gap of a design as built: the solver's own survey, of the Lagrangian of the worst parts."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +37,15 @@ class BuiltBound:
         return tuning.OWN_DEVIATIONS * float(self.problem.deviations(step[None], weights)[0])
 
     @cached_property
+    def lot_doubt(self) -> float:
+        """Likewise, from the error of a yield's lot."""
+        if not (joint := self.problem.models.rows.joint):
+            return 0.0
+        error = joint.lot.error(joint.table.max(axis=1) > 0)
+        multiplier = self.optimum.weights[-len(joint.rows) :].sum()
+        return tuning.OWN_DEVIATIONS * float(multiplier * joint.rise_per_yield() * error)
+
+    @cached_property
     def survey(self) -> Survey | None:
         has_room = self.problem.models.stance.free.any()
         return Survey(self.problem, self.optimum, self.own_doubt + self.noise) if has_room else None
@@ -46,7 +56,7 @@ class BuiltBound:
 
     @property
     def doubt(self) -> float:
-        return tuning.SAFETY * (self.fall + self.own_doubt)
+        return tuning.SAFETY * (self.fall + math.hypot(self.own_doubt, self.lot_doubt))
 
     def gap(self, objective: float) -> float:
         """Of a design that holds."""

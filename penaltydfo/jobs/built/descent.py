@@ -26,7 +26,7 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.2, 0.02, 0.6
 _SOFTEST, _FIRST_SIGMA, _FIRM, _FIRMEST = 0.05, 7.5, 30.0, 1e5  # times the objective's slope
 _FIRMER, _ABOVE_THE_PRICE = 4.0, 3.0
-_MOST_WALLS = 4
+_MOST_WALLS, _MOST_RISKS = 4, 12
 _CRAWL = 0.02  # of a violation: a step that takes less of it is not worth a run
 _LOST, _RECENT = 0.25, 10  # a violation, in steps, at which so many designs are judged anew
 _DEEPEST = 0.01  # scaled
@@ -218,8 +218,12 @@ class Descent:
         chances = ndtr(there.rows / (weights @ atlas.deviations(there.x, at) + TINY))
         chances[: there.aims] = 0.0
         row = int(chances.argmax())
-        risky = Weighted(at, sigma * chances[row] / there.units[row] * weights[row])
-        both = Weighted.joined(proposal.lagrangian, Weighted.joined(risky).thinned(atlas.units, 12))
+        risky = Weighted.joined(
+            Weighted(at, sigma * chances[row] / there.units[row] * weights[row])
+        )
+        both = Weighted.joined(
+            proposal.lagrangian, risky.thinned(atlas.units[risky.at.marks], _MOST_RISKS)
+        )
         return Weighted.joined(
             both._replace(weights=both.weights * np.isin(both.at.marks, atlas.live))
         )

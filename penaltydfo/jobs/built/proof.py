@@ -13,6 +13,7 @@ from penaltydfo.support.arrays import TINY, Array
 
 _MOST_CASES, _MOST_SUMMITS, _POOL = 12, 30, 256
 _SAME, _APART = 0.05, 0.8  # of a tolerance: a part that has been run; and one that is a new test
+_TESTED_CASES = 6
 _AS_BAD = 0.02  # of the swing from the nominal part to the worst one
 
 
@@ -26,7 +27,8 @@ class Proof:
 
     def run_tests(self, here: Assessment) -> bool:
         """Parts far from all runs, where a peak could hide. False if enough have passed."""
-        if (missing := tuning.PART_TESTS - self.foreseen) <= 0 or not self._atlas.simulated.rows:
+        needed = max(tuning.PART_TESTS, min(len(self._atlas.counts), _TESTED_CASES))
+        if (missing := needed - self.foreseen) <= 0 or not self._atlas.simulated.rows:
             return False
         parts = self._far_parts(here, min(missing, self._workshop.source.width))
         miss = self._workshop.run(here.x, parts, "case")
@@ -132,16 +134,15 @@ class Proof:
     def _far_parts(self, here: Assessment, count: int) -> list[Scenario]:
         """In turn in the cases that govern. For a yield they lie where parts begin to fail."""
         atlas, space, x = self._atlas, self._atlas.space, here.x
-        cases = list(
-            dict.fromkeys(here.anchors.cases[~atlas.is_known[here.anchors.marks]].tolist())
-        )
+        at = Anchors.joined([here.joint.pairs, here.anchors]) if here.joint else here.anchors
+        cases = list(dict.fromkeys(at.cases[~atlas.is_known[at.marks]].tolist()))
         reach = np.append(space.reach(x), np.zeros(space.cases.shape[1]))
         centre, found = space.points(x, 0, np.zeros((1, len(space.toleranced))))[0], []
         lengths = np.where(reach > 0, reach, 0.05 * space.scale(x, np.abs(x)))
         known = (atlas.logbook.points - centre) / lengths
         for _ in range(count):
             case, self._tests = (
-                (cases or [0])[self._tests % min(len(cases) or 1, 3)],
+                (cases or [0])[self._tests % min(len(cases) or 1, _TESTED_CASES)],
                 self._tests + 1,
             )
             offsets = np.random.default_rng(self._tests).uniform(-1, 1, (8, len(space.toleranced)))

@@ -180,6 +180,10 @@ class BuiltSearch:
             return None
         gap, is_hopeless = bound.gap(here.objective), self._is_hopeless(here, offer, bound, wanted)
         needs_probes = bool(bound.survey and not plan.scouts and self._probes < tuning.VALIDATIONS)
+        is_coarse = gap > wanted and bound.lot_doubt > max(bound.own_doubt, bound.fall)
+        if is_coarse and descent.demands.lot_size < tuning.LARGEST_LOT:
+            descent.demands.draw(2 * descent.demands.lot_size)
+            return None
         if (gap > wanted or needs_probes) and not is_hopeless:
             self._probe(bound, wanted, is_test=gap <= wanted)
             return None

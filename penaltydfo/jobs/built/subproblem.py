@@ -123,7 +123,9 @@ class RowModels:
         parts = [Weighted(self._anchors(design[None]), weights)]
         if rows.joint and (of_yield := by_row[len(rows.matrix) :]).any():
             at, shares = rows.joint.leaders(design, np.flatnonzero(of_yield))
-            parts.append(Weighted(at, of_yield @ shares).thinned(self._atlas.units, _MOST_LEADERS))
+            parts.append(
+                Weighted(at, of_yield @ shares).thinned(self._atlas.units[at.marks], _MOST_LEADERS)
+            )
         found, follows = Weighted.joined(*parts), self._follows[weights != 0]
         return found, np.pad(follows, (0, found.at.size - len(follows)))
 

@@ -72,7 +72,7 @@ class Atlas:
         for _, marks in self._groups():
             if not self.is_known[marks[0]]:
                 steps = book.points[np.isfinite(book.values[:, marks]).all(axis=1)] / lengths
-                steps = self.space.along_offsets(steps - steps[:1], x)
+                steps = (steps - steps[:1])[:, self.space.places]
                 if len(steps) < 2 or np.linalg.matrix_rank(steps) < np.count_nonzero(
                     self.space.widths(x)
                 ):

@@ -21,15 +21,14 @@ class Weighted(NamedTuple):
         every = cls(Anchors.joined(e.at for e in parts), np.concatenate([e.weights for e in parts]))
         return cls(every.at.among(every.weights != 0), every.weights[every.weights != 0])
 
-    def thinned(self, units: Array, most: int) -> "Weighted":
+    def thinned(self, sizes: Array, most: int) -> "Weighted":
+        """Each anchor counts by its weight times its size."""
         if self.at.size <= most:
             return self
         order = np.lexsort((self.at.cases, self.at.marks))
-        chances = (self.weights * units[self.at.marks])[order]
+        chances = (self.weights * sizes)[order]
         chosen, counts = np.unique(order[resampled(chances, most)], return_counts=True)
-        return Weighted(
-            self.at.among(chosen), counts * chances.sum() / most / units[self.at.marks[chosen]]
-        )
+        return Weighted(self.at.among(chosen), counts * chances.sum() / most / sizes[chosen])
 
     def deviations(self, atlas: Atlas, designs: Array, origin: Array | None = None) -> Array:
         """Of its value at each design, or of its change from the origin."""

@@ -18,6 +18,7 @@ _RIGID = 1e-4  # of a mark's unit: with less spread, all parts are as the nomina
 _SHARP, _SMOOTH = 0.03, 0.4  # the width of a quantile, in the logarithm of the share that fails
 _BLOCK = 512  # parts at a time, which stay in the cache
 _MOST_OWN_ROWS, _FAINT = 6, 0.01  # and the least weight of a part, beside the largest
+_RANGE = 1.3  # the factor in the loss, over which a slope is taken
 _GUARD = 0.7  # of a mark's own quantile
 
 
@@ -59,6 +60,12 @@ class Joint:
         return np.asarray(
             (heights * _around_the_quantile(heights, self.lot.weights, loss, _SHARP)).sum(axis=-1)
         )
+
+    def rise_per_yield(self) -> float:
+        """Of its own row."""
+        loss = self.scatter.loss
+        rise = self.quantiles(loss / _RANGE)[-1] - self.quantiles(loss * _RANGE)[-1]
+        return float(rise / (loss * (_RANGE - 1 / _RANGE)))
 
     def values(self, designs: Array) -> Array:
         """On a few of the parts, which are made to agree with the lot at x."""

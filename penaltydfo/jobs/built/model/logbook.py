@@ -11,6 +11,7 @@ from penaltydfo.solver import tuning
 from penaltydfo.support.arrays import DEPENDENT, TINY, Array, Indices
 
 _SAME = 1e-7  # scaled: two such runs are one
+_NEAR = 0.1  # scaled: such runs are not forgotten, or they would be asked for again
 _CROWDED = 0.1  # of the narrowest tolerance: runs this close leave room for others first
 _OF_ONE_DESIGN = 12  # cases, and two more for each of their coordinates
 
@@ -50,12 +51,13 @@ class Logbook:
 
     def sample(self, columns: Indices, x: Array, scale: Array) -> tuple[Array, Array]:
         """Points and values, the nearest first. They span all that the runs do."""
-        order = self.nearest_first(x, scale)
+        order, distances = self.nearest_first(x, scale), self._distances(x, scale)
         order = order[np.isfinite(self.values[np.ix_(order, columns)]).all(axis=1)]
         steps, most = (
             (self.points[order] - self.points[order[0]]) / scale,
             capacity(self.space.size),
         )
+        most = max(most, min(int((distances[order] <= _NEAR).sum()), tuning.MOST_NEARBY_RUNS))
         is_spare = np.zeros(len(order), bool)
         closest = _SAME
         if len(order) > most:
@@ -76,10 +78,12 @@ class Logbook:
 
     def nearest_first(self, x: Array, scale: Array) -> Indices:
         """To the parts of this design. Among those, the latest come first."""
+        return np.lexsort((-np.arange(self.size), self._distances(x, scale).round(3)))
+
+    def _distances(self, x: Array, scale: Array) -> Array:
         entries = self.space.entries
         beyond = np.abs(self.points[:, : len(entries)] - x[entries]) - self.space.reach(x)
-        distances = np.linalg.norm(np.maximum(beyond, 0.0) / scale[: len(entries)], axis=1)
-        return np.lexsort((-np.arange(self.size), distances.round(3)))
+        return np.asarray(np.linalg.norm(np.maximum(beyond, 0.0) / scale[: len(entries)], axis=1))
 
     def _in_too_many_cases(self, order: Indices, columns: Indices) -> Array:
         """One design in a thousand cases must not crowd out the rest. Its worst ones stay."""

@@ -9,6 +9,7 @@ from penaltydfo.problem.studies.conditions import Scenario, half_width
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.support.arrays import Array, Indices, Mask
 
+_WIDE = 3.0  # a parameter that ranges over more than this factor counts by its logarithm
 _WIDTHS = (2.0, 100.0)  # the least and the largest scale of a constant, in its tolerances
 
 
@@ -44,7 +45,7 @@ class Space:
         self._count, stated = len(problem.variables.x0), problem.conditions.tolerances.values()
         self.varies = problem.variables.free | np.isin(np.arange(self._count), self.toleranced)
         self.entries = np.flatnonzero(self.varies)
-        self._places = np.searchsorted(self.entries, self.toleranced)
+        self.places = np.searchsorted(self.entries, self.toleranced)
         self._amounts = np.array([half_width(each, 0.0) for each in stated])
         self._shares = np.array([half_width(each, 1.0) for each in stated]) - self._amounts
         runs = np.array(problem.runs_in_each_case(problem.variables.x0))
@@ -60,12 +61,12 @@ class Space:
         found = np.empty((len(offsets), self.size))
         found[:, : len(self.entries)] = designs[..., self.entries]
         found[:, len(self.entries) :] = self.cases[cases]
-        found[:, self._places] += offsets * self.widths(designs)
+        found[:, self.places] += offsets * self.widths(designs)
         return found
 
     def along_offsets(self, slopes: Array, designs: Array) -> Array:
         """From slopes along the coordinates."""
-        return slopes[:, self._places] * self.widths(designs)
+        return slopes[:, self.places] * self.widths(designs)
 
     def along_design(self, slopes: Array, designs: Array, offsets: Array) -> Array:
         """Likewise. A tolerance that is a share grows with its variable."""
@@ -91,7 +92,7 @@ class Space:
     def reach(self, x: Array) -> Array:
         """Of the tolerances, along each entry."""
         found = np.zeros(len(self.entries))
-        found[self._places] = self.widths(x)
+        found[self.places] = self.widths(x)
         return found
 
     def scale(self, x: Array, of_variables: Array) -> Array:
@@ -104,7 +105,7 @@ class Space:
     def is_positive(self, x: Array) -> Mask:
         may_be = self._variables.lower[self.entries] >= 0
         own = may_be & (x[self.entries] > self.reach(x))
-        return np.append(own, (self.cases > 0).all(axis=0))
+        return np.pad(own, (0, self.cases.shape[1]))
 
 
 def _coordinates(parameters: Array, labelled: Iterable[int]) -> Array:
@@ -114,5 +115,5 @@ def _coordinates(parameters: Array, labelled: Iterable[int]) -> Array:
         if index in labelled:
             columns += [values == each for each in others]
         elif len(others):
-            columns.append(values)
+            columns.append(np.log(values) if 0 < _WIDE * values.min() < values.max() else values)
     return np.array(columns, float).reshape(len(columns), len(parameters)).T

@@ -22,7 +22,6 @@ from penaltydfo.support.arrays import Array, Mask
 
 _GOVERNS = 0.02  # of a mark's unit
 _BINS, _PLAIN_PARTS, _MOST_TOLERANCES = 40, 8192, 20
-_RANGE = 1.3  # the factor in the loss over which its price is taken
 
 
 class Worst(NamedTuple):
@@ -140,9 +139,8 @@ def _yield(here: Assessment) -> Yield:
         return Yield(0.0, (0.0, 0.0), [], np.full(count, np.nan), shifts)
     if not joint:
         return Yield(1.0, (1.0, 1.0), [], np.full(count, np.nan), shifts)
-    prediction, loss = Prediction(joint), joint.scatter.loss
-    rise = joint.quantiles(loss / _RANGE)[-1] - joint.quantiles(loss * _RANGE)[-1]
-    shifts[joint.pairs.marks[::-1]] = joint.spreads[::-1] * rise / (loss * (_RANGE - 1 / _RANGE))
+    prediction = Prediction(joint)
+    shifts[joint.pairs.marks[::-1]] = joint.spreads[::-1] * joint.rise_per_yield()
     return Yield(
         1 - prediction.loss,
         prediction.interval,

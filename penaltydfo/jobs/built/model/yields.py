@@ -29,7 +29,9 @@ class Prediction:
         pairs, parts = scores.argmax(axis=1), np.arange(len(scores))
         densities = np.exp(-0.5 * np.minimum(scores[parts, pairs] ** 2, 200)) / widths[parts, pairs]
         at = joint.pairs.among(pairs)._replace(offsets=joint.lot.offsets)
-        return Weighted(at, self._weights * densities).thinned(joint.atlas.units, _MOST_PARTS)
+        return Weighted(at, self._weights * densities).thinned(
+            self._doubts[parts, pairs] + TINY**0.5, _MOST_PARTS
+        )
 
     @cached_property
     def model_losses(self) -> tuple[float, float]:

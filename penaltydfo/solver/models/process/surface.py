@@ -22,31 +22,22 @@ class Surface:
         best = selection.winner(shape) if rethinks or not shape else selection.entry(shape)
         self.shape = best.shape
         self._form, self._every = best.form, np.ones(len(self._offsets), bool)
-        self._inverse = selection.inverse_of(best)
         self.noise = self._form.noise()  # the deviation of a run
 
     def table(self, points: Array) -> Array:
-        return self._offsets + self._inverse.changes(self._form.changes(self._steps(points)))
+        return self._offsets + self._form.changes(self._steps(points))
 
     def deviations(self, points: Array) -> Array:
-        steps = self._steps(points)
-        return np.sqrt(self._form.variances(steps, None, self._every)) * self._rates(steps)
+        return np.sqrt(self._form.variances(self._steps(points), None, self._every))
 
     def slopes(self, points: Array, columns: Indices) -> Array:
-        found, steps = np.zeros(points.shape), self._steps(points)
-        found[:, self.used] = self._form.slopes(steps, columns) / self._scale
-        return found * self._rates(steps)[np.arange(len(steps)), columns, None]
+        found = np.zeros(points.shape)
+        found[:, self.used] = self._form.slopes(self._steps(points), columns) / self._scale
+        return found
 
     def covariances(self, points: Array, column: int) -> Array:
         """Among the points of each set."""
-        steps = self._steps(points)
-        rates = self._rates(steps.reshape(-1, steps.shape[-1]))[:, column].reshape(steps.shape[:-1])
-        return rates[..., None] * self._form.covariances(steps, column) * rates[..., None, :]
-
-    def _rates(self, steps: Array) -> Array:
-        if not self._inverse.is_used.any():
-            return np.ones((len(steps), len(self._every)))
-        return self._inverse.rates(self._form.changes(steps))
+        return self._form.covariances(self._steps(points), column)
 
     def _steps(self, points: Array) -> Array:
         return (points - self._origin)[..., self.used] / self._scale
