@@ -17,7 +17,10 @@ class BuiltBound:
     def __init__(self, proposal: Proposal, reach: float = tuning.NEARBY) -> None:
         problem = self.problem = proposal.problem
         rows, stance = problem.models.rows, problem.models.stance
-        self.optimum = step, weights, _ = problem.optimum(reach, 0 * rows.rows, proposal.optimum)
+        self.optimum = proposal.optimum  # any multipliers give a bound
+        if not rows.joint or reach > tuning.NEARBY or proposal.there.violation():
+            self.optimum = problem.optimum(reach, 0 * rows.rows, proposal.optimum)
+        step, weights, _ = self.optimum
         self.design, self.lagrangian = (
             stance.designs(step),
             problem.models.lagrangian(weights, step),

@@ -22,7 +22,7 @@ from penaltydfo.support.arrays import Array
 
 _RUNAWAY = 1e6  # first scales
 _NEW_GROUND = 0.1  # scaled
-_DEEPER, _DEEPEST, _ROOMY = 1.5, 2.2, 0.85  # of the margins; and of the gap that is wanted
+_DEEPER, _DEEPEST, _ROOMY = 1.5, 1.8, 0.85  # of the margins; and of the gap that is wanted
 _NEARER = (1.0, 0.25)  # shares of the way to a probe, in turn while runs fail
 _LATEST = 6  # designs, among which one that is cut short takes the best
 _FINEST = 1e-9  # of the objective's slope: the least gap that is worked for
@@ -186,6 +186,8 @@ class BuiltSearch:
             return None
         if (gap > wanted or needs_probes) and not is_hopeless:
             self._probe(bound, wanted, is_test=gap <= wanted)
+            if here.joint and gap > wanted:
+                descent.deepening = max(descent.deepening / _DEEPER**0.25, 1.0)
             return None
         if not self._is_proven(here, wanted, gap):
             return None
@@ -202,8 +204,11 @@ class BuiltSearch:
         self, here: Assessment, offer: Offer, bound: BuiltBound, wanted: float
     ) -> bool:
         """The margins that the noise takes leave no room for any doubt, or patience has ended."""
-        above = offer.proposal.there.objective - bound.optimum.value
-        least = tuning.SAFETY_ABOVE * above + bound.noise
+        at, weights = bound.lagrangian
+        margins = float(
+            weights @ (self._descent.allowances * ~self._descent.demands.is_objective)[at.marks]
+        )
+        least = tuning.SAFETY_ABOVE * (margins + tuning.BUILT_MARGIN * wanted) + bound.noise
         is_close = self._probes >= tuning.VALIDATIONS and bound.doubt < 2 * max(least, wanted)
         return self._spent > self._patience or (least > wanted and is_close)
 

@@ -197,10 +197,10 @@ class Penalised:
         models = self.models
         step, weights = np.zeros(models.size), np.eye(1, len(models.values))[0]
         if self._stance.free.any():
-            is_warm = bool(start and len(start.weights) == len(weights) and start.weights[1:].any())
+            is_alike = start and len(start.weights) == len(weights)
             step, weights = (
                 models.fitted(start.step) if start else step,
-                start.weights if start and is_warm else weights,
+                start.weights if start and is_alike else weights,
             )
             step, weights = least(
                 models,
@@ -209,8 +209,8 @@ class Penalised:
                 step,
                 weights,
                 models.by_output(margins),
-                is_warm,
-                False,
+                is_warm=True,
+                is_thorough=False,
             )
         else:
             rows = models.rows.rows

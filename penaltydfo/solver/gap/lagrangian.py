@@ -70,7 +70,6 @@ def least(
         problem = StepProblem(sliced, outer, lp, weights, is_thorough)
         found = problem.solve(region.seen_from(step), is_warm)
         step, weights = region.clip(step + found.move), np.append(weights[0], found.weights)
-        is_warm |= not is_thorough
         if found.length <= _SETTLED * np.abs(step - origin).max():
             break
     return step, weights

@@ -35,7 +35,8 @@ class Joint:
         self.pairs, self.spreads, self._guards = self._pilot(nominal_parts(atlas, marks))
         self.lot = lot or scatter.lot(size, *self._ways_to_fail())
         self.table = self.table_at(x[None], self.lot.offsets)[0]
-        self._own = min(self.pairs.size, _MOST_OWN_ROWS) * (self.pairs.size > 1)
+        self._working = self._put_the_leaders_first()
+        self._own = min(self._working, _MOST_OWN_ROWS) * (self._working > 1)
         self._latest = b"", self.table
         self.rows = self.quantiles(scatter.loss)
 
@@ -100,10 +101,9 @@ class Joint:
 
     def _heights(self, designs: Array) -> Array:
         if self._latest[0] != designs.tobytes():
-            self._latest = (
-                designs.tobytes(),
-                self.table_at(designs, self._few.offsets) / self.spreads,
-            )
+            pairs = self.pairs.among(slice(self._working))
+            table = _table(self.atlas, pairs, designs, self._few.offsets, False)
+            self._latest = designs.tobytes(), table / self.spreads[: pairs.size]
         return self._latest[1]
 
     @cached_property
@@ -128,6 +128,25 @@ class Joint:
         ranked = np.lexsort((heights[-1], table.argmax(axis=1)))
         chosen = ranked[resampled(chances[ranked], _FEW)]
         return Lot(self.lot.offsets[chosen], weights[chosen] / (_FEW * chances[chosen]))
+
+    def _put_the_leaders_first(self) -> int:
+        """Gives their count. A subproblem leaves out a case in which no part is at its worst."""
+        heights, leads = self.table / self.spreads, np.zeros(self.pairs.size, bool)
+        for mark in set(self.pairs.marks.tolist()):
+            own = np.flatnonzero(self.pairs.marks == mark)
+            tail = _around_the_quantile(
+                heights[:, own].max(axis=1), self.lot.weights, self.scatter.loss, _SMOOTH
+            )
+            leads[own] = np.bincount(
+                self.table[:, own].argmax(axis=1), tail, len(own)
+            ) > _FAINT / len(own)
+        order = np.argsort(~leads, kind="stable")
+        self.pairs, self.spreads, self.table = (
+            self.pairs.among(order),
+            self.spreads[order],
+            self.table[:, order],
+        )
+        return int(leads.sum())
 
     def _ways_to_fail(self) -> tuple[Array, Array]:
         """The slopes in z of the worst pairs, each at its likeliest failing part and at the
@@ -179,6 +198,8 @@ class Joint:
         kept = np.argsort(np.where(matters, -heights, np.inf), kind="stable")[
             : min(matters.sum(), _MOST_PAIRS)
         ]
+        for mark in set(pairs.marks.tolist()):  # so that a part's worst case is the same in spreads
+            spreads[pairs.marks == mark] = spreads[pairs.marks == mark][0]
         keys = zip(pairs.marks.tolist(), pairs.cases.tolist(), strict=True)
         return pairs.among(kept), spreads[kept], dict(zip(keys, guards.tolist(), strict=True))
 

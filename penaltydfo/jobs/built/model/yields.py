@@ -1,5 +1,6 @@
 """The yield that the model foresees, with its interval, and the parts that would narrow that."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -57,7 +58,8 @@ class Prediction:
         """Of the yield. Where no part of the lot fails, three of them might have."""
         (least, most), unseen = self.model_losses, 3 * float(np.quantile(self._weights, 0.1))
         error = max(self.sampling_error, min(unseen, 0.1 * self._joint.scatter.loss))
-        return max(1 - most - error, 0.0), min(1 - least + error, 1.0)
+        below, above = (math.hypot(each - self.loss, error) for each in (most, least))
+        return max(1 - self.loss - below, 0.0), min(1 - self.loss + above, 1.0)
 
     @property
     def is_met(self) -> bool:
