@@ -12,12 +12,16 @@ def holds(design, **case):
     return built["stress"].max() <= 2 + 1e-6 and built["thin"].max() <= 20 + 1e-5
 
 
-@pytest.mark.parametrize("keywords", [{}, {"gap_tol": "1%", "over_tolerances": "worst"}])
-def test_no_part_of_a_resonant_coil_fails(keywords):
-    result = coil_study(**keywords).solve(coil)
+def test_no_part_of_a_resonant_coil_fails():
+    result = coil_study().solve(coil)
     built = coil(throughout(result.design, widths_of_coil(result.design)))
     assert result.success and 195 < built["vc"].max() <= 200.02
-    assert result.outputs["i"] == coil(result.design)["i"]
+    assert result.tolerances[0]["inside"] and not result.warnings
+
+
+def test_the_worst_objective_of_the_coil_is_that_of_a_detuned_part():
+    result = coil_study(over_tolerances="worst", max_evals=15).solve(coil)
+    assert result.reason == "budget" and result.fun <= result.outputs["i"] == coil(result.design)["i"]
 
 
 def test_a_known_limit_holds_where_its_formula_kinks():

@@ -83,7 +83,7 @@ def test_twenty_tolerances_take_few_corners():
         return {"f": np.sum((design["x"] - 1.5) ** 2), "g": weights @ design["x"]}
 
     result = Study(variables, minimize="f", limits={"g": {"max": 10}}, gap_tol="1%").solve(simulate)
-    assert result.success and result.nfev < 400
+    assert result.success and result.nfev < 200
     assert 9.9 < weights @ result.x + 0.05 * np.abs(weights).sum() <= 10 + 1e-6
 
 
