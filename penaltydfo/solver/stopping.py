@@ -17,6 +17,8 @@ from penaltydfo.solver.scales import plateaus, scaling
 from penaltydfo.solver.search import geometry
 from penaltydfo.solver.search.findings import Kind
 from penaltydfo.solver.search.move import Move
+from penaltydfo.solver.solution.far_fits import FarLook, look_far
+from penaltydfo.solver.solution.residual_slopes import Slopes
 from penaltydfo.solver.task import BudgetSpent, Point, Sample
 from penaltydfo.solver.verdict import descent
 from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
@@ -24,6 +26,7 @@ from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 _LEAPS = (0.03, 0.1, 0.3, 1.0, 3.0)  # radii of the steps that look beyond a jump
 _CLEARLY_BETTER = 10.0  # worthwhile gains
 _PLAINLY_BETTER = 5e-4  # of the objective's size, however loose the tolerance
+_AFTER_A_LEAP = 0.05  # the radius
 _LEADS = 10  # from a stall back to a search for a certificate, which no patience bounds
 _MORE_RUNS, _POINTS_PER_ROUND = 4, 3  # the latter times n + 2: the least that a new gap takes
 
@@ -101,11 +104,43 @@ class Stopping:
                 return None
             if ending.reason is not Reason.FAILED:
                 ending = Ending(Reason.STALLED, cause=ending.cause)
+        if (looked := self._after_looking_far(ending, best)) is not ending:
+            return looked
         if ending.reason.is_certified:
             return self._good_enough.within_gap(ending)
         if ending.reason is Reason.NEAR_OPTIMAL:
             return self._unless_averaging_pays(ending)
         return self._after_stall(ending, best) if ending.reason is Reason.STALLED else ending
+
+    def _after_looking_far(self, ending: Ending, best: Point) -> Ending | None:
+        """Of a fit. None if a better design has turned up."""
+        search, design = self._search, ending.point or best
+        squared, is_over = (
+            search.task.squared,
+            ending.reason.is_solved or ending.reason is Reason.STALLED,
+        )
+        if not (squared and squared.is_fit and is_over and (slopes := Slopes.of(search, design))):
+            return ending
+        if ending.reason.is_solved and design.values[0] <= ending.gap_limit:
+            return ending
+        gain = np.fmax(ending.gap_limit, search.task.wanted_gap(design.values[0]))
+        try:
+            slopes.complete()
+            slopes = Slopes.of(search, design)
+            look = (
+                look_far(search, slopes, max(gain, self._merit.worthwhile_gain() * (not gain)))
+                if slopes
+                else FarLook()
+            )
+        except BudgetSpent:
+            return ending._replace(reason=Reason.BUDGET, cause=None)
+        if look.better:
+            self._good_enough.renew()
+            self._restart(look.better, _AFTER_A_LEAP)
+            return None
+        if look.is_plateau:
+            return Ending(Reason.STALLED, cause=Cause.PLATEAU, point=design)
+        return ending
 
     def _after_stall(self, stall: Ending, best: Point) -> Ending | None:
         search, merit, noise = self._search, self._merit, self._goal.diagnosis.noise

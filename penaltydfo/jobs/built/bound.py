@@ -61,11 +61,12 @@ class BuiltBound:
     def doubt(self) -> float:
         return tuning.SAFETY * (self.fall + math.hypot(self.own_doubt, self.lot_doubt))
 
-    def gap(self, objective: float) -> float:
-        """Of a design that holds."""
+    def gap(self, objective: float, wanted: float) -> float:
+        """Of a design that holds. The probes' negligible misses were excused, so they count."""
         if not self.survey:
             return 0.0
-        return tuning.SAFETY_ABOVE * max(objective - self.optimum.value, 0.0) + self.doubt
+        above = max(objective - self.optimum.value, 0.0)
+        return tuning.SAFETY_ABOVE * above + self.doubt + tuning.NEGLIGIBLE * wanted
 
     def probe(self, wanted: float, is_test: bool) -> Array | None:
         """The design at which a run would narrow it most. None if that is its own."""

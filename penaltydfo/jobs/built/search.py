@@ -178,7 +178,10 @@ class BuiltSearch:
         here = self._landed(here, offer, bound, wanted)
         if not self._is_invested and self._proof.run_tests(here):
             return None
-        gap, is_hopeless = bound.gap(here.objective), self._is_hopeless(here, offer, bound, wanted)
+        gap, is_hopeless = (
+            bound.gap(here.objective, wanted),
+            self._is_hopeless(here, offer, bound, wanted),
+        )
         needs_probes = bool(bound.survey and not plan.scouts and self._probes < tuning.VALIDATIONS)
         is_coarse = gap > wanted and bound.lot_doubt > max(bound.own_doubt, bound.fall)
         if is_coarse and descent.demands.lot_size < tuning.LARGEST_LOT:
@@ -222,7 +225,7 @@ class BuiltSearch:
         )
         is_too_high = offer.promise > tuning.NEGLIGIBLE * wanted and (
             not self._is_invested
-            or (bound.gap(here.objective) > wanted and self._spent < self._patience)
+            or (bound.gap(here.objective, wanted) > wanted and self._spent < self._patience)
         )
         shortfalls = self._proof.shortfalls(here)
         made = self._workshop.made[here.x.tobytes()]

@@ -65,6 +65,11 @@ def next_steps(
             ]
         case "stalled" if cause is Cause.SLOW:
             return ["Run without stop_on_slow_progress to go on to a certificate."]
+        case "stalled" if cause is Cause.PLATEAU:
+            return [
+                "Start the undetermined variables where the model resembles the data, or bound "
+                "them. If the data are fitted well, fix them, or drop them from the model."
+            ]
         case "stalled":
             return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
         case "near_optimal" if not (result.settings["gap_tol"] or result.fit):

@@ -138,6 +138,8 @@ def outage(cause: str) -> str:
 def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obstacle]) -> str:
     if cause is Cause.SLOW:
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
+    if cause is Cause.PLATEAU:
+        return "This is a plateau: here the model has stopped responding to some of its variables."
     meets = "It meets every limit. " * bool(result.constraints and not broken_limits(result))
     if math.isnan(result.gap):
         opening = "Nothing more is being gained, and how much is left could not be measured."

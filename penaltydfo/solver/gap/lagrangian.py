@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from penaltydfo.solver.iteration.step import StepProblem
+from penaltydfo.solver.iteration.valley import along_the_valley
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.models.kinked.pieced_models import PiecedModels
 from penaltydfo.solver.models.polynomials import Modelled, Models
@@ -106,6 +107,8 @@ class Lagrangian:
         step, weights = least(
             self.models, self.outer, region, origin, weights, offsets, bool(start)
         )
+        if not self._groups:
+            step = along_the_valley(self.view.models, region, step)
         return Optimum(step, weights, float(self.values(step[None], weights)[0]))
 
     def room(self) -> Region:

@@ -1,7 +1,10 @@
 """Takes the steps on one Φ, and keeps the search's multipliers up to date with them."""
 
+import numpy as np
+
 from penaltydfo.solver.iteration.pieced_step import pieced_step
 from penaltydfo.solver.iteration.step import Step, StepProblem
+from penaltydfo.solver.iteration.valley import along_the_valley
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.subproblems.data import Region
 
@@ -39,4 +42,9 @@ class Stepper:
         problem = StepProblem(
             search.models, self._merit.outer, search.lp, search.multipliers, search.has_process
         )
-        return problem.solve(region, self._warm)
+        step = problem.solve(region, self._warm)
+        if (move := along_the_valley(search.models, region, step.move)) is step.move:
+            return step
+        (change,) = search.models.change(move[None])
+        length, outputs = float(np.abs(move).max()), search.models.values + change
+        return step._replace(move=move, length=length, decrease=-change[0], outputs=outputs)

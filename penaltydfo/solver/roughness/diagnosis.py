@@ -26,6 +26,7 @@ from penaltydfo.support.arrays import TINY, Array
 
 _POOR, _MIDDLING = 0.3, 0.5  # ρ
 _SHORT = 0.05  # a longer step may well miss by the models' own error
+_VERY_SHORT = 0.02
 _REOPENED = 3.0  # times the step that crossed a kink, which alone had made the radius shrink
 _LEFT_BEHIND, _FAR_BEHIND = 0.3, 10.0  # from where a finding was made, or pieces were begun
 _OFF_THE_KINK = 6  # steps in a row, after which an output counts as smooth again
@@ -112,6 +113,8 @@ class Diagnosis:
         self._misfits.clear_suspicion(output)
         if search.is_clipped[output] or (search.has_process and search.noise.is_remeshed[output]):
             return Explanation()  # the process knows its kinks, and finds its scatter
+        if output == 0 and self._is_only_steep(trial, length):
+            return Explanation()
         if away := self.noise.rule_out():
             return Explanation(Discovery.NEW_START, move=away)
         roundoff = NOT_JUST_ROUNDING * search.noise.rounding(search.values)[output]
@@ -128,6 +131,18 @@ class Diagnosis:
             return Explanation()
         self._kinks.begin(output, profile.size, line.points)
         return Explanation(Discovery.NEW_SHAPE, move=Move(reopen=_REOPENED * length))
+
+    def _is_only_steep(self, trial: Point, length: float) -> bool:
+        """A sum of squares is rough only if its residuals are, and over a very short step."""
+        search, residuals = self._search, self._search.residuals
+        if (
+            not (residuals and residuals.models)
+            or (both := residuals.at([search.here, trial])) is None
+        ):
+            return False
+        foreseen = residuals.models.change(search.step_to(trial.x)[None])[0]
+        miss = both[1] - both[0] - np.pad(foreseen, (0, both.shape[1] - len(foreseen)))
+        return bool(length > _VERY_SHORT or np.linalg.norm(miss) < _POOR * np.linalg.norm(foreseen))
 
     def _after_jump(
         self, output: int, size: float, line: transect.Transect, length: float

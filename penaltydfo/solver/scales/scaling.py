@@ -23,6 +23,7 @@ _NEARLY_ZERO = 0.01  # of the scale that a start at zero would get
 _ROOMY = 2.0  # the effect that a widened first step may have
 _OUTGROWN = 1.7  # times the scale; each change of scale costs a new fit
 _SHRUNK, _MOST_SHRINKING, _MANY = 3.0, 0.05, 40
+_EVEN = 3.0  # times the usual effect of a variable on the residuals
 _STIFFNESS_CHECKS = range(4, 1000, 5)  # iterations; they end, so that the scale settles
 _STIFF, _TOLERABLE = 1e3, 30.0  # curvatures, relative to the median variable's
 
@@ -161,6 +162,9 @@ def follow(search: Search) -> None:
     a positive one that has shrunk: a thickness or a flow acts through its relative change.
     """
     size = np.minimum(np.abs(search.x), search.task.upper - search.task.lower)
+    if search.residuals and search.residuals.models and not search.task.catalogues:
+        _follow_the_residuals(search, search.residuals.models.gradients, size)
+        return
     is_relative = search.has_process
     # With many variables, some are always just passing through a small value.
     lately = search.history[-1 - min(len(size), len(size) ** 2 // _MANY) * (not is_relative) :]
@@ -176,6 +180,22 @@ def follow(search: Search) -> None:
         search.rescale(np.where(shrunk, fitting, search.scale))
     elif search.iterations in _STIFFNESS_CHECKS and len(search.sample) > 2 * len(size):
         _narrow_stiff_variables(search)
+
+
+def _follow_the_residuals(search: Search, jacobian: Array, size: Array) -> None:
+    """A variable's size is its scale, unless that does far more to the residuals than the others'
+    sizes do. Then its column of J gives the scale, as in MINPACK.
+    """
+    columns = np.linalg.norm(jacobian, axis=0) / search.scale + TINY
+    least = np.where(search.task.lower > 0, _MOST_SHRINKING, 1.0) * search.first_scale
+    natural = np.maximum(size, least)
+    usual = np.quantile(columns * np.where(size > 0, size, natural), 1 / 2, method="lower")
+    fitting = np.clip(_EVEN * usual / columns, search.scale / _TOLERABLE, natural)
+    is_off = (fitting > _OUTGROWN * search.scale) | (_OUTGROWN * fitting < search.scale)
+    if (is_off := is_off & np.isnan(search.task.scale)).any():
+        scale = np.where(is_off, fitting, search.scale)
+        search.trust_region.follow_scale(max(float((scale / search.scale).max()), 1.0))
+        search.rescale(scale)
 
 
 def _narrow_stiff_variables(search: Search) -> None:

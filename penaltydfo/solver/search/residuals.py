@@ -8,9 +8,10 @@ from penaltydfo.solver.models.polynomial.kernel_fit import KernelFit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.solver.task import Point, Squared
-from penaltydfo.support.arrays import EPSILON, TINY, Array
+from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 _EXACT = 1e-10  # of the largest slope
+_WILD = 30.0  # times the steepest slope to the nearest runs
 _FEW = 100  # residuals; more are kept by their coordinates in the space that the runs span
 
 
@@ -56,6 +57,8 @@ class Residuals:
         if not others or (table := self.at([centre, *others])) is None or not table.size:
             return
         steps, changes = (np.array([e.x for e in others]) - centre.x) / scale, table[1:] - table[0]
+        is_tame = _are_tame(steps, changes)
+        steps, changes, table = steps[is_tame], changes[is_tame], table[np.append(True, is_tame)]
         slopes = changes / np.linalg.norm(steps, axis=1, keepdims=True)
         prior, slope = self._fitter.prior, float(np.sqrt(np.mean(slopes**2)))
         prior.amplitudes = np.full((1, table.shape[1]), self._amplitude or slope)
@@ -84,3 +87,13 @@ class Residuals:
             return found
         self._basis = np.vstack([self._basis, rest / norm])
         return np.append(found, norm)
+
+
+def _are_tame(steps: Array, changes: Array) -> Mask:
+    """A run on which an exponential has blown up says nothing of the slopes here."""
+    lengths = np.linalg.norm(steps, axis=1)
+    slopes = np.linalg.norm(changes, axis=1) / lengths
+    nearest = np.argsort(lengths, kind="stable")[: 2 * steps.shape[1]]
+    is_spanned = np.linalg.matrix_rank(steps[nearest]) == steps.shape[1]
+    steepest = slopes[nearest].max()
+    return np.asarray((slopes <= _WILD * steepest) | (not (is_spanned and steepest)))

@@ -10,7 +10,7 @@ from penaltydfo.solver.task import Point
 from penaltydfo.support.arrays import TINY, Array
 
 _LENGTH = 0.3  # of a probe, in standard errors
-_REACH = 0.1  # scaled
+_REGUIDED = 2  # times that the measured slopes set the metric anew
 _ABOVE_NOISE = 10.0  # a probe's change
 
 
@@ -55,13 +55,18 @@ class Slopes:
         noise = deviation * np.sqrt(2 * count)
         length = max(_LENGTH * np.sqrt(total / max(count - n, 1)), _ABOVE_NOISE * noise)
         steps = search.step_to(np.array([each.x for each in search.history])) - self._origin
-        probing = Probing(length + TINY**0.25, _REACH, noise)
-        return Sensitivity(steps, table[:-1] - table[-1], self._guide(), probing)
+        probing = Probing.of(length + TINY**0.25, noise, guide := self._guide())
+        changes = table[:-1] - table[-1]
+        found = Sensitivity(steps, changes, guide, probing)
+        for _ in range(_REGUIDED):  # the models may take a slight slope for a steep one
+            if found.poisedness >= POISED:
+                found = Sensitivity(steps, changes, found.jacobian(), probing)
+        return found
 
     def complete(self) -> None:
         """Make the runs that they still need."""
         search, n = self._search, len(self._origin)
-        last = search.evaluations + 2 * n + 2
+        last = search.evaluations + 3 * n + 2
         while (found := self.sensitivity()).poisedness < POISED and search.evaluations < last:
             probes = found.probes(self.region, search.oracle.width)
             if not (self._run(probes) and Slopes.of(search, self.design)):

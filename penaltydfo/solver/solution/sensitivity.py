@@ -10,7 +10,10 @@ from penaltydfo.support.arrays import TINY, Array, Mask
 
 POISED, USABLE = 0.08, 0.002  # the least information in any direction; a probe brings 1
 _CLEAR = 3.0  # times the noise: a change that is real
-_FLAT = 0.01  # of a probe's intended change
+REACH = 0.1  # scaled: of a probe, at most
+_FLAT, _DEAD = 0.05, 0.01  # of a probe's intended change, at that reach
+_BENT = 0.03  # of that change: what curvature may add
+_WILD = 30.0  # times the change that a run was to make
 _INVOLVED = 10.0  # times a variable's own error: its part in a flat direction
 
 
@@ -20,6 +23,14 @@ class Probing(NamedTuple):
     length: float
     reach: float  # scaled
     noise: float  # of the difference of two runs' residuals, as a norm
+
+    @classmethod
+    def of(cls, length: float, noise: float, guide: Array) -> "Probing":
+        """A straight probe leaves a curved valley. So it is as short as the noise allows."""
+        straight = np.sqrt(_BENT * length / (np.linalg.norm(guide, axis=0).max() + TINY))
+        return cls(
+            length, min(max(straight, REACH * _CLEAR * noise / _DEAD / length), REACH), noise
+        )
 
 
 class Covariance(NamedTuple):
@@ -39,7 +50,10 @@ class Sensitivity:
         sizes = np.sqrt(np.maximum(sizes, probing.reach**-2))
         self._to_units, self._from_units = axes * sizes, (axes / sizes).T
         # Noise limits what a short step tells, and curvature what a long one does.
-        weights = 1 / np.maximum(self.size(steps), 1.0)[:, None] ** 2
+        sizes = np.maximum(
+            self.size(steps), np.linalg.norm(changes, axis=1) / probing.length / _WILD
+        )
+        weights = 1 / np.clip(sizes, 1.0, 1 / TINY**0.5)[:, None] ** 2
         self._units, self._changes = weights * steps @ self._to_units, weights * changes
         self._information = self._units.T @ self._units
 
@@ -74,7 +88,23 @@ class Sensitivity:
 
     @property
     def _unseen(self) -> float:
-        return max(_CLEAR * self._probing.noise, _FLAT * self._probing.length)
+        return self._least(_FLAT)
+
+    def _least(self, share: float) -> float:
+        length, reach, noise = self._probing
+        return max(_CLEAR * noise, share * length * reach / REACH)
+
+    def jacobian(self) -> Array:
+        return np.asarray(
+            self._to_units @ np.linalg.lstsq(self._units, self._changes, rcond=None)[0]
+        ).T
+
+    @property
+    def is_dead(self) -> Mask:
+        """The variables whose own change, as far as a probe may go, does nothing."""
+        return np.asarray(
+            np.linalg.norm(self.jacobian(), axis=0) * self._probing.reach < self._least(_DEAD)
+        )
 
     def covariance(self) -> Covariance:
         steps, sizes, _, is_flat = self._decomposition

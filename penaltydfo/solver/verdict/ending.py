@@ -50,6 +50,7 @@ class Cause(Enum):
     STAGNANT = auto()
     SCATTER = auto()  # the gap is as narrow as the outputs' errors allow
     TOLERANCE = auto()  # a gap has been measured, but only a certificate would do
+    PLATEAU = auto()  # the model of a fit no longer responds to some variable
     NEIGHBOUR = auto()  # another size or name may be better by more than the gap's limit
 
 

@@ -21,7 +21,9 @@ def test_no_part_of_a_resonant_coil_fails():
 
 def test_the_worst_objective_of_the_coil_is_that_of_a_detuned_part():
     result = coil_study(over_tolerances="worst", max_evals=15).solve(coil)
-    assert result.reason == "budget" and result.fun <= result.outputs["i"] == coil(result.design)["i"]
+    assert (
+        result.reason == "budget" and result.fun <= result.outputs["i"] == coil(result.design)["i"]
+    )
 
 
 def test_a_known_limit_holds_where_its_formula_kinks():
