@@ -70,7 +70,7 @@ def blank_result(reason: str, names: list[str], x: Any) -> Result:
         cases=[], tolerances=[], choices={}, front=[], effects={}, responses=[], peaks=[],
         predicted_yield=np.nan, yield_interval=(np.nan, np.nan), yield_price=np.nan,
         losses=[], spreads=[],
-        fit=[], standard_errors={}, correlation=np.zeros((0, 0)),
+        fit=[], standard_errors={}, intervals={}, correlation=np.zeros((0, 0)),
         tol=np.nan, stationarity=np.nan, stationarity_error=np.nan, stationarity_limit=np.nan,
         complementarity=np.nan, complementarity_limit=np.nan, attainable_tol=np.nan, noise=np.nan,
         gap=np.nan, gap_limit=np.nan, feasibility_tol=np.nan,

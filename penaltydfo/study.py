@@ -41,7 +41,8 @@ class Study:
         minimize, maximize: the name of the quantity to improve. Two names in all ask for the
             curve between them.
         fit: in their place: for each measured column, a mapping with "model", a name or a formula,
-            and perhaps "error" and "along".
+            and perhaps "error", "along" and a "range" of that.
+        absolute_errors: trusts each "error", where the standard errors are otherwise scaled by χ².
         data: a CSV file's path, a DataFrame or a mapping. Its columns are arrays in formulas.
         limits: for each quantity with a limit, a mapping with "min", "max" or both, or with
             "equals" and perhaps "tolerance"; and perhaps "unit", and the "cases" that it is for.
@@ -82,6 +83,7 @@ class Study:
         over_cases: Literal["worst", "mean"] | None = None,
         over_tolerances: Literal["nominal", "worst"] | None = None,
         min_yield: float | str | None = None,
+        absolute_errors: bool = False,
     ) -> None:
         self._problem = make_study(Statement.among(locals()), read_data)
         self._stated = Settings(

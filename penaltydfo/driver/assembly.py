@@ -88,6 +88,8 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
     if problem.is_fit:
         fit_results.add_curves(result, problem, end.record, evaluator.find)
         fit_results.add_errors(result, end)
+        if result.success or result.reason == "stalled":
+            fit_results.add_quality(result, problem)
     if found.as_built and isinstance(problem, WorstCase):
         result.effects = built_results.effects_of(result, problem, found.as_built)
     else:

@@ -110,7 +110,7 @@ def _study_of(header: Header, plain: Problem) -> Problem:
         replace(variables, labels=labels), [], *_aim_of(aim), file=plain.file,
         units={name: str(unit) for name, unit in header.get("units", {}).items()},
         second=_aim_of(aim["second"]) if "second" in aim else None,
-        fit=Calibration.of(aim.get("fit")), data=data,
+        fit=Calibration.of(aim.get("fit"), aim.get("absolute_errors")), data=data,
     )  # fmt: skip
     conditions = Conditions([Case()], {})
     if "conditions" in aim:

@@ -5,18 +5,20 @@ import io
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from penaltydfo.readers.columns import missing_variables
+from penaltydfo.readers.headers import BLANKS, COMMENT, find_header, words
 from penaltydfo.support.text import NUMBER, decode, normalised, number_in
 
 LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
-_MOST_TITLE_LINES = 50
+_FRAME = ""  # a DataFrame's delimiter
 _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
+_REMARK = re.compile(r"\s*(#+|%+|!+|//+) ")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 
@@ -43,7 +45,7 @@ def read_sheet(table: Any, names: list[str], what: str) -> Sheet:
     elif hasattr(table, "columns") and hasattr(table, "itertuples"):
         if len(table) > MOST_ROWS:
             raise ValueError(f"{what} has more than {MOST_ROWS:,} rows")
-        header, delimiter = SheetRow(what, list(map(str, table.columns))), ";"
+        header, delimiter = SheetRow(what, list(map(str, table.columns))), _FRAME
         cells = table.astype(object).where(table.notna(), None).itertuples(name=None)
         rows = [SheetRow(f"{what}, row {index}", list(rest)) for index, *rest in cells]
     else:
@@ -64,40 +66,42 @@ def _read_file(path: Path, names: list[str]) -> tuple[SheetRow, list[SheetRow], 
     text = normalised(decode(data))
     if "\0" in text:
         raise ValueError(f"{path} is a binary file, not a table")
-    if (
-        text.count("\n") > 2 * MOST_ROWS
-        and len(re.findall(r"\d.*", text)) > MOST_ROWS + _MOST_TITLE_LINES
-    ):
+    if text.count("\n") > 2 * MOST_ROWS and len(re.findall(r"\d.*", text)) > 2 * MOST_ROWS:
         raise ValueError(f"{path} has more than {MOST_ROWS:,} rows")
     if long := re.search(f"^.{{{LONGEST_ROW}}}", text, re.MULTILINE):
         line = text.count("\n", 0, long.start()) + 1
         raise ValueError(f"{path}, line {line} is too long: over {LONGEST_ROW:,} characters")
-    first, delimiter = _find_header(
-        text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], names, path
+    if not text.strip():
+        raise ValueError(f"{path} is empty")
+    first, delimiter = find_header(lines := text.split("\n"), names)
+    # A sign and a blank begin a comment. Without the blank it may be #N/A, or a label.
+    body = [lines[first], *("" if _REMARK.match(each) else each for each in lines[first + 1 :])]
+    header, *rows = (_between_blanks if delimiter == BLANKS else _rows)(
+        body, delimiter, first, path
     )
-    header, *rows = _rows(text.split("\n", first)[-1], delimiter, first, path)
+    rows = [e for e in rows if len(e.cells) >= len(header.cells) or not COMMENT.match(e.cells[0])]
+    for row in rows if delimiter == BLANKS else ():
+        if len(row.cells) != len(header.cells):
+            raise ValueError(
+                f"{row.place} has {len(row.cells)} cells between its blanks, and the header has "
+                f"{len(header.cells)}. Write nan for a missing one"
+            )
     return header, rows, delimiter
 
 
-def _find_header(lines: list[str], names: list[str], path: Path) -> tuple[int, str]:
-    """The line and the delimiter that show the most variables, and then the most cells."""
-    if not any(map(str.strip, lines)):
-        raise ValueError(f"{path} is empty")
-    best = (len(names) + 1, 0, 0, ",")
-    for index, line in enumerate(lines):
-        for delimiter in ",;\t|":
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
-            if cells:
-                rank = (len(missing_variables(cells, names)), -min(len(cells), len(names) + 1))
-                best = min(best, (*rank, index, delimiter), key=lambda each: each[:3])
-    return best[2], best[3]
+def _between_blanks(lines: list[str], _: str, skipped: int, path: Path) -> Iterator[SheetRow]:
+    sign = COMMENT.match(lines[0])
+    yield SheetRow(f"{path}, line {skipped + 1}", words(lines[0][sign.end() if sign else 0 :]))
+    for number, line in enumerate(lines[1:], skipped + 2):
+        if line.strip(" \t-="):
+            cells = words(line) if '"' in line else line.split()
+            yield SheetRow(f"{path}, line {number}", cells)
 
 
-def _rows(text: str, delimiter: str, skipped: int, path: Path) -> Iterator[SheetRow]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+def _rows(lines: list[str], delimiter: str, skipped: int, path: Path) -> Iterator[SheetRow]:
+    reader = csv.reader(
+        io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
     count = line = 0
     try:
         for cells in reader:
@@ -138,11 +142,36 @@ def decimal_mark(rows: list[SheetRow], needed: list[int], delimiter: str) -> str
         raise ValueError(
             f"the decimal marks differ, so the numbers are in doubt. {found[',']}, but {found['.']}"
         )
-    if "," in found and "," not in sure and delimiter != ";":
+    if (
+        found
+        and not sure
+        and (next(iter(found)), delimiter) in ((".", ";"), (".", "\t"), (",", _FRAME))
+    ):
+        _doubt_thousands(rows, needed, *next(iter(found.items())), delimiter)
+    if "," in found and "," not in sure and delimiter not in (";", _FRAME):
         raise ValueError(
             f"{found[',']} is ambiguous: is the comma a decimal mark, or for thousands?"
         )
     return next(iter(found), ".")
+
+
+def _doubt_thousands(
+    rows: list[SheetRow], needed: list[int], mark: str, where: str, delimiter: str
+) -> None:
+    """No format of decimals writes both 980 and 1.250 in one column."""
+    sign = "point" if mark == "." else "comma"
+    for index in needed:
+        texts = [(place, text_of(cells[index])) for place, cells in rows]
+        has_whole = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}", text) for _, text in texts)
+        for place, text in (
+            e for e in texts if has_whole and _GROUPED.fullmatch(e[1]) and e[1][-1] == "0"
+        ):
+            raise ValueError(
+                f"{place}: {text!r} is ambiguous: is the {sign} a decimal mark, or for thousands? "
+                "Write the numbers without thousands separators, or with another count of decimals"
+            )
+    if delimiter != "\t":
+        warnings.warn(f"{where} is read with a decimal {sign}, not one for thousands", stacklevel=2)
 
 
 def number_of(cell: Any, mark: str) -> float | None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import compress
 
 import numpy as np
@@ -57,26 +58,7 @@ class Columns:
         return rows
 
     def are_units(self, cells: list[str], place: str) -> bool:
-        """Whether a row under the header gives the columns' units, which must then be right."""
-        bare = {i: cells[i].strip("[]() ") for i in self.needed if i < len(cells)}
-        stated = {index: unit for index, unit in bare.items() if unit not in ("", "-")}
-        if any(
-            re.fullmatch(r"[-+]?[\d.,].*\d|\d", stated.get(i, "")) and "/" not in stated[i]
-            for i in bare
-        ):
-            return False
-        declared = (self._units.get(array_of(self._name_at[i]), "") for i in stated)
-        if not any(
-            is_unit(a) or is_same_unit(a, b) for a, b in zip(stated.values(), declared, strict=True)
-        ):
-            return False
-        for index, unit in stated.items():
-            self._check_unit(self._name_at[index], unit, f"{place} has the unit {unit!r:.40}")
-        return True
-
-    def _check_unit(self, name: str, stated: str, where: str) -> None:
-        if (unit := self._units.get(array_of(name))) and not is_same_unit(stated, unit):
-            raise ValueError(f"{where}, but {name} is in {unit}")
+        return are_units(cells, {i: self._name_at[i] for i in self.needed}, self._units, place)
 
     def _output(self, name: str) -> int | list[int]:
         count = 0
@@ -101,11 +83,7 @@ class Columns:
         title = self._titles[found[0]]
         if len(found) > 1 or (title != name and title in self._names):
             raise ValueError(f"{self._place} has no single column for {name!r}: its names repeat")
-        stated = _WITH_UNIT.fullmatch(title)
-        if stated and title.casefold() != name.casefold():
-            self._check_unit(
-                name, stated[2] or stated[3], f"{self._place} has the column {title!r}"
-            )
+        self._index.check_unit(found[0], name, self._units, self._place)
         self._name_at[found[0]] = name
         return found[0]
 
@@ -124,36 +102,64 @@ class Columns:
         return others
 
 
+def are_units(
+    cells: list[str], names: Mapping[int, str], units: Mapping[str, str], place: str
+) -> bool:
+    """Whether a row under the header gives these columns' units, which must then be right."""
+    bare = {index: cells[index].strip("[]() ") for index in names if index < len(cells)}
+    stated = {index: unit for index, unit in bare.items() if unit.strip("-")}
+    if any(re.match(r"[-+.,]*\d", unit) and "/" not in unit for unit in stated.values()):
+        return False
+    declared = {index: units.get(array_of(names[index]), "") for index in stated}
+    if not any(is_unit(unit) or is_same_unit(unit, declared[i]) for i, unit in stated.items()):
+        return False
+    for index, unit in stated.items():
+        _check_unit(names[index], unit, units, f"{place} has the unit {unit!r:.40}")
+    return True
+
+
+def _check_unit(name: str, stated: str, units: Mapping[str, str], where: str) -> None:
+    if (unit := units.get(array_of(name))) and not is_same_unit(stated, unit):
+        raise ValueError(f"{where}, but {name} is in {unit}")
+
+
 def missing_variables(header: list[str], names: list[str]) -> list[str]:
     index = Titles(header)
     return [name for name in names if not index.find(name, "x.")]
 
 
 class Titles:
-    """An exact title wins; then one in other letter case; then one with a unit after it."""
+    """An exact title wins; then one with a unit after it; then either in other letter case."""
 
     def __init__(self, titles: list[str]) -> None:
         self._titles = list(map(_tidy, titles))
-        self._tiers: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
+        self._tiers: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(4)]
         for index, title in enumerate(self._titles):
             self._tiers[0][title].append(index)
             self._tiers[1][title.casefold()].append(index)
             if len(title) < 200 and (stated := _WITH_UNIT.fullmatch(title)):
                 self._tiers[2][stated[1].casefold()].append(index)
+                self._tiers[3][stated[1]].append(index)
 
     def find(self, name: str, prefix: str) -> list[int]:
         """Our own CSV puts the prefix before a name that another column has."""
-        exact, folded, bare = self._tiers
+        exact, folded, bare, exact_bare = self._tiers
         name = _tidy(name)
         lower = name.casefold()
         found = (
             exact.get(prefix + name),
             folded.get(prefix + lower),
             exact.get(name),
+            exact_bare.get(name),
             folded.get(lower),
             bare.get(lower),
         )
         return next(filter(None, found), [])
+
+    def check_unit(self, index: int, name: str, units: Mapping[str, str], place: str) -> None:
+        title = self._titles[index]
+        if (stated := _WITH_UNIT.fullmatch(title)) and title.casefold() != name.casefold():
+            _check_unit(name, stated[2] or stated[3], units, f"{place} has the column {title!r}")
 
     def find_in_its_case(self, name: str) -> list[int]:
         """For a name that need not be a column at all: t must not pass for T."""

@@ -1,45 +1,48 @@
 """A table of measurements, read into the columns that a study uses."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from penaltydfo.problem.studies.fit import Data
+from penaltydfo.problem.studies.fit import Data, Measured
 from penaltydfo.problem.variables.variables import real_array
 from penaltydfo.readers.cells import SheetRow, decimal_mark, number_of, read_sheet, text_of
-from penaltydfo.readers.columns import Titles
+from penaltydfo.readers.columns import Titles, are_units
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match
-from penaltydfo.support.units import is_unit
 
 
 def read_data(
-    source: Any, needed: Sequence[str], optional: Sequence[str], beside: Path = Path()
-) -> Data:
+    source: Any, needed: Sequence[str], optional: Sequence[str], units: Mapping[str, str],
+    beside: Path = Path(),
+) -> Measured:  # fmt: skip
     """A path counts from the folder `beside`."""
     if isinstance(source, Mapping):
-        return _of_mapping(source, needed, optional)
+        return Measured(_of_mapping(source, needed, optional), [])
     if isinstance(source, str | Path) and not (source := beside / source).is_file():
         raise ValueError(f"there is no file {source} for the data")
     header, rows, delimiter = sheet = read_sheet(source, list(needed or optional), "the data")
     places = _places(header, needed, optional)
+    titles, names = Titles(header.cells), {index: name for name, index in places.items()}
+    for index, name in names.items():
+        titles.check_unit(index, name, units, header.place)
     for row in rows:
         sheet.refuse_surplus(row)
     rows = [
         SheetRow(place, cells + [""] * (len(header.cells) - len(cells))) for place, cells in rows
     ]
-    if rows and _are_units([text_of(rows[0].cells[index]) for index in places.values()]):
+    if rows and are_units(list(map(text_of, rows[0].cells)), names, units, rows[0].place):
         del rows[0]
     if not rows:
         raise ValueError(f"{header.place} has no rows under its header")
     mark = decimal_mark(rows, list(places.values()), delimiter)
-    return {
+    columns = {
         name: np.array([_number(row, index, name, mark) for row in rows])
         for name, index in places.items()
     }
+    return Measured(columns, [row.place for row in rows])
 
 
 def _places(header: SheetRow, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
@@ -59,11 +62,6 @@ def _no_column(place: str, name: str, titles: Sequence[str]) -> str:
     return f"{place} has no column {name!r}" + (near_match(name, titles) or listed)
 
 
-def _are_units(cells: list[str]) -> bool:
-    stated = [unit for cell in cells if (unit := cell.strip("[]() -"))]
-    return any(map(is_unit, stated)) and not any(re.match(r"[-+.,]?\d(?!/)", u) for u in stated)
-
-
 def _number(row: SheetRow, index: int, name: str, mark: str) -> float:
     """NaN if there is no measurement."""
     if (number := number_of(row.cells[index], mark)) is None or np.isinf(number):
@@ -81,6 +79,8 @@ def _of_mapping(source: Mapping[Any, Any], needed: Sequence[str], optional: Sequ
 def _column(name: str, values: Any) -> Array:
     if isinstance(values, list | tuple):
         values = [np.nan if each is None else each for each in values]
+    if np.ma.isMaskedArray(values):
+        values = np.where(np.ma.getmaskarray(values), np.nan, np.ma.getdata(values))
     column = real_array(values, f"the column {name} of the data").ravel()
     if not column.size or np.isinf(column).any():
         raise ValueError(f"the column {name} of the data must hold finite numbers, or blanks")

@@ -33,6 +33,7 @@ _BEFORE_TABLES = (
     "over_cases",
     "over_tolerances",
     "min_yield",
+    "absolute_errors",
     "journal",
 )
 _TEXT, _TEXTS = (str, "text"), (str | list, "text or a list of texts")

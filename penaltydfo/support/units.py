@@ -28,6 +28,20 @@ _WITHOUT_PREFIX = {
     "lb": (0.45359237, "kg"), "lbf": (4.4482216, "N"), "psi": (1, "lbf/in2"), "ksi": (1e3, "psi"),
     "Nmm": (1, "N mm"), "atm": (101325, "Pa"),
 }  # fmt: skip
+_PREFIX_WORDS = {
+    "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "kilo": "k", "mega": "M",
+    "giga": "G",
+}  # fmt: skip
+_WORDS = {
+    "second": "s", "minute": "min", "hour": "h", "metre": "m", "meter": "m", "gram": "g",
+    "ampere": "A", "amp": "A", "volt": "V", "watt": "W", "joule": "J", "newton": "N",
+    "pascal": "Pa", "hertz": "Hz", "ohm": "Ω", "farad": "F", "henry": "H", "kelvin": "K",
+    "celsius": "°C", "degrees celsius": "°C", "fahrenheit": "°F", "degree": "deg",
+    "radian": "rad", "litre": "L", "liter": "L", "percent": "%", "decibel": "dB",
+}  # fmt: skip
+_IN_WORDS = re.compile(
+    rf"\b({'|'.join(_PREFIX_WORDS)})?({'|'.join(sorted(_WORDS, key=len, reverse=True))})s?\b", re.I
+)
 _FACTOR = re.compile(r"(/?)\s*([^\W\d_]+|°[CF]?|%)(-?\d)?[\s*·.]*")
 _symbols: dict[str, _Size] = {}
 
@@ -46,7 +60,11 @@ def is_same_unit(one: str, other: str) -> bool:
 
 
 def _plain(text: str) -> str:
-    return re.sub(r"\^|\*\*|[()]", "", unicodedata.normalize("NFKC", text)).strip()
+    text = re.sub(r"\^|\*\*|[()]", "", unicodedata.normalize("NFKC", text)).strip()
+    return _IN_WORDS.sub(
+        lambda found: _PREFIX_WORDS.get((found[1] or "").lower(), "") + _WORDS[found[2].lower()],
+        re.sub(r"\s+per\s+", "/", text),
+    )
 
 
 @lru_cache(maxsize=256)

@@ -49,6 +49,7 @@ class Statement:
     over_cases: Any = None
     over_tolerances: Any = None
     min_yield: Any = None
+    absolute_errors: Any = None
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> "Statement":
@@ -72,10 +73,10 @@ def make_study(stated: Statement, read_data: ReadData) -> Problem:
     choices = {
         n: keys["choices"] for n, keys in (variables | parameters).items() if "choices" in keys
     }
-    names, fit = names_of(shapes, choices), Calibration.of(stated.fit)
+    names, fit = names_of(shapes, choices), Calibration.of(stated.fit, stated.absolute_errors)
     formulas = Formulas(fit.with_formulas(stated.formulas), names)
     data, cases = _with_data(
-        stated.data, cases, partial(fit.columns, formulas=formulas, read=read_data)
+        stated.data, cases, partial(fit.columns, formulas=formulas, read=read_data, units=units)
     )
     conditions = read_conditions(
         cases,

@@ -109,6 +109,7 @@ class StudyProblem(Problem):
     def described(self) -> dict[str, Any]:
         parts = {
             "fit": self.fit.described(), "data": described_data(self.data),
+            "absolute_errors": self.fit.absolute_errors,
             "choices": {  # as pairs, since their order counts
                 variable: [list(each) for each in own.items()]
                 for variable, own in self.simulation.choices.items()

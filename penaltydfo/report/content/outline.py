@@ -56,6 +56,8 @@ def headline(result: OptimizeResult) -> str:
         return "Out of date: the study has changed since these runs"
     if result.settings.get("hearsay"):
         return "Solved, according to the release that wrote this journal"
+    if result.success and result.settings.get("poor_fit"):
+        return "Fitted, but doubtful: the model and the stated errors do not match the data"
     if result.success and result.front:
         return front_wording.headline(result)
     if result.reason == "stalled" and result.front:
@@ -85,7 +87,8 @@ def _stalled(result: OptimizeResult) -> str:
 
 
 def tone(result: OptimizeResult) -> str:
-    return "good" if result.success else "bad" if result.status in (3, 4, 5) else "unsure"
+    is_good = result.success and not result.settings.get("poor_fit")
+    return "good" if is_good else "bad" if result.status in (3, 4, 5) else "unsure"
 
 
 def alerts(result: OptimizeResult) -> list[Section]:

@@ -64,7 +64,8 @@ _ROWS: dict[str, dict[str, Any]] = {
     },
     "front": {"design": _NAMED, "outputs": _NAMED, "slope": _NUMBER, "break": _FLAG},
     "fit": {"name": _TEXT, "case": _TEXT, "along": _TEXT}
-    | dict.fromkeys(("places", "measured", "error", "model", "start"), np.zeros(0)),
+    | dict.fromkeys(("places", "measured", "error", "model", "start", "low", "high"), np.zeros(0))
+    | {"outside": dict.fromkeys(("places", "measured"), np.zeros(0))},
     "sigma_history": {"evaluation": _COUNT, "sigma": _NUMBER},
     "history": {
         "evaluation": _COUNT, "iteration": _COUNT, "purpose": _TEXT, "objective": _NUMBER,
@@ -93,8 +94,8 @@ def fields_of(result: Mapping[str, Any]) -> dict[str, Any]:
     for key, width in (("outputs", columns), ("x", len(result["x"]))):
         if len(result["history"]) * width > _MOST_COORDINATES:
             fields["history"] = [row | {key: []} for row in fields["history"]]
-    errors = result["standard_errors"].items()
-    fields["standard_errors"] = {name: "inf" if e == math.inf else e for name, e in errors}
+    fields["standard_errors"] = {n: _spelt(e) for n, e in result["standard_errors"].items()}
+    fields["intervals"] = {n: list(map(_spelt, e)) for n, e in result["intervals"].items()}
     return plain(fields)
 
 
@@ -153,7 +154,8 @@ def from_fields(data: dict[str, Any], path: Path, blank: Mapping[str, Any]) -> d
         raise ValueError(f"{path} is damaged: x, names and the bounds differ in length")
     for curve in fields["fit"] + fields["responses"]:
         arrays = {key: each for key, each in curve.items() if isinstance(each, np.ndarray)}
-        if len({len(e) for key, e in arrays.items() if len(e) or key not in _MAY_BE_EMPTY}) > 1:
+        lengths = {len(e) for key, e in arrays.items() if len(e) or key not in _MAY_BE_EMPTY}
+        if len(lengths) > 1 or len(set(map(len, curve.get("outside", {}).values()))) > 1:
             raise ValueError(f"{path} is damaged: the curves of {curve['name']} differ in length")
     for row in (e for e in fields["losses"] if not 1 < len(e["edges"]) == len(e["shares"]) + 1):
         raise ValueError(f"{path} is damaged: the histogram of {row['name']} lacks its edges")
@@ -211,8 +213,12 @@ def _from_version_4(data: dict[str, Any]) -> dict[str, Any]:
     with suppress(KeyError, TypeError):
         for row in (*data["tolerances"], *(e for case in data["cases"] for e in case["nearest"])):
             row["estimate"] = False
+    with suppress(KeyError, TypeError):
+        for row in data["fit"]:
+            row |= dict.fromkeys(("low", "high"), [None] * len(row["model"]))
+            row["outside"] = {"places": [], "measured": []}
     of_yield = {"predicted_yield": None, "yield_interval": [None, None], "yield_price": None}
-    return {"peaks": [], "losses": [], "spreads": []} | of_yield | data
+    return {"peaks": [], "losses": [], "spreads": [], "intervals": {}} | of_yield | data
 
 
 def _is_too_dense(text: str) -> bool:
@@ -234,7 +240,9 @@ def _field(name: str, value: Any, example: Any) -> Any:
             zip(value, from_json_list(list(dict(value).values()), math.inf).tolist(), strict=True)
         )
     if name == "standard_errors":
-        return {k: math.inf if e == "inf" else _typed(e, _NUMBER) for k, e in dict(value).items()}
+        return {key: _unspelt(each) for key, each in dict(value).items()}
+    if name == "intervals":
+        return {key: (_unspelt(low), _unspelt(high)) for key, (low, high) in dict(value).items()}
     if name == "yield_interval":
         low, high = _typed(value, [_NUMBER])
         return low, high
@@ -247,6 +255,14 @@ def _field(name: str, value: Any, example: Any) -> Any:
     if isinstance(example, list):
         return [_typed(text, _TEXT) for text in _typed(value, [])]
     return _typed(value, example)
+
+
+def _spelt(number: float) -> float | str:
+    return str(number) if math.isinf(number) else number
+
+
+def _unspelt(value: Any) -> float:
+    return float(value if value in ("inf", "-inf") else _typed(value, _NUMBER))
 
 
 def _quantity(value: Any) -> Any:

@@ -40,6 +40,12 @@ class Residuals:
             row[: len(found)] = found
         return table
 
+    def whole(self, coordinates: Array) -> Array:
+        """Rows of residuals, from rows such as `at` gives."""
+        return (
+            coordinates if self.count <= _FEW else coordinates @ self._basis[: coordinates.shape[1]]
+        )
+
     def noise(self, here: Array, of_objective: float) -> float:
         """δ of one residual. The sum is off by about 2‖r‖δ + mδ²."""
         norm = float(np.linalg.norm(here))

@@ -77,7 +77,10 @@ class Slopes:
         if (found := self.sensitivity()).poisedness < USABLE:
             return None
         scaled, scale = found.covariance(), self._search.scale
-        return scaled._replace(matrix=scaled.matrix * np.outer(scale, scale))
+        return scaled._replace(
+            matrix=scaled.matrix * np.outer(scale, scale),
+            changes=self._residuals.whole(scaled.changes),
+        )
 
     def _run(self, steps: Array) -> list[Point]:
         """The new points."""

@@ -38,6 +38,7 @@ class Covariance(NamedTuple):
 
     matrix: Array  # without the flat directions
     together: list[Mask]  # for each of those, the variables that take part in it
+    changes: Array  # of the residuals, that the variables can make: orthonormal rows
 
 
 class Sensitivity:
@@ -107,12 +108,14 @@ class Sensitivity:
         )
 
     def covariance(self) -> Covariance:
-        steps, sizes, _, is_flat = self._decomposition
+        steps, sizes, changes, is_flat = self._decomposition
         errors = steps[~is_flat] / sizes[~is_flat, None]
         own = np.linalg.norm(errors, axis=0)
         parts = np.abs(steps[is_flat]) / self._unseen
         leading = parts >= parts.max(axis=1, keepdims=True) / 2
-        return Covariance(errors.T @ errors, list((parts > _INVOLVED * own) | leading))
+        return Covariance(
+            errors.T @ errors, list((parts > _INVOLVED * own) | leading), changes[~is_flat]
+        )
 
     def _within(self, steps: Array, region: Region) -> Array:
         """Each either way, with the other variables making up for those that a bound stops."""

@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -30,6 +31,25 @@ def undetermined(names: list[str]) -> str:
     return (
         f"The data cannot tell {listing(names)} apart: other values fit as well if they change "
         "together. Fix one of them, or measure something that depends on it alone."
+    )
+
+
+def implausible(for_each: float) -> str:
+    opening = (
+        f"chi2 is {number(for_each, 3)} for each degree of freedom, where about 1 is expected."
+    )
+    if for_each > 1:
+        return (
+            f"{opening} The model does not describe the data, or the stated errors are too small."
+        )
+    return f"{opening} The stated errors are too large, or the data are not independent."
+
+
+def pattern(curve: dict[str, Any]) -> str:
+    case, along = f" in {curve['case']}" * bool(curve["case"]), curve["along"] or "the rows"
+    return (
+        f"The residuals of {curve['name']}{case} show a pattern along {along}. The model lacks "
+        "something, and the standard errors are too small."
     )
 
 
@@ -85,14 +105,21 @@ def gallery(result: OptimizeResult) -> Gallery:
         start = curve["start"][order] if len(curve["start"]) else np.nan * x
         # Several series in one column, or an axis that is only a label, give no curve to join.
         style = "line" if (np.diff(x) > 0).all() else "dots"
+        places, values = curve["outside"]["places"], curve["outside"]["measured"]
+        band = np.r_[curve["low"][order], curve["high"][order][::-1]]
+        has_band = style == "line" and bool(np.isfinite(band).all())
         traces = [
+            Trace("dots other", places, values, "outside the range" * len(places[:1])),
+            *[Trace("line band", np.r_[x, x[::-1]], band, "95% band")] * has_band,
             Trace(f"{style} start", x, start, "start" * len(curve["start"][:1])),
             Trace("dots measured", x, measured, "measured"), Trace(style, x, model, "fit"),
         ]  # fmt: skip
+        wide = Axis.around([x, places], across.title)
+        up = Axis.around([measured, model, values])
         case, misfit = f", {curve['case']}" * bool(curve["case"]), model - measured
         misfit /= curve["error"][order]
         pictures += [
-            Picture(titled(result, name) + case, across, Axis.around([measured, model]), traces),
+            Picture(titled(result, name) + case, wide, up, traces),
             Picture(
                 f"Residuals of {name}{case}: (fit - measured) / error", across,
                 Axis.around([misfit, -misfit]), [Trace("dots", x, misfit)], {"0": 0.0},
@@ -104,11 +131,18 @@ def gallery(result: OptimizeResult) -> Gallery:
 
 def _quality(result: OptimizeResult) -> str:
     count = plural(points(result), "point")
-    if (left := freedom(result)) <= 0:
-        return f"With only {count}, no degree of freedom is left to estimate errors from."
+    is_absolute = result.settings.get("absolute_errors")
+    basis = "rest on the stated ones" if is_absolute else "are scaled by that"
+    if (left := freedom(result)) <= 0 and is_absolute:
+        return f"With only {count}, nothing checks the model. The standard errors {basis}."
+    if left <= 0:
+        return (
+            f"With only {count}, no degree of freedom is left to estimate errors from. If the "
+            "stated ones can be trusted, set absolute_errors."
+        )
     return (
         f"chi2 is {number(result.fun / left, 3)} for each of {plural(left, 'degree')} of freedom "
-        f"({count}). The standard errors are scaled by that."
+        f"({count}). The standard errors {basis}."
     )
 
 
