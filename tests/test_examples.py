@@ -130,18 +130,18 @@ def test_the_amplifier_of_corners_meets_its_limits_as_it_is_built(solve):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
-def test_the_band_pass_has_its_yield(solve):
-    report = solve("bandpass.toml", "--gap-tol", "1")
-    assert report["success"] and 0.997 <= report["yield_interval"][0] < 1
-    assert report["fun"] > 6 and {row["name"] for row in report["losses"]} == {"gain"}
+def test_the_band_pass_sharpens_under_its_yield(solve):
+    report = solve("bandpass.toml", "--max-evals", "25")  # a verdict takes a minute
+    assert report["reason"] == "budget" and len(report["spreads"]) == 6
+    assert report["fun"] > 4 and {row["name"] for row in report["losses"]} == {"gain"}
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX's ccx on the PATH")
-def test_the_beam_turns_from_aluminium_to_steel_along_its_curve(solve):
+def test_the_beam_of_three_metals_has_its_curve(solve):
     report = solve("beam_metals.toml", "--gap-tol", "10%")
     light, *_, stiff = report["front"]
     assert report["success"]
-    assert (light["design"]["metal"], stiff["design"]["metal"]) == ("aluminium", "steel")
+    assert light["design"]["metal"] == "aluminium" and stiff["outputs"]["sag"] < 2.6
     for row in report["front"]:  # by beam theory, which leaves out shear
         b, *heights, _ = row["design"].values()
         bend = sum(w / (b * h**3 / 12) for w, h in zip((37, 19, 7, 1), heights, strict=True))

@@ -78,4 +78,5 @@ def test_a_blank_that_the_model_needs_is_named_before_any_run(write):
 
 def test_told_runs_are_read_alike(write):
     study = Study({"a": {"start": 1, "unit": "s"}}, minimize="f")
-    assert study.tell_table(write(SETTINGS + "a f\nseconds -\n1 2\n# note\n3 4\n", "t.csv")) == 2
+    study.tell_table(write(SETTINGS + "a f\nseconds -\n1 2\n# note\n3 4\n", "t.csv"))
+    assert (study.result.nfev, study.result.fun) == (2, 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from parts import as_made, coil, coil_study, tube, tube_study, widths_of_coil, widths_of_tube
+from built_parts import as_made, coil, coil_study, tube, tube_study, widths_of_coil, widths_of_tube
 from scipy.special import ndtri
 
 from penaltydfo import Study, load_report
