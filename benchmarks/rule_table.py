@@ -62,4 +62,8 @@ RULES: dict[str, tuple[str, Any]] = {
     "track-multipliers": ("iteration.steering:SteeringStepper._track_multipliers", argument(1)),
     "double-expansion": ("iteration.radius_rules:_EXACT", 0.0),
     "flattening": ("iteration.watch:_FLATTER", 0.0),
+    "valley": ("iteration.valley:_ILL", np.inf),
+    "only-steep": (DIAGNOSIS + "_is_only_steep", never),
+    "residual-scales": ("scales.scaling:_EVEN", np.inf),
+    "look-far": (STOPPING + "_after_looking_far", argument(1)),
 }

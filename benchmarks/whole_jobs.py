@@ -8,8 +8,12 @@ from common import HERE
 JOBS = (
     (["referee/fits.py"], 5, 30),
     (["hard_fits.py"], 0, 15),
+    (["regressions.py", "--run", "penaltydfo", "scipy", "dfols"], 100, 120),
+    (["intervals.py"], 0, 60),
     (["referee/jobs.py", "cases"], 100, 120),
-    (["referee/jobs.py", "tolerances"], 100, 120),
+    (["referee/spreads.py", "worst"], 200, 205),
+    (["referee/spreads.py", "yield"], 200, 205),
+    (["referee/jobs.py", "tolerances"], 200, 205),
     (["referee/jobs.py", "choices"], 200, 220),
     (["referee/jobs.py", "fronts"], 200, 220),
 )
