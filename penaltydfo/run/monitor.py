@@ -17,6 +17,7 @@ from penaltydfo.solver.task import Status
 from penaltydfo.support.arrays import Array
 
 _REVISED = "Further runs show that parts of this design fail. That may recur as the model learns"
+_RESTATED = "The best design so far misses a limit that the search now takes in"
 
 
 class Monitor:
@@ -31,13 +32,14 @@ class Monitor:
         self.iterations = 0  # of all the searches
         self.was_stopped = False  # by the callback
         self._best: Record | None = None
-        self._has_explained = False
+        self._revision = _RESTATED  # why a feasible design may be so no longer; it is said once
         self.on_iteration: Callable[[], None] = lambda: None
         evaluator.on_record = self._on_run
 
     def follow(self, designs: Designs, ranks: bool) -> None:
         """The best design is now the best of these if it `ranks` them, or else one to `lead`."""
         self._scoring, self._best = designs.scoring, None
+        self._revision = _RESTATED if ranks else _REVISED
         if ranks:
             designs.on_record = self._on_design
         self._tolerance = self._settings.feasibility_tol or self._settings.tolerance
@@ -53,9 +55,6 @@ class Monitor:
     def lead(self, record: Record) -> None:
         """With the objective and the violation that a model gives it."""
         if self._progress:
-            if record.violation and self._snapshot.is_feasible and not self._has_explained:
-                self._has_explained = True
-                self.announce(_REVISED)
             self._show(record, is_feasible=not record.violation)
             self._progress.update(self._snapshot)
 
@@ -122,10 +121,13 @@ class Monitor:
     def _show(self, best: Record, is_feasible: bool) -> None:
         assert self._progress
         self._progress.begin(self._scoring.layout, bool(self._settings.gap_tol))
-        problem = self._scoring.problem
+        problem, to_gain = self._scoring.problem, best.objective - self.within_reach
+        if self._snapshot.is_feasible and not is_feasible and self._revision:
+            self.announce(self._revision)
+            self._revision = ""
         self._snapshot = self._snapshot._replace(
             x=best.x, name=problem.objective, objective=problem.sign * best.objective,
             violation=best.violation, is_feasible=is_feasible,
-            to_gain=max(best.objective - self.within_reach, 0.0),
+            to_gain=to_gain if to_gain > 0 else np.nan,  # else the forecast is out of date
             wanted_gap=self._settings.wanted_gap(best.objective),
         )  # fmt: skip

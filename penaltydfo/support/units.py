@@ -43,11 +43,17 @@ _IN_WORDS = re.compile(
     rf"\b({'|'.join(_PREFIX_WORDS)})?({'|'.join(sorted(_WORDS, key=len, reverse=True))})s?\b", re.I
 )
 _FACTOR = re.compile(r"(/?)\s*([^\W\d_]+|°[CF]?|%)(-?\d)?[\s*·.]*")
+_ARBITRARY_ZERO = re.compile(r"(?i:db)\w{0,3}(/Hz)?|(°|(?i:deg)\w*) ?°?[CF]|C")
 _symbols: dict[str, _Size] = {}
 
 
 def is_unit(text: str) -> bool:
     return bool(_meanings(_plain(text)))
+
+
+def has_true_zero(unit: str) -> bool:
+    """Without one, as in decibels or degrees of temperature, a percentage means nothing."""
+    return not _ARBITRARY_ZERO.fullmatch(_plain(unit))
 
 
 def is_same_unit(one: str, other: str) -> bool:

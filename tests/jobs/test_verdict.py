@@ -42,7 +42,9 @@ def test_a_design_that_breaks_a_limit_is_no_success():
     assert judged(violation=0.1).reason is Reason.STALLED
 
 
-@pytest.mark.parametrize("fault", [{}, {"is_whole": False}, {"is_proven": False}, {"failures": {0: "x"}}, {"missed": 1}])
+@pytest.mark.parametrize(
+    "fault", [{}, {"is_whole": False}, {"is_proven": False}, {"failures": {0: "x"}}, {"missed": 1}]
+)
 def test_every_scenario_must_have_been_run_and_met(fault):
     marks = Stub(missed=lambda watched: np.array([fault.get("missed", 0)]))
     checks = {"is_whole": True, "failures": {}, "marks": marks, "problem": Stub(watched={})}

@@ -58,6 +58,7 @@ class AsBuilt:
             if self._governing or not self._suits_the_model(first):
                 return self._hand_over(first.x, self._problem.watched)
             seen = self._runs.seen_as(self._problem, [first.x], ranks=False)
+            seen.monitor.announce("Searching on a model of every part within the tolerances")
             if not (start := seen.first_start([first.x, *self._starts])):
                 raise NoStart(first.failure)
             self._optimisation = Optimisation(seen, start, self._scouts, make=self._search)

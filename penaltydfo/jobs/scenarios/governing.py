@@ -56,6 +56,7 @@ class Governing:
                 missed = inspection.marks.missed(self._watched)
                 if end.reason is Reason.INFEASIBLE or not (missed.any() or inspection.failures):
                     return found._replace(inspection=inspection)
+                self._runs.monitor.announce("Another case governs, so the search goes on with it")
                 self._watched = watching.with_governing(inspection, missed, self._watched)
                 starts = self._retreats(end)
                 if starts and not inspection.failures:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.content.section import amount, number, objective_name, words_of
+from penaltydfo.report.content.section import amount, number, objective_name, takes_shares, words_of
 from penaltydfo.support.text import array_of
 
 _NEGLIGIBLE = 1e-9  # of the objective: what a multiplier is worth if it is only rounding
@@ -24,7 +24,7 @@ def to_within(value: float, resolution: float, least: int = 2, most: int = 12) -
         return number(value, most)
     leading = math.floor(math.log10(abs(value)))
     digits = min(max(leading - math.floor(math.log10(resolution)) + 1, least), most)
-    return number(float(f"{value:.{digits}g}"), max(digits, 7))
+    return number(value, digits)
 
 
 def objective(result: OptimizeResult) -> str:
@@ -111,12 +111,18 @@ def constant_outputs(result: OptimizeResult) -> set[str]:
     return set(compress(result.output_names, (np.array(rows) == rows[0]).all(axis=0)))
 
 
-def change(before: float, now: float) -> str:
+def change(result: OptimizeResult, name: str, before: float, now: float) -> str:
     """A share says nothing across zero."""
-    if before == now or not (before * now > 0):
+    if before == now or not (before * now > 0 and takes_shares(result, name)):
         return ""
     share = 100 * (now - before) / abs(before)
     return f"{share:+.0f}%" if abs(share) >= 10 else f"{share:+.2g}%" if abs(share) >= 0.01 else ""
+
+
+def share_of_objective(result: OptimizeResult, gain: float) -> str:
+    """To follow a small gain in the objective's own units."""
+    is_telling = 0 < 10 * gain < abs(result.fun) and takes_shares(result, objective_name(result))
+    return f" ({number(100 * gain / abs(result.fun), 2)}%)" if is_telling else ""
 
 
 def against_the_start(result: OptimizeResult) -> str:
@@ -124,7 +130,7 @@ def against_the_start(result: OptimizeResult) -> str:
     if not (start := at_the_start(result)) or not math.isfinite(before := start["objective"]):
         return ""
     was = amount(result, objective_name(result), number(before, words_of(result).start_digits))
-    share = change(before, result.fun).lstrip("+-")
+    share = change(result, objective_name(result), before, result.fun).lstrip("+-")
     share = "over 99%" if share == "100%" and abs(result.fun) < abs(before) else share
     if not share:
         return f", from {was} at the start"

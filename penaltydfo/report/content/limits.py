@@ -14,6 +14,7 @@ from penaltydfo.report.content.section import (
     amount,
     number,
     objective_name,
+    takes_shares,
     unit_of,
     words_of,
 )
@@ -60,12 +61,12 @@ def table(result: OptimizeResult) -> Section:
         f"{noun.capitalize()}s: {f'{violated} violated, ' if violated else ''}{counts}",
         (noun, "value", "unit", "start", "must be", "margin", "state", "worst in",
          multiplier_title(result)),
-        rows, numeric=(1, 3, 5, 8), gauge="margin left",
+        rows, numeric=(1, 3, 5, 8), gauge="margin left", spare=("start", "margin"),
     )  # fmt: skip
     section.most = min(section.most, violated + active + _NEAREST_INACTIVE)
     section.notes = multiplier_notes(result) * any(row.cells[-1] for row in rows)
     if any(row.cells[3].startswith(_BROKEN) for row in rows):
-        section.notes.append(f"{_BROKEN}The start broke this {noun}.")
+        section.keys["start"] = f"{_BROKEN}The start broke this {noun}."
     return section.without_blank_columns()
 
 
@@ -116,7 +117,6 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
         if is_active
         else ("inactive", "")
     )
-    left = f"{number(100 * margin / size, 3)}%" if limit else number(margin, 3)
     multiplier = sum(_multiplier(result, side, first) for side in sides)
     is_shown = words_of(result).shows_internals and not math.isnan(multiplier)
     has_multiplier = is_shown and (is_active or multiplier)
@@ -128,7 +128,7 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
     shown = number(multiplier) if has_multiplier else ""
     cells = [
         name, number(value), unit_of(name, result.units), start, wanted,
-        left * (tone != "active"), state, row["case"], shown,
+        margin_text(result, row) * (tone != "active"), state, row["case"], shown,
     ]  # fmt: skip
     urgency = {"bad": 3.0, "active": 2.0}.get(tone, 1 / (1 + abs(margin) / size))
     return Line(cells, urgency, tone, margin / size)
@@ -137,6 +137,16 @@ def _row(result: OptimizeResult, sides: list[Constraint], first: dict[str, float
 def margin_of(row: Constraint) -> float:
     above = float(row["value"] - row["limit"])
     return {"le": -above, "ge": above}.get(row["kind"], -abs(above))
+
+
+def margin_text(result: OptimizeResult, row: Constraint) -> str:
+    if has_share(result, row):
+        return f"{number(100 * margin_of(row) / abs(row['limit']), 3)}%"
+    return amount(result, row["name"], number(margin_of(row), 3))
+
+
+def has_share(result: OptimizeResult, row: Constraint) -> bool:
+    return bool(row["limit"]) and takes_shares(result, row["name"])
 
 
 def easing(result: OptimizeResult) -> Section:
@@ -151,18 +161,18 @@ def easing(result: OptimizeResult) -> Section:
 
 
 def worth(result: OptimizeResult) -> Section:
-    """A limit of zero has no percentage, so it moves by 0.01 of its unit."""
+    """A limit that has no percentage moves by 0.01 of its unit."""
     objective = objective_name(result)
     header = ("limit", "if it is", f"{objective} improves by about")
     section = Section("What each limit costs", header, most=10)
     is_priced = result.success or (result.reason == "stalled" and result.gap >= 0)
     for label, name, limit, multiplier, error, way in prices(result) if is_priced else ():
-        move = _STEP * (abs(limit) or 1.0)
+        size = abs(limit) * takes_shares(result, name)
+        move = _STEP * (size or 1.0)
         gain = abs(multiplier) * move
         text = amount(result, objective, figures.with_error(gain, error * move))
-        if 0 < 10 * gain < abs(result.fun):
-            text += f" ({number(100 * gain / abs(result.fun), 2)}%)"
-        by = "1%" if limit else amount(result, name, number(_STEP))
+        text += figures.share_of_objective(result, gain)
+        by = "1%" if size else amount(result, name, number(_STEP))
         section.rows.append(Line([label, f"{way} by {by}", text], gain))
     section.rows.sort(key=lambda row: -row.urgency)
     return section

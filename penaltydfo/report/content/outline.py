@@ -21,6 +21,7 @@ from penaltydfo.report.content.section import (
     number,
     objective_name,
     summary,
+    takes_shares,
     unit_of,
     words_of,
 )
@@ -35,6 +36,10 @@ from penaltydfo.report.content.topics import (
 from penaltydfo.support.text import array_of, at_most, is_plain_name, listing, plural
 
 _LISTED = 100  # entries of an array; a longer one is summed up
+_OF_THE_USER = (
+    "gap_tol", "min_yield", "over_cases", "absolute_errors", "max_evals", "starts", "workers",
+    "preset", "penalty", "h",
+)  # fmt: skip
 _HEADLINES = {
     "kkt": "Solved: this design is a local optimum",
     "critical": "Solved: this design is a local optimum",
@@ -81,7 +86,7 @@ def _stalled(result: OptimizeResult) -> str:
     if not result.gap >= 0:
         return f"Not confirmed: {design} is the best that was found"
     within = amount(result, objective_name(result), at_most(result.gap))
-    if result.gap < abs(result.fun) / 2:
+    if result.gap < abs(result.fun) / 2 and takes_shares(result, objective_name(result)):
         within = f"{at_most(100 * result.gap / abs(result.fun))}%"
     return f"Nearly solved: {design} is within {within} of a local optimum"
 
@@ -118,6 +123,16 @@ def galleries(result: OptimizeResult) -> list[Gallery]:
     return [each for each in found if each.pictures]
 
 
+def leads_with_a_picture(result: OptimizeResult) -> bool:
+    return bool(result.front or result.fit or result.losses or result.peaks)
+
+
+def setup(result: OptimizeResult) -> str:
+    """What the user chose, under the names that they chose it by."""
+    chosen = {key: result.settings.get(key) for key in _OF_THE_USER}
+    return ", ".join(k if value is True else f"{k} {value}" for k, value in chosen.items() if value)
+
+
 def consequences(result: OptimizeResult) -> list[Section]:
     """What another limit, size or start would bring."""
     found = [limits.easing(result), _neighbours(result), limits.worth(result), _optima(result)]
@@ -131,10 +146,11 @@ def consequences(result: OptimizeResult) -> list[Section]:
     return [each for each in (*reasons, fit_wording.correlations(result), *found) if each.rows]
 
 
-def background(result: OptimizeResult) -> list[Section]:
+def background(result: OptimizeResult, everything: bool = False) -> list[Section]:
     others = _other_outputs(result)
     first_row = _design(result) if result.front[1:] else []
-    return first_row + [others] * bool(others.rows) + [Section("Cost", notes=list(_cost(result)))]
+    has_others = bool(others.most or (everything and others.rows))
+    return first_row + [others] * has_others + [Section("Cost", notes=list(_cost(result)))]
 
 
 def recognised(problem: Problem, layout: Layout) -> Iterator[Section]:
@@ -186,7 +202,13 @@ def _point(result: OptimizeResult) -> Section:
         "at",
         limits.multiplier_title(result),
     )
-    section = Section(title, header, numeric=(1, 3, 4, 5, 6, 8), gauge="within its bounds")
+    section = Section(
+        title,
+        header,
+        numeric=(1, 3, 4, 5, 6, 8),
+        gauge="within its bounds",
+        spare=("change", "start"),
+    )
     for i, name in enumerate(result.names):
         if name in result.choices:
             cells = [name, result.design[name], "", figures.first_name(result, name)]
@@ -198,7 +220,10 @@ def _point(result: OptimizeResult) -> Section:
         side, pull = "fixed" if lower == upper else side, below + above
         bounds = [number(b) if math.isfinite(b) and lower < upper else "" for b in (lower, upper)]
         before = start["x"][i] if start and lower < upper else math.nan
-        compared = ["" if math.isnan(before) else number(before), figures.change(before, x)]
+        compared = [
+            "" if math.isnan(before) else number(before),
+            figures.change(result, name, before, x),
+        ]
         cells = [
             name,
             figures.variable(result, i, x),
@@ -207,7 +232,10 @@ def _point(result: OptimizeResult) -> Section:
             *bounds,
             side,
         ]
-        place = (x - lower) / (upper - lower) if all(bounds) else math.nan
+        scale = math.log if name in result.settings.get("log", ()) and lower > 0 else float
+        place = (
+            (scale(x) - scale(lower)) / (scale(upper) - scale(lower)) if all(bounds) else math.nan
+        )
         shown = number(pull, 4) if pull and words_of(result).shows_internals else ""
         section.rows.append(
             Line([*cells, shown], pull, "active" * (side in ("lower", "upper")), place)
@@ -225,7 +253,7 @@ def _neighbours(result: OptimizeResult) -> Section:
             if change
             else "no change"
         )
-        share = figures.change(result.fun, result.fun + change).lstrip("+-")
+        share = figures.change(result, objective, result.fun, result.fun + change).lstrip("+-")
         outcome += f" ({share})" * bool(share)
         if math.isnan(change):
             outcome = f"breaks {listing(row['breaks'])}" if row["breaks"] else "its run fails"
@@ -263,8 +291,9 @@ def _other_outputs(result: OptimizeResult) -> Section:
     """A program's remarks, and what is the same in every run, are left for the full report."""
 
     def urgency(name: str) -> int:
-        is_news = is_plain_name(name) and name not in constant
-        return (is_news or bool(unit_of(name, result.units))) * (1 + (name in result.outputs))
+        is_meant = is_plain_name(name) or bool(unit_of(name, result.units))
+        is_news = name not in constant and not isinstance(result.outputs.get(name), str)
+        return (is_meant and is_news) * (1 + (name in result.outputs))
 
     constant = figures.constant_outputs(result)
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,10 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.vocabulary import OF_ARRAYS, OF_STUDIES, Vocabulary
 from penaltydfo.support.text import array_of
+from penaltydfo.support.units import has_true_zero
 
 _SHORT = 4  # entries
+_PLAIN_DIGITS = 9
 
 
 class Line(NamedTuple):
@@ -30,13 +32,26 @@ class Section:
     numeric: Sequence[int] = ()  # the columns to align right
     gauge: str = ""  # the title of the rows' gauges
     most: int = 40  # rows that are shown unless all are asked for
+    keys: dict[str, str] = field(default_factory=dict)  # notes on a column, which go with it
+    spare: Sequence[str] = ()  # the columns that a narrow terminal drops, in this order
 
     def without_blank_columns(self) -> "Section":
-        kept = [i for i in range(len(self.header)) if any(row.cells[i] for row in self.rows)]
-        self.header = [self.header[i] for i in kept]
-        self.numeric = [place for place, i in enumerate(kept) if i in self.numeric]
-        self.rows = [row._replace(cells=[row.cells[i] for i in kept]) for row in self.rows]
-        return self
+        filled = (i for i in range(len(self.header)) if any(row.cells[i] for row in self.rows))
+        return self._with_columns(list(filled))
+
+    def without(self, title: str) -> "Section":
+        return self._with_columns([i for i, each in enumerate(self.header) if each != title])
+
+    def footnotes(self) -> list[str]:
+        return self.notes + [self.keys[title] for title in self.header if title in self.keys]
+
+    def _with_columns(self, kept: list[int]) -> "Section":
+        return replace(
+            self,
+            header=[self.header[i] for i in kept],
+            numeric=[place for place, i in enumerate(kept) if i in self.numeric],
+            rows=[row._replace(cells=[row.cells[i] for i in kept]) for row in self.rows],
+        )
 
     def shortened(self, most: int) -> tuple[list[Line], list[Line]]:
         """The rows to show, in their order, and the rest."""
@@ -48,7 +63,13 @@ class Section:
 
 
 def number(value: float, digits: int = 6) -> str:
-    return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+    """Whether it has an exponent depends on its size alone, so that a row reads alike."""
+    if math.isnan(value):
+        return "-"
+    rounded = float(f"{value + 0.0:.{digits}g}")
+    if abs(rounded) >= 10.0**_PLAIN_DIGITS:
+        return np.format_float_scientific(rounded, trim="-")
+    return f"{rounded:.{max(digits, _PLAIN_DIGITS)}g}"
 
 
 def summary(block: Any) -> str:
@@ -71,6 +92,11 @@ def duration(seconds: float) -> str:
 
 def unit_of(name: str, units: Mapping[str, str]) -> str:
     return units.get(name) or units.get(array_of(name), "")
+
+
+def takes_shares(result: OptimizeResult, name: str) -> bool:
+    """Whether a percentage of this quantity means something."""
+    return has_true_zero(unit_of(name, result.units))
 
 
 def words_of(result: OptimizeResult) -> Vocabulary:

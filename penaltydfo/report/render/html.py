@@ -14,7 +14,7 @@ from penaltydfo.report.content.section import Line, Section, words_of
 from penaltydfo.report.render import svg
 from penaltydfo.support.text import printable
 
-_SHORT = 24  # characters of a cell that stay on one line
+_SHORT = 18  # characters of a cell that stay on one line
 _FEW_ROWS = 20  # of a table that is printed on one sheet
 
 
@@ -30,18 +30,19 @@ def page(result: OptimizeResult, title: str) -> str:
 
 def fragment(result: OptimizeResult) -> str:
     style = files("penaltydfo.report.render").joinpath("page.css").read_text(encoding="utf-8")
-    given = {key: value for key, value in result.settings.items() if value}
-    origin = ", ".join(str(given.pop(key)) for key in ("model", "date") if key in given)
-    settings = ", ".join(key if value is True else f"{key} {value}" for key, value in given.items())
-    history = History(result)
+    origin = ", ".join(filter(None, map(result.settings.get, ("model", "date"))))
+    settings, history = outline.setup(result), History(result)
+    galleries, leading = outline.galleries(result), int(outline.leads_with_a_picture(result))
     parts = [
         f'<style>{style}</style><div class="pdfo">',
         f'<p class="origin">{_text(origin)}</p>',
         f'<div class="verdict {outline.tone(result)}"><h1>{_text(outline.headline(result))}</h1>',
         f"<p>{_text(result.message)}</p></div>",
-        *map(_section, [*outline.alerts(result), *outline.answer(result)]),
-        *map(_gallery, outline.galleries(result)),
-        *map(_section, [*outline.consequences(result), *outline.background(result)]),
+        *map(_section, outline.alerts(result)),
+        *map(_gallery, galleries[:leading]),
+        *map(_section, outline.answer(result)),
+        *map(_gallery, galleries[leading:]),
+        *map(_section, [*outline.consequences(result), *outline.background(result, True)]),
         '<details class="evidence"><summary>History</summary>',
         f"{_history(result, history)}</details>",
         f'<details class="evidence"{" open" * words_of(result).shows_internals}>',
@@ -61,7 +62,7 @@ def _section(section: Section) -> str:
     if rest:
         label = f"{len(rest)} more" if shown else f"Show {len(rest)}"
         parts.append(f"<details><summary>{label}</summary>{_table(section, rest)}</details>")
-    return "\n".join(parts + [f"<p>{_text(note)}</p>" for note in section.notes])
+    return "\n".join(parts + [f"<p>{_text(note)}</p>" for note in section.footnotes()])
 
 
 def _table(section: Section, rows: list[Line]) -> str:

@@ -3,6 +3,8 @@
 import io
 import sys
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import accumulate
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -13,13 +15,13 @@ from rich.text import Text
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import evidence, outline
-from penaltydfo.report.content.section import Line, Section, words_of
+from penaltydfo.report.content.section import Section, words_of
 from penaltydfo.report.content.topics import verify_wording
 from penaltydfo.support.streams import forgiving
 from penaltydfo.support.text import printable
 
 _SCREEN = 24  # lines, the prompt among them
-_PROSE = 30  # columns: a last cell that is wider may wrap
+_FOLDED = 14  # columns, to which a name or a last cell of text may be wrapped
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
 
@@ -58,9 +60,10 @@ def print_sections(console: Console, sections: Iterable[Section], more: str | No
     for section in sections:
         console.print(styled(section.title, console, "bold"))
         shown, rest = section.shortened(sys.maxsize if more is None else section.most)
+        section = _fitted(replace(section, rows=shown), console.width, may_drop=more is not None)
         if shown:
-            _print_rows(console, section, shown)
-        for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.notes:
+            _print_rows(console, section)
+        for note in [f"... and {len(rest)} more{more}"] * bool(rest) + section.footnotes():
             console.print(Padding(styled(note, console), (0, 0, 0, 2), expand=False))
         console.print()
 
@@ -91,7 +94,7 @@ def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
         return [line.rstrip() for line in capture.get().splitlines()]
 
     headline = styled(outline.headline(result), console, "bold " + _STYLES[outline.tone(result)])
-    background = outline.background(result)
+    background = outline.background(result, everything)
     if not (words_of(result).shows_internals or everything):
         background[-1].notes.append(
             "`penaltydfo inspect --all` and the page add the optimality checks."
@@ -105,12 +108,32 @@ def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
     return "\n".join(captured(details, headline, Text()) + closing).rstrip()
 
 
-def _print_rows(console: Console, section: Section, rows: list[Line]) -> None:
+def _widths(section: Section) -> list[int]:
+    columns = zip(section.header, *(row.cells for row in section.rows), strict=True)
+    return [max(map(cell_len, column)) + 2 for column in columns]
+
+
+def _wraps(section: Section) -> bool:
+    """Whether the last column is text, and wide."""
+    last = len(section.header) - 1
+    return last > 0 and last not in section.numeric and _widths(section)[last] > _FOLDED
+
+
+def _least_width(section: Section) -> int:
+    first, *others = _widths(section)
+    return min(first, _FOLDED) + sum(others[:-1] + [_FOLDED] if _wraps(section) else others)
+
+
+def _fitted(section: Section, width: int, may_drop: bool) -> Section:
+    """Without as few of its spare columns as make it a table, if that can be done."""
+    narrowed = accumulate(section.spare if may_drop else (), Section.without, initial=section)
+    return next((e for e in narrowed if not e.rows or _least_width(e) <= width), section)
+
+
+def _print_rows(console: Console, section: Section) -> None:
     """A table; where the numbers would have to be broken, a paragraph for each row."""
-    columns = zip(section.header, *(row.cells for row in rows), strict=True)
-    first, *others = (max(map(cell_len, column)) + 2 for column in columns)
-    has_prose = bool(others) and len(others) not in section.numeric and others[-1] > _PROSE
-    if min(first, 14) + sum(others) - (others[-1] - _PROSE if has_prose else 0) > console.width:
+    rows, has_prose = section.rows, _wraps(section)
+    if _least_width(section) > console.width:
         for (name, *cells), _, tone, _ in rows:
             pairs = zip(section.header[1:], cells, strict=True)
             line = f"{name}: " + ", ".join(

@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from built_parts import coil, coil_study, throughout, tube, tube_study, widths_of_coil, widths_of_tube
+from built_parts import (
+    coil,
+    coil_study,
+    throughout,
+    tube,
+    tube_study,
+    widths_of_coil,
+    widths_of_tube,
+)
 
 from penaltydfo import Study
 

@@ -125,7 +125,7 @@ def _worst(here: Assessment, place: int) -> Worst:
         at.scenario(0),
         height,
         nominal,
-        np.abs(height - np.array(without)),
+        np.abs(height - np.array(without)) * (at.offsets[0] != 0),
         slopes,
     )
 

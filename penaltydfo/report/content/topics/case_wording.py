@@ -6,7 +6,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import limits
-from penaltydfo.report.content.section import Line, Section, number
+from penaltydfo.report.content.section import Line, Section, amount, number
 from penaltydfo.support.text import array_of, listing
 
 _MOST_COLUMNS, _MOST_CASES, _MOST_SHARES = 8, 30, 4
@@ -58,7 +58,7 @@ def margins(result: OptimizeResult) -> Section:
     for case in result.cases * bool(names):
         own = {array_of(row["name"]): row for row in case["nearest"]}
         note = "FAILS" if case["failure"] else "not run" * (not case["outputs"])
-        cells = [_margin(own[name]) if name in own else "" for name in names]
+        cells = [_margin(result, own[name]) if name in own else "" for name in names]
         is_bad = case["failure"] or any(_share(own[n]) < 0 for n in own.keys() & broken)
         tone = "bad" if is_bad else "active" * (case["name"] in governing)
         urgency = 2 * bool(tone) + 1 / (1 + max(min(map(_share, own.values()), default=0), 0))
@@ -105,8 +105,8 @@ def _share(row: dict[str, Any]) -> float:
     return limits.margin_of(row) / (abs(row["limit"]) or 1.0)
 
 
-def _margin(row: dict[str, Any]) -> str:
+def _margin(result: OptimizeResult, row: dict[str, Any]) -> str:
     share, sign = _share(row), "~" * row.get("estimate", False)
-    if not row["limit"]:
-        return sign + number(share, 3)
+    if not limits.has_share(result, row):
+        return sign + amount(result, row["name"], number(limits.margin_of(row), 2))
     return sign + (f"{100 * share + 0.0:.1f}%" if abs(share) >= _HELD / 2 else "0%")

@@ -5,7 +5,14 @@ import math
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content.limits import margin_of
-from penaltydfo.report.content.section import Line, Section, amount, number, objective_name
+from penaltydfo.report.content.section import (
+    Line,
+    Section,
+    amount,
+    number,
+    objective_name,
+    takes_shares,
+)
 from penaltydfo.support.text import array_of, listing
 
 _NEARLY_MET = 0.1  # of a limit
@@ -63,10 +70,10 @@ def _nearly_met(result: OptimizeResult) -> dict[str, float]:
 
 
 def _cell(result: OptimizeResult, quantity: tuple[str, float], effect: float, share: float) -> str:
-    """As a share of the quantity, unless that is held at zero."""
+    """As a share of the quantity, unless that is held at zero or has no true zero."""
     name, size = quantity
     if math.isnan(effect) or share < _HARDLY:
         return "?" if math.isnan(effect) else "-"
-    if size > 10 * abs(effect):
+    if size > 10 * abs(effect) and takes_shares(result, name):
         return f"{100 * effect / size:+.2g}%"
     return amount(result, name, "+" * (effect > 0) + number(effect, 2))

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content import figures
 from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
-from penaltydfo.report.content.section import Line, Section, number, titled, unit_of
+from penaltydfo.report.content.section import Line, Section, number, takes_shares, titled, unit_of
 from penaltydfo.support.text import listing, plural
 
 _STRONG = 0.9  # a correlation
@@ -71,8 +71,9 @@ def parameters(result: OptimizeResult) -> Section:
             value, spread = _digits(x, error), f"+/- {error:.2g}"
         side = "lower" if x == lower else "upper" if x == upper else ""
         note = f"on its {side} bound" if side else "not determined" * (error == math.inf)
+        share = _share(x, error) * (not side and takes_shares(result, name))
         cells = [
-            name, number(x) if side else value, spread, _share(x, error) * (not side),
+            name, number(x) if side else value, spread, share,
             unit_of(name, result.units), number(start["x"][i]) if start and is_free else "",
             *(number(b) if math.isfinite(b) and is_free else "" for b in (lower, upper)),
             note if is_free else "fixed",

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.special import betaincinv
 
-from penaltydfo.report.content.limits import RELATIONS, margin_of
+from penaltydfo.report.content.limits import RELATIONS, margin_text
 from penaltydfo.report.content.section import Line, Section, number, summary, unit_of, with_unit
 from penaltydfo.support.text import array_of, plural
 
@@ -61,8 +61,7 @@ def _limits(check: OptimizeResult) -> Section:
     header = ("limit", "worst", "unit", "must be", "margin", "fail", "where")
     section = Section("Limits", header, numeric=(1, 4, 5))
     for row in check.constraints:
-        margin, limit = margin_of(row), row["limit"]
-        left = f"{number(100 * margin / abs(limit), 3)}%" if limit else number(margin, 3)
+        left, limit = margin_text(check, row), row["limit"]
         cells = [
             row["name"], number(row["value"]), unit_of(row["name"], check.units),
             f"{RELATIONS[row['kind']]} {number(limit)}", left, str(row["failures"] or ""),

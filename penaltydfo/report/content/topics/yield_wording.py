@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from penaltydfo.report.content import limits
+from penaltydfo.report.content import figures, limits
 from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
 from penaltydfo.report.content.section import Line, Section, amount, number, objective_name, titled
 from penaltydfo.support.text import array_of, listing
@@ -61,11 +61,7 @@ def losses(result: OptimizeResult) -> Section:
         loss = 1 - result.settings["min_yield"]
         points = 10 ** math.floor(math.log10(10 * loss) + 1e-9)
         name, price = objective_name(result), result.yield_price * min(points, 1.0)
-        share = (
-            f" ({number(100 * price / abs(result.fun), 2)}%)"
-            if 10 * price < abs(result.fun)
-            else ""
-        )
+        share = figures.share_of_objective(result, price)
         cost = amount(result, name, number(price, 2))
         what = "A point" if points >= 1 else f"Each {points:g} of a point"
         section.notes.append(f"{what} of yield costs about {cost} in {name}{share}.")
