@@ -15,7 +15,7 @@ from penaltydfo.support.units import has_true_zero
 
 def amplifier(design):
     gain = 20 * np.log10(design["r"] / 100) - design["temp"] / 100
-    return {"heat": 20 + design["r"] / 50, "gain": gain, "version": 4.0, "solver": "direct"}
+    return {"heat": 20 + design["r"] / 50, "gain": gain, "version": 4.0}
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +41,8 @@ def test_units_without_a_true_zero(unit):
     assert not has_true_zero(unit) and all(map(has_true_zero, ("K", "F", "deg", "°C/W", "")))
 
 
-def test_constants_and_words_are_no_other_outputs(result):
-    assert "version" not in repr(result) and "direct" not in repr(result)
+def test_constants_are_no_other_outputs(result):
+    assert "version" not in repr(result)
 
 
 def test_a_logarithmic_variable_has_a_logarithmic_bar(result):

@@ -292,8 +292,7 @@ def _other_outputs(result: OptimizeResult) -> Section:
 
     def urgency(name: str) -> int:
         is_meant = is_plain_name(name) or bool(unit_of(name, result.units))
-        is_news = name not in constant and not isinstance(result.outputs.get(name), str)
-        return (is_meant and is_news) * (1 + (name in result.outputs))
+        return (is_meant and name not in constant) * (1 + (name in result.outputs))
 
     constant = figures.constant_outputs(result)
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}
