@@ -5,15 +5,16 @@ import sys
 
 from common import HERE
 
+SPOILS = ("smooth", "ripple", "fail", "peak+ripple+fail")
 JOBS = (
-    (["referee/fits.py"], 5, 30),
-    (["hard_fits.py"], 0, 15),
+    (["referee/fits.py"], 30, 43),
+    (["hard_fits.py"], 15, 30),
     (["regressions.py", "--run", "penaltydfo", "scipy", "dfols"], 100, 120),
     (["intervals.py"], 0, 60),
     (["referee/jobs.py", "cases"], 100, 120),
     (["referee/spreads.py", "worst"], 200, 205),
     (["referee/spreads.py", "yield"], 200, 205),
-    (["referee/jobs.py", "tolerances"], 200, 205),
+    (["referee/jobs.py", "tolerances", "--spoils", *SPOILS], 200, 205),
     (["referee/jobs.py", "choices"], 200, 220),
     (["referee/jobs.py", "fronts"], 200, 220),
 )
