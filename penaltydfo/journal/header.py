@@ -72,7 +72,7 @@ def _of_a_study(problem: Problem) -> Header:
         "shapes": {name: list(shape) for name, shape in problem.of_runs.shapes.items()},
         "formats": problem.of_runs.grid.by_name(problem.all_variables.names),
         "constants": problem.constants,
-        "log": sorted(problem.variables.names[i] for i in problem.variables.in_logs) or None,
+        "log": problem.variables.names_in_logs or None,
     }  # fmt: skip
 
 

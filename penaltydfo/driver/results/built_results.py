@@ -36,10 +36,11 @@ def effects_of(result: Result, problem: WorstCase, summary: Summary) -> dict[str
     """Of 1% more of each variable, on each quantity's worst part."""
     found: dict[str, dict[str, float]] = {}
     by_room = sorted(summary.worst, key=lambda each: -_share(summary.rows[each.mark], each.height))
+    aims_first = sorted(by_room, key=lambda each: not summary.rows[each.mark].stated.aim)
     for index in np.flatnonzero(problem.variables.free):
         own = found[result.names[index]] = {}
         rise = _RISE * (abs(result.x[index]) or result.scale[index])
-        for each in sorted(by_room, key=lambda each: not summary.rows[each.mark].stated.aim):
+        for each in aims_first:
             row = summary.rows[each.mark]
             change = row.value_at(rise * each.slopes[index]) - row.limit
             for name in (array_of(row.name), row.name):

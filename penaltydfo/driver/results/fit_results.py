@@ -88,11 +88,8 @@ def add_quality(result: Result, problem: Problem) -> None:
     """Only stated errors tell whether a fit is good."""
     assert isinstance(problem, StudyProblem)
     stated = {each.column for each in problem.fit.series if each.states_its_error}
-    curves, freedom, found = (
-        [e for e in result.fit if e["name"] in stated],
-        fit_wording.freedom(result),
-        [],
-    )
+    curves = [each for each in result.fit if each["name"] in stated]
+    freedom, found = fit_wording.freedom(result), []
     is_weighted = len(curves) == len(result.fit) and freedom > 0
     chance = chdtrc(freedom, result.fun) if is_weighted else 0.5
     if not _CHANCE < chance < 1 - _CHANCE:

@@ -36,7 +36,7 @@ def add_point(
         choices={result.names[i]: list(names) for i, names in problem.variables.labels.items()},
     )  # fmt: skip
     result.settings |= problem.aim()
-    if in_logs := sorted(problem.variables.names[i] for i in problem.variables.in_logs):
+    if in_logs := problem.variables.names_in_logs:
         result.settings["log"] = in_logs
     if problem.second:
         result.settings |= {"against": problem.second.name, "second": problem.second.sense}

@@ -38,6 +38,10 @@ class Variables:
     def is_fixed(self) -> Mask:
         return self.lower == self.upper
 
+    @property
+    def names_in_logs(self) -> list[str]:
+        return sorted(self.names[i] for i in self.in_logs)
+
     def chosen(self, x: Array) -> tuple[float, ...]:
         """The places of a design's names."""
         return tuple(x[list(self.labels)].tolist())

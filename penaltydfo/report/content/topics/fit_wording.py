@@ -165,7 +165,7 @@ def _digits(value: float, error: float) -> str:
 
 def _share(value: float, error: float) -> str:
     is_telling = 0 < error < 10 * abs(value)
-    return f"{number(float(f'{100 * error / abs(value):.2g}'))}%" if is_telling else ""
+    return f"{number(100 * error / abs(value), 2)}%" if is_telling else ""
 
 
 def _correlation(value: float) -> str:
