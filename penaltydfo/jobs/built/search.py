@@ -228,8 +228,7 @@ class BuiltSearch:
             or (bound.gap(here.objective, wanted) > wanted and self._spent < self._patience)
         )
         shortfalls = self._proof.shortfalls(here)
-        made = self._workshop.made[here.x.tobytes()]
-        has_failed = any(run.values is None and not each.offsets for each, run in made.items())
+        has_failed = self._workshop.nominal_has_failed(here.x)
         is_too_close = here.violation(margins) > offer.proposal.there.violation(
             descent.tightening(wanted).of(offer.proposal.there) / 2
         )
@@ -249,9 +248,7 @@ class BuiltSearch:
     def _is_proven(self, here: Assessment, wanted: float, gap: float) -> bool:
         """Or else it makes the next runs."""
         proof, descent, x = self._proof, self._descent, here.x
-        made = self._workshop.made[x.tobytes()]
-        has_failed = any(run.values is None and not each.offsets for each, run in made.items())
-        if here.violation() or proof.shortfalls(here).any() or has_failed:
+        if here.violation() or proof.shortfalls(here).any() or self._workshop.nominal_has_failed(x):
             return False
         if here.joint and not (prediction := Prediction(here.joint)).is_met:
             self._narrow(here, prediction, gap < _ROOMY * wanted)

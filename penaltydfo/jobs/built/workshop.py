@@ -57,6 +57,10 @@ class Workshop:
                 raise Walled(x, scenario)
         return self.catch_up()
 
+    def nominal_has_failed(self, x: Array) -> bool:
+        made = self.made[x.tobytes()]
+        return any(run.values is None and not each.offsets for each, run in made.items())
+
     def allowed(self, x: Array, free: Mask) -> Array | None:
         """A design near x that may be run."""
         found = first_design.adjusted(self.problem, self.problem.grid.snap(x), free)
