@@ -18,6 +18,7 @@ from penaltydfo.support.text import NUMBER, decode, normalised, number_in
 LARGEST, MOST_ROWS, LONGEST_ROW = 50_000_000, 100_000, 1_000_000  # bytes, runs, characters
 _FRAME = ""  # a DataFrame's delimiter
 _NO_VALUE = re.compile(r"|-+|#[\w/!?]+|n/?a|none|null|[-+]?(nan|inf\w*)|failed|error|\*+", re.I)
+_NUMERIC = re.compile(r'[\s"]*[-+.]*\d')
 _REMARK = re.compile(r"\s*(#+|%+|!+|//+) ")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
@@ -74,8 +75,7 @@ def _read_file(path: Path, names: list[str]) -> tuple[SheetRow, list[SheetRow], 
     if not text.strip():
         raise ValueError(f"{path} is empty")
     first, delimiter = find_header(lines := text.split("\n"), names)
-    # A sign and a blank begin a comment. Without the blank it may be #N/A, or a label.
-    body = [lines[first], *("" if _REMARK.match(each) else each for each in lines[first + 1 :])]
+    body = _without_remarks(lines[first:], delimiter)
     header, *rows = (_between_blanks if delimiter == BLANKS else _rows)(
         body, delimiter, first, path
     )
@@ -87,6 +87,20 @@ def _read_file(path: Path, names: list[str]) -> tuple[SheetRow, list[SheetRow], 
                 f"{len(header.cells)}. Write nan for a missing one"
             )
     return header, rows, delimiter
+
+
+def _without_remarks(lines: list[str], delimiter: str) -> list[str]:
+    """A sign and a blank begin a comment. But in a column of labels, "# 1" may begin a row."""
+    header, *body = lines
+    others = (each for each in body if not _REMARK.match(each))
+    has_labels = delimiter != BLANKS and not any(_NUMERIC.match(e) for e in others)
+
+    def is_a_row(line: str) -> bool:
+        cells = line.split(delimiter)
+        has_a_number = any(_NUMERIC.match(each) for each in cells[1:])
+        return has_labels and len(cells) > header.count(delimiter) and has_a_number
+
+    return [header, *("" if _REMARK.match(e) and not is_a_row(e) else e for e in body)]
 
 
 def _between_blanks(lines: list[str], _: str, skipped: int, path: Path) -> Iterator[SheetRow]:

@@ -80,3 +80,10 @@ def test_told_runs_are_read_alike(write):
     study = Study({"a": {"start": 1, "unit": "s"}}, minimize="f")
     study.tell_table(write(SETTINGS + "a f\nseconds -\n1 2\n# note\n3 4\n", "t.csv"))
     assert (study.result.nfev, study.result.fun) == (2, 2)
+
+
+def test_a_label_that_looks_like_a_comment_keeps_its_row(tmp_path):
+    (path := tmp_path / "a.csv").write_text("id,t,y\n# 1,1,2.1\n# warm\n# 2,2,3.9\nc,3,6.1\n")
+    study = Study({"a": {"start": 1}}, data=path, fit={"y": {"model": "u * t"}})
+    (curve,) = study.solve(lambda design: {"u": design["a"]}).fit
+    assert curve["measured"].tolist() == [2.1, 3.9, 6.1]
