@@ -2,16 +2,18 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import replace
-from typing import Annotated, NoReturn, TextIO
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
 from penaltydfo.errors import OwnFault, WorkersLost
 from penaltydfo.evaluation.workers import cluster
 from penaltydfo.problem.settings import Settings
+from penaltydfo.readers.cells import DoubtfulNumber
 from penaltydfo.report.files import json_file
 from penaltydfo.report.render import terminal
 from penaltydfo.result import Result
@@ -54,7 +56,8 @@ def on_cluster(
 @contextmanager
 def plain_errors() -> Iterator[None]:
     try:
-        yield
+        with _plain_doubts():
+            yield
     except (ValueError, TypeError, WorkersLost, OwnFault) as error:
         fail(str(error), exit_code(error))
     except BrokenPipeError:
@@ -64,6 +67,24 @@ def plain_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         terminal.say("Stopped before the first evaluation finished; there is nothing to report.")
         raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _plain_doubts() -> Iterator[None]:
+    """The model's own warnings are left as they are."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if category is DoubtfulNumber:
+            terminal.say(f"Warning: {message}")
+        else:
+            usual(message, category, *where)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
 
 
 @contextmanager

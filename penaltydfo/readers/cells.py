@@ -23,6 +23,10 @@ _REMARK = re.compile(r"\s*(#+|%+|!+|//+) ")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 
+class DoubtfulNumber(UserWarning):
+    """A table allows another reading."""
+
+
 class SheetRow(NamedTuple):
     place: str  # for messages
     cells: list[Any]
@@ -74,8 +78,8 @@ def _read_file(path: Path, names: list[str]) -> tuple[SheetRow, list[SheetRow], 
         raise ValueError(f"{path}, line {line} is too long: over {LONGEST_ROW:,} characters")
     if not text.strip():
         raise ValueError(f"{path} is empty")
-    first, delimiter = find_header(lines := text.split("\n"), names)
-    body = _without_remarks(lines[first:], delimiter)
+    first, delimiter, titles = find_header(lines := text.split("\n"), names)
+    body = _without_remarks([titles, *lines[first + 1 :]], delimiter)
     header, *rows = (_between_blanks if delimiter == BLANKS else _rows)(
         body, delimiter, first, path
     )
@@ -104,8 +108,7 @@ def _without_remarks(lines: list[str], delimiter: str) -> list[str]:
 
 
 def _between_blanks(lines: list[str], _: str, skipped: int, path: Path) -> Iterator[SheetRow]:
-    sign = COMMENT.match(lines[0])
-    yield SheetRow(f"{path}, line {skipped + 1}", words(lines[0][sign.end() if sign else 0 :]))
+    yield SheetRow(f"{path}, line {skipped + 1}", words(lines[0]))
     for number, line in enumerate(lines[1:], skipped + 2):
         if line.strip(" \t-="):
             cells = words(line) if '"' in line else line.split()
@@ -136,8 +139,8 @@ def text_of(cell: Any) -> str:
     return str(cell).strip().lstrip("'").replace("\u2212", "-")
 
 
-def decimal_mark(rows: list[SheetRow], needed: list[int], delimiter: str) -> str:
-    """One for the whole table, from the cells that could not be read another way."""
+def decimal_mark(rows: list[SheetRow], needed: list[int], delimiter: str) -> tuple[str, str]:
+    """One for the whole table, from the cells that could not be read another way; and any doubt."""
     sure: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for place, cells in rows:
@@ -156,36 +159,33 @@ def decimal_mark(rows: list[SheetRow], needed: list[int], delimiter: str) -> str
         raise ValueError(
             f"the decimal marks differ, so the numbers are in doubt. {found[',']}, but {found['.']}"
         )
-    if (
-        found
-        and not sure
-        and (next(iter(found)), delimiter) in ((".", ";"), (".", "\t"), (",", _FRAME))
-    ):
-        _doubt_thousands(rows, needed, *next(iter(found.items())), delimiter)
     if "," in found and "," not in sure and delimiter not in (";", _FRAME):
         raise ValueError(
             f"{found[',']} is ambiguous: is the comma a decimal mark, or for thousands?"
         )
-    return next(iter(found), ".")
+    mark = next(iter(found), ".")
+    if doubt := _doubt(rows, needed, mark, found[mark], delimiter) if found and not sure else "":
+        warnings.warn(doubt, DoubtfulNumber, stacklevel=2)
+    return mark, doubt
 
 
-def _doubt_thousands(
-    rows: list[SheetRow], needed: list[int], mark: str, where: str, delimiter: str
-) -> None:
-    """No format of decimals writes both 980 and 1.250 in one column."""
-    sign = "point" if mark == "." else "comma"
-    for index in needed:
-        texts = [(place, text_of(cells[index])) for place, cells in rows]
-        has_whole = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}", text) for _, text in texts)
-        for place, text in (
-            e for e in texts if has_whole and _GROUPED.fullmatch(e[1]) and e[1][-1] == "0"
-        ):
-            raise ValueError(
-                f"{place}: {text!r} is ambiguous: is the {sign} a decimal mark, or for thousands? "
-                "Write the numbers without thousands separators, or with another count of decimals"
-            )
-    if delimiter != "\t":
-        warnings.warn(f"{where} is read with a decimal {sign}, not one for thousands", stacklevel=2)
+def _doubt(rows: list[SheetRow], needed: list[int], mark: str, where: str, delimiter: str) -> str:
+    """Of a table in which every mark may be one for thousands."""
+    if (mark, delimiter) not in ((".", ";"), (".", "\t"), (",", _FRAME)):
+        return ""
+    if delimiter == "\t" and not any(_mixes_formats(rows, index) for index in needed):
+        return ""  # most programs write a decimal point between tabs
+    return (
+        f"{where} is read with a decimal {'point' if mark == '.' else 'comma'}. If that separates "
+        "thousands, the numbers are wrong: write them without it."
+    )
+
+
+def _mixes_formats(rows: list[SheetRow], index: int) -> bool:
+    """No format of decimals writes both 980 and 1.250."""
+    texts = [text_of(cells[index]) for _, cells in rows]
+    has_whole = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}", text) for text in texts)
+    return has_whole and any(_GROUPED.fullmatch(text) and text.endswith("0") for text in texts)
 
 
 def number_of(cell: Any, mark: str) -> float | None:

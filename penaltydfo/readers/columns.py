@@ -12,7 +12,7 @@ from penaltydfo.problem.outputs import Outputs
 from penaltydfo.problem.problem import Problem
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, near_match
-from penaltydfo.support.units import is_same_unit, is_unit
+from penaltydfo.support.units import is_another_unit, is_same_unit, is_unit
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((\D[^()]*)\)|\[(\D[^\[\]]*)\])")
 # The first columns of the history that we write as CSV.
@@ -58,7 +58,15 @@ class Columns:
         return rows
 
     def are_units(self, cells: list[str], place: str) -> bool:
-        return are_units(cells, {i: self._name_at[i] for i in self.needed}, self._units, place)
+        stated = units_in(cells, {i: self._name_at[i] for i in self.needed}, self._units)
+        for index, unit in stated.items():
+            self._check(self._name_at[index], unit, f"{place} has the unit {unit!r:.40}")
+        return bool(stated)
+
+    def _check(self, name: str, unit: str, where: str) -> None:
+        """A run stays in the journal, so a doubt refuses it."""
+        if doubt := check_unit(name, unit, self._units, where):
+            raise ValueError(doubt)
 
     def _output(self, name: str) -> int | list[int]:
         count = 0
@@ -83,7 +91,9 @@ class Columns:
         title = self._titles[found[0]]
         if len(found) > 1 or (title != name and title in self._names):
             raise ValueError(f"{self._place} has no single column for {name!r}: its names repeat")
-        self._index.check_unit(found[0], name, self._units, self._place)
+        self._check(
+            name, self._index.unit(found[0], name), f"{self._place} has the column {title!r}"
+        )
         self._name_at[found[0]] = name
         return found[0]
 
@@ -102,25 +112,28 @@ class Columns:
         return others
 
 
-def are_units(
-    cells: list[str], names: Mapping[int, str], units: Mapping[str, str], place: str
-) -> bool:
-    """Whether a row under the header gives these columns' units, which must then be right."""
+def units_in(
+    cells: list[str], names: Mapping[int, str], units: Mapping[str, str]
+) -> dict[int, str]:
+    """Of these columns, if this row under the header gives units."""
     bare = {index: cells[index].strip("[]() ") for index in names if index < len(cells)}
     stated = {index: unit for index, unit in bare.items() if unit.strip("-")}
     if any(re.match(r"[-+.,]*\d", unit) and "/" not in unit for unit in stated.values()):
-        return False
+        return {}
     declared = {index: units.get(array_of(names[index]), "") for index in stated}
     if not any(is_unit(unit) or is_same_unit(unit, declared[i]) for i, unit in stated.items()):
-        return False
-    for index, unit in stated.items():
-        _check_unit(names[index], unit, units, f"{place} has the unit {unit!r:.40}")
-    return True
+        return {}
+    return stated
 
 
-def _check_unit(name: str, stated: str, units: Mapping[str, str], where: str) -> None:
-    if (unit := units.get(array_of(name))) and not is_same_unit(stated, unit):
-        raise ValueError(f"{where}, but {name} is in {unit}")
+def check_unit(name: str, stated: str, units: Mapping[str, str], where: str) -> str:
+    """Refuses another unit. Gives the doubt about text that may be one, or may be a remark."""
+    if not (stated and (unit := units.get(array_of(name)))) or is_same_unit(stated, unit):
+        return ""
+    conflict = f"{where}, but {name} is in {unit}"
+    if is_another_unit(stated, unit):
+        raise ValueError(conflict)
+    return conflict
 
 
 def missing_variables(header: list[str], names: list[str]) -> list[str]:
@@ -156,10 +169,10 @@ class Titles:
         )
         return next(filter(None, found), [])
 
-    def check_unit(self, index: int, name: str, units: Mapping[str, str], place: str) -> None:
-        title = self._titles[index]
-        if (stated := _WITH_UNIT.fullmatch(title)) and title.casefold() != name.casefold():
-            _check_unit(name, stated[2] or stated[3], units, f"{place} has the column {title!r}")
+    def unit(self, index: int, name: str) -> str:
+        """What stands in brackets after the name."""
+        stated = _WITH_UNIT.fullmatch(title := self._titles[index])
+        return stated[2] or stated[3] if stated and title.casefold() != name.casefold() else ""
 
     def find_in_its_case(self, name: str) -> list[int]:
         """For a name that need not be a column at all: t must not pass for T."""

@@ -1,5 +1,6 @@
 """A table of measurements, read into the columns that a study uses."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,15 @@ import numpy as np
 
 from penaltydfo.problem.studies.fit import Data, Measured
 from penaltydfo.problem.variables.variables import real_array
-from penaltydfo.readers.cells import SheetRow, decimal_mark, number_of, read_sheet, text_of
-from penaltydfo.readers.columns import Titles, are_units
+from penaltydfo.readers.cells import (
+    DoubtfulNumber,
+    SheetRow,
+    decimal_mark,
+    number_of,
+    read_sheet,
+    text_of,
+)
+from penaltydfo.readers.columns import Titles, check_unit, units_in
 from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import near_match
 
@@ -26,23 +34,30 @@ def read_data(
     header, rows, delimiter = sheet = read_sheet(source, list(needed or optional), "the data")
     places = _places(header, needed, optional)
     titles, names = Titles(header.cells), {index: name for name, index in places.items()}
-    for index, name in names.items():
-        titles.check_unit(index, name, units, header.place)
+    stated = [
+        (name, titles.unit(i, name), f"{header.place} has the column {header.cells[i].strip()!r}")
+        for i, name in names.items()
+    ]
     for row in rows:
         sheet.refuse_surplus(row)
     rows = [
         SheetRow(place, cells + [""] * (len(header.cells) - len(cells))) for place, cells in rows
     ]
-    if rows and are_units(list(map(text_of, rows[0].cells)), names, units, rows[0].place):
-        del rows[0]
+    if rows and (in_a_row := units_in(list(map(text_of, rows[0].cells)), names, units)):
+        place = rows.pop(0).place
+        stated += [(names[i], e, f"{place} has the unit {e!r:.40}") for i, e in in_a_row.items()]
+    conflicts = (check_unit(name, unit, units, where) for name, unit, where in stated)
+    doubts = [f"{each}. Its numbers are taken to be so." for each in conflicts if each]
+    for each in doubts:
+        warnings.warn(each, DoubtfulNumber, stacklevel=2)
     if not rows:
         raise ValueError(f"{header.place} has no rows under its header")
-    mark = decimal_mark(rows, list(places.values()), delimiter)
+    mark, doubt = decimal_mark(rows, list(places.values()), delimiter)
     columns = {
         name: np.array([_number(row, index, name, mark) for row in rows])
         for name, index in places.items()
     }
-    return Measured(columns, [row.place for row in rows])
+    return Measured(columns, [row.place for row in rows], doubts + [doubt] * bool(doubt))
 
 
 def _places(header: SheetRow, needed: Sequence[str], optional: Sequence[str]) -> dict[str, int]:

@@ -3,40 +3,47 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 
 from penaltydfo.readers.columns import missing_variables
 from penaltydfo.support.text import NUMBER, array_of
 
 BLANKS = " "
+_DELIMITERS = ",;\t|"
 COMMENT = re.compile(r"\s*(#+|%+|!+|//+)")
 _OPENING, _MOST_MENTIONS = 50, 1000  # lines that are tried in any case; and later ones
 _TALLEST = 4  # lines of a header, whose quoted titles may have breaks
 _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])*|\S+)')
 
 
-def find_header(lines: list[str], names: list[str]) -> tuple[int, str]:
-    """The line and the delimiter that show the most names, and then the most cells. Blanks count
-    only where nothing else shows them all, since any sentence has those.
+def find_header(lines: list[str], names: list[str]) -> tuple[int, str, str]:
+    """The line and the delimiter that show the most names, and then the most cells; and its text.
+
+    A comment's sign is dropped, and blanks count, only where nothing else shows them all.
     """
     candidates = _candidates(lines, names)
     ranks = {
         (index, each): _rank(_cells(lines[index : index + _TALLEST], each), names)
         for index in candidates
-        for each in ",;\t|"
+        for each in _DELIMITERS
     }
     best = min(ranks, key=ranks.__getitem__)
-    for index in candidates if ranks[best][0] else ():
-        cells = words(
-            COMMENT.sub("", lines[index], count=1) if COMMENT.match(lines[index]) else lines[index]
-        )
+    bare = {index: _without_a_sign(lines[index]) for index in candidates if ranks[best][0]}
+    for (index, text), each in product(bare.items(), _DELIMITERS):
+        if len(cells := _cells([text], each)) > 1 and not missing_variables(cells, names):
+            return index, each, text
+    for index, text in bare.items():
         if (
-            len(cells) > 1
+            len(cells := words(text)) > 1
             and not missing_variables(cells, names)
             and _has_rows(lines, index, len(cells))
         ):
-            return index, BLANKS
-    return best
+            return index, BLANKS, text
+    return *best, lines[best[0]]
+
+
+def _without_a_sign(line: str) -> str:
+    return line[sign.end() :] if (sign := COMMENT.match(line)) else line
 
 
 def words(line: str) -> list[str]:

@@ -30,7 +30,7 @@ def runs_in(table: Any, problem: Problem) -> list[ToldRun]:
         sheet.refuse_surplus(row)
         if len(row.cells) <= max(columns.needed):
             raise ValueError(f"{row.place} has fewer cells than the header")
-    mark = decimal_mark(rows, columns.needed, delimiter)
+    mark, _ = decimal_mark(rows, columns.needed, delimiter)
     numbers = np.array([_numbers(row, header.cells, columns, mark) for row in rows])
     numbers = numbers.reshape(len(rows), len(header.cells))
     answers = [Answer(outputs) for outputs in columns.outputs(numbers)] if rows else []

@@ -42,6 +42,7 @@ _WORDS = {
 _IN_WORDS = re.compile(
     rf"\b({'|'.join(_PREFIX_WORDS)})?({'|'.join(sorted(_WORDS, key=len, reverse=True))})s?\b", re.I
 )
+_ALSO_WORDS = ("in", "min")
 _FACTOR = re.compile(r"(/?)\s*([^\W\d_]+|°[CF]?|%)(-?\d)?[\s*·.]*")
 _ARBITRARY_ZERO = re.compile(r"(?i:db)\w{0,3}(/Hz)?|(°|(?i:deg)\w*) ?°?[CF]|C")
 _symbols: dict[str, _Size] = {}
@@ -63,6 +64,14 @@ def is_same_unit(one: str, other: str) -> bool:
     if not pairs:
         return first.replace(" ", "").casefold() == second.replace(" ", "").casefold()
     return any(math.isclose(a[0], b[0], rel_tol=1e-6) and a[1] == b[1] for a, b in pairs)
+
+
+def is_another_unit(stated: str, wanted: str) -> bool:
+    """For certain. After a voltage, "ch1" is a remark, and so are "in" and "min"."""
+    pairs = list(itertools.product(_meanings(_plain(stated)), _meanings(_plain(wanted))))
+    is_misspelt = any(symbol not in _symbols for _, symbol, _ in _FACTOR.findall(_plain(stated)))
+    is_a_remark = (is_misspelt or stated in _ALSO_WORDS) and all(a[1] != b[1] for a, b in pairs)
+    return bool(pairs) and not (is_a_remark or is_same_unit(stated, wanted))
 
 
 def _plain(text: str) -> str:

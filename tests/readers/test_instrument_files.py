@@ -43,7 +43,6 @@ def test_names_that_differ_only_by_case(write):
     [
         ("t,volts (mV)\n" + ROWS, "line 1 has the column 'volts .mV.', but volts is in V"),
         ("t,volts\ns,millivolts\n" + ROWS, "line 2 has the unit 'millivolts'"),
-        ("t;volts\n1;980\n2;1.250\n3;2.400\n", "line 3: '1.250' is ambiguous"),
         ("t volts\n1 2.5\n2 3.5\n3\n", "line 4 has 1 cells"),
     ],
 )
@@ -55,8 +54,33 @@ def test_what_is_in_doubt_is_refused(write, text, cause):
 def test_a_point_that_may_be_for_thousands_is_not_read_in_silence(write):
     with pytest.warns(UserWarning, match="line 2: '1.250' is read with a decimal point"):
         assert read(write, "t;volts\n1;1.250\n2;2.400\n")[1] == [1.25, 2.4]
-    with pytest.raises(ValueError, match="'1,900' is ambiguous"):
+    with pytest.warns(UserWarning, match="'1,900' is read with a decimal comma"):
         read_data(pd.DataFrame({"volts": ["950", "1,900"]}), ["volts"], (), {})
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_fit_reports_how_it_read_doubtful_numbers(write, delimiter):
+    data = write("t;volts\n1;1\n2;1.250\n3;2\n".replace(";", delimiter), "d.csv")
+    with pytest.warns(UserWarning, match="line 3: '1.250'"):
+        study = Study({"a": {"start": 1}}, data=data, fit={"volts": {"model": "a * t"}})
+    result = study.solve(lambda design: {})
+    assert result.fit[0]["measured"].tolist() == [1, 1.25, 2]
+    assert "separates thousands" in result.warnings[0]
+
+
+@pytest.mark.parametrize("remark", ["ch1", "measured", "Vrms", "min", "in"])
+def test_a_remark_in_brackets_is_read_with_a_warning(write, remark):
+    with pytest.warns(UserWarning, match=f"{remark}.*volts is in V"):
+        assert read(write, f"t,volts ({remark})\n1,2.5\n", units={"volts": "V"})[1] == [2.5]
+
+
+def test_minutes_are_no_remark_on_a_time(write):
+    with pytest.raises(ValueError, match="t is in s"):
+        read(write, "t (min),volts\n1,2.5\n", units={"t": "s"})
+
+
+def test_a_header_may_be_a_comment_whatever_parts_its_cells(write):
+    assert read(write, "% t ,volts ,n\n1 ,2 ,1\n2 ,1 ,2\n")[1] == [2, 1]
 
 
 def test_a_masked_value_is_left_out():

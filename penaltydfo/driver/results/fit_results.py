@@ -33,6 +33,7 @@ def add_curves(
         if start and start.values is not None:
             first = study.quantities(start.x, start.answer.outputs, study.wanted).named
         result.fit += [_curve(study, series, fitted, first) for series in study.fit.series]
+    result.warnings += problem.fit.doubts
     n = len(result.x)
     result.standard_errors = dict.fromkeys(result.names, np.nan)
     result.intervals = dict.fromkeys(result.names, (np.nan, np.nan))

@@ -20,6 +20,7 @@ Data = Mapping[str, Array]  # by column; NaN where a cell is blank
 class Measured(NamedTuple):
     columns: Data
     places: Sequence[str]  # of a file's rows
+    doubts: Sequence[str] = ()  # about how its numbers were read
 
     def place(self, row: int) -> str:
         return self.places[row] if self.places else f"the data, row {row + 1}"
@@ -104,6 +105,7 @@ class Series(NamedTuple):
 class Calibration:
     series: tuple[Series, ...] = ()
     absolute_errors: bool = False
+    doubts: tuple[str, ...] = ()  # about how its data were read
 
     def __bool__(self) -> bool:
         return bool(self.series)
@@ -146,12 +148,15 @@ class Calibration:
 
     def columns(
         self, source: Any, formulas: Formulas, read: ReadData, units: Mapping[str, str]
-    ) -> dict[str, Array]:
-        """All that the formulas use. In its own model, a measured column's name is the output's."""
+    ) -> tuple[Data, Sequence[str]]:
+        """All that the formulas use, and any doubts about them.
+
+        In its own model, a measured column's name is the output's.
+        """
         if source is None:
             if self:
                 raise ValueError('a fit needs data, such as data = "measured.csv"')
-            return {}
+            return {}, ()
         named = (name for e in self.series for name in (e.column, e.error_column, e.along) if name)
         unknown = formulas.outputs_for(formulas.texts)
         measured = read(source, list(dict.fromkeys(named)), unknown, self._units(units))
@@ -165,7 +170,7 @@ class Calibration:
             data |= each.parts(measured, sorted(used))
         if not data:
             raise ValueError("no formula uses a column of the data")
-        return data
+        return data, measured.doubts
 
     def _units(self, stated: Mapping[str, str]) -> Mapping[str, str]:
         """A measurement has the unit of its model, and an error that of its measurement."""

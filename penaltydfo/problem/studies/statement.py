@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Any
 
 from penaltydfo.problem.constraints import named_limit
@@ -75,9 +74,14 @@ def make_study(stated: Statement, read_data: ReadData) -> Problem:
     }
     names, fit = names_of(shapes, choices), Calibration.of(stated.fit, stated.absolute_errors)
     formulas = Formulas(fit.with_formulas(stated.formulas), names)
-    data, cases = _with_data(
-        stated.data, cases, partial(fit.columns, formulas=formulas, read=read_data, units=units)
-    )
+    doubts: list[str] = []
+
+    def columns(source: Any) -> Data:
+        found, own = fit.columns(source, formulas, read_data, units)
+        doubts.extend(own)
+        return found
+
+    data, cases = _with_data(stated.data, cases, columns)
     conditions = read_conditions(
         cases,
         read_tolerances(variables, shapes),
@@ -96,7 +100,7 @@ def make_study(stated: Statement, read_data: ReadData) -> Problem:
         [],
         *first,
         units=units,
-        fit=fit,
+        fit=replace(fit, doubts=tuple(dict.fromkeys(doubts))),
         data=data,
         second=next(iter(second), None),
     )
