@@ -78,3 +78,34 @@ def test_a_wide_table_folds_its_text_and_then_drops_a_spare_column(width, has_st
 def test_an_exponent_depends_on_the_size_alone():
     assert {number(2e6, digits) for digits in (2, 6, 15)} == {"2000000"}
     assert {number(2e10, digits) for digits in (2, 6, 15)} == {"2e+10"}
+
+
+def test_a_variable_in_degrees_rises_by_one_degree():
+    def oven(design):
+        return {
+            "cost": design["temp"] + 100 * design["time"],
+            "cure": design["temp"] * design["time"],
+        }
+
+    variables = {
+        "temp": {"start": 150, "min": 20, "unit": "degC"},
+        "time": {"start": 3, "min": 0.1},
+    }
+    found = Study(variables, minimize="cost", limits={"cure": {"min": 400}}).solve(oven)
+    assert found.design["temp"] == pytest.approx(200, rel=1e-3)
+    assert found.effects["temp"]["cost"] == pytest.approx(2, rel=1e-2)
+    assert re.search(r"temp \(\+1 degC\) +\+0.25% +\+0.5%", str(found))
+
+
+def test_a_property_is_no_other_output():
+    metals = {"steel": {"density": 7.9}, "aluminium": {"density": 2.7}}
+    study = Study({"t": {"start": 2, "min": 1}, "metal": {"choices": metals}}, minimize="mass")
+    text = str(study.solve(lambda d: {"mass": d["t"] * d["metal.density"], "area": 3 * d["t"]}))
+    assert "area" in text and "density" not in text
+
+
+def test_a_column_is_dropped_before_a_name_is_broken():
+    row = Line(["recombination_emission", "1" * 28, "2" * 28])
+    console = Console(file=io.StringIO(), width=80)
+    terminal.print_sections(console, [Section("", "abc", [row], numeric=(1, 2), spare="c")], "")
+    assert "recombination_emission" in console.file.getvalue()

@@ -10,12 +10,13 @@ from penaltydfo.jobs.scenarios.marks import Marks
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values.rows import Row
+from penaltydfo.report.content.topics.effect_wording import one_percent
 from penaltydfo.result import Result
 from penaltydfo.support.arrays import TINY, Array
 from penaltydfo.support.text import array_of
 
 _AS_BAD = 0.03  # of what the tolerances do: a run this close to the model's worst is the worst
-_POINT, _RISE = 0.01, 0.01  # of yield; and of a variable
+_POINT = 0.01  # of yield
 
 
 def add(result: Result, problem: WorstCase, summary: Summary, tables: Sequence[Marks]) -> None:
@@ -39,7 +40,7 @@ def effects_of(result: Result, problem: WorstCase, summary: Summary) -> dict[str
     aims_first = sorted(by_room, key=lambda each: not summary.rows[each.mark].stated.aim)
     for index in np.flatnonzero(problem.variables.free):
         own = found[result.names[index]] = {}
-        rise = _RISE * (abs(result.x[index]) or result.scale[index])
+        rise = one_percent(result.x, result.scale)[index]
         for each in aims_first:
             row = summary.rows[each.mark]
             change = row.value_at(rise * each.slopes[index]) - row.limit

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from penaltydfo.evaluation.scoring import Record, Scoring
+from penaltydfo.report.content.topics.effect_wording import one_percent
 from penaltydfo.run.local_search import End
 from penaltydfo.solver.models import one_fit
 from penaltydfo.solver.models.logarithms import Warp
@@ -13,9 +14,8 @@ from penaltydfo.solver.models.sample import Neighbourhood
 from penaltydfo.support.arrays import TINY, Array, Mask
 from penaltydfo.support.text import array_of
 
-_RISE, _NEAR_ZERO = 0.01, 0.05  # of a variable; and of its scale
 _SURE = 0.05  # of an effect: the most that its standard error may be
-_SMALL, _NOTHING = 0.2, 1e-3  # an effect below this share of the largest, or of 1%, counts as that
+_SMALL, _NOTHING = 0.2, 1e-5  # of the largest effect, and of its quantity: the least that count
 _SPARE = 3  # runs beyond the count of variables, without which no error is known
 _FAINT = 1e-7  # of a step: less than this along a variable says nothing of it
 _ROUNDING = 1e-14  # of a value
@@ -33,7 +33,7 @@ def effects_at(end: End, records: Sequence[Record]) -> dict[str, dict[str, float
     is_positive = variables.lower[free] > 0
     rates = np.where(is_positive, scale, 0.0) / np.where(is_positive, size[free], 1.0)
     slopes, errors = _slopes(steps, changes, centre.values, rates, layout.zeros())
-    rises = _RISE * np.where(size[free] < _NEAR_ZERO * scale, 1.0, size[free] / scale)[:, None]
+    rises = (one_percent(centre.x[free], scale) / scale)[:, None]
     names = [scoring.problem.objective, *(row.name for row in layout.rows)]
     now = _quantities(scoring, centre.values)
 
@@ -44,9 +44,7 @@ def effects_at(end: End, records: Sequence[Record]) -> dict[str, dict[str, float
 
     found, is_known = moved(rises * slopes), np.isfinite(errors).all(axis=1, keepdims=True)
     doubts = np.abs(moved(rises * (slopes + np.where(is_known, errors, 0.0))) - found)
-    floor = np.maximum(
-        _SMALL * np.abs(found).max(axis=0, initial=0.0), _NOTHING * _RISE * np.abs(now)
-    )
+    floor = np.maximum(_SMALL * np.abs(found).max(axis=0, initial=0.0), _NOTHING * np.abs(now))
     found[~(is_known & (doubts <= _SURE * np.maximum(np.abs(found), floor)))] = np.nan
     places = {names[0]: 0}
     for row in _nearest_rows(scoring, centre.values):

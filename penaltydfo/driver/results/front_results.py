@@ -21,14 +21,17 @@ from penaltydfo.support.arrays import Array
 
 def add(result: Result, stated: Problem, front: Traced) -> None:
     curve, signs = front.curve, stated.sign * stated.aims[1].sign
-    breaks = [span.is_broken for span in curve.spans] + [False]
+    # A step that is within the line's own error shows no break.
+    steps = np.abs(np.diff([knot.values for knot in curve.knots], axis=0) / curve.units).max(axis=1)
+    breaks = [e.is_broken and not s <= front.error for e, s in zip(curve.spans, steps, strict=True)]
+    breaks.append(False)
     for found, knot, is_broken in zip(front.rows, curve.knots, breaks, strict=True):
         row = _row(stated, found.end.formulation.scoring.problem, found.end.record, knot.values)
         if found.inspection:  # its first run may be at a corner
             row["outputs"] = case_results.outputs_in(found.inspection, Scenario(0)) | _aims(
                 stated, knot.values
             )
-        result.front.append(row | {"slope": signs * knot.slope, "break": is_broken})
+        result.front.append(row | {"slope": signs * knot.slope, "break": bool(is_broken)})
     _settle_slopes(result.front, *(aim.name for aim in stated.aims))
     result.message, result.advice = front_wording.verdict(result, front.error)
 

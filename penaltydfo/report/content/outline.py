@@ -96,9 +96,12 @@ def tone(result: OptimizeResult) -> str:
     return "good" if is_good else "bad" if result.status in (3, 4, 5) else "unsure"
 
 
-def alerts(result: OptimizeResult) -> list[Section]:
-    notes = {"Warnings": result.warnings, "What to try next": result.advice}
-    return [Section(title, notes=lines) for title, lines in notes.items() if lines]
+def warnings(result: OptimizeResult) -> list[Section]:
+    return [Section("Warnings", notes=result.warnings)] * bool(result.warnings)
+
+
+def advice(result: OptimizeResult) -> list[Section]:
+    return [Section("What to try next", notes=result.advice)] * bool(result.advice)
 
 
 def answer(result: OptimizeResult) -> list[Section]:
@@ -288,11 +291,12 @@ def _optima(result: OptimizeResult) -> Section:
 
 
 def _other_outputs(result: OptimizeResult) -> Section:
-    """A program's remarks, and what is the same in every run, are left for the full report."""
+    """A program's remarks, constants and a choice's properties are left for the full report."""
 
     def urgency(name: str) -> int:
         is_meant = is_plain_name(name) or bool(unit_of(name, result.units))
-        return (is_meant and name not in constant) * (1 + (name in result.outputs))
+        is_given = name in constant or name.rpartition(".")[0] in result.choices
+        return (is_meant and not is_given) * (1 + (name in result.outputs))
 
     constant = figures.constant_outputs(result)
     shown = {objective_name(result), *(row["name"] for row in result.constraints + result.terms)}

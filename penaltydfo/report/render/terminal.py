@@ -22,6 +22,7 @@ from penaltydfo.support.text import printable
 
 _SCREEN = 24  # lines, the prompt among them
 _FOLDED = 14  # columns, to which a name or a last cell of text may be wrapped
+_LONGEST_WORD = 26  # columns; a longer name is broken
 _STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "active": "bold", "": ""}
 
 
@@ -101,7 +102,12 @@ def _render(console: Console, result: OptimizeResult, everything: bool) -> str:
         )
     else:
         background = [*evidence.sections(result), *background]
-    details = [*background, *outline.consequences(result), *outline.alerts(result)]
+    details = [
+        *background,
+        *outline.consequences(result),
+        *outline.warnings(result),
+        *outline.advice(result),
+    ]
     closing = captured(outline.answer(result), headline, styled(result.message, console), Text())
     if len(closing) > _SCREEN:
         closing += captured([], headline, styled(outline.answer(result)[0].title, console))
@@ -121,7 +127,10 @@ def _wraps(section: Section) -> bool:
 
 def _least_width(section: Section) -> int:
     first, *others = _widths(section)
-    return min(first, _FOLDED) + sum(others[:-1] + [_FOLDED] if _wraps(section) else others)
+    words = (word for row in section.rows for word in row.cells[0].split())
+    unbroken = min(max(map(cell_len, words), default=0) + 2, _LONGEST_WORD)
+    first = max(min(first, _FOLDED), unbroken)
+    return first + sum(others[:-1] + [_FOLDED] if _wraps(section) else others)
 
 
 def _fitted(section: Section, width: int, may_drop: bool) -> Section:

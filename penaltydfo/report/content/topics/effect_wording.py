@@ -1,7 +1,9 @@
 """What a report says of which variables matter."""
 
 import math
+from collections.abc import Iterable
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.report.content.limits import margin_of
@@ -13,8 +15,10 @@ from penaltydfo.report.content.section import (
     objective_name,
     takes_shares,
 )
+from penaltydfo.support.arrays import Array
 from penaltydfo.support.text import array_of, listing
 
+_RISE, _NEAR_ZERO = 0.01, 0.05  # of a variable; and of its scale
 _NEARLY_MET = 0.1  # of a limit
 _MOST_LIMITS = 5
 _HARDLY = 0.01  # of the largest effect on a quantity
@@ -31,8 +35,7 @@ def table(result: OptimizeResult) -> Section:
         "What 1% more of each variable does", ("variable", *sizes),
         numeric=range(1, len(sizes) + 1), most=12,
     )  # fmt: skip
-    variables = (each for each in result.names if each in result.effects)
-    effects = {v: [result.effects[v].get(name, math.nan) for name in sizes] for v in variables}
+    effects = dict(_row(result, each, sizes) for each in result.names if each in result.effects)
     largest = [
         max((abs(e) for e in column if e == e), default=0.0)
         for column in zip(*effects.values(), strict=True)
@@ -53,6 +56,20 @@ def table(result: OptimizeResult) -> Section:
     marks = {cell for row in section.rows for cell in row.cells[1:]}
     section.notes += [meaning for mark, meaning in _MARKS.items() if mark in marks]
     return section
+
+
+def one_percent(x: Array, scale: Array) -> Array:
+    """The change of each variable that `result.effects` are for."""
+    return _RISE * np.where(np.abs(x) < _NEAR_ZERO * scale, scale, np.abs(x))
+
+
+def _row(result: OptimizeResult, variable: str, names: Iterable[str]) -> tuple[str, list[float]]:
+    """A variable in degrees or decibels rises by one of those."""
+    effects = [result.effects[variable].get(name, math.nan) for name in names]
+    if takes_shares(result, variable):
+        return variable, effects
+    rise = float(one_percent(result.x, result.scale)[result.names.index(variable)]) or math.nan
+    return f"{variable} (+{amount(result, variable, '1')})", [each / rise for each in effects]
 
 
 def _nearly_met(result: OptimizeResult) -> dict[str, float]:

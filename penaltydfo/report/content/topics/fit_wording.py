@@ -57,7 +57,9 @@ def parameters(result: OptimizeResult) -> Section:
     header = ("variable", "value", "error", "", "unit", "start", "lower", "upper", "note")
     title = "Fit" if result.success else "Best fit found"
     title += f": chi2 {figures.objective(result)}{figures.against_the_start(result)}"
-    section = Section(title, header, numeric=(1, 2, 3, 5, 6, 7), notes=[_quality(result)])
+    section = Section(
+        title, header, numeric=(1, 2, 3, 5, 6, 7), notes=[_quality(result)], spare=("start", "")
+    )
     start = figures.at_the_start(result)
     for i, name in enumerate(result.names):
         if name in result.choices:
