@@ -20,7 +20,7 @@ from penaltydfo.driver.results.peaks import peaks_of
 from penaltydfo.driver.results.responses import governing_run, responses_of
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.jobs.optimisation import Conclusion
-from penaltydfo.jobs.verdict import verdict_on
+from penaltydfo.jobs.verdict import offer_of, verdict_on
 from penaltydfo.problem.problem import Problem
 from penaltydfo.problem.settings import Settings
 from penaltydfo.problem.studies.worst_case import WorstCase
@@ -76,6 +76,8 @@ def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Resu
             "starts": searches,
         },
     )  # fmt: skip
+    if verdict.reason is Reason.STALLED and (offer := offer_of(found, settings)):
+        result.settings["offer"] = offer.settings.gap_tol
     prices = None
     if evidence:
         by_term = (evidence.certificate.multipliers[1:], evidence.errors, _holds(result, end))

@@ -69,7 +69,7 @@ class Exchange:
             journal = self._read()
             if count or not journal.owed():
                 self._width = count or 1
-            if stored.the_end(journal.contents, self._problem, self._ends_the_asking):
+            if stored.the_end(journal.contents, self._problem, self._ends_the_asking, self._how()):
                 return []
             if owed := journal.still_wanted():
                 return owed[:count]
@@ -120,7 +120,7 @@ class Exchange:
         if all(entry.failure for entry in journal.entries):
             return None
         contents = journal.contents
-        if found := stored.the_end(contents, self._problem, self._ends_the_asking):
+        if found := stored.the_end(contents, self._problem, self._ends_the_asking, self._how()):
             return found.result
         is_by_hand = contents.entries[-1].is_told or not (contents.header or {}).get("fingerprint")
         if not (is_by_hand or journal.owed()):  # a solve has left it so

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from penaltydfo.driver import stored
+from penaltydfo.driver import offers, stored
 from penaltydfo.driver.assembly import assemble
 from penaltydfo.driver.so_far import best_so_far
 from penaltydfo.errors import OwnFault, is_our_fault, is_our_memory
@@ -26,6 +26,7 @@ from penaltydfo.evaluation.workers.executors import (
 )
 from penaltydfo.jobs.optimisation import Conclusion
 from penaltydfo.jobs.searches import CalledOff, NoStart
+from penaltydfo.jobs.verdict import offer_of
 from penaltydfo.jobs.whole import whole_job
 from penaltydfo.journal.file import JournalFile, Store
 from penaltydfo.journal.header import Header
@@ -116,18 +117,28 @@ def _stored_result(
 ) -> Result | None:
     """If it stands under these settings, and the simulation passes the last check."""
     started = time.perf_counter()
-    while found := stored.the_end(journal.contents, problem, partial(is_solved_alike, now=how)):
+    while found := stored.the_end(
+        journal.contents, problem, partial(is_solved_alike, now=how), how
+    ):
         result, records = found.result, found.records
         number, final = next((i, r) for i, r in enumerate(records, 1) if (r.x == found.final).all())
         final = final._replace(answer=final.answer._replace(folders={result.folder: True}))
         evidence = [each for each in records if each.purpose in EVIDENCE]
         if result.reason in UNFINISHED or audit.confirms(final, number, evidence):
             result.warnings = list(dict.fromkeys(notices.warnings + result.warnings))
+            if found.accepted:
+                _store(journal, found.accepted)
             seconds = time.perf_counter() - started
             result.update(replayed=result.nfev, seconds=seconds, evaluation_seconds=0.0)
             return result
         journal.rewind()
     return None
+
+
+def _store(journal: Journal, result: Stored) -> None:
+    if result.how["stated"] and result.is_verdict:
+        journal.note(solved=result.how)
+    journal.store(result)
 
 
 def _after_outage(problem: Problem, settings: Settings, journal: Journal, outage: Outage) -> Result:
@@ -180,14 +191,21 @@ class Run:
     def packed(self, result: Result, how: Header) -> Stored:
         assert self._journal
         records, contents = self._runs.evaluator.records, self._journal.contents
-        return stored.packed(result, records, self._final, contents, self._problem, how)
+        packed = stored.packed(result, records, self._final, contents, self._problem, how)
+        if not (offer := self._found and offer_of(self._found, self._settings)):
+            return packed
+        if result.success:
+            return offers.with_offer(packed, offer, {}) if self._settings.gap_tol else packed
+        runs = self._runs._replace(settings=offer.settings)
+        with np.errstate(all="ignore"):
+            solved = assemble(offer.found, "", runs, self._problem)
+        solved.warnings = self._notices.warnings + solved.warnings
+        return offers.with_offer(packed, offer, stored.differences(solved, packed))
 
     def _store(self, result: Result) -> None:
         if not (self._journal and self._how):
             return
-        if self._how["stated"] and result.reason not in UNFINISHED:
-            self._journal.note(solved=self._how)
-        self._journal.store(self.packed(result, self._how))
+        _store(self._journal, self.packed(result, self._how))
         self._stored_at, self._stored_runs = time.perf_counter(), result.nfev
 
     def _store_now_and_then(self) -> None:
@@ -280,7 +298,7 @@ class Run:
 
     def _finish(self, found: Conclusion | None, reason: Reason, cause: str = "") -> Result:
         """The reason is why nothing was found, if so."""
-        records = self._runs.evaluator.records
+        records, self._found = self._runs.evaluator.records, found
         with np.errstate(all="ignore"):
             if found:
                 result = assemble(found, cause, self._runs, self._problem)

@@ -6,11 +6,13 @@ Its history names the journal's runs by their places, so that none is written tw
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from penaltydfo.driver import offers
 from penaltydfo.driver.results import tables
 from penaltydfo.driver.so_far import best_so_far, records_of
 from penaltydfo.evaluation.scoring import Record, Scoring
@@ -37,6 +39,7 @@ class Recalled(NamedTuple):
     records: list[Record]  # of its history
     final: Array  # the run that stands for its design
     is_current: bool  # whether the journal has no other runs
+    accepted: Stored | None = None  # if it stands only by its offer, which the journal should note
 
 
 def packed(
@@ -45,9 +48,8 @@ def packed(
 ) -> Stored:  # fmt: skip
     states = [[row[key] for key in _STATE] for row in json_file.plain(_states(result))]
     arrays = _long_outputs(result, records)
-    brief = {"history": [], "output_names": [], "outputs": result.outputs | dict.fromkeys(arrays)}
     kept = {
-        "report": json_file.fields_of(result | brief),
+        "report": _brief(result, arrays),
         "arrays": arrays,
         "runs": _stretches(records, contents.entries),
         "states": [[i, *s] for i, s in enumerate(states) if not i or s != states[i - 1]],
@@ -56,6 +58,13 @@ def packed(
     if not problem.aim():
         kept["sums"] = _sums(problem, records)
     return Stored(len(contents.entries), result.reason not in UNFINISHED, how, kept)
+
+
+def differences(result: Result, stored: Stored) -> dict[str, Any]:
+    """The fields in which another result of the same design differs."""
+    report, fields = stored.kept["report"], _brief(result, stored.kept["arrays"])
+    changed = {key: value for key, value in fields.items() if value != report[key]}
+    return {key: value for key, value in changed.items() if key != "seconds"}
 
 
 def recall(
@@ -87,10 +96,17 @@ def recall(
 
 
 def the_end(
-    contents: Contents, problem: Problem, serves: Callable[[Stored], bool]
+    contents: Contents, problem: Problem, serves: Callable[[Stored], bool], how: dict[str, Any]
 ) -> Recalled | None:
-    """Likewise, if no search would go on from it: a verdict, or a budget that is still spent."""
+    """Likewise, if no search would go on from it: a verdict, or a budget that is still spent.
+
+    A verdict under another `gap_tol` will do, if it is a success under that of `how`.
+    """
     found = recall(contents, problem, serves, has_code=True)
+    if not found or found.result.reason in UNFINISHED:
+        for accepted in filter(None, (offers.accepted(each, how) for each in contents.stored)):
+            if solved := recall(replace(contents, stored=[accepted]), problem, serves, True):
+                return solved._replace(accepted=accepted if solved.is_current else None)
     is_spent = found and found.result.reason == "budget" and found.is_current
     return found if found and (is_spent or found.result.reason not in UNFINISHED) else None
 
@@ -100,6 +116,11 @@ def warnings_in(contents: Contents) -> list[str]:
     return [
         str(w) for each in reports if isinstance(each, dict) for w in each.get("warnings") or ()
     ]
+
+
+def _brief(result: Result, arrays: dict[str, int]) -> dict[str, Any]:
+    outputs = result.outputs | dict.fromkeys(arrays)
+    return json_file.fields_of(result | {"history": [], "output_names": [], "outputs": outputs})
 
 
 def _long_outputs(result: Result, records: Sequence[Record]) -> dict[str, int]:

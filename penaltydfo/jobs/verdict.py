@@ -1,12 +1,14 @@
 """The one verdict of a whole job. It is built last, and keeps no claim that it cannot check."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from penaltydfo.jobs.optimisation import Conclusion
-from penaltydfo.problem.settings import Settings
+from penaltydfo.problem.settings import Settings, share_of
 from penaltydfo.run.local_search import End
 from penaltydfo.solver.verdict.ending import Cause, Reason
+from penaltydfo.support.text import at_most
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,37 @@ class Verdict:
 
     def __post_init__(self) -> None:
         assert not (self.reason.is_solved and self.gap > self.gap_limit)
+
+
+class GapOffer(NamedTuple):
+    """The least `gap_tol` under which a job's end is a success, and that end."""
+
+    gap: float
+    whole: float  # that a percentage is taken of
+    found: Conclusion
+    settings: Settings
+
+
+def offer_of(found: Conclusion, settings: Settings) -> GapOffer | None:
+    end, solution = found.end, found.end.solution
+    is_stalled = end.reason is Reason.STALLED
+    gap = verdict_on(found, settings).gap
+    if not (gap > 0 and (end.reason.is_solved or (is_stalled and solution.is_validated))):
+        return None
+    whole = abs(end.record.objective)
+    if found.front:
+        whole = solution.gap_limit / share_of(str(settings.gap_tol))
+    gap_tol: float | str = float(at_most(gap))
+    if gap < whole / 2 and not isinstance(settings.gap_tol, float):
+        gap_tol = f"{at_most(100 * gap / whole)}%"
+    elif found.front:
+        return None
+    reason = Reason.NEAR_OPTIMAL if is_stalled else end.reason
+    solution = replace(solution, reason=reason, cause=None, gap_limit=gap)
+    found = found._replace(end=replace(end, solution=solution))
+    settings = replace(settings, gap_tol=gap_tol)
+    is_solved = verdict_on(found, settings).reason.is_solved
+    return GapOffer(gap, whole, found, settings) if is_solved else None
 
 
 def verdict_on(found: Conclusion, settings: Settings) -> Verdict:

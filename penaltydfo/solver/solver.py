@@ -109,7 +109,7 @@ class Solver:
             point = ending.point or point
         slopes = self._slopes_of_a_fit(point)
         return Solution(
-            ending.reason, ending.cause, point, ending.gap, ending.gap_limit,
+            ending.reason, ending.cause, point, ending.gap, ending.gap_limit, ending.is_validated,
             margin=float(np.fmax(gain, ending.gap)),
             feasibility=search.feasibility,
             evidence=evidence_for(search.view(), ending, point, criterion if is_modelled else None),
@@ -133,6 +133,8 @@ class Solver:
         if not (theirs.is_feasible and theirs.beats(ours, margin)):
             return ending
         gap = ending.gap + max(theirs.objective - ours.objective, 0.0)
+        is_fair = self._standing(self._search.without_luck([best])[0]).is_feasible
+        ending = ending._replace(is_validated=ending.is_validated and is_fair)
         return ending._replace(point=best, gap=gap, certificate=None)
 
     def _best_of(self, others: Sequence[Point]) -> Point:

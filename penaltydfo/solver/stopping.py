@@ -54,7 +54,7 @@ class Stopping:
                 return self._stall
             return self._noisier or self._good_enough.out_of_budget()
         if ending.reason is Reason.NEAR_OPTIMAL and not accepts_gap:
-            return ending._replace(reason=Reason.STALLED, cause=Cause.TOLERANCE)
+            return ending._replace(reason=Reason.STALLED, cause=Cause.TOLERANCE, is_validated=True)
         if ending.reason is Reason.UNBOUNDED:
             return ending._replace(point=ending.point or search.here)
         if ending.certificate and not ending.point:

@@ -29,6 +29,7 @@ class Finish(NamedTuple):
     cause: Cause | None = None
     gap: float = np.nan
     gap_limit: float = np.nan
+    is_validated: bool = False
 
 
 def standing_of(here: Assessment) -> Standing:
@@ -62,7 +63,7 @@ def end_of(workshop: Workshop, descent: Descent, x: Array, outcome: Finish) -> E
     end = LocalSearch(workshop.runs._replace(evaluator=designs), plan).cut_short(
         outcome.reason, False
     )
-    formulation, (reason, here, bound, cause, gap, gap_limit) = end.formulation, outcome
+    formulation, (reason, here, bound, cause, gap, gap_limit, _) = end.formulation, outcome
     scale, first_scale = (
         formulation.own(each / formulation.logs.stretch(x), 1.0)
         for each in (descent.scale, descent.first_scale)
@@ -70,6 +71,7 @@ def end_of(workshop: Workshop, descent: Descent, x: Array, outcome: Finish) -> E
     solution = replace(
         end.solution, reason=reason, cause=cause, gap=gap, gap_limit=gap_limit,
         margin=float(np.nan_to_num(gap)), scale=scale, first_scale=first_scale,
+        is_validated=outcome.is_validated,
     )  # fmt: skip
     end = replace(end, solution=solution)
     if here and x.tobytes() not in workshop.proven:

@@ -143,7 +143,9 @@ class AsBuilt:
         if summary and not needs_more and summary.is_held_inside and end.solution.gap >= 0:
             if settings.is_auto or not end.reason.is_solved:
                 return found
-            solution = replace(end.solution, reason=Reason.STALLED, cause=Cause.TOLERANCE)
+            solution = replace(
+                end.solution, reason=Reason.STALLED, cause=Cause.TOLERANCE, is_validated=True
+            )
             return found._replace(end=replace(end, solution=solution))
         return self._hand_over(end.record.x, self._watched(found))
 

@@ -198,7 +198,7 @@ class BuiltSearch:
         gap *= tuning.UNVALIDATED if needs_probes else 1.0
         if gap > wanted:
             cause = Cause.SCATTER if bound.noise > tuning.NEGLIGIBLE * wanted else Cause.STAGNANT
-            return Finish(Reason.STALLED, here, bound, cause, gap, wanted)
+            return Finish(Reason.STALLED, here, bound, cause, gap, wanted, not needs_probes)
         return Finish(
             Reason.SCOUTED if plan.scouts else Reason.NEAR_OPTIMAL, here, bound, None, gap, wanted
         )

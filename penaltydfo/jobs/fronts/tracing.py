@@ -224,6 +224,7 @@ class Tracing:
         solution = replace(
             end.solution, gap=error * curve.units[0], gap_limit=self._tolerance * curve.units[0],
             scale=end.formulation.own(first.formulation.spread(first.solution.scale, 1.0), 1.0),
+            is_validated=True,
         )  # fmt: skip
         end = replace(end, solution=solution)
         inspection = inspect_without_runs(end, runs) if rows[0].inspection else None

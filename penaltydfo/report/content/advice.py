@@ -92,15 +92,28 @@ def _after_the_budget(result: OptimizeResult, resume: str) -> list[str]:
     return [f"Raise max_evals (--max-evals). {resume}"]
 
 
+def offer(result: OptimizeResult) -> str:
+    verb, gap_tol = "raise" if result.settings["gap_tol"] else "set", result.settings["offer"]
+    return (
+        f"If that gap will do, {verb} gap_tol (--gap-tol) to {gap_tol}. With the same journal, "
+        "that ends at once, as solved."
+    )
+
+
 def _about_the_gap(result: OptimizeResult, cause: Cause | str) -> list[str]:
-    if (gap_tol := result.settings["gap_tol"]) and not math.isnan(result.gap):
-        if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
-            return ["The objective is near zero, so give gap_tol in its units, not as a share."]
-        return ["If that gap will do, raise gap_tol (--gap-tol) to it."]
+    gap_tol = result.settings["gap_tol"]
     if cause is Cause.TOLERANCE:
         return ['If that gap will do, run with --tol auto (tol="auto"), which accepts this design.']
-    if result.settings["auto"] and not (gap_tol or math.isnan(result.gap)):
-        return ["If that gap will do, set gap_tol (--gap-tol) to it."]
+    advice = [offer(result)] if "offer" in result.settings else []
+    if isinstance(gap_tol, str) and result.gap > abs(result.fun) / 2:
+        return [
+            *advice,
+            "The objective is near zero, so give gap_tol in its units, not as a share.",
+        ]
+    if advice:
+        return advice
+    if not math.isnan(result.gap) and (gap_tol or result.settings["auto"]):
+        return ["No probes have tested that gap. A gap_tol (--gap-tol) of that size lets them."]
     if gap_tol:
         return ["A coarser gap_tol (--gap-tol) may be measurable."]
     if result.settings["auto"]:

@@ -163,8 +163,15 @@ def _gap(result: OptimizeResult) -> str:
     return amount(result, objective_name(result), at_most(result.gap))
 
 
+def with_another_gap_tol(message: str, old: float | str, new: float | str) -> str:
+    return message.replace(f"{_named(old)}.", f"{_named(new)}.")
+
+
 def _gap_tol(result: OptimizeResult) -> str:
-    stated = result.settings["gap_tol"]
+    return _named(result.settings["gap_tol"])
+
+
+def _named(stated: float | str) -> str:
     return f"gap_tol, {stated}" if isinstance(stated, str) else f"gap_tol, {stated:g}"
 
 

@@ -10,7 +10,7 @@ from penaltydfo.solver.iteration.goal import Goal
 from penaltydfo.solver.iteration.requests import Request
 from penaltydfo.solver.iteration.step import Step
 from penaltydfo.solver.task import Point, Scouting
-from penaltydfo.solver.tuning import NEARBY
+from penaltydfo.solver.tuning import NEARBY, UNVALIDATED
 from penaltydfo.solver.verdict.certificate import Certificate
 from penaltydfo.solver.verdict.ending import Cause, Ending, Reason
 from penaltydfo.support.arrays import Array
@@ -142,6 +142,7 @@ class GoodEnough:
             return stall
         limit, estimate = self._asked(design.values), self._goal.criterion.estimate(design)
         ending = stall._replace(point=design, gap=found.gap, gap_limit=limit, estimate=estimate)
+        ending = ending._replace(is_validated=found.is_validated)
         is_settled = self._search.task.gap_tolerance or found.is_narrowest
         if not is_settled and limit < found.gap <= _WIDER * limit:
             limit = found.gap  # which nobody has asked for
@@ -152,5 +153,11 @@ class GoodEnough:
         best = merit.incumbent()
         if best and merit.is_clearly_better(best.values, design.values):
             return stall
-        is_telling = found.gap <= max(resolution.TELLING * merit.telling_size(), 2 * limit)
-        return ending if is_telling else ending._replace(gap=np.nan, gap_limit=np.nan)
+        # The probes were sized for a narrower gap, and something has kept it from closing.
+        gap = found.gap * (UNVALIDATED if found.is_validated else 1.0)
+        is_telling = gap <= max(resolution.TELLING * merit.telling_size(), 2 * limit)
+        return (
+            ending._replace(gap=gap)
+            if is_telling
+            else ending._replace(gap=np.nan, gap_limit=np.nan)
+        )

@@ -21,6 +21,7 @@ class Solution:
     point: Point
     gap: float
     gap_limit: float  # up to which the gap counts as near-optimal
+    is_validated: bool  # the gap, by probes
     margin: float  # within which another objective is no better
     feasibility: Feasibility
     evidence: Evidence | None

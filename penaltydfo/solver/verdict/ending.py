@@ -70,3 +70,4 @@ class Ending(NamedTuple):
     gap_limit: float = math.nan  # up to which the gap counts as near-optimal
     estimate: Certificate | None = None  # the multipliers that the gap rests on
     outlook: Outlook | None = None  # of a search that was beaten
+    is_validated: bool = False  # its gap, by probes: a wider limit would make it near-optimal

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from penaltydfo.problem.outputs import entries_or_text
-from penaltydfo.report.content import figures
+from penaltydfo.report.content import advice, figures
 from penaltydfo.report.content.pictures.picture import Axis, Gallery, Picture, Trace
 from penaltydfo.report.content.section import Line, Section, number, objective_name, titled, unit_of
 from penaltydfo.support.arrays import Array
@@ -53,7 +53,9 @@ def verdict(result: OptimizeResult, error: float) -> tuple[str, list[str]]:
     message += f" It has {plural(breaks, 'break')}, with no design between." * bool(breaks)
     if result.success:
         return message, [pick]
-    return f"{message} It could not be narrowed to gap_tol.", ["If that will do, raise gap_tol."]
+    return f"{message} It could not be narrowed to gap_tol.", [
+        advice.offer(result)
+    ] if "offer" in result.settings else []
 
 
 def table(result: OptimizeResult) -> Section:
