@@ -138,8 +138,8 @@ class Stopping:
             self._good_enough.renew()
             self._restart(look.better, _AFTER_A_LEAP)
             return None
-        if look.is_plateau:
-            return Ending(Reason.STALLED, cause=Cause.PLATEAU, point=design)
+        if look.objection:
+            return Ending(Reason.STALLED, cause=look.objection, point=design)
         return ending
 
     def _after_stall(self, stall: Ending, best: Point) -> Ending | None:

@@ -69,6 +69,7 @@ UNSEEN = 0.2  # of the geometric mean of a probe's rise and its miss: what that 
 FADING = 0.75  # of that, with each later probe: a bound may dip by chance
 UNSEEN_PIECE = 0.05  # of a probe's rise: a piece may be one too many, and so hold too firmly
 UNVALIDATED = 2.0  # times a gap that no probes of its own size have tested
+VALLEY_PROMISE = 3.0  # times a fit's gap: a Gauss-Newton promise that errors of J do not explain
 UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may follow it
 
 # The pace, in shares of the gap that is wanted.

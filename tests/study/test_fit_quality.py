@@ -122,6 +122,18 @@ def test_a_plateau_is_no_success():
     assert result.reason == "stalled" and "plateau" in result.message
 
 
+def test_a_valley_that_cannot_be_followed_is_no_success():
+    def thermistor(t, a, b, c):
+        return a * np.exp(b / (t + c))
+
+    exact = thermistor(t := np.linspace(52, 125, 30), 0.02, 4000, 270)
+    y = exact + 0.03 * np.ptp(exact) * np.random.default_rng(1).normal(size=len(t))
+    result = fitted(thermistor, y, {"a": 0.05, "b": 11000, "c": 900}, t)
+    polished = curve_fit(thermistor, t, y, result.x, maxfev=10**5)[0]
+    least = np.sum((thermistor(t, *polished) - y) ** 2)
+    assert result.fun - 2 * result.gap < least if result.success else "valley" in result.message
+
+
 def test_only_a_product_matters():
     def tuned(f, h, inductance, capacitance):
         u = f * np.sqrt(inductance * capacitance)

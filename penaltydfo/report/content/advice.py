@@ -70,6 +70,11 @@ def next_steps(
                 "Start the undetermined variables where the model resembles the data, or bound "
                 "them. If the data are fitted well, fix them, or drop them from the model."
             ]
+        case "stalled" if cause is Cause.VALLEY:
+            return [
+                "The data hardly fix some combination of the variables. Bound or fix one of them, "
+                "give log = true to those that are factors, or start elsewhere."
+            ]
         case "stalled":
             return _about_the_gap(result, cause) + remedies + [_UNEXPLAINED] * (not obstacles)
         case "near_optimal" if not (result.settings["gap_tol"] or result.fit):

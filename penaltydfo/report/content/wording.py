@@ -140,6 +140,10 @@ def _stall(result: OptimizeResult, cause: Cause | str, obstacles: Sequence[Obsta
         return "Progress became too slow to go on (stopping rule (94)); the point is not certified."
     if cause is Cause.PLATEAU:
         return "This is a plateau: here the model has stopped responding to some of its variables."
+    if cause is Cause.VALLEY:
+        return (
+            "The slopes promise a better fit along a curved valley that the search cannot follow."
+        )
     meets = "It meets every limit. " * bool(result.constraints and not broken_limits(result))
     if math.isnan(result.gap):
         opening = "Nothing more is being gained, and how much is left could not be measured."

@@ -13,6 +13,8 @@ from scipy.optimize import lsq_linear
 from penaltydfo.solver.search.search import Search
 from penaltydfo.solver.solution.residual_slopes import Slopes
 from penaltydfo.solver.task import Point
+from penaltydfo.solver.tuning import VALLEY_PROMISE
+from penaltydfo.solver.verdict.ending import Cause
 from penaltydfo.support.arrays import EPSILON, TINY, Array, Mask
 
 _REACHES = (0.7, 0.2, 0.05)  # of each variable's size
@@ -23,7 +25,7 @@ _JOINT_FACTORS = (0.3, 3.0, 0.1, 10.0, 0.03)
 
 class FarLook(NamedTuple):
     better: Point | None = None
-    is_plateau: bool = False  # a variable does nothing here, though it does elsewhere
+    objection: Cause | None = None  # to a success here
 
 
 def look_far(search: Search, slopes: Slopes, gain: float) -> FarLook:
@@ -34,7 +36,8 @@ def look_far(search: Search, slopes: Slopes, gain: float) -> FarLook:
         return look
     if len(search.values) > 1:  # the limits may be what holds it
         return FarLook()
-    return FarLook(looker.along_the_valley() or looker.by_factors(~found.is_dead))
+    look = looker.along_the_valley()
+    return look._replace(better=look.better or looker.by_factors(~found.is_dead))
 
 
 class _Looker:
@@ -45,15 +48,21 @@ class _Looker:
         self._sizes = np.maximum(np.abs(self._x), search.first_scale)
         self._jacobian = jacobian * self._sizes / search.scale
         self._total = float(self._here @ self._here)
+        self._least = np.inf  # of the sums since the latest leap
 
-    def along_the_valley(self) -> Point | None:
+    def along_the_valley(self) -> FarLook:
+        """What the slopes promise is refuted only by a run on the floor that gains nothing."""
+        is_open = False
         for reach in _REACHES:
             step, promised = self._gauss_newton(0 * self._x, self._here, self._jacobian, reach, 0.0)
             if promised > self._total - self._gain:
                 break
+            self._least = np.inf
             if better := self._back_to_the_floor(step, promised):
-                return better
-        return None
+                return FarLook(better)
+            is_clear = promised < self._total - VALLEY_PROMISE * self._gain
+            is_open |= is_clear and self._least > self._total + self._gain
+        return FarLook(None, Cause.VALLEY if is_open else None)
 
     def by_factors(self, moves: Mask) -> Point | None:
         """Where only a product seems to matter, that may be so only in a limit."""
@@ -81,7 +90,7 @@ class _Looker:
                 if (change := residuals @ residuals - self._total) < -self._gain:
                     return FarLook(point)
                 responds |= bool(change > self._gain)
-        return FarLook(None, responds)
+        return FarLook(None, Cause.PLATEAU if responds else None)
 
     def _back_to_the_floor(
         self, step: Array, promised: float, corrections: int = _CORRECTIONS
@@ -93,7 +102,8 @@ class _Looker:
             if not (run := self._run(step)):
                 break
             point, residuals = run
-            if (total := float(residuals @ residuals)) < self._total - self._gain:
+            self._least = min(self._least, total := float(residuals @ residuals))
+            if total < self._total - self._gain:
                 return point
             if total - promised > _CONVERGING * excess or total - promised < self._gain / 100:
                 break

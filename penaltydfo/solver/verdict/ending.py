@@ -51,6 +51,7 @@ class Cause(Enum):
     SCATTER = auto()  # the gap is as narrow as the outputs' errors allow
     TOLERANCE = auto()  # a gap has been measured, but only a certificate would do
     PLATEAU = auto()  # the model of a fit no longer responds to some variable
+    VALLEY = auto()  # the slopes of a fit promise more along a valley that could not be followed
     NEIGHBOUR = auto()  # another size or name may be better by more than the gap's limit
 
 
