@@ -63,7 +63,7 @@ class Bound:
         distances = np.abs(view.step_to(np.array([each.x for each in points]))).max(axis=1)
         near = [points[index] for index in np.flatnonzero(distances <= NEARBY)]
         allowed = merit.acceptable(near)
-        if not (allowed or view.task.gap_tolerance):
+        if not (allowed or view.task.gap_tolerance) and view.task.accepts_gap:
             allowed = merit.acceptable(near, forgives_noise=True)
         if not allowed:
             return None, np.inf
