@@ -51,3 +51,10 @@ def test_an_error_restores_the_threads(threads):
     with pytest.raises(ZeroDivisionError):
         minimize(fails_later, [1.0, 2.0])
     assert threads() == before
+
+
+def test_a_result_is_worked_out_on_one_thread(threads, monkeypatch):
+    seen, before = [], threads()
+    monkeypatch.setattr("penaltydfo.driver.assembly.effects_at", lambda *_: seen.append(threads()))
+    minimize(lambda x: x @ x, [1.0, 2.0])
+    assert seen[0] < before == threads()

@@ -33,6 +33,7 @@ from penaltydfo.report.render.progress import Snapshot
 from penaltydfo.result import Result, blank_result
 from penaltydfo.run.formulation import Formulation
 from penaltydfo.run.local_search import End
+from penaltydfo.run.numerics import for_models
 from penaltydfo.run.runs import Runs
 from penaltydfo.solver.search.feasibility import Leniency
 from penaltydfo.solver.search.findings import Kind
@@ -45,6 +46,7 @@ from penaltydfo.support.text import array_of
 _CLIPPED_RUNS = 5  # fewer may lie on a linear limit by chance
 
 
+@for_models()
 def assemble(found: Conclusion, cause: str, runs: Runs, stated: Problem) -> Result:
     """`cause` is what cut the job short, if anything did."""
     end, evaluator = found.end, runs.evaluator.source

@@ -18,8 +18,10 @@ from penaltydfo.problem.studies.worst_case import WorstCase
 from penaltydfo.problem.values import ranking
 from penaltydfo.report.content import wording
 from penaltydfo.result import UNFINISHED, Result, blank_result
+from penaltydfo.run.numerics import for_models
 
 
+@for_models()
 def best_so_far(
     problem: Problem,
     entries: Sequence[Entry],

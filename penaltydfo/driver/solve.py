@@ -4,8 +4,6 @@ import time
 from contextlib import ExitStack, closing, nullcontext, suppress
 from functools import partial
 
-import numpy as np
-
 from penaltydfo.driver import offers, stored
 from penaltydfo.driver.assembly import assemble
 from penaltydfo.driver.so_far import best_so_far
@@ -197,8 +195,7 @@ class Run:
         if result.success:
             return offers.with_offer(packed, offer, {}) if self._settings.gap_tol else packed
         runs = self._runs._replace(settings=offer.settings)
-        with np.errstate(all="ignore"):
-            solved = assemble(offer.found, "", runs, self._problem)
+        solved = assemble(offer.found, "", runs, self._problem)
         solved.warnings = self._notices.warnings + solved.warnings
         return offers.with_offer(packed, offer, stored.differences(solved, packed))
 
@@ -299,19 +296,18 @@ class Run:
     def _finish(self, found: Conclusion | None, reason: Reason, cause: str = "") -> Result:
         """The reason is why nothing was found, if so."""
         records, self._found = self._runs.evaluator.records, found
-        with np.errstate(all="ignore"):
-            if found:
-                result = assemble(found, cause, self._runs, self._problem)
-                end = found.end
-                self._final = end.formulation.scoring.problem.runs_for(end.record.x)[0]
-            else:
-                entries = [Entry(each.x, each.answer) for each in records]
-                first = best_so_far(self._problem, entries, self._settings, reason.value)
-                assert first
-                if cause:
-                    opening = cause if reason is Reason.FAILED else wording.stopped_by(cause)
-                    first.message = f"{opening} {first.message}"
-                result, self._final = first, next(e.x for e in records if e.values is not None)
+        if found:
+            result = assemble(found, cause, self._runs, self._problem)
+            end = found.end
+            self._final = end.formulation.scoring.problem.runs_for(end.record.x)[0]
+        else:
+            entries = [Entry(each.x, each.answer) for each in records]
+            first = best_so_far(self._problem, entries, self._settings, reason.value)
+            assert first
+            if cause:
+                opening = cause if reason is Reason.FAILED else wording.stopped_by(cause)
+                first.message = f"{opening} {first.message}"
+            result, self._final = first, next(e.x for e in records if e.values is not None)
         self._best_folder = result.folder
         result.warnings = self._notices.warnings + result.warnings
         return self._timed(result)

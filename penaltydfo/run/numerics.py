@@ -50,6 +50,13 @@ class Numerics:
             self._limit.enter_context(_blas().limit(limits=1))
 
 
+@contextmanager
+def for_models() -> Iterator[None]:
+    """Outside a search. Beside busy cores, a fit on several threads is twenty times slower."""
+    with Numerics().for_the_solver():
+        yield
+
+
 @cache
 def _blas() -> ThreadpoolController:
     """Finding the loaded libraries takes milliseconds. By now they include those that we use."""

@@ -13,6 +13,7 @@ from penaltydfo.errors import EvaluationFailed
 from penaltydfo.evaluation.scoring import Record
 from penaltydfo.problem.outputs import Outputs, find
 from penaltydfo.problem.problem import Problem
+from penaltydfo.run.numerics import for_models
 from penaltydfo.solver.models import one_fit
 from penaltydfo.solver.models.polynomials import Models
 from penaltydfo.solver.models.process.fit import Hints, capacity
@@ -128,6 +129,7 @@ class _Law:
         return own + self._lent._levels(steps) if self._lent else own
 
 
+@for_models()
 def _models(steps: Array, values: Array, changes: Array, noise: Array) -> Models:
     """With too few steps for every slope, the least slopes that explain them."""
     if not _spans(steps):

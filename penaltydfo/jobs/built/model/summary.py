@@ -16,6 +16,7 @@ from penaltydfo.jobs.scenarios.inspection import Inspection
 from penaltydfo.problem.studies.conditions import Scenario
 from penaltydfo.problem.studies.worst_case import Watched, WorstCase
 from penaltydfo.problem.values.rows import Row
+from penaltydfo.run.numerics import for_models
 from penaltydfo.solver import tuning
 from penaltydfo.solver.scales.scaling import hinted_scale
 from penaltydfo.support.arrays import Array, Mask
@@ -70,7 +71,7 @@ class Summary:
             return None
         demands = Demands(atlas := atlas.copy(), problem)
         demands.draw(tuning.PROVING_LOT)
-        with np.errstate(all="ignore"):
+        with for_models():
             atlas.fit(x, scale)
             return cls.of(demands.assess(x))
 
