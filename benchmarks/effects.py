@@ -22,7 +22,7 @@ from design_problems import FAMILIES, SPOILS, Design
 from penaltydfo import Study
 
 LARGE, WITHIN, RISE = 0.2, 0.2, 0.01
-UNUSED = 100, 105
+UNUSED = 500, 505
 
 
 def solved(design):

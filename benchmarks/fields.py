@@ -15,7 +15,7 @@ from field_problems import FAMILIES, FieldDesign
 from penaltydfo import Study
 
 FORMULAS = {"at": "max(v{0}, at=at{0})", "order": "max(v{0})", "value": "peak{0}"}
-SHARE, UNTUNED = 0.01, (100, 108)
+SHARE, UNTUNED = 0.01, (500, 508)
 
 
 def attempt(task: tuple[str, int, str]) -> dict[str, Any]:

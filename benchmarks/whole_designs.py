@@ -12,7 +12,7 @@ from scipy.optimize import lsq_linear
 
 from penaltydfo import Study
 
-SEEDS = range(100, 105)  # not used for tuning
+SEEDS = range(500, 505)  # not used for tuning
 COUNTED = ("right", "claimed", "false", "wasteful")
 GAPS = ("claimed gaps held", "other gaps held", "true over claimed gap")
 SOLVERS = ("penaltydfo", "sketch", "cobyla", "cobyqa")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from penaltydfo.scipy import scipy_method
     from penaltydfo.study import Study
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "EvaluationFailed",
     "ExternalProgram",

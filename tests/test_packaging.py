@@ -1,5 +1,6 @@
 """The wheel works outside the checkout."""
 
+import re
 import subprocess
 import sys
 import zipfile
@@ -15,6 +16,9 @@ def test_the_wheel_is_complete(tmp_path, cli):
         wheel.extractall(site)
     assert (site / "penaltydfo" / "py.typed").exists()
     assert "penaltydfo.cli:app" in next(site.glob("*.dist-info/entry_points.txt")).read_text()
+    description = next(site.glob("*.dist-info/METADATA")).read_text(encoding="utf-8")
+    assert "## Limits" in description and "## Citing" in description
+    assert all(link.startswith("https://") for link in re.findall(r"\]\((.*?)\)", description))
     for command in (
         "init",
         "solve model.py -o report.json",
