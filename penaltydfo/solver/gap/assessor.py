@@ -61,7 +61,7 @@ class Assessor:
                 return beyond
             if crossing := self._validation.crossing(bound, wanted):
                 return crossing
-            if self._validation.holds:
+            if self._validation.holds and self._validation.holds_nearby:
                 return Appraisal(bound.design, bound.gap, is_validated=True, is_narrowest=True)
         elif self._should_land(bound, wanted):
             is_hopeless = self._landings.count >= tuning.LANDINGS and not self.insists
@@ -161,23 +161,28 @@ class Assessor:
         return GapRuns([self._landings.next(bound, wanted)], judge)
 
     def _probe(self, bound: Bound, wanted: float) -> GapRuns:
-        """The bound's weakest point. Once it is narrow enough, long steps test it."""
+        """The bound's weakest point. Once it is narrow enough, long steps test it, then a short."""
         search, survey, origin = self._search, bound.survey, bound.optimum.step
         count, is_test = (
             max(search.oracle.width, len(origin) // _VARIABLES_PER_PROBE),
             bound.gap <= wanted,
         )
-        steps = survey.probes(rise := tuning.PROBE_RISE * wanted, count, is_test)
+        validation = self._validation
+        is_near = is_test and validation.foreseen >= tuning.VALIDATIONS - 1
+        rise = (tuning.NEAR_RISE if is_near else tuning.PROBE_RISE) * wanted
+        steps = survey.probes(rise, count, is_test)
         if not is_test and self._doubts_the_optimum(bound, steps[:1]):
             steps = [landing(bound, wanted, 0) - origin, *steps[:-1]]
-        elif not steps or (is_test and self._validation.foreseen % 2):
+        elif not steps or is_near:
             steps = [survey.mixture(rise, search.evaluations), *steps[:-1]]
         ends = (self._untried(origin, each) for each in steps)
         others = (origin + survey.mixture(rise, search.evaluations + i) for i in range(count))
         self._landings.pause(forgets=bound.above <= wanted / 2)
         return GapRuns(
             [next(others) if each is None else each for each in ends],
-            partial(self._validation.judge, bound, wanted, True),
+            partial(validation.judge_nearby, bound, wanted)
+            if is_near
+            else partial(validation.judge, bound, wanted, True),
         )
 
     def _doubts_the_optimum(self, bound: Bound, weakest: list[Array]) -> bool:

@@ -23,6 +23,7 @@ class Tested(NamedTuple):
 class Validation:
     def __init__(self) -> None:
         self.foreseen, self.has_missed = 0, False  # probes in a row; and the latest run
+        self.holds_nearby = False  # a short probe was among them
         self._latest: deque[Tested] = deque(maxlen=6)
         self._since_a_kink_was_sought = 0
         self._beyond_clipped = 0.0  # in Φ: how far the run lay that broke such limits
@@ -51,6 +52,7 @@ class Validation:
         deviation = float(np.hypot(model.deviations(at, weights)[0], noise))
         is_foreseen = miss < tuning.DEVIATIONS * deviation + tuning.NEGLIGIBLE * wanted
         self.foreseen, self.has_missed = (self.foreseen + is_probe) * is_foreseen, not is_foreseen
+        self.holds_nearby &= is_foreseen
         if is_probe:
             rise = abs(float(model.values(at, weights)[0]) - bound.optimum.value)
             unseen = tuning.UNSEEN * float(np.sqrt(max(miss - 2 * noise, 0.0) * rise))
@@ -60,6 +62,11 @@ class Validation:
             self._latest.append(Tested(point, misfits, miss, unseen))
             self._since_a_kink_was_sought += 1
         return None if is_foreseen else misfits
+
+    def judge_nearby(self, bound: Bound, wanted: float, point: Point) -> Array | None:
+        """A parabola fits long probes across a kink, or through noise, but not a short one too."""
+        self.holds_nearby = True
+        return self.judge(bound, wanted, True, point)
 
     def crossing(self, bound: Bound, wanted: float) -> GapRuns | None:
         """A clipped limit is known to hold a design only once a run just beyond has broken it."""
@@ -78,7 +85,7 @@ class Validation:
 
     def start_again(self) -> None:
         """When the search moves on."""
-        self.foreseen, self._beyond_clipped = 0, 0.0
+        self.foreseen, self.holds_nearby, self._beyond_clipped = 0, False, 0.0
 
     def kink(self, bound: Bound, wanted: float) -> Suspicion | None:
         """A process takes a kink for curvature, and then misses however many probes it gets."""
