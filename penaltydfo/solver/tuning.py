@@ -68,6 +68,7 @@ SAFETY_ABOVE = 1.2  # times the design's height above the optimum, for the multi
 UNSEEN = 0.3  # of the geometric mean of a probe's rise and its miss: what that miss may hide
 FADING = 0.75  # of that, with each later probe: a bound may dip by chance
 UNSEEN_PIECE = 0.05  # of a probe's rise: a piece may be one too many, and so hold too firmly
+PIECE_REACH = 0.01  # scaled: a piece that passes above a run further off counts for less
 UNVALIDATED = 2.0  # times a gap that no probes of its own size have tested
 VALLEY_PROMISE = 3.0  # times a fit's gap: a Gauss-Newton promise that errors of J do not explain
 UNTESTED_PROMISE = 3.0  # times what a neighbour's models promise, that may follow it

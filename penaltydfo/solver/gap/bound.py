@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from penaltydfo.solver.gap.lagrangian import Lagrangian
+from penaltydfo.solver.gap.overshoot import overshoot
 from penaltydfo.solver.gap.survey import Survey
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.merit.penalty_function import PenaltyFunction
@@ -20,7 +21,8 @@ class Bound:
     def __init__(
         self, merit: CompositeFunction, unseen: float = 0.0, reach: float = NEARBY
     ) -> None:
-        self._merit, self.unseen, self.view = merit, unseen, merit.search.view()
+        self._merit, self.view = merit, merit.search.view()
+        self.unseen = unseen + overshoot(merit.search)
         self.model, self.region = Lagrangian(self.view, merit), self.view.region(reach)
         self.optimum = step, weights, _ = self.model.optimum(self.region)
         self.noise, self.blur = self.model.noise(weights), self.model.blur(weights)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from penaltydfo.solver.gap.overshoot import overshoot
 from penaltydfo.solver.merit.composite_function import CompositeFunction
 from penaltydfo.solver.roughness.obstacles import obstacles
 from penaltydfo.solver.search.findings import Kind
@@ -24,7 +25,8 @@ def automatic(merit: CompositeFunction) -> float:
     noise = float(np.abs(search.multipliers) @ search.noise.seen(search.values))
     noisy = min(SIGNIFICANT * noise, max(NEAR_NOISE * noise, FINE * size))
     smooth = UNCERTIFIED * merit.size() if is_uneven(merit) else merit.worthwhile_gain()
-    least = max(noisy, smooth, min(2 * sum(_jumps(merit)) / LITTLE, FINE * size)) + merit.leaning()
+    unmodelled = 2 * sum(_jumps(merit)) / LITTLE + overshoot(search) / LITTLE
+    least = max(noisy, smooth, min(unmodelled, FINE * size)) + merit.leaning()
     return min(least, TELLING * size) if size else least
 
 
