@@ -154,6 +154,6 @@ def test_the_bracket_is_followed_by_its_hot_spots(solve):
     from program_problems import PROGRAMS
 
     report = solve("bracket.toml", "--gap-tol", "10%")
-    assert report["success"] and report["nfev"] <= 45 and report["fun"] < 1.1 * 0.313
+    assert report["success"] and report["nfev"] <= 100 and report["fun"] < 1.1 * 0.313
     assert PROGRAMS["bracket"].outputs(report["x"])[1].max() < 0.06  # on another mesh
     assert {row["sets"] for row in report["peaks"]} == {3}

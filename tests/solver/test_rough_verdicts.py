@@ -245,3 +245,15 @@ def test_an_output_worked_out_from_printed_ones_is_rounded_and_does_not_jump(dig
     result = Study(variables, minimize="area", limits=limits, formulas=formulas).solve(simulate)
     assert (result.success, result.fun) == (True, pytest.approx(1686.87, rel=1e-3))
     assert result.nfev < 70
+
+
+@pytest.mark.parametrize(("family", "seed"), [("max", 503), ("abs", 812)])
+def test_a_piece_that_passes_above_earlier_runs_widens_the_gap(family, seed):
+    problem, result = planted(family, seed)
+    assert not result.success or excess(problem, result) <= result.gap
+
+
+@pytest.mark.parametrize(("family", "seed"), [("abs", 624), ("table", 618), ("table", 640)])
+def test_a_hidden_kink_does_not_pass_for_a_parabola(family, seed):
+    problem, result = planted(family, seed, gap_tol="1%")
+    assert not result.success or excess(problem, result) <= 0.01 * problem.f_opt

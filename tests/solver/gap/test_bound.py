@@ -62,3 +62,9 @@ def test_a_shallow_slope_is_followed_beyond_the_neighbourhood():
     found, search = appraised(lambda x: x[0] ** 2 - 0.01 * x[1], [0, 0], 0.01)
     assert not found.is_validated
     assert search.x[1] > 3
+
+
+def test_the_last_probe_of_a_validation_is_short():
+    found, search = appraised(lambda x: np.cosh(x).sum(), [0.01, -0.02, 0], 0.001)
+    *earlier, last = (each.values[0] - 3 for each in search.history[-4:])
+    assert found.is_validated and last < 0.001 < max(earlier)
