@@ -7,7 +7,7 @@ from typing import Any
 
 from common import HERE, RESULTS, print_table
 
-SEEDS = (500, 510)  # not used for tuning
+SEEDS = (900, 920)  # not used for tuning
 MODES = {'`tol="auto"`': (), "`gap_tol` 1%": ("--share", "0.01")}
 
 
