@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from penaltydfo.solver import tuning
+
 
 def never(*_: Any) -> bool:
     return False
@@ -36,6 +38,8 @@ RULES: dict[str, tuple[str, Any]] = {
     "widen-small-starts": ("scales.scaling:_FirstSample.widen_small_starts", nothing),
     "shrinking-scales": ("scales.scaling:_SHRUNK", np.inf),
     "kink-after-probes": ("gap.validation:Validation.kink", nothing),
+    "short-probe": ("tuning:NEAR_RISE", tuning.PROBE_RISE),
+    "piece-overshoot": ("gap.overshoot:_SUSPECTS", 0),
     "wild-trial": ("roughness.misfits:Misfits.note_wild", nothing),
     "forget-findings": (DIAGNOSIS + "_forget_what_is_left_behind", nothing),
     "digits-for-noise": (NOISE + "_reads_off_the_digits", never),

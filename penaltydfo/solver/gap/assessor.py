@@ -161,7 +161,7 @@ class Assessor:
         return GapRuns([self._landings.next(bound, wanted)], judge)
 
     def _probe(self, bound: Bound, wanted: float) -> GapRuns:
-        """The bound's weakest point. Once it is narrow enough, long steps test it, then a short."""
+        """The bound's weakest point. Once it is narrow enough, a long and a short step test it."""
         search, survey, origin = self._search, bound.survey, bound.optimum.step
         count, is_test = (
             max(search.oracle.width, len(origin) // _VARIABLES_PER_PROBE),

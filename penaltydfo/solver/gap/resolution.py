@@ -25,7 +25,7 @@ def automatic(merit: CompositeFunction) -> float:
     noise = float(np.abs(search.multipliers) @ search.noise.seen(search.values))
     noisy = min(SIGNIFICANT * noise, max(NEAR_NOISE * noise, FINE * size))
     smooth = UNCERTIFIED * merit.size() if is_uneven(merit) else merit.worthwhile_gain()
-    unmodelled = 2 * sum(_jumps(merit)) / LITTLE + overshoot(search) / LITTLE
+    unmodelled = (2 * sum(_jumps(merit)) + overshoot(search)) / LITTLE
     least = max(noisy, smooth, min(unmodelled, FINE * size)) + merit.leaning()
     return min(least, TELLING * size) if size else least
 
